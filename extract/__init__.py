@@ -1,0 +1,1 @@
+"""Cost models, extraction, and checks on what was extracted."""

@@ -1,0 +1,1 @@
+"""Compile a probabilistic program into its exact density."""

@@ -1,0 +1,1 @@
+"""Tools for research on rewrite rules."""

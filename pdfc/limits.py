@@ -1,0 +1,57 @@
+"""Budgets for simplification, and the hard limits on input."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+
+from pdfc.errors import LimitError, UsageError
+
+MAX_DEPTH = 10_000  # nested forms in a program, a density or a rule
+MAX_TOKENS = 150_000  # names, numbers and operators in one text
+MAX_DIGITS = 4_000  # of a literal, with its exponent written out
+MAX_BITS = 100_000  # of a constant that is folded; a larger one stays a formula
+MAX_PRINTED_NODES = 2_000_000  # of a term that is printed without sharing
+
+_RECURSION_LIMIT = 20 * MAX_DEPTH
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How much work simplification may do. Past a budget, the best term so far comes back."""
+
+    nodes: int = 20_000  # in one e-graph
+    iterations: int = 30  # of one saturation
+    steps: int = 400_000  # rule applications and iterations in all, weighted by the size of their terms
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not isinstance(value, int) or value < 0:
+                raise UsageError(f"Limits.{field.name} must be a whole number of at least 0, not {value!r}.")
+
+
+_lock = threading.Lock()
+_saved_limits: list[int] = []
+
+
+@contextmanager
+def deep_recursion() -> Iterator[None]:
+    """Let plain Python calls nest as deep as `MAX_DEPTH` needs; what goes deeper is a `LimitError`.
+
+    Only calls from Python to Python are free of the C stack. Code that recurses over a term must not
+    do so through a generator, `map`, a decorator written in C or a special method.
+    """
+    with _lock:
+        _saved_limits.append(sys.getrecursionlimit())
+        sys.setrecursionlimit(max(_RECURSION_LIMIT, _saved_limits[-1]))
+    try:
+        yield
+    except RecursionError:
+        raise LimitError("The input is nested too deeply.", advice="Split it with `let`.") from None
+    finally:
+        with _lock:
+            sys.setrecursionlimit(_saved_limits.pop())

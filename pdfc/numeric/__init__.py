@@ -1,0 +1,1 @@
+"""The semantics in numbers: the sampler, code generation and quadrature."""

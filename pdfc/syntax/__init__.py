@@ -1,0 +1,1 @@
+"""The source and density languages: types, terms, tables, parsing and printing."""

@@ -1,0 +1,279 @@
+"""Terms of the density language. Equal terms are one object, so `is` compares them and they share memory.
+
+| op | args |
+|---|---|
+| `num` | none; `value` is a `Fraction` |
+| `var` | none; `value` is the name. A pattern variable's starts with `?` |
+| `true` `false` `unit` `pi` `inf` | none. `inf` and `neg(inf)` stand only as bounds |
+| `let` | x, value, body |
+| `match` | scrutinee, x, left body, y, right body |
+| `total` | x, body: the integral over the whole type of x, written `integral(x: T, body)` |
+| `integral` `sum` | x, low, high, body; 0 when low > high. A sum runs over the ints between its bounds |
+| `root` | x, low, high, f: the x between the bounds where f, monotone there, is 0; 0 if there is none |
+| any other | the operands of an entry in `OPERATORS`, `PREDICATES` or `FORMS` |
+"""
+
+from __future__ import annotations
+
+import threading
+import weakref
+import zlib
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from pdfc.syntax.operators import OPERATORS
+from pdfc.syntax.types import ANY, BOOL, INT, REAL, UNIT, Type, join, pair_of, sum_of
+
+# For each binding form, the position of each bound variable and of the body that it is bound in.
+BINDERS: dict[str, tuple[tuple[int, int], ...]] = {
+    "let": ((0, 2),),
+    "match": ((1, 2), (3, 4)),
+    "total": ((0, 1),),
+    "integral": ((0, 3),),
+    "sum": ((0, 3),),
+    "root": ((0, 3),),
+}
+INTEGRALS = frozenset({"total", "integral", "sum"})
+
+
+class Term:
+    """An immutable term. Build one with `make`, `num` or `var`."""
+
+    __slots__ = ("__weakref__", "args", "depth", "digest", "integrals", "mask", "op", "size", "type", "value")
+
+    op: str
+    args: tuple[Term, ...]
+    value: Any
+    type: Type  # `int` where the form of the term shows that it is a whole number
+    size: int  # nodes, counted as in a tree
+    integrals: int  # integrals and sums, counted as in a tree
+    depth: int
+    mask: int  # one bit for each free variable; a set would make long chains quadratic
+    digest: int  # a hash of the structure that is the same in every process
+
+    def has(self, variable: Term) -> bool:
+        return bool(self.mask & variable.mask)
+
+    @property
+    def variables(self) -> tuple[Term, ...]:
+        """The free variables, by name."""
+        return variables_in(self.mask)
+
+    def with_args(self, args: Sequence[Term]) -> Term:
+        return make(self.op, *args) if args else self
+
+    def __str__(self) -> str:
+        from pdfc.syntax.printer import show  # the printer is built on terms
+
+        return show(self)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A flat list, because pickle recurses.
+        order = list(postorder(self))
+        index = {term: position for position, term in enumerate(order)}
+        return _from_rows, ([(t.op, t.value, t.type, [index[a] for a in t.args]) for t in order],)
+
+
+_terms: weakref.WeakValueDictionary[object, Term] = weakref.WeakValueDictionary()
+_variables: list[Term] = []
+_lock = threading.RLock()
+_FIXED_TYPES = {"true": BOOL, "false": BOOL, "unit": UNIT} | {
+    name: {"real": REAL, "int": INT, "bool": BOOL}[operator.result]
+    for name, operator in OPERATORS.items()
+    if operator.result in ("real", "int", "bool")
+}
+_FIXED_TYPES |= dict.fromkeys(("pi", "inf", "root", *INTEGRALS), REAL)
+
+
+def _type_of(op: str, args: tuple[Term, ...]) -> Type:
+    if fixed := _FIXED_TYPES.get(op):
+        return fixed
+    if op in OPERATORS and OPERATORS[op].result == "closed":
+        return INT if args[0].type.kind == "int" == args[-1].type.kind else REAL
+    match op:
+        case "power":
+            whole = args[1].op == "num" and args[1].type is INT and args[1].value >= 0
+            return INT if whole and args[0].type.kind == "int" else REAL
+        case "if":
+            return join(args[1].type, args[2].type) or ANY
+        case "match":
+            return join(args[2].type, args[4].type) or ANY
+        case "let":
+            return args[2].type
+        case "pair":
+            return pair_of(args[0].type, args[1].type)
+        case "fst" | "snd" if args[0].type.kind == "pair":
+            return args[0].type.parts[op == "snd"]
+        case "inl":
+            return sum_of(args[0].type, ANY)
+        case "inr":
+            return sum_of(ANY, args[0].type)
+    return ANY
+
+
+def _create(key: object, op: str, args: tuple[Term, ...], value: Any, type_: Type, digest: int) -> Term:
+    term = Term()
+    term.op, term.args, term.value, term.type = op, args, value, type_
+    size, integrals, depth, mask = 1, int(op in INTEGRALS), 0, 0
+    for arg in args:
+        size += arg.size
+        integrals += arg.integrals
+        mask |= arg.mask
+        digest = hash((digest, arg.digest))
+        if arg.depth > depth:
+            depth = arg.depth
+    if op in BINDERS:
+        masks = [arg.mask for arg in args]
+        for variable, body in BINDERS[op]:
+            masks[body] &= ~masks[variable]
+            masks[variable] = 0
+        mask = 0
+        for part in masks:
+            mask |= part
+    term.size, term.integrals, term.depth, term.mask, term.digest = size, integrals, depth + 1, mask, digest
+    with _lock:
+        return _terms.setdefault(key, term)
+
+
+def make(op: str, *args: Term) -> Term:
+    """The term with exactly this operator and these arguments; nothing is simplified."""
+    key = (op, args)
+    return _terms.get(key) or _create(key, op, args, None, _type_of(op, args), zlib.crc32(op.encode()))
+
+
+def num(value: int | Fraction) -> Term:
+    key = (value.numerator, value.denominator)
+    return _terms.get(key) or _create(key, "num", (), Fraction(value), INT if key[1] == 1 else REAL, hash(key))
+
+
+def var(name: str, type_: Type = REAL) -> Term:
+    key = ("var", name, type_)
+    if known := _terms.get(key):
+        return known
+    with _lock:
+        term = _create(key, "var", (), name, type_, zlib.crc32(f"{name}:{type_}".encode()))
+        if not term.mask:
+            term.mask = 1 << len(_variables)
+            _variables.append(term)
+        return term
+
+
+def variables_in(mask: int) -> tuple[Term, ...]:
+    found = []
+    while mask:
+        position = mask.bit_length() - 1
+        found.append(_variables[position])
+        mask ^= 1 << position
+    return tuple(sorted(found, key=lambda variable: (variable.value, variable.digest)))
+
+
+def _from_rows(rows: list[tuple[str, Any, Type, list[int]]]) -> Term:
+    built: list[Term] = []
+    for op, value, type_, args in rows:
+        if op == "num":
+            built.append(num(value))
+        else:
+            built.append(var(value, type_) if op == "var" else make(op, *[built[a] for a in args]))
+    return built[-1]
+
+
+TRUE, FALSE, NOTHING, PI, INF = (make(op) for op in ("true", "false", "unit", "pi", "inf"))
+NEG_INF = make("neg", INF)
+ZERO, ONE = num(0), num(1)
+
+
+def postorder(*roots: Term, skip: Container[Term] = ()) -> Iterator[Term]:
+    """Each distinct subterm once, after its arguments and without recursion; not those in `skip`."""
+    seen: set[Term] = set()
+    stack = [(root, False) for root in reversed(roots)]
+    while stack:
+        term, expanded = stack.pop()
+        if expanded:
+            yield term
+        elif term not in seen and term not in skip:
+            seen.add(term)
+            stack.append((term, True))
+            stack.extend([(arg, False) for arg in reversed(term.args)])
+
+
+def transform(term: Term, step: Callable[[Term], Term]) -> Term:
+    """Apply `step` to every subterm, from the leaves up."""
+    done: dict[Term, Term] = {}
+    for part in postorder(term):
+        done[part] = step(part.with_args([done[arg] for arg in part.args]))
+    return done[term]
+
+
+def fresh(name: str, type_: Type, *avoid: Term) -> Term:
+    """A variable called `name`, or nearly, whose name is free in none of `avoid`."""
+    taken = {variable.value for term in avoid for variable in term.variables}
+    candidate, suffix = name, 0
+    while candidate in taken:
+        suffix += 1
+        candidate = f"{name}_{suffix}"
+    return var(candidate, type_)
+
+
+def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
+    """Replace free variables, all at once. A binder that would capture a variable is renamed."""
+    replaced = incoming = 0
+    for variable, value in values.items():
+        replaced |= variable.mask
+        incoming |= value.mask
+    done = dict(values)
+    stack = [term]
+    while stack:
+        part = stack[-1]
+        if part in done or not part.mask & replaced:
+            stack.pop()
+        elif any(part.args[at].mask & (replaced | incoming) for at, _ in BINDERS.get(part.op, ())):
+            done[part] = _substitute_around_binder(part, values)
+        elif waiting := [arg for arg in part.args if arg.mask & replaced and arg not in done]:
+            stack.extend(waiting)
+        else:
+            done[part] = make(part.op, *[done.get(arg, arg) for arg in part.args])
+    return done.get(term, term)
+
+
+def _substitute_around_binder(term: Term, values: Mapping[Term, Term]) -> Term:
+    args = list(term.args)
+    scoped = {position for binding in BINDERS[term.op] for position in binding}
+    for at, body in BINDERS[term.op]:
+        bound = args[at]
+        inner = {v: value for v, value in values.items() if v is not bound and args[body].has(v)}
+        if any(value.has(bound) for value in inner.values()):
+            args[at] = inner[bound] = fresh(bound.value, bound.type, args[body], *inner.values())
+        args[body] = substitute(args[body], inner)
+    return make(term.op, *[arg if at in scoped else substitute(arg, values) for at, arg in enumerate(args)])
+
+
+def operands(op: str, term: Term) -> list[Term]:
+    """The leaves of a tree of one binary operator, from left to right."""
+    leaves, stack = [], [term]
+    while stack:
+        part = stack.pop()
+        if part.op == op:
+            stack.extend(reversed(part.args))
+        else:
+            leaves.append(part)
+    return leaves
+
+
+def chain(op: str, terms: Iterable[Term], empty: Term) -> Term:
+    """`a op b op c`, grouped to the left; `empty` if there are no terms."""
+    result = None
+    for term in terms:
+        result = term if result is None else make(op, result, term)
+    return result or empty
+
+
+def product(terms: Iterable[Term]) -> Term:
+    return chain("mul", (term for term in terms if term is not ONE), ONE)
+
+
+def summed(terms: Iterable[Term]) -> Term:
+    return chain("add", (term for term in terms if term is not ZERO), ZERO)

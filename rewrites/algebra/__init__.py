@@ -1,0 +1,1 @@
+"""Normal forms and analyses that the computed rules share."""

@@ -1,0 +1,1 @@
+"""Computed rules: they put a term into the shape that pattern rules match."""

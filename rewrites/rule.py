@@ -1,0 +1,110 @@
+"""The kinds of rule. All have a name and a group, and are listed, counted and switched off alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from pdfc.syntax.terms import BINDERS, INF, NEG_INF, Term, make, postorder
+
+if TYPE_CHECKING:
+    from pdfc.errors import Span
+
+
+@dataclass(frozen=True)
+class PatternRule:
+    """`left => right where conditions`. Pattern variables are variables whose names start with `?`."""
+
+    name: str
+    group: str
+    left: Term
+    right: Term
+    conditions: tuple[Term, ...] = ()
+    span: Span | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def equation(self) -> str:
+        where = f" where {', '.join(map(str, self.conditions))}" if self.conditions else ""
+        return f"{self.left} => {self.right}{where}"
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.equation}"
+
+    @cached_property
+    def all_conditions(self) -> tuple[Term, ...]:
+        """The written conditions, after those that scope implies.
+
+        A pattern variable that leaves the scope of `?x`, for the right side or a condition, matches only
+        terms that are free of `?x`.
+        """
+        outside = [self.right, *(c for c in self.conditions if c.op != "free_of")]
+        implied = []
+        for part in postorder(self.left):
+            for at, body in BINDERS.get(part.op, ()):
+                bound = part.args[at]
+                if not any(term.has(bound) for term in outside):
+                    implied += [
+                        make("free_of", variable, bound)
+                        for variable in part.args[body].variables
+                        if variable is not bound and any(_escapes(variable, bound, t) for t in outside)
+                    ]
+        return (*dict.fromkeys(implied), *self.conditions)
+
+    @cached_property
+    def finite_bounds(self) -> tuple[Term, ...]:
+        """The pattern variables that stand as a bound but are also used as a number, so never match `inf`."""
+        bounds, numbers = [], {self.right}
+        for part in postorder(self.left, self.right, *self.conditions):
+            bounded = part.op in ("integral", "sum", "root")
+            bounds += [b for b in part.args[1:3] if bounded and b not in (INF, NEG_INF) and b.op == "var"]
+            numbers.update(part.args[3:] if bounded else part.args)
+        return tuple(dict.fromkeys(bound for bound in bounds if bound in numbers))
+
+
+def _escapes(variable: Term, bound: Term, term: Term) -> bool:
+    """Whether `variable` occurs in `term` outside every binder of `bound`."""
+    if not term.has(variable) or term is variable:
+        return term is variable
+    inside = {body for at, body in BINDERS.get(term.op, ()) if term.args[at] is bound}
+    return any(_escapes(variable, bound, arg) for at, arg in enumerate(term.args) if at not in inside)
+
+
+@dataclass(frozen=True)
+class FoldRule:
+    """Exact arithmetic on literals, done by egglog: `op(?a, ?b)` becomes `result` where `guards` hold.
+
+    `result` and `guards` are egglog text over the rationals `a` and `b`.
+    """
+
+    name: str
+    group: str
+    op: str
+    equation: str
+    result: str
+    guards: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.equation}"
+
+
+@dataclass(frozen=True)
+class ComputedRule:
+    """A function from a term and the facts of its scope to an equal term, or to None if it does not apply.
+
+    Some take a hint as well, such as the variable to work on. `needs` names the pattern rules whose
+    equations the function relies on: with one of them switched off, it is off too.
+    """
+
+    name: str
+    group: str
+    equation: str
+    apply: Callable[..., Term | None] = field(repr=False)
+    needs: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.equation}"
+
+
+Rule = PatternRule | FoldRule | ComputedRule
