@@ -32,6 +32,8 @@ _CONVERSIONS = {
     ("number", "sum"): "Take it apart with `match`.",
     ("bool", "sum"): "Take it apart with `match`.",
 }
+_CONVERT = "Convert one of them: `int(b)` is 1 or 0, and `x != 0` is a bool."
+_WRAP = "Convert one of them, or wrap them in `inl` and `inr`."
 _FOREIGN_NAMES = {"π": "pi", "True": "true", "False": "false"}
 
 Shadowed = list[tuple[str, Shape | None]]
@@ -72,14 +74,14 @@ class Inference:
         if not unify(self.infer(node), wanted):
             raise self._mismatch(node, wanted, role)
 
-    def agree(self, first: Syntax, second: Syntax, role: str) -> Shape:
+    def agree(self, first: Syntax, second: Syntax, role: str, advice: str = _WRAP) -> Shape:
         """Unify two forms whose shapes are inferred already."""
         if not unify(first.shape, second.shape):
             raise TypingError(
                 f"{role} must have one type, but the first is {describe(first.shape)} "
                 f"and the second is {describe(second.shape)}.",
                 self._span(second),
-                "Convert one of them, or wrap them in `inl` and `inr`.",
+                advice,
             )
         shape: Shape = first.shape
         return shape
@@ -204,7 +206,7 @@ class Inference:
         value, law, body = node.args
         self.infer(value)
         self.infer(law)
-        self.agree(value, law, "The two sides of `~`")
+        self.agree(value, law, "The two sides of `~`", _CONVERT)
         return self.infer(body)
 
     def _compare(self, node: Syntax) -> Shape:
@@ -212,7 +214,7 @@ class Inference:
             self.infer(arg)
         for symbol, left, right in zip(node.value, node.args, node.args[1:], strict=False):
             if symbol in ("==", "!="):
-                self.agree(left, right, f"The two sides of `{symbol}`")
+                self.agree(left, right, f"The two sides of `{symbol}`", _CONVERT)
                 continue
             for side in (left, right):
                 if not unify(side.shape, NUMBER):
