@@ -10,12 +10,14 @@ from pdfc.limits import MAX_DIGITS, deep_recursion
 from pdfc.syntax.distributions import ALIASES, DISTRIBUTIONS, Distribution
 from pdfc.syntax.files import decode, read_text
 from pdfc.syntax.grammar import COMMON_FORMS, Dialect, Function, operator_functions
+from pdfc.syntax.graph import lift
 from pdfc.syntax.inference import Inference
 from pdfc.syntax.names import CONSTANTS, quote
 from pdfc.syntax.parser import Parser
 from pdfc.syntax.program import Program
 from pdfc.syntax.typed import Typer
 from pdfc.syntax.types import REAL, Type
+from pdfc.syntax.writing import write_program
 
 
 def _draw(distribution: Distribution) -> Function:
@@ -44,7 +46,7 @@ def load_program(source: object) -> Program:
     if isinstance(source, bytes):
         return check_text(decode(source, "the program"))
     if not isinstance(source, str):
-        raise UsageError("A program is text or a path.")
+        return check_text(write_program(lift(source)))
     if re.fullmatch(r"[^\n#()]*\.pdfc", source):
         raise UsageError(
             f"{quote(source)} is the name of a file, but a string is read as the program itself.",

@@ -63,7 +63,7 @@ class Cursor:
     def unexpected(self, wanted: str, advice: str | None = None) -> ParseError:
         kind, text, start, end = self.peek()
         found = "the text ends" if kind == "end" else f"found {quote(text)}"
-        if kind == "=":
+        if kind == "=" and wanted != "`=>`":
             advice = "Compare with `==`, and name a value with `let x = e in b`."
         elif kind == "," and self.between_digits(start):
             advice = DECIMAL_COMMA

@@ -52,6 +52,10 @@ class Function:
     value: Any = None
     parameters: str = ""  # how to write the arguments, for messages
 
+    @property
+    def arity(self) -> str:
+        return f"{'at least ' * self.variadic}{self.count} argument{'s' * (self.count != 1)}"
+
 
 @dataclass(frozen=True)
 class Dialect:

@@ -106,7 +106,7 @@ class Parser(Cursor):
             first = _TYPES[token[1]]
             self.at += 1
         else:
-            known = "The types are unit, bool, int, real, pairs such as `real * int` and sums such as `real + bool`."
+            known = "The types are unit, bool, int, real, pairs (`real * int`) and sums (`real + bool`)."
             raise self.unexpected("a type", did_you_mean(token[1], set(_TYPES) - {"any"}) or known)
         return pair_of(first, self._product_type()) if self.accept("*") else first
 
@@ -227,11 +227,10 @@ class Parser(Cursor):
                 advice = f"{DECIMAL_COMMA} If not, put a space after every comma."
                 raise ParseError("A comma between two digits is ambiguous here.", span, advice)
             return
-        wanted = f"{'at least ' * function.variadic}{function.count} argument{'s' * (function.count != 1)}"
         usage = f"Write `{name}({function.parameters or ', '.join('abcd'[: function.count])})`."
         if any(tight) and len(args) > function.count:
             usage += f" A comma stands between two digits. {DECIMAL_COMMA}"
-        raise TypingError(f"`{name}` takes {wanted}, not {len(args)}.", span, usage)
+        raise TypingError(f"`{name}` takes {function.arity}, not {len(args)}.", span, usage)
 
     def _parenthesis(self, opening: Token) -> Syntax:
         if self.peek()[0] == ")":

@@ -97,7 +97,7 @@ class Typer:
             middle, name = operands[position], self._names.invent("t")
             bindings.append((name, middle))
             operands[position] = Node("var", (), name, middle.type, middle.span)
-        links = []
+        links: list[Node] = []
         for symbol, left, right in zip(node.value, operands, operands[1:], strict=False):
             op, flip = COMPARISONS[symbol]
             span = replace(left.span, end=right.span.end)
