@@ -7,14 +7,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 
-from pdfc.errors import LimitError, Span, TypingError
+from pdfc.errors import Span, TypingError
 from pdfc.syntax.grammar import Syntax
 from pdfc.syntax.names import did_you_mean, quote
 from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.shapes import NOTHING, NUMBER, SCALARS, TRUTH, Shape, count_scalars, describe, unify
+from pdfc.syntax.shapes import (
+    MAX_TYPE_SCALARS,
+    NOTHING,
+    NUMBER,
+    SCALARS,
+    TRUTH,
+    Shape,
+    count_scalars,
+    describe,
+    too_many_parts,
+    unify,
+)
 from pdfc.syntax.types import Type
-
-MAX_TYPE_SCALARS = 2_500  # in one type; a few lets that each pair the last could make billions
 
 _SORTS = {"number": NUMBER, "int": NUMBER, "bool": TRUTH}
 # The operators whose operands all have one fixed shape: that shape, and the result's.
@@ -95,11 +104,7 @@ class Inference:
         counts: dict[Shape, int] = {}
         for shape, site in self._compounds:
             if count_scalars(shape, counts) > MAX_TYPE_SCALARS:
-                raise LimitError(
-                    f"A type has more than {MAX_TYPE_SCALARS:,} parts.",
-                    self._span(site),
-                    "Keep only the parts that the result needs.",
-                )
+                raise too_many_parts(self._span(site))
 
     def _span(self, node: Syntax) -> Span:
         return Span(self._source.text, node.start, node.end, self._source.file)

@@ -26,12 +26,12 @@ from pdfc.syntax.grammar import (
 from pdfc.syntax.lexer import DECIMAL_COMMA, Token, read_number
 from pdfc.syntax.names import did_you_mean, quote
 from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.types import ANY, BOOL, INT, REAL, UNIT, Type, pair_of, sum_of
+from pdfc.syntax.type_parser import read_type
+from pdfc.syntax.types import INT, REAL, Type
 
 _BINARY = {infix.symbol: (op, infix.level, infix.right) for op, infix in INFIX.items()} | dict.fromkeys(
     COMPARISONS, ("compare", COMPARISON, SUM)
 )
-_TYPES = {"unit": UNIT, "bool": BOOL, "int": INT, "real": REAL, "any": ANY}
 _BINDING_CALLS = {"integral": REAL, "sum": INT, "root": REAL}
 _MISPLACED = {
     "[": ("A bracket", "Write `real(c)` or `int(c)` for 1 or 0, and parentheses to group."),
@@ -94,21 +94,7 @@ class Parser(Cursor):
         return names
 
     def type(self) -> Type:
-        left = self._product_type()
-        return sum_of(left, self.type()) if self.accept("+") else left
-
-    def _product_type(self) -> Type:
-        token = self.peek()
-        if self.accept("("):
-            first = self.type()
-            self.close(")", token)
-        elif token[1] in _TYPES and (token[1] != "any" or self.dialect.noun != "program"):
-            first = _TYPES[token[1]]
-            self.at += 1
-        else:
-            known = "The types are unit, bool, int, real, pairs (`real * int`) and sums (`real + bool`)."
-            raise self.unexpected("a type", did_you_mean(token[1], set(_TYPES) - {"any"}) or known)
-        return pair_of(first, self._product_type()) if self.accept("*") else first
+        return read_type(self, allow_any=self.dialect.noun != "program")
 
     def expression(self, loosest: int) -> Syntax:
         tokens = self.tokens

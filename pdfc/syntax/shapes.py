@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from pdfc.errors import LimitError, Span
 from pdfc.syntax.types import BOOL, UNIT, Type
+
+MAX_TYPE_SCALARS = 2_500  # in one type; a few lets that each pair the last could make billions
 
 
 class Shape:
@@ -63,6 +66,11 @@ def count_scalars(shape: Shape, counts: dict[Shape, int]) -> int:
     if shape.parts and shape not in counts:
         counts[shape] = count_scalars(shape.parts[0], counts) + count_scalars(shape.parts[1], counts)
     return counts.get(shape, 1)
+
+
+def too_many_parts(span: Span) -> LimitError:
+    cause = f"A type has more than {MAX_TYPE_SCALARS:,} parts."
+    return LimitError(cause, span, "Keep only the parts that the result needs.")
 
 
 def resolve(shape: Shape, number: Type, unknown: Type) -> Type:
