@@ -12,8 +12,30 @@ Result = Literal["real", "int", "bool", "closed", "structural"]
 
 
 @dataclass(frozen=True)
+class Forms:
+    """How a function is computed. Either `means` is given, or `array` and `precise` are.
+
+    Formulas are in the density language, with `a`, `b` and `c` for the operands.
+    """
+
+    array: str = ""  # a function of NumPy (`np.`), of scipy.special (`sc.`) or of numeric/special.py
+    scalar: str = ""  # the function of `math` that does the same for one float, if there is one
+    precise: str = ""  # a Python expression over `mp`, an mpmath context, and the operands
+    domain: str = "true"  # the formula that says where those three apply
+    outside: str = "0"  # the formula for the value elsewhere
+    values: Literal["any", "nonnegative", "positive"] = "any"  # within the domain
+    log: str = ""  # the formula for ln(abs(value)) in the domain, if the value can overflow or underflow
+    sign: str = "1"  # the formula for the sign that goes with `log`
+    means: str = ""  # the formula that defines it by other operators
+
+
+@dataclass(frozen=True)
 class Operator:
-    """`name` is the `op` of a term; `symbol` is how it is written, if that is not as `name(...)`."""
+    """`name` is the `op` of a term; `symbol` is how it is written, if that is not as `name(...)`.
+
+    Arithmetic, logic and structure have no `forms`: the evaluators know them. Operators in `log_space`
+    work on the extended reals, where the logarithm of 0 is -inf, and never stand in a density.
+    """
 
     name: str
     operands: tuple[Sort, ...]
@@ -21,66 +43,129 @@ class Operator:
     meaning: str
     symbol: str | None = None
     in_programs: bool = False
+    log_space: bool = False
+    forms: Forms | None = None
 
 
 _1: tuple[Sort, ...] = ("number",)
 _2: tuple[Sort, ...] = ("number", "number")
 _3: tuple[Sort, ...] = ("number", "number", "number")
+_NO_POLE = "a > 0 or floor(a) != a"
+_GAMMA_SIGN = "if a > 0 then 1 else (-1)^floor(a)"
+_BESSELI = "b > 0 or b == 0 and (a >= 0 or floor(a) == a)"
+_LOG_0 = "logabs(0)"
 
-OPERATORS = {
-    operator.name: operator
-    for operator in (
-        Operator("add", _2, "closed", "a + b", "+", True),
-        Operator("sub", _2, "closed", "a - b", "-", True),
-        Operator("mul", _2, "closed", "a * b", "*", True),
-        Operator("div", _2, "real", "a / b; 0 when b = 0", "/", True),
-        Operator("neg", _1, "closed", "-a", "-", True),
-        Operator("power", _2, "structural", "a ^ b; 0 ^ 0 = 1; 0 where no real power exists", "^", True),
-        Operator("pow", ("number", "int"), "closed", "a ^ b for b >= 0, else 0", None, True),
-        Operator("exp", _1, "real", "e ^ a", None, True),
-        Operator("ln", _1, "real", "the natural logarithm; 0 for a <= 0", None, True),
-        Operator("sqrt", _1, "real", "the square root; 0 for a < 0", None, True),
-        Operator("abs", _1, "closed", "the absolute value", None, True),
-        Operator("min", _2, "closed", "the smaller", None, True),
-        Operator("max", _2, "closed", "the larger", None, True),
-        Operator("floor", _1, "int", "the largest int that is at most a", None, True),
-        Operator("fact", _1, "closed", "gamma(a + 1) for a >= 0, else 1", None, True),
-        Operator("lt", _2, "bool", "a < b", "<", True),
-        Operator("le", _2, "bool", "a <= b", "<=", True),
-        Operator("eq", ("any", "any"), "bool", "a == b", "==", True),
-        Operator("ne", ("any", "any"), "bool", "a != b", "!=", True),
-        # A chain is one node so that extraction sees its printed size.
-        Operator("lt_lt", _3, "bool", "a < b < c", "< <"),
-        Operator("lt_le", _3, "bool", "a < b <= c", "< <="),
-        Operator("le_lt", _3, "bool", "a <= b < c", "<= <"),
-        Operator("le_le", _3, "bool", "a <= b <= c", "<= <="),
-        Operator("and", ("bool", "bool"), "bool", "both", "and", True),
-        Operator("or", ("bool", "bool"), "bool", "either", "or", True),
-        Operator("not", ("bool",), "bool", "the opposite", "not", True),
-        Operator("if", ("bool", "any", "any"), "structural", "b if a, else c", "if", True),
-        Operator("bracket", ("bool",), "int", "1 if a, else 0", "[]"),
-        Operator("pair", ("any", "any"), "structural", "the pair", "(,)", True),
-        Operator("fst", ("pair",), "structural", "the first part", None, True),
-        Operator("snd", ("pair",), "structural", "the second part", None, True),
-        Operator("inl", ("any",), "structural", "the left case of a sum", None, True),
-        Operator("inr", ("any",), "structural", "the right case of a sum", None, True),
-        Operator("erf", _1, "real", "the error function"),
-        Operator("erfc", _1, "real", "1 - erf(a)"),
-        Operator("atan", _1, "real", "the inverse tangent"),
-        Operator("asin", _1, "real", "the inverse sine; 0 for abs(a) > 1"),
-        Operator("gamma", _1, "real", "the gamma function; 0 at its poles"),
-        Operator("digamma", _1, "real", "the derivative of ln(abs(gamma(a))); 0 at its poles"),
-        Operator("binom", _2, "real", "gamma(a + 1) / (gamma(b + 1) * gamma(a - b + 1))"),
-        Operator("gammainc", _2, "real", "the regularised lower incomplete gamma; 0 unless a > 0, b >= 0"),
-        Operator("gammaincc", _2, "real", "the regularised upper incomplete gamma; 0 unless a > 0, b >= 0"),
-        Operator(
-            "betainc", _3, "real", "the regularised incomplete beta at c; 0 unless a, b > 0, 0 <= c <= 1"
-        ),
-        Operator("besselk", _2, "real", "the modified Bessel function K of order a; 0 for b <= 0"),
-        Operator("besseli", _2, "real", "the modified Bessel function I of order a; 0 for b < 0 or at a pole"),
-        Operator("expint", _1, "real", "the exponential integral E1; 0 for a <= 0"),
-    )
-}
+
+def _special(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) -> Operator:
+    return Operator(name, operands, "real", meaning, forms=forms)
+
+
+def _logarithmic(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) -> Operator:
+    return Operator(name, operands, "real", meaning, log_space=True, forms=forms)
+
+
+# fmt: off
+OPERATORS = {operator.name: operator for operator in (
+    Operator("add", _2, "closed", "a + b", "+", True),
+    Operator("sub", _2, "closed", "a - b", "-", True),
+    Operator("mul", _2, "closed", "a * b", "*", True),
+    Operator("div", _2, "real", "a / b; 0 when b = 0", "/", True,
+             forms=Forms("np.divide", "", "a / b", "b != 0")),
+    Operator("neg", _1, "closed", "-a", "-", True),
+    Operator("power", _2, "structural", "a ^ b; 0 ^ 0 = 1; 0 where no real power exists", "^", True,
+             forms=Forms("np.power", "math.pow", "a ** b",
+                         "a > 0 or a == 0 and b >= 0 or a < 0 and floor(b) == b")),
+    Operator("pow", ("number", "int"), "closed", "a ^ b for b >= 0, else 0", None, True,
+             forms=Forms(means="if b >= 0 then a^b else 0")),
+    Operator("exp", _1, "real", "e ^ a", None, True,
+             forms=Forms("np.exp", "math.exp", "mp.exp(a)", values="positive", log="a")),
+    Operator("ln", _1, "real", "the natural logarithm; 0 for a <= 0", None, True,
+             forms=Forms("np.log", "math.log", "mp.log(a)", "a > 0")),
+    Operator("sqrt", _1, "real", "the square root; 0 for a < 0", None, True,
+             forms=Forms("np.sqrt", "math.sqrt", "mp.sqrt(a)", "a >= 0", values="nonnegative")),
+    Operator("abs", _1, "closed", "the absolute value", None, True, forms=Forms("np.abs", "abs", "abs(a)")),
+    Operator("min", _2, "closed", "the smaller", None, True, forms=Forms("np.minimum", "min", "min(a, b)")),
+    Operator("max", _2, "closed", "the larger", None, True, forms=Forms("np.maximum", "max", "max(a, b)")),
+    Operator("floor", _1, "int", "the largest int that is at most a", None, True,
+             forms=Forms("np.floor", "math.floor", "mp.floor(a)")),
+    Operator("fact", _1, "closed", "gamma(a + 1) for a >= 0, else 1", None, True,
+             forms=Forms(means="if a >= 0 then gamma(a + 1) else 1")),
+    Operator("lt", _2, "bool", "a < b", "<", True),
+    Operator("le", _2, "bool", "a <= b", "<=", True),
+    Operator("eq", ("any", "any"), "bool", "a == b", "==", True),
+    Operator("ne", ("any", "any"), "bool", "a != b", "!=", True),
+    # A chain is one node so that extraction sees its printed size.
+    Operator("lt_lt", _3, "bool", "a < b < c", "< <"),
+    Operator("lt_le", _3, "bool", "a < b <= c", "< <="),
+    Operator("le_lt", _3, "bool", "a <= b < c", "<= <"),
+    Operator("le_le", _3, "bool", "a <= b <= c", "<= <="),
+    Operator("and", ("bool", "bool"), "bool", "both", "and", True),
+    Operator("or", ("bool", "bool"), "bool", "either", "or", True),
+    Operator("not", ("bool",), "bool", "the opposite", "not", True),
+    Operator("if", ("bool", "any", "any"), "structural", "b if a, else c", "if", True),
+    Operator("bracket", ("bool",), "int", "1 if a, else 0", "[]"),
+    Operator("pair", ("any", "any"), "structural", "the pair", "(,)", True),
+    Operator("fst", ("pair",), "structural", "the first part", None, True),
+    Operator("snd", ("pair",), "structural", "the second part", None, True),
+    Operator("inl", ("any",), "structural", "the left case of a sum", None, True),
+    Operator("inr", ("any",), "structural", "the right case of a sum", None, True),
+    _special("erf", _1, "the error function", Forms("sc.erf", "math.erf", "mp.erf(a)")),
+    _special("erfc", _1, "1 - erf(a)",
+             Forms("sc.erfc", "math.erfc", "mp.erfc(a)", values="positive",
+                   log="log_ndtr(-sqrt(2)*a) + ln(2)")),
+    _special("atan", _1, "the inverse tangent", Forms("np.arctan", "math.atan", "mp.atan(a)")),
+    _special("asin", _1, "the inverse sine; 0 for abs(a) > 1",
+             Forms("np.arcsin", "math.asin", "mp.asin(a)", "-1 <= a and a <= 1")),
+    _special("gamma", _1, "the gamma function; 0 at its poles",
+             Forms("sc.gamma", "math.gamma", "mp.gamma(a)", _NO_POLE, log="gammaln(a)", sign=_GAMMA_SIGN)),
+    _special("digamma", _1, "the derivative of ln(abs(gamma(a))); 0 at its poles",
+             Forms("sc.digamma", "", "mp.digamma(a)", _NO_POLE)),
+    _special("binom", _2, "gamma(a + 1) / (gamma(b + 1) * gamma(a - b + 1))",
+             Forms(means="gamma(a + 1)/(gamma(b + 1)*gamma(a - b + 1))")),
+    _special("gammainc", _2, "the regularised lower incomplete gamma; 0 unless a > 0, b >= 0",
+             Forms("sc.gammainc", "", "mp.gammainc(a, 0, b, regularized=True)", "a > 0 and b > 0",
+                   values="positive")),
+    _special("gammaincc", _2, "the regularised upper incomplete gamma; 0 unless a > 0, b >= 0",
+             Forms("sc.gammaincc", "", "mp.gammainc(a, b, regularized=True)", "a > 0 and b >= 0",
+                   values="positive")),
+    _special("betainc", _3, "the regularised incomplete beta at c; 0 unless a, b > 0, 0 <= c <= 1",
+             Forms("sc.betainc", "", "mp.betainc(a, b, 0, c, regularized=True)",
+                   "a > 0 and b > 0 and 0 < c and c <= 1", values="positive")),
+    _special("besselk", _2, "the modified Bessel function K of order a; 0 for b <= 0",
+             Forms("sc.kv", "", "mp.besselk(a, b)", "b > 0", values="positive", log="log_besselk(a, b)")),
+    _special("besseli", _2, "the modified Bessel function I of order a; 0 for b < 0 or at a pole",
+             Forms("sc.iv", "", "mp.besseli(abs(a) if mp.isint(a) else a, b)", _BESSELI,
+                   log="log_besseli(a, b)", sign="if a < 0 and besseli(a, b) < 0 then -1 else 1")),
+    _special("expint", _1, "the exponential integral E1; 0 for a <= 0",
+             Forms("sc.exp1", "", "mp.e1(a)", "a > 0", values="positive")),
+    _logarithmic("logabs", _1, "ln(abs(a)); -inf at 0", Forms("log_abs", "", "mp.log(abs(a))")),
+    _logarithmic("logbracket", ("bool",), "0 if a, else -inf", Forms(means=f"if a then 0 else {_LOG_0}")),
+    _logarithmic("logpow", _2, "logabs(x ^ b) for x = exp(a); that is a * b unless a = -inf",
+                 Forms("np.multiply", "", "a * b", f"a > {_LOG_0}", "logbracket(b == 0)")),
+    _logarithmic("xlogy", _2, "logabs(b ^ a)",
+                 Forms(means="logbracket(b >= 0 or floor(a) == a) + logpow(logabs(b), a)")),
+    _logarithmic("logaddexp", _2, "logabs(exp(a) + exp(b))",
+                 Forms("log_add_exp", "", "mp.log(mp.exp(a) + mp.exp(b))")),
+    _logarithmic("logdiffexp", _2, "logabs(exp(a) - exp(b))",
+                 Forms(means=f"if max(a, b) > {_LOG_0} then max(a, b) + logabs(expm1(-abs(a - b))) "
+                             f"else {_LOG_0}")),
+    _logarithmic("log1p", _1, "logabs(1 + a)",
+                 Forms("np.log1p", "math.log1p", "mp.log1p(a)", "a > -1", "logabs(1 + a)")),
+    _logarithmic("expm1", _1, "exp(a) - 1", Forms("np.expm1", "math.expm1", "mp.expm1(a)")),
+    _logarithmic("gammaln", _1, "logabs(gamma(a))",
+                 Forms("sc.gammaln", "math.lgamma", "mp.loggamma(a).real", _NO_POLE, _LOG_0)),
+    _logarithmic("log_ndtr", _1, "logabs(erfc(-a / sqrt(2)) / 2)",
+                 Forms("sc.log_ndtr", "", "mp.log(mp.ncdf(a)) if a < 0 else mp.log1p(-mp.ncdf(-a))")),
+    _logarithmic("log_erf_diff", _2, "logabs(erf(a) - erf(b))", Forms(means="logabs(erf(a) - erf(b))")),
+    _logarithmic("erfcx", _1, "exp(a^2) * erfc(a)",
+                 Forms("sc.erfcx", "", "mp.exp(mp.fmul(a, a, exact=True)) * mp.erfc(a)", values="positive")),
+    _logarithmic("log_besselk", _2, "logabs(besselk(a, b))",
+                 Forms("log_bessel_k", "", "mp.log(mp.besselk(a, b))", "b > 0", _LOG_0)),
+    _logarithmic("log_besseli", _2, "logabs(besseli(a, b))",
+                 Forms("log_bessel_i", "", "mp.log(abs(mp.besseli(abs(a) if mp.isint(a) else a, b)))",
+                       _BESSELI, _LOG_0)),
+)}
+# fmt: on
 
 CHAINS = {"lt_lt": ("lt", "lt"), "lt_le": ("lt", "le"), "le_lt": ("le", "lt"), "le_le": ("le", "le")}
 

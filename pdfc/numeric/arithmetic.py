@@ -1,0 +1,196 @@
+"""The operators on single numbers: in fractions where the result is one, and in mpmath otherwise."""
+
+from __future__ import annotations
+
+import math
+import operator
+import threading
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+from pdfc.errors import LimitError
+from pdfc.limits import MAX_BITS
+
+Number = Any  # a Fraction or an mpmath float
+
+_MAX_EXPONENT_BITS = 2_000  # exp and its like need as many digits as their operand has before the point
+_MAX_ORDER_BITS = 60  # for the functions that mpmath sums as series
+_MAX_FACTORIAL = 5_000
+_NOISE_BITS = 16
+_GROWING = frozenset({"exp", "expm1", "gamma", "erfc", "erfcx", "log_ndtr", "logaddexp"})
+_SERIES = frozenset({"gammainc", "gammaincc", "betainc", "besselk", "besseli", "log_besselk", "log_besseli"})
+_threads = threading.local()
+
+
+def _context(digits: int) -> Any:
+    """An mpmath context of this thread's own, since the precision of a shared one could change under it."""
+    contexts = _threads.__dict__.setdefault("contexts", {})
+    if digits not in contexts:
+        import mpmath
+
+        contexts[digits] = mpmath.mp.clone()
+    contexts[digits].dps = digits
+    return contexts[digits]
+
+
+@cache
+def _compiled(expression: str) -> Callable[..., Number]:
+    function: Callable[..., Number] = eval(f"lambda mp, a, b=None, c=None: {expression}")
+    return function
+
+
+def _bits(a: Fraction) -> int:
+    return max(a.numerator.bit_length(), a.denominator.bit_length())
+
+
+def _square_root(a: Fraction) -> Fraction | None:
+    root = Fraction(math.isqrt(a.numerator), math.isqrt(a.denominator))
+    return root if root * root == a else None
+
+
+def _power(a: Fraction, b: Fraction) -> Fraction | None:
+    if a == 0 or a == 1:
+        return Fraction(a == 1 or b == 0)
+    if a == -1:
+        return Fraction(-1 if b % 2 else 1)
+    base = a if b.denominator == 1 else _square_root(a) if b.denominator == 2 else None
+    return base**b.numerator if base and _bits(base) * abs(b.numerator) <= MAX_BITS else None
+
+
+def _gamma(a: Fraction) -> Fraction | None:
+    return Fraction(math.factorial(int(a) - 1)) if a.denominator == 1 and a <= _MAX_FACTORIAL else None
+
+
+def _only_at(point: int, value: int) -> Callable[[Fraction], Fraction | None]:
+    return lambda a: Fraction(value) if a == point else None
+
+
+# The value of a function within its domain at fractions, where that is a fraction of moderate length.
+_RATIONAL: dict[str, Callable[..., Fraction | None]] = {
+    "div": operator.truediv,
+    "logpow": operator.mul,
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "floor": lambda a: Fraction(math.floor(a)),
+    "power": _power,
+    "sqrt": _square_root,
+    "gamma": _gamma,
+    **dict.fromkeys(("exp", "erfc", "erfcx"), _only_at(0, 1)),
+    **dict.fromkeys(("ln", "logabs"), _only_at(1, 0)),
+    **dict.fromkeys(("erf", "atan", "asin", "log1p", "expm1"), _only_at(0, 0)),
+}
+
+
+class Arithmetic:
+    """Arithmetic to a number of digits. `lost` is the most bits that one subtraction has cancelled.
+
+    With `underflow`, a result too small for mpmath is 0. Otherwise that is a `LimitError`, as overflow is.
+    """
+
+    def __init__(self, digits: int) -> None:
+        self.digits = digits
+        self.lost = 0
+        self.underflow = False
+        self._mp: Any = None
+
+    @property
+    def mp(self) -> Any:
+        if self._mp is None:
+            self._mp = _context(self.digits)
+        return self._mp
+
+    def inexact(self, a: Number) -> Number:
+        return self.mp.mpf(a.numerator) / a.denominator if type(a) is Fraction else a
+
+    def kept(self, a: Fraction) -> Number:
+        return a if _bits(a) <= MAX_BITS else self.inexact(a)
+
+    def add(self, a: Number, b: Number) -> Number:
+        if type(a) is Fraction is type(b):
+            return self.kept(a + b)
+        if not a or not b:
+            return a or b
+        mp, a, b = self.mp, self.inexact(a), self.inexact(b)
+        total = a + b
+        if (a < 0) != (b < 0) and mp.isfinite(total):
+            lost = mp.mag(a) - mp.mag(total) if total else mp.prec
+            self.lost = max(self.lost, lost)
+            if lost > mp.prec - _NOISE_BITS:  # only rounding is left, as of sqrt(2)^2 - 2
+                return Fraction(0)
+        return total
+
+    def multiply(self, a: Number, b: Number) -> Number:
+        if not a or not b:
+            return Fraction(0)
+        return self.kept(a * b) if type(a) is Fraction is type(b) else self.inexact(a) * self.inexact(b)
+
+    def compare(self, a: Number, b: Number) -> int:
+        """-1, 0 or 1. Numbers that differ only by rounding are equal."""
+        if not (type(a) is Fraction is type(b)):
+            a, b = self.inexact(a), self.inexact(b)
+            if a == b or abs(a - b) < self.mp.ldexp(abs(a), _NOISE_BITS - self.mp.prec):
+                return 0
+        return int(a > b) - int(a < b)
+
+    def apply(self, op: str, expression: str, args: list[Number]) -> Number:
+        """A function of the table, at a point of its domain."""
+        if op in _RATIONAL and all(type(arg) is Fraction for arg in args):
+            result = _RATIONAL[op](*args)
+            if result is not None:
+                return self.kept(result)
+        if op in ("min", "max"):
+            return args[(self.compare(*args) > 0) == (op == "min")]
+        mp, operands = self.mp, [self.inexact(arg) for arg in args]
+        if op == "floor":
+            return self._floor(operands[0])
+        if op == "power":
+            return self._power(args[0], args[1])
+        if op == "logaddexp":
+            low, high = sorted(operands)
+            return high if low == -mp.inf or high - low > mp.prec**2 else high + mp.log1p(mp.exp(low - high))
+        if op in ("ln", "logabs") and type(args[0]) is Fraction and abs(args[0] - 1) < Fraction(1, 2):
+            return mp.log1p(self.inexact(args[0] - 1))
+        limit = _MAX_EXPONENT_BITS if op in _GROWING else _MAX_ORDER_BITS if op in _SERIES else None
+        if limit and any(mp.isfinite(a) and mp.mag(a) > limit for a in operands):
+            if op in ("exp", "erfc") and (operands[0] < 0) == (op == "exp"):
+                return self._vanishing(op)
+            if op in _GROWING or mp.mag(operands[0]) > limit or mp.mag(operands[-1]) > _MAX_EXPONENT_BITS:
+                raise self._too_large(op)
+        try:
+            value = _compiled(expression)(mp, *operands)
+        except (OverflowError, ValueError, mp.NoConvergence) as error:
+            raise LimitError(f"{op} cannot be computed to high precision at this point.") from error
+        if op in ("ln", "logabs", "gammaln") and value and mp.isfinite(value):
+            self.lost = max(self.lost, -mp.mag(value))  # near a zero, only the operand's last digits count
+        return value.real
+
+    def _floor(self, a: Number) -> Number:
+        if not self.mp.isfinite(a) or self.mp.mag(a) > self.mp.prec:
+            return a
+        nearest = self.mp.nint(a)
+        return Fraction(int(nearest if self.compare(a, nearest) == 0 else self.mp.floor(a)))
+
+    def _power(self, a: Number, b: Number) -> Number:
+        if not a or not b:
+            return Fraction(not b)
+        mp, exponent = self.mp, self.inexact(b)
+        sign = -1 if a < 0 and (b % 2 if type(b) is Fraction else mp.nint(b) % 2) else 1
+        if type(b) is Fraction and b.denominator == 1 and abs(b) < 2**20:
+            return self.inexact(a) ** int(b)
+        logarithm = exponent * self.inexact(self.apply("ln", "mp.log(a)", [abs(a)]))
+        if logarithm and mp.mag(logarithm) > _MAX_EXPONENT_BITS:
+            if logarithm < 0:
+                return self._vanishing("A power")
+            raise self._too_large("A power")
+        return sign * mp.exp(logarithm)
+
+    def _vanishing(self, what: str) -> Number:
+        if not self.underflow:
+            raise LimitError(f"{what} has a value too small to work with.")
+        return Fraction(0)
+
+    def _too_large(self, what: str) -> LimitError:
+        return LimitError(f"{what} has an operand too large to work with.")

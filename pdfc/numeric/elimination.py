@@ -1,0 +1,162 @@
+"""Variable elimination: each variable is integrated over only the factors that depend on it.
+
+Independent integrals then multiply rather than nest, and a chain costs linear work.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from pdfc.numeric.build import COMPARISONS, conjuncts, over, plus, replaced
+from pdfc.syntax.terms import (
+    FALSE,
+    INF,
+    NEG_INF,
+    ONE,
+    TRUE,
+    Term,
+    make,
+    postorder,
+    product,
+    substitute,
+    summed,
+)
+from pdfc.syntax.types import BOOL, INT, Type
+
+Bounds = tuple[str, Term, Term]  # `integral` or `sum`, low and high
+_MAX_COMPONENTS = 12
+_MAX_FLOORS = 4
+# A real goes before an int, because a sum of narrow peaks is hard to integrate and each alone is easy.
+_RANK = {"bool": 0, "real": 1, "int": 2}
+
+
+class _Factor(NamedTuple):
+    term: Term
+    divides: bool = False
+
+
+def integrate_out(
+    variables: Sequence[Term],
+    body: Term,
+    fresh: Callable[[Type], Term],
+    bounds: Mapping[Term, Bounds] | None = None,
+) -> Term:
+    """The integral of `body` over the variables: between their `bounds`, or else over their whole types."""
+    factors = dict(enumerate(_factors(body)))
+    position = {x: index for index, x in enumerate(variables)}
+    touching: dict[Term, set[int]] = {x: set() for x in variables}
+    for key, factor in factors.items():
+        for x in factor.term.variables:
+            touching.get(x, set()).add(key)
+    everything = sum(x.mask for x in variables)
+
+    def priority(x: Term) -> tuple[int, int, int]:
+        neighbours = 0
+        for key in touching[x]:
+            neighbours |= factors[key].term.mask
+        return (neighbours & everything).bit_count(), _RANK[x.type.kind], -position[x]
+
+    queue = sorted(map(priority, variables))
+    next_key = len(factors)
+    while touching:
+        entry = heapq.heappop(queue)
+        x = variables[-entry[2]]
+        if x not in touching or entry != priority(x):
+            continue
+        keys = touching.pop(x)
+        inside = [factors.pop(key) for key in sorted(keys)]
+        if x.type == BOOL:
+            inner = _product(inside)
+            result = plus(substitute(inner, {x: TRUE}), substitute(inner, {x: FALSE}))
+        else:
+            whole = ("sum" if x.type == INT else "integral", NEG_INF, INF)
+            result = _integral(x, (bounds or {}).get(x, whole), inside, fresh)
+        factors[next_key] = _Factor(result)
+        for other in {y for factor in inside for y in factor.term.variables if y in touching}:
+            touching[other] -= keys
+            touching[other].add(next_key)
+            heapq.heappush(queue, priority(other))
+        next_key += 1
+    return _product(factors.values())
+
+
+def _factors(term: Term) -> list[_Factor]:
+    found, opened, stack = [], set(), [_Factor(term)]
+    while stack:
+        part, divides = factor = stack.pop()
+        # A shared product is opened once, or repeated squaring would have exponentially many factors.
+        if part.op in ("mul", "div") and part not in opened:
+            opened.add(part)
+            stack += [_Factor(part.args[1], divides != (part.op == "div")), _Factor(part.args[0], divides)]
+        elif part.op == "bracket":
+            found += [_Factor(make("bracket", condition)) for condition in conjuncts(part.args[0])]
+        elif part is not ONE:
+            found.append(factor)
+    return found
+
+
+def _product(factors: Iterable[_Factor]) -> Term:
+    listed = list(factors)
+    return over(
+        product(f.term for f in listed if not f.divides), product(f.term for f in listed if f.divides)
+    )
+
+
+def _integral(x: Term, bounds: Bounds, factors: list[_Factor], fresh: Callable[[Type], Term]) -> Term:
+    body = _product(factors)
+    steps = _steps(body, x) if bounds[0] == "integral" else []
+    if 0 < len(steps) <= _MAX_FLOORS:
+        # floor(g) has a knot at every int, so sum over its values and integrate where it has each.
+        k, g = fresh(INT), steps[0].args[0]
+        window = make("bracket", make("and", make("le", k, g), make("lt", g, plus(k, ONE))))
+        inner = integrate_out([x], make("mul", window, replaced(body, steps[0], k)), fresh, {x: bounds})
+        return integrate_out([k], inner, fresh)
+    components = _components(factors, x)
+    if len(components) == 1:
+        return make(bounds[0], x, *bounds[1:], body)
+    parts = []
+    for component in components:
+        outside = [factor for factor in component if not factor.term.has(x)]
+        inner = _product(factor for factor in component if factor.term.has(x))
+        parts.append(_product([*outside, _Factor(make(bounds[0], x, *bounds[1:], inner))]))
+    return summed(parts)
+
+
+def _components(factors: list[_Factor], x: Term) -> list[list[_Factor]]:
+    """The product multiplied out over its mixtures, so that no peak can hide behind another."""
+    done, waiting = [], [factors]
+    while waiting:
+        current = waiting.pop()
+        for index, (term, divides) in enumerate(current):
+            if not divides and term.op == "add" and all(_is_peaked(part, x) for part in term.args):
+                rest = current[:index] + current[index + 1 :]
+                waiting += [rest + _factors(part) for part in reversed(term.args)]
+                break
+        else:
+            done.append(current)
+        if len(done) + len(waiting) > _MAX_COMPONENTS:
+            return [factors]
+    return done
+
+
+def _is_peaked(term: Term, x: Term) -> bool:
+    """Whether this is a sum of products that have an exponential in x and no visible minus sign."""
+    if term.op == "add":
+        return term.size < 10_000 and _is_peaked(term.args[0], x) and _is_peaked(term.args[1], x)
+    parts = [factor.term for factor in _factors(term)]
+    if any(part.op == "neg" or (part.op == "num" and part.value < 0) for part in parts):
+        return False
+    return any(part.has(x) and part.op in ("exp", "power") for part in parts)
+
+
+def _steps(body: Term, x: Term) -> list[Term]:
+    """The floors that step with x, except those that are only compared with something fixed."""
+    found = {}
+    for part in postorder(body):
+        if part.has(x) and not (part.op in COMPARISONS and not all(arg.has(x) for arg in part.args)):
+            found |= dict.fromkeys(arg for arg in part.args if arg.op == "floor" and arg.has(x))
+    if body.op == "floor":
+        found[body] = None
+    return [floor for floor in found if not floor.mask & ~body.mask]
