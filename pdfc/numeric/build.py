@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cache
 
@@ -137,15 +138,22 @@ def _steps(formula: str) -> tuple[Term, ...]:
     return tuple(postorder(parse_term(formula)))
 
 
-def instance(formula: str, operands: Sequence[Term]) -> Term:
+def instance(formula: str, operands: Sequence[Term], build: Callable[..., Term] = make) -> Term:
     """A formula from the table of operators, with the operands in place of `a`, `b` and `c`."""
     done: dict[Term, Term] = {}
     for part in _steps(formula):
-        is_operand = part.op == "var"
-        done[part] = (
-            operands["abc".index(part.value)] if is_operand else part.with_args([done[a] for a in part.args])
-        )
+        if part.op == "var":
+            done[part] = operands["abc".index(part.value)]
+        else:
+            done[part] = build(part.op, *[done[arg] for arg in part.args]) if part.args else part
     return done[part]
+
+
+def to_float(value: Fraction) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def replaced(term: Term, old: Term, new: Term) -> Term:

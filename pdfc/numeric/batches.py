@@ -1,0 +1,168 @@
+"""What numerical integrals, sums and roots share. Each works on many *rows* at once: one for each point.
+
+Values come as `(mantissa, exponent, error)`: the number `mantissa * exp(exponent)`, give or take
+`error * exp(exponent)`. So a function keeps its shape where it would underflow, and a far peak can be found.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdfc.errors import LimitError
+from pdfc.numeric.special import Array
+
+Triple = tuple[Array, Array, Array]
+
+TOLERANCE = 1e-9  # that each integral aims for
+LOWEST_EXPONENT = -1e300
+BASE_BUDGET = 200_000_000  # evaluations of an integrand in one call,
+BUDGET_PER_POINT = 500_000  # and more for each point
+COST_OF_A_BATCH = 4_000
+ROWS_AT_ONCE = 512
+
+
+class Problem(NamedTuple):
+    """The generated functions of one integral, sum or root. Each takes the run, x, and the free variables."""
+
+    body: Callable[..., Triple]
+    knots: Callable[..., Sequence[Array]]  # the two bounds, then the knots; it takes no x
+    support: Callable[..., Array] | None = None
+    crossings: Sequence[Callable[..., Array]] = ()
+    irregular: bool = False  # see `Knots`
+    singular: bool = False  # the body may have a pole
+
+
+class Run:
+    """The state of one call: the work that is left, and a way to recompute values that have cancelled."""
+
+    def __init__(self, points: int, repair: Callable[..., Triple] | None = None) -> None:
+        self.budget: float = BASE_BUDGET + BUDGET_PER_POINT * points
+        self.repair = repair
+
+    def spend(self, evaluations: float) -> None:
+        self.budget -= evaluations + COST_OF_A_BATCH
+        if self.budget < 0:
+            raise LimitError(
+                "The integrals and sums of this density need too much work to evaluate numerically. "
+                "Simplify it, so that fewer are left."
+            )
+
+
+class Rows:
+    """A problem with a batch of values for its free variables: each a scalar, or an array of `count`."""
+
+    def __init__(self, run: Run, problem: Problem, values: Sequence[Array], count: int) -> None:
+        self.run, self.problem, self.values, self.count = run, problem, values, count
+
+    def call(self, function: Callable[..., Any], row: Array, x: Array) -> Any:
+        """The function at a matrix of points, whose line i belongs to `row[i]`."""
+        self.run.spend(x.size)
+        return function(self.run, x, *self.columns(row))
+
+    def columns(self, row: Array) -> list[Array]:
+        return [value[row, None] if value.ndim else value for value in self.values]
+
+    def supported(self, row: Array, x: Array) -> Array:
+        if not self.problem.support:
+            return np.ones(len(row), bool)
+        return np.broadcast_to(self.call(self.problem.support, row, x[:, None]), (len(row), 1))[:, 0]
+
+    def sample(self, row: Array, x: Array) -> Triple:
+        """The body at x as matrices of values and of their errors, with one exponent for each line."""
+        mantissa, exponent, error = self.call(self.problem.body, row, x)
+        if self.run.repair:
+            mantissa, exponent, error = self.run.repair(
+                self.problem.body, [x, *self.columns(row)], mantissa, exponent, error
+            )
+        values, shift, errors = _on_one_scale(mantissa, exponent, error, x.shape)
+        if np.isfinite(values.sum()) and np.isfinite(errors.sum()):
+            return values, shift, errors
+        # Far out, inf - inf can arise. That is harmless if the nearest values that are known are negligible.
+        known = np.broadcast_to(np.isfinite(mantissa) & (exponent < np.inf), x.shape)
+        error = np.where(np.isfinite(error), error, np.abs(mantissa))
+        parts = (np.where(known, part, 0.0) for part in (mantissa, exponent, error))
+        values, shift, errors = _on_one_scale(next(parts), next(parts), next(parts), x.shape)
+        errors = np.array(errors)
+        errors[:, 1:] += np.abs(values[:, 1:]) * ~known[:, :-1]
+        errors[:, :-1] += np.abs(values[:, :-1]) * ~known[:, 1:]
+        errors[~known.any(axis=1)] = np.inf
+        return values, shift, errors
+
+
+def _on_one_scale(mantissa: Array, exponent: Array, error: Array, shape: tuple[int, ...]) -> Triple:
+    absent = (mantissa == 0) & (error == 0)
+    if np.any(absent):
+        exponent = np.where(absent, LOWEST_EXPONENT, exponent)
+    exponent = np.broadcast_to(exponent, shape)
+    shift = np.maximum(exponent.max(axis=1), LOWEST_EXPONENT)
+    factor = exponent - shift[:, None]
+    np.maximum(factor, -500.0, out=factor)  # subnormal numbers are slow
+    np.exp(factor, out=factor)
+    errors = factor * error
+    factor *= mantissa
+    return factor, shift, errors
+
+
+class Totals:
+    """For each row, the sums so far of values, of their sizes and of their errors, all times exp(-shift)."""
+
+    def __init__(self, count: int) -> None:
+        self.shift = np.full(count, LOWEST_EXPONENT)
+        self.sums = np.zeros((3, count))
+
+    def add(self, row: Array, shift: Array, value: Array, size: Array, error: Array) -> None:
+        shift = np.where(size + error > 0, shift + np.log(np.minimum(size + error, 1e300)), LOWEST_EXPONENT)
+        largest = self.shift.copy()
+        np.maximum.at(largest, row, shift)
+        self.sums *= np.exp(self.shift - largest)
+        self.shift = largest
+        weight = np.exp(shift - largest[row])
+        scale = np.clip(size + error, 1e-320, 1e300)
+        for total, part in zip(self.sums, (value, size, error), strict=True):
+            total += np.bincount(row, np.where(part == np.inf, part, part / scale * weight), len(total))
+
+    def copy(self) -> Totals:
+        other = Totals(0)
+        other.shift, other.sums = self.shift.copy(), self.sums.copy()
+        return other
+
+    def size(self, row: Array, shift: Array) -> Array:
+        """The size of each row's total, in units of exp(shift)."""
+        return self.sums[1, row] * np.exp(np.minimum(self.shift[row] - shift, 700.0))
+
+    def result(self) -> Triple:
+        value, size, error = self.sums
+        empty = self.shift == LOWEST_EXPONENT
+        return value, np.where(empty, 0.0, self.shift), error + size * 1e-15
+
+
+def batched(method: Callable[[Rows], Triple], run: Run, problem: Problem, values: Sequence[Array]) -> Triple:
+    """Apply a method at all the points that the values broadcast to."""
+    arrays = [np.asarray(value) for value in values]
+    shape = np.broadcast_shapes(*[array.shape for array in arrays])
+    flat = [a.flat[0] if a.size == 1 else np.broadcast_to(a, shape).ravel() for a in arrays]
+    count, inverse = int(np.prod(shape)), None
+    varying = [array for array in flat if array.ndim]
+    if (
+        varying
+        and count
+        and all(array.dtype == bool or (array == np.floor(array)).all() for array in varying)
+    ):
+        # Whole numbers repeat, and doing each once makes a chain of sums cost linear work.
+        order = np.lexsort(varying)
+        is_new = np.append(True, np.any([array[order][1:] != array[order][:-1] for array in varying], axis=0))
+        inverse = np.empty(count, int)
+        inverse[order] = np.cumsum(is_new) - 1
+        flat, count = [a[order[is_new]] if a.ndim else a for a in flat], int(is_new.sum())
+    results = np.empty((3, count))
+    for start in range(0, count, ROWS_AT_ONCE):
+        part = slice(start, min(start + ROWS_AT_ONCE, count))
+        results[:, part] = method(
+            Rows(run, problem, [a[part] if a.ndim else a for a in flat], part.stop - start)
+        )
+    mantissa, exponent, error = (results if inverse is None else results[:, inverse]).reshape(3, *shape)
+    return mantissa, exponent, error

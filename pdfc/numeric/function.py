@@ -1,0 +1,226 @@
+"""A term as a function of floats and arrays.
+
+Each point goes to the cheapest of three evaluators that can vouch for it: the quick formula, the careful
+code, which neither overflows nor underflows, and high precision.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pdfc.errors import AccuracyWarning, UsageError
+from pdfc.limits import deep_recursion
+from pdfc.numeric.batches import Run
+from pdfc.numeric.careful import CarefulCode
+from pdfc.numeric.expansion import expand, fold
+from pdfc.numeric.precise import Precise, Repair
+from pdfc.numeric.quick import MAX_LOSS, array_kernels
+from pdfc.numeric.scalar_code import scalar_function
+from pdfc.numeric.scalars import leaves_of, scalarize
+from pdfc.numeric.scaling import DECADES
+from pdfc.numeric.special import Array
+from pdfc.numeric.standalone import standalone_source
+from pdfc.syntax.terms import Term, make, postorder
+from pdfc.syntax.types import BOOL, INT
+
+BLOCK = 16_384  # points; the few arrays of one block stay in the processor's cache
+FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
+INTEGRAL_TOLERANCE = 1e-7
+_PYTHON_SCALARS = frozenset({float, int, bool})
+_T = TypeVar("_T")
+
+
+class Function:
+    """Call it with one value for each input variable. Scalars give a float, and arrays broadcast.
+
+    A pair is a tuple and a sum an `Injection`. NaN gives NaN. The result is 0 where an int input is no
+    whole number, or an infinite input leaves it undefined. With `log`, the term is the logarithm of a
+    density: the result there is -inf, and near 0 the error that is kept small is the absolute one.
+    """
+
+    def __init__(self, term: Term, inputs: Sequence[Term], log: bool = False) -> None:
+        self.term, self.inputs, self.log = term, tuple(inputs), log
+        with deep_recursion():
+            scalar, self._variables = scalarize(make("bracket", term) if term.type == BOOL else term, inputs)
+            self._expanded = expand(scalar)
+            self._folded = fold(self._expanded)
+        self._structured = any(x.type.parts or x.type.kind == "unit" for x in inputs)
+        self._has_integrals = bool(self._folded.integrals)
+        self._is_formula = not self._has_integrals and all(
+            part.op != "root" for part in postorder(self._folded)
+        )
+        self._nothing = -math.inf if log else 0.0
+        self._scalar: Callable[..., float | None] | None = None
+        self._built: dict[object, Any] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Function, (self.term, self.inputs, self.log)
+
+    def source(self, name: str = "pdf") -> str:
+        """A module that defines this function and needs only NumPy and SciPy."""
+        with deep_recursion():
+            return standalone_source(self._folded, self._variables, self.inputs, name, self.log)
+
+    def __call__(self, *values: Any) -> Any:
+        if len(values) != len(self.inputs):
+            raise UsageError(f"The function takes {len(self.inputs)} values, not {len(values)}.")
+        if self._structured:
+            values = tuple(
+                leaf for x, v in zip(self.inputs, values, strict=True) for leaf in leaves_of(v, x.type)
+            )
+        for value in values:
+            if type(value) not in _PYTHON_SCALARS:
+                if not all(type(v) in _PYTHON_SCALARS or isinstance(v, np.number | np.bool_) for v in values):
+                    return self._on_arrays(values)
+                values = tuple([v.item() if isinstance(v, np.generic) else v for v in values])
+                break
+        if self._is_formula:
+            if not self._scalar:
+                self._scalar = self._once("scalar", scalar_function, self._folded, self._variables, self.log)
+            try:
+                result = self._scalar(*values)
+            except (ArithmeticError, ValueError):
+                result = None
+            if result is not None:
+                return result
+        if not self._has_integrals and any(type(v) is int and abs(v) > 2**53 for v in values):
+            return self._once("precise", Precise, self._expanded, self._variables).at(values)
+        return self._on_arrays(values)
+
+    def _once(self, key: object, create: Callable[..., _T], *args: Any) -> _T:
+        if key not in self._built:
+            with self._lock, deep_recursion():
+                if key not in self._built:
+                    self._built[key] = create(*args)
+        built: _T = self._built[key]
+        return built
+
+    def _on_arrays(self, values: Sequence[Any]) -> Any:
+        arrays = [_as_array(value, x) for value, x in zip(values, self._variables, strict=True)]
+        try:
+            shape = np.broadcast_shapes(*{array.shape for array in arrays})
+        except ValueError:
+            shapes = " and ".join(str(array.shape) for array in arrays if array.ndim)
+            raise UsageError(f"Arrays of shapes {shapes} do not broadcast together.") from None
+        flat = [
+            a.flat[0] if a.size == 1 else (a if a.shape == shape else np.broadcast_to(a, shape)).reshape(-1)
+            for a in arrays
+        ]
+        out = np.empty(math.prod(shape))
+        rejected = (
+            self._quick(flat, out)
+            if self._is_formula
+            else [(start, False) for start in range(0, len(out), BLOCK)]
+        )
+        doubt = 0.0
+        for start, is_filled in rejected:
+            block = slice(start, start + BLOCK)
+            with np.errstate(all="ignore"), deep_recursion():
+                result, worst = self._careful([a[block] if a.ndim else a for a in flat], len(out[block]))
+                # A point should not change in its last digits for being in a block with a hard one.
+                kept = is_filled and np.abs(out[block] - result) < np.abs(result) * 1e-13
+            out[block], doubt = np.where(kept, out[block], result), max(doubt, worst)
+        if doubt:
+            size = f"may be {doubt:.1g}" if doubt < 1 else "may be as large as the value"
+            message = (
+                f"An integral or sum did not reach a relative error of {INTEGRAL_TOLERANCE:g}: it {size}."
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return out.reshape(shape) if shape else float(out[0])
+
+    def _quick(self, flat: list[Array], out: Array) -> list[tuple[int, bool]]:
+        """Fill in the blocks that the formula can do. The starts of the others, and whether it tried them."""
+        pattern = tuple([a.ndim > 0 for a in flat])
+        prepare = self._once(pattern, array_kernels, self._folded, self._variables, pattern, self.log)
+        scalars = [(a, x) for a, x in zip(flat, self._variables, strict=True) if not a.ndim]
+        arrays = [(a, x) for a, x in zip(flat, self._variables, strict=True) if a.ndim]
+        flags: list[str] = []
+        rejected = []
+        with np.errstate(all="call", call=lambda kind, _: flags.append(kind)):
+            inside, formula = prepare(*[a for a, _ in scalars])
+            spoilt = bool(flags) or not all(_is_ordinary(a, x) for a, x in scalars)
+            for start in range(0, len(out), BLOCK):
+                flags.clear()
+                blocks, target = [a[start : start + BLOCK] for a, _ in arrays], out[start : start + BLOCK]
+                ordinary = all(_is_ordinary(block, x) for block, (_, x) in zip(blocks, arrays, strict=True))
+                where = inside(*blocks) if inside else np.True_
+                if where.all():
+                    loss, value = formula(*blocks)
+                    target[:] = value
+                else:
+                    target[:], loss, value = self._nothing, 0.0, 0.0
+                    if where.any():
+                        at = np.flatnonzero(where)
+                        loss, value = formula(*[block[at] for block in blocks])
+                        target[at] = value
+                if spoilt or flags or not (ordinary and loss <= MAX_LOSS and np.max(value) < math.inf):
+                    rejected.append((start, True))
+        return rejected
+
+    def _careful(self, block: list[Array], count: int) -> tuple[Array, float]:
+        """The values, and the largest relative error among those that miss their tolerance."""
+        out = np.full(count, self._nothing)
+        missing, possible, infinite, extreme = (np.full(count, flag) for flag in (False, True, False, False))
+        for array, variable in zip(block, self._variables, strict=True):
+            if variable.type != BOOL:
+                size = np.abs(array)
+                missing |= np.isnan(array)
+                infinite |= size == math.inf
+                extreme |= (size > 10.0**DECADES) | ((size < 10.0**-DECADES) & (size > 0))
+                possible &= variable.type != INT or array == np.floor(array)
+        out[missing] = math.nan
+        at = np.flatnonzero(possible & ~missing)
+        if not len(at):
+            return out, 0.0
+        code, loaded = self._once("careful", _load, self._folded, self._variables)
+
+        def evaluate(at: Array, repair: Repair | None) -> Array:
+            value, error = loaded["evaluate"](Run(len(at), repair), *[a[at] if a.ndim else a for a in block])
+            out[at] = value
+            doubt = np.broadcast_to(error / np.maximum(np.abs(value), 1.0 if self.log else 1e-290), at.shape)
+            sure = np.isfinite(out[at]) | (self.log & (out[at] < 0) & (error < 1e200))
+            doubt = np.where(sure & ~np.isnan(doubt), doubt, math.inf)
+            out[at[infinite[at] & np.isnan(out[at])]] = self._nothing
+            return np.where(infinite[at], 0.0, doubt)
+
+        doubt = evaluate(at, None)
+        if not self._has_integrals:
+            at = at[(doubt > FORMULA_TOLERANCE) | (extreme & ~infinite)[at]]
+            if len(at):
+                precise = self._once("precise", Precise, self._expanded, self._variables)
+                out[at] = precise.at_each([a[at] if a.ndim else np.full(len(at), a) for a in block])
+            return out, 0.0
+        at = at[doubt > INTEGRAL_TOLERANCE]
+        if len(at):
+            doubt = evaluate(at, Repair(code.bodies))
+        worst = float(doubt.max())
+        return out, worst if worst > INTEGRAL_TOLERANCE else 0.0
+
+
+def _load(term: Term, variables: Sequence[Term]) -> tuple[CarefulCode, dict[str, Any]]:
+    code = CarefulCode(term, {variable: f"v{at}" for at, variable in enumerate(variables)})
+    return code, code.load()
+
+
+def _as_array(value: Any, variable: Term) -> Array:
+    try:
+        if value is None or isinstance(value, str | bytes) or np.iscomplexobj(value):
+            raise TypeError
+        return np.asarray(value, bool if variable.type == BOOL else float)
+    except (TypeError, ValueError, OverflowError):
+        raise UsageError(f"Expected {variable.type} values, not {value!r:.80}.") from None
+
+
+def _is_ordinary(array: Array, variable: Term) -> bool:
+    """Whether there is no NaN, which comparisons would swallow, and no fraction in the place of an int."""
+    if variable.type == INT:
+        return bool((array == np.floor(array)).all())
+    least = array.min() if array.ndim else array
+    return bool(least == least)
