@@ -19,7 +19,7 @@ _MAX_EXPONENT_BITS = 2_000  # exp and its like need as many digits as their oper
 _MAX_ORDER_BITS = 60  # for the functions that mpmath sums as series
 _MAX_FACTORIAL = 5_000
 _NOISE_BITS = 16
-_GROWING = frozenset({"exp", "expm1", "gamma", "erfc", "erfcx", "log_ndtr", "logaddexp"})
+_GROWING = frozenset({"exp", "expm1", "gamma", "erfcx"})
 _SERIES = frozenset({"gammainc", "gammaincc", "betainc", "besselk", "besseli", "log_besselk", "log_besseli"})
 _threads = threading.local()
 
@@ -102,6 +102,11 @@ class Arithmetic:
             self._mp = _context(self.digits)
         return self._mp
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether everything so far was done in fractions."""
+        return self._mp is None
+
     def inexact(self, a: Number) -> Number:
         return self.mp.mpf(a.numerator) / a.denominator if type(a) is Fraction else a
 
@@ -148,14 +153,15 @@ class Arithmetic:
             return self._floor(operands[0])
         if op == "power":
             return self._power(args[0], args[1])
-        if op == "logaddexp":
-            low, high = sorted(operands)
-            return high if low == -mp.inf or high - low > mp.prec**2 else high + mp.log1p(mp.exp(low - high))
         if op in ("ln", "logabs") and type(args[0]) is Fraction and abs(args[0] - 1) < Fraction(1, 2):
             return mp.log1p(self.inexact(args[0] - 1))
+        if op in ("erfc", "log_ndtr") and abs(operands[0]) > 2**200:  # beyond mpmath's reach
+            if operands[0] > 0:
+                return self._vanishing(op)
+            return mp.mpf(2) if op == "erfc" else -(operands[0] ** 2) / 2
         limit = _MAX_EXPONENT_BITS if op in _GROWING else _MAX_ORDER_BITS if op in _SERIES else None
         if limit and any(mp.isfinite(a) and mp.mag(a) > limit for a in operands):
-            if op in ("exp", "erfc") and (operands[0] < 0) == (op == "exp"):
+            if op == "exp" and operands[0] < 0:
                 return self._vanishing(op)
             if op in _GROWING or mp.mag(operands[0]) > limit or mp.mag(operands[-1]) > _MAX_EXPONENT_BITS:
                 raise self._too_large(op)

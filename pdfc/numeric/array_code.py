@@ -24,8 +24,8 @@ _FUNCTIONS = {
     "lowest": "lowest",
 }
 _PARTS = {"mantissa": 0, "exponent": 1, "doubt": 2}
-_ALIASING = frozenset({"if", "within", "shift"})  # the result may be one of the operands itself
-_REDUCING = frozenset({"highest", "lowest", "call", *_PARTS})
+_ALIASING = frozenset({"if", "within", "shift", "joined"})  # the result may be one of the operands itself
+_REDUCING = frozenset({"highest", "lowest", "edge", "call", *_PARTS})
 _MAX_INLINE_LENGTH = 70
 
 
@@ -49,7 +49,8 @@ class Statements:
     """The `lines` that compute some terms, after which `results` are expressions for them.
 
     `names` has the inputs and any other terms that are already known. The arrays in `full` have the shape of
-    the result, and then work is done in place. Without any, the code is written to be read.
+    the result, and then work is done in place. Without any, the code is written to be read. The last
+    output goes straight into the array `out`, if its operator can do that.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class Statements:
         full: Sequence[Term] = (),
         prefix: str = "t",
         callee: Callable[[Term], str] | None = None,
+        out: str | None = None,
     ) -> None:
         self.lines: list[str] = []
         self._text = dict(names)
@@ -86,7 +88,9 @@ class Statements:
             fresh = term.op not in _ALIASING | _REDUCING and any(arg in shaped for arg in term.args)
             numeric = term.type != BOOL and term.op != "near"
             spare = next((arg for arg in dying if arg in owned), None) if fresh and numeric else None
-            if spare:
+            if out and fresh and numeric and term is outputs[-1]:
+                text = self._expression(term, out)
+            elif spare:
                 text = self._expression(term, registers[spare])
             free += [registers.pop(arg) for arg in dying]
             if not free:
@@ -106,14 +110,19 @@ class Statements:
             return f"{self._callee(term)}({', '.join(['run', *args[1:]])})"
         if op in _PARTS:
             return f"{args[0]}[{_PARTS[op]}]"
-        if op == "shift":
+        if op in ("shift", "joined"):
             return args[0]
+        if op == "edge":
+            return "0.0"
         if op in _INFIX and not out and (op != "div" or term.args[1].op == "num" or term.mask):
             return f"({args[0]} {_INFIX[op]} {args[1]})"
         if op == "neg" and not out:
             return f"(-{args[0]})"
         forms = forms_of(op)
-        function = forms.array if forms else _FUNCTIONS.get(op, "select" if self._in_place else "np.where")
+        if op in ("if", "within"):
+            function = "select" if self._in_place else "np.where"
+        else:
+            function = forms.array if forms else _FUNCTIONS[op]
         if op == "power" and term.args[1].op == "num":
             exponent = term.args[1].value
             if exponent == 2:

@@ -7,7 +7,6 @@ Values come as `(mantissa, exponent, error)`: the number `mantissa * exp(exponen
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,7 +101,7 @@ def _on_one_scale(mantissa: Array, exponent: Array, error: Array, shape: tuple[i
     factor = exponent - shift[:, None]
     np.maximum(factor, -500.0, out=factor)  # subnormal numbers are slow
     np.exp(factor, out=factor)
-    errors = factor * error
+    errors = factor * np.minimum(error, 1e150)
     factor *= mantissa
     return factor, shift, errors
 

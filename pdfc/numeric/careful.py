@@ -30,7 +30,7 @@ class CarefulCode:
     They call the `definitions`. `bodies` has the term and the variables behind each integrand's name.
     """
 
-    def __init__(self, term: Term, names: dict[Term, str], readable: bool = False) -> None:
+    def __init__(self, term: Term, names: dict[Term, str], log: bool, readable: bool = False) -> None:
         self.definitions: list[str] = []
         self.bodies: dict[str, tuple[Term, Sequence[Term]]] = {}
         self._readable = readable
@@ -40,7 +40,7 @@ class CarefulCode:
         self._rounding = Rounding(self._guards.ranges)
         self._count = 0
         value = self._plain(term)
-        error = times(num(EPSILON), self._rounding.carried(value))
+        error = times(num(EPSILON), Rounding(self._guards.ranges, log=log).carried(value))
         statements = Statements([value, error], names, callee=_callee)
         self.lines, self.results = statements.lines, statements.results
         self._names = names

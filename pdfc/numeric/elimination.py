@@ -153,7 +153,7 @@ def _is_peaked(term: Term, x: Term) -> bool:
 
 def _steps(body: Term, x: Term) -> list[Term]:
     """The floors that step with x, except those that are only compared with something fixed."""
-    found = {}
+    found: dict[Term, None] = {}
     for part in postorder(body):
         if part.has(x) and not (part.op in COMPARISONS and not all(arg.has(x) for arg in part.args)):
             found |= dict.fromkeys(arg for arg in part.args if arg.op == "floor" and arg.has(x))

@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
 
-from pdfc.errors import UsageError
+from pdfc.errors import LimitError, UsageError
 from pdfc.limits import deep_recursion
 from pdfc.numeric.arithmetic import Arithmetic, Number
 from pdfc.numeric.build import NEARNESS, forms_of, instance
@@ -42,22 +42,38 @@ def evaluate(term: Term, values: Mapping[Term, Value] | None = None, digits: int
 
 
 def settle(term: Term, values: Mapping[Term, Value]) -> tuple[Value, bool]:
-    """The value to double precision at least, and whether it stayed the same as the precision rose."""
+    """The value to double precision at least, and whether that is sure. The precision rises until it is.
+
+    A difference that still cancels completely at the highest precision is taken to be 0.
+    """
     previous = None
     for digits in _PRECISIONS:
         arithmetic = Arithmetic(digits)
         arithmetic.underflow = True
-        value = _Evaluator(arithmetic).run(term, values)
-        if isinstance(value, bool | Fraction) and not arithmetic.lost:
+        try:
+            value = _Evaluator(arithmetic).run(term, values)
+        except LimitError:
+            if digits == _PRECISIONS[-1] or term.integrals:
+                raise
+            continue  # rounding may have put an operand on a pole
+        if isinstance(value, bool) or arithmetic.is_exact:
             return value, True
+        value = arithmetic.inexact(value)
+        same = previous is not None and _agree(value, previous, arithmetic.mp)
         # Two precisions can agree on 0 when both have cancelled everything.
         enough = arithmetic.lost + _KEPT_BITS < arithmetic.mp.prec
-        value = arithmetic.inexact(value)
-        same = previous is not None and (value == previous or abs(value - previous) < abs(value) * 2.0**-60)
         if same and enough:
-            return _exported(value), True
+            break
         previous = value
-    return _exported(value), same and bool(arithmetic.mp.isfinite(value))
+    return _exported(value), same or (enough and arithmetic.lost > _PRECISIONS[-2] * 3)
+
+
+def _agree(a: Number, b: Number, mp: Any) -> bool:
+    if a == b or not (a and b and mp.isfinite(a) and mp.isfinite(b)):
+        return bool(a == b)
+    if abs(mp.mag(a)) > 2**64:  # so far out of range that only its logarithm can matter
+        a, b = mp.mpf(mp.mag(a)), mp.mpf(mp.mag(b))
+    return bool(abs(a - b) < abs(a) * 2.0**-60)
 
 
 def _exported(value: Value) -> Value:
@@ -171,7 +187,7 @@ class _Evaluator:
 
     def _equal(self, a: Value, b: Value) -> bool:
         if isinstance(a, tuple):
-            return all([self._equal(p, q) for p, q in zip(a, b, strict=True)])  # noqa: C419
+            return all([self._equal(p, q) for p, q in zip(a, b, strict=True)])
         if isinstance(a, Injection):
             return a.is_left == b.is_left and self._equal(a.value, b.value)
         return a == b if isinstance(a, bool) else self._arithmetic.compare(a, b) == 0

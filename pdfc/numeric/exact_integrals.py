@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cmp_to_key
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import Any
 
 from pdfc.errors import LimitError
@@ -99,7 +99,7 @@ class Analysis:
                 if steps > 5 and abs(terms[t]) <= max(map(abs, terms.values())) * self._tolerance / 1000:
                     break
             reach.append(t)
-        previous = None
+        previous = 0.0
         for level in range(2, _LEVELS + 1):
             step = 0.5**level
             for odd in range(int(reach[0] / step) + 1, int(reach[1] / step), 2):
@@ -197,11 +197,10 @@ class Analysis:
         return Fraction(0)
 
     def _bisect(self, f: Curve, a: Number, b: Number, positive_at_a: bool) -> Number:
-        for _ in count():
+        while True:
             wide = a * b > 0 and not 0.25 < a / b < 4
             middle = self._arithmetic.mp.sqrt(a / b) * b if wide else (a + b) / 2
             value = self._at(f, middle)
             if not value or self._arithmetic.compare(a, b) == 0 or abs(a - b) * _FAR < 1:
-                break
+                return middle
             a, b = (middle, b) if (value > 0) == positive_at_a else (a, middle)
-        return middle

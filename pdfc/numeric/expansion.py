@@ -78,10 +78,16 @@ def _build(op: str, *args: Term) -> Term:
         return stable
     if op in ("lt", "le", "eq") and _may_be_rounded_tie(op, *args):
         return _forgiving(op, *args)
-    if op == "floor" and args[0].type != INT and _is_discrete(args[0]):
+    if op == "floor" and not _is_exact(args[0]) and _is_discrete(args[0]):
         nearest = make("floor", plus(args[0], HALF))
         return choose(make("near", args[0], nearest), nearest, make("floor", args[0]))
     return _rebuilt(op, *args)
+
+
+def _is_exact(term: Term) -> bool:
+    """Whether floating point gives the float that is nearest to the value."""
+    is_ratio = term.op == "div" and term.args[0].type == INT == term.args[1].type
+    return term.type.countable or not term.args or is_ratio
 
 
 def _is_discrete(term: Term) -> bool:
@@ -90,7 +96,7 @@ def _is_discrete(term: Term) -> bool:
 
 def _may_be_rounded_tie(op: str, a: Term, b: Term) -> bool:
     """Whether two sides can be equal with positive probability, yet differ in floating point."""
-    if all(side.type.countable or not side.args for side in (a, b)):
+    if _is_exact(a) and _is_exact(b):
         return False
     return op == "eq" or _is_discrete(make("sub", a, b))
 

@@ -20,16 +20,17 @@ from pdfc.numeric.batches import Run
 from pdfc.numeric.careful import CarefulCode
 from pdfc.numeric.expansion import expand, fold
 from pdfc.numeric.precise import Precise, Repair
-from pdfc.numeric.quick import MAX_LOSS, array_kernels
+from pdfc.numeric.quick import array_kernels, passing_nan
+from pdfc.numeric.rounding import MAX_LOSS
 from pdfc.numeric.scalar_code import scalar_function
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.scaling import DECADES
-from pdfc.numeric.special import Array
+from pdfc.numeric.special import Array, highest
 from pdfc.numeric.standalone import standalone_source
 from pdfc.syntax.terms import Term, make, postorder
 from pdfc.syntax.types import BOOL, INT
 
-BLOCK = 16_384  # points; the few arrays of one block stay in the processor's cache
+BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = 1e-7
 _PYTHON_SCALARS = frozenset({float, int, bool})
@@ -56,6 +57,7 @@ class Function:
             part.op != "root" for part in postorder(self._folded)
         )
         self._nothing = -math.inf if log else 0.0
+        self._passing_nan = passing_nan(self._folded, log)
         self._scalar: Callable[..., float | None] | None = None
         self._built: dict[object, Any] = {}
         self._lock = threading.Lock()
@@ -149,18 +151,23 @@ class Function:
             for start in range(0, len(out), BLOCK):
                 flags.clear()
                 blocks, target = [a[start : start + BLOCK] for a, _ in arrays], out[start : start + BLOCK]
-                ordinary = all(_is_ordinary(block, x) for block, (_, x) in zip(blocks, arrays, strict=True))
-                where = inside(*blocks) if inside else np.True_
-                if where.all():
-                    loss, value = formula(*blocks)
-                    target[:] = value
+                where = inside(*blocks) if inside else None
+                if everywhere := where is None or where.all():
+                    loss, value = formula(*blocks, target)
+                    if value is not target:
+                        target[:] = value
                 else:
                     target[:], loss, value = self._nothing, 0.0, 0.0
                     if where.any():
                         at = np.flatnonzero(where)
-                        loss, value = formula(*[block[at] for block in blocks])
+                        loss, value = formula(*[block[at] for block in blocks], None)
                         target[at] = value
-                if spoilt or flags or not (ordinary and loss <= MAX_LOSS and np.max(value) < math.inf):
+                ordinary = all(
+                    _is_ordinary(block, x)
+                    for block, (_, x) in zip(blocks, arrays, strict=True)
+                    if not (everywhere and x in self._passing_nan)
+                )
+                if spoilt or flags or not (ordinary and loss <= MAX_LOSS and highest(value) < math.inf):
                     rejected.append((start, True))
         return rejected
 
@@ -179,13 +186,13 @@ class Function:
         at = np.flatnonzero(possible & ~missing)
         if not len(at):
             return out, 0.0
-        code, loaded = self._once("careful", _load, self._folded, self._variables)
+        code, loaded = self._once("careful", _load, self._folded, self._variables, self.log)
 
         def evaluate(at: Array, repair: Repair | None) -> Array:
             value, error = loaded["evaluate"](Run(len(at), repair), *[a[at] if a.ndim else a for a in block])
             out[at] = value
             doubt = np.broadcast_to(error / np.maximum(np.abs(value), 1.0 if self.log else 1e-290), at.shape)
-            sure = np.isfinite(out[at]) | (self.log & (out[at] < 0) & (error < 1e200))
+            sure = np.isfinite(out[at]) | (self.log & (out[at] < 0) & (error < 1e-3))
             doubt = np.where(sure & ~np.isnan(doubt), doubt, math.inf)
             out[at[infinite[at] & np.isnan(out[at])]] = self._nothing
             return np.where(infinite[at], 0.0, doubt)
@@ -204,8 +211,8 @@ class Function:
         return out, worst if worst > INTEGRAL_TOLERANCE else 0.0
 
 
-def _load(term: Term, variables: Sequence[Term]) -> tuple[CarefulCode, dict[str, Any]]:
-    code = CarefulCode(term, {variable: f"v{at}" for at, variable in enumerate(variables)})
+def _load(term: Term, variables: Sequence[Term], log: bool) -> tuple[CarefulCode, dict[str, Any]]:
+    code = CarefulCode(term, {variable: f"v{at}" for at, variable in enumerate(variables)}, log)
     return code, code.load()
 
 

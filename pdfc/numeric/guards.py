@@ -13,12 +13,13 @@ from dataclasses import dataclass, field
 
 from pdfc.numeric.build import COMPARISONS, both, choose, either, forms_of, instance, opposite, to_float
 from pdfc.numeric.ranges import BY_NAME, NONNEGATIVE, OF_OPERATOR, POSITIVE, WHOLE, Range, decide
-from pdfc.syntax.terms import FALSE, TRUE, ZERO, Term, make
+from pdfc.syntax.terms import FALSE, NEG_INF, TRUE, ZERO, Term, make, postorder
 from pdfc.syntax.types import BOOL, INT
 
 _MAX_NESTING = 24  # of the conditions that are assumed at once
 _MAX_VARIANTS = 6  # of one large subterm, under different conditions
 _LARGE = 40
+_MAX_CONDITION = 300  # nodes of a conjunction whose later parts are decided by its earlier ones
 
 
 @dataclass
@@ -75,10 +76,17 @@ class Guards:
             return term, Range(value, value)
         if not term.args or op == "call":
             return term, WHOLE
+        if op == "logabs" and term.args[0] is ZERO:
+            return NEG_INF, Range(-math.inf, -math.inf)
         if op == "if":
             return self._if(term, facts, is_value)
         if op == "ne":
             return opposite(self._visit(make("eq", *term.args), facts, False)[0]), WHOLE
+        if op == "and" and term.size < _MAX_CONDITION:
+            first = self._visit(term.args[0], facts, False)[0]
+            return both(
+                first, self._visit(term.args[1], self._assuming(term.args[0], facts), False)[0]
+            ), WHOLE
         visited = [self._visit(arg, facts, is_value) for arg in term.args]
         args, ranges = [arg for arg, _ in visited], [found for _, found in visited]
         if op in _LOGIC:
@@ -86,7 +94,7 @@ class Guards:
         if op in COMPARISONS:
             outcome = True if op == "eq" and args[0] is args[1] else decide(op, *ranges)
             return make(op, *args) if outcome is None else TRUE if outcome else FALSE, WHOLE
-        if op in ("floor", "abs") and (args[0].type == INT if op == "floor" else ranges[0].low >= 0):
+        if (op == "floor" and _is_whole(args[0])) or (op == "abs" and ranges[0].low >= 0):
             return visited[0]
         forms = forms_of(op)
         found = OF_OPERATOR[op](*ranges) if op in OF_OPERATOR else BY_NAME[forms.values if forms else "any"]
@@ -94,7 +102,7 @@ class Guards:
             found = found.meet(NONNEGATIVE)
         if op == "logabs" and ranges[0].low >= 0:
             op = "ln"  # NumPy's logarithm is -inf at 0
-        if not forms or forms.domain == "true" or (self._trapping and forms.array.startswith("np.")):
+        if not forms or forms.domain == "true":
             return make(op, *args), found
         condition = self._visit(instance(forms.domain, term.args), facts, False)[0]
         if condition is TRUE:
@@ -102,6 +110,8 @@ class Guards:
         outside, beyond = self._visit(instance(forms.outside, term.args), facts, is_value)
         if condition is FALSE:
             return outside, beyond
+        if self._trapping and forms.array.startswith("np."):
+            return make(op, *args), found.hull(beyond)
         self.ranges[make(op, *args)] = WHOLE
         return make("within", condition, make(op, *args), outside), found.hull(beyond)
 
@@ -152,6 +162,11 @@ class Guards:
             (make("sub", a, b), gap.negated()),
         ):
             ranges[term] = found.meet(ranges.get(term, WHOLE))
+
+
+def _is_whole(term: Term) -> bool:
+    """The type alone does not tell, since the operators that only the evaluators know have none."""
+    return term.size < _LARGE and all(part.type == INT for part in postorder(term))
 
 
 _LOGIC: dict[str, Callable[..., Term]] = {"and": both, "or": either, "not": opposite}

@@ -26,6 +26,7 @@ from pdfc.syntax.terms import BINDERS, FALSE, INF, NEG_INF, TRUE, ZERO, Term, po
 from pdfc.syntax.types import INT
 
 MAX_KNOTS = 600  # of an integral that stands inside another
+_ADVICE = "Simplify the density first, so that fewer integrals are left."
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,11 @@ class KnotFinder:
             points = dict.fromkeys(point for found in solved.values() for point in found or ())
             crossings = tuple(g for g, found in solved.items() if found is None)
             irregular = bool(critical.irregular & x.mask) or not critical.equations.isdisjoint(crossings)
+            if integral.op == "sum":  # a staircase crosses 0 too often for that to say anything
+                steady = tuple(
+                    g for g in crossings if not any(p.op == "floor" and p.has(x) for p in postorder(g))
+                )
+                irregular, crossings = irregular or steady != crossings, steady
             support = self._support(body, x, {g for g, found in solved.items() if found is not None}, {})
             self._found[integral] = Knots(tuple(points), crossings, support, irregular), critical
         return self._found[integral][0]
@@ -92,6 +98,7 @@ class KnotFinder:
             return self._seen_from_outside[inner]
         y, low, high, body = inner.args
         ends = [collected(end) for end in (low, high) if end not in (INF, NEG_INF)]
+        crossings: tuple[Term, ...]
         if inner.op == "root":
             critical, points, crossings = self._critical(body), ends, (body,)
             meetings = []
@@ -99,7 +106,7 @@ class KnotFinder:
             knots = self.knots(inner)
             critical, points, crossings = self._found[inner][1], [*knots.points, *ends], knots.crossings
             if len(points) > MAX_KNOTS:
-                raise LimitError(f"An inner integral has more than {MAX_KNOTS} knots.", advice=ADVICE)
+                raise LimitError(f"An inner integral has more than {MAX_KNOTS} knots.", advice=_ADVICE)
             meetings = [minus(a, b) for a, b in combinations(points, 2) if a.mask | b.mask]
         meetings += [substitute(g, {y: point}) for g in crossings for point in points]
         irregular = critical.irregular
@@ -141,9 +148,6 @@ class KnotFinder:
             if not part.integrals and all(g in solved or not g.has(x) for g in self._critical(part).terms):
                 result = both(result, part)
         return result
-
-
-ADVICE = "Simplify the density first, so that fewer integrals are left."
 
 
 def _own_critical_terms(term: Term) -> list[Term]:

@@ -39,7 +39,8 @@ def finite_nodes(a: Array, b: Array, columns: Array) -> Array:
 def half_line_nodes(a: Array, b: Array, scale: Array, columns: Array) -> Array:
     """Likewise where one end is infinite; the points run from the other."""
     upward = b == np.inf
-    x = np.where(upward, scale, -scale)[:, None] * HALF_LINE_DISTANCES[columns]
+    step: Array = np.where(upward, scale, -scale)
+    x = step[:, None] * HALF_LINE_DISTANCES[columns]
     x += np.where(upward, a, b)[:, None]
     return x
 

@@ -40,8 +40,10 @@ def _integrate(rows: Rows) -> Triple:
     kept = rows.supported(row, inside)
     row, a, b = _narrowed(row[kept], a[kept], b[kept])
     a, b = _without_singular_ends(rows, totals, row, a, b)
+    a, b = _just_inside(a, b), _just_inside(b, a)
     scale = natural_scale(a, b)
     allowance = MAX_PANELS + 4 * np.bincount(row, minlength=rows.count)
+    summit = np.full(rows.count, -np.inf)  # the largest exponent that earlier rounds have seen
     for splits in range(MAX_SPLITS + 1):
         if not len(row):
             break
@@ -54,15 +56,21 @@ def _integrate(rows: Rows) -> Triple:
             estimate = totals.copy()
             for panels in groups:
                 panels.add_to(estimate, slice(None))
-            if not any([panels.refine(level, estimate) for panels in groups]):  # noqa: C419
+            if not any([panels.refine(level, estimate, summit) for panels in groups]):
                 break
         halves = []
         for panels in groups:
             again = panels.open & (allowance[panels.row] > 0) & (splits < MAX_SPLITS) & panels.can_split()
             panels.add_to(totals, ~again)
+            np.maximum.at(summit, panels.row, panels.shift)
             halves.append(panels.split(again))
         row, a, b, scale = (np.concatenate(parts) for parts in zip(*halves, strict=True))
     return totals.result()
+
+
+def _just_inside(end: Array, other: Array) -> Array:
+    """At a knot itself the body may have a value of its own, such as that of 1/0. No rule reaches 0."""
+    return np.where(np.isinf(end) | (end == 0), end, np.nextafter(end, other))
 
 
 def _narrowed(row: Array, a: Array, b: Array) -> Triple:
@@ -133,12 +141,14 @@ class _Panels:
         error = self.error + self.noise + self.grain
         totals.add(self.row[at], self.shift[at], self.value[at], self.size[at], error[at])
 
-    def refine(self, level: int, estimate: Totals) -> bool:
+    def refine(self, level: int, estimate: Totals, summit: Array) -> bool:
         """Halve the step of the panels that need it. Whether there were any."""
         noise = self.noise + 4 * self.grain
-        self.open &= (self.error > TOLERANCE * estimate.size(self.row, self.shift) + noise) & (
-            noise < self.size
-        )
+        # Far down the side of a peak the values are all noise, and yet they show the way up.
+        climbing = self.shift > summit[self.row] + np.abs(self.shift) / 1000 + 1
+        noise[climbing & (noise > self.size / 1000)] = 0
+        self.open &= self.error > TOLERANCE * estimate.size(self.row, self.shift) + noise
+        self.open &= noise < self.size
         at = np.flatnonzero(self.open & ~self.peaked)
         if level > 3 or not len(at):
             return False

@@ -19,8 +19,9 @@ from pdfc.numeric.guards import Guards
 from pdfc.numeric.regrouping import regroup
 from pdfc.numeric.rounding import Rounding
 from pdfc.syntax.terms import NEG_INF, TRUE, ZERO, Term, make, postorder
+from pdfc.syntax.types import REAL
 
-MAX_LOSS = 2.0**21  # roundings' worth of error, which is 2.3e-10
+_PASSING = frozenset({"add", "sub", "mul", "div", "neg", "abs", "exp", "ln", "logabs", "logpow", "logaddexp"})
 
 
 class Formula(NamedTuple):
@@ -47,7 +48,8 @@ def array_kernels(
 ) -> Callable[..., Any]:
     """A function from the scalar inputs to two functions of a block of each of the others.
 
-    The first tells which points are inside. The second gives their values and the largest loss.
+    The first tells which points are inside. The second, given also an array that it may write to (or
+    None), gives the largest loss and their values.
     """
     varying = [variable for variable, is_array in zip(inputs, arrays, strict=True) if is_array]
     mask = sum(variable.mask for variable in varying)
@@ -61,14 +63,28 @@ def array_kernels(
     lines = [*setup.lines, *(f"h{at} = {result}" for at, result in enumerate(setup.results))]
     blocks = {variable: f"x{at}" for at, variable in enumerate(varying)}
     names = fixed | blocks | {part: f"h{at}" for at, part in enumerate(hoisted)}
-    for name, terms in (("inside", [formula.inside]), ("value", outputs)):
-        statements = Statements(terms, names, varying)
+    for name, terms, out in (("inside", [formula.inside], []), ("value", outputs, ["out"])):
+        statements = Statements(terms, names, varying, out=next(iter(out), None))
         body = [*statements.lines, f"return {', '.join(statements.results)}"]
-        lines += definition(name, list(blocks.values()), body).splitlines()
+        lines += definition(name, [*blocks.values(), *out], body).splitlines()
     lines.append(f"return {'None' if formula.inside is TRUE else 'inside'}, value")
     source = definition("prepare", list(fixed.values()), lines)
     prepare: Callable[..., Any] = run_source(source, vars(special) | {"np": np})["prepare"]
     return prepare
+
+
+def passing_nan(term: Term, log: bool) -> set[Term]:
+    """The real variables from which a NaN is sure to reach the result, so that they need no check."""
+    reached, stack = set(), [guarded(term, NEG_INF if log else ZERO)[1]]
+    while stack:
+        part = stack.pop()
+        if part not in reached:
+            reached.add(part)
+            if part.op in _PASSING or (
+                part.op == "power" and part.args[1].op == "num" and part.args[1].value
+            ):
+                stack += part.args
+    return {part for part in reached if part.op == "var" and part.type == REAL}
 
 
 def _largest(loss: Term, varying: int, done: dict[Term, Term]) -> Term:

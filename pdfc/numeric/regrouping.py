@@ -1,4 +1,4 @@
-"""Gathers what does not vary in each sum and product, so that it is computed once rather than at each point."""
+"""Gathers what does not vary in each sum and product, so that it is computed only once."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class _Regrouping:
         return part is root or self._uses[part] == 1 or part.size < 4
 
     def _sum(self, term: Term) -> Term:
-        fixed, added, subtracted = ZERO, [], []
+        fixed, added, subtracted = ZERO, list[Term](), list[Term]()
         stack = [(term, True)]
         while stack:
             part, positive = stack.pop()

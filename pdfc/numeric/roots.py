@@ -53,7 +53,7 @@ def _crossings(f: Curve, cuts: Array) -> tuple[Array, Array]:
     row, a, b = between(cuts)
     columns = np.arange(0, STEPS + 1, 2)
     far = half_line_nodes(a, b, natural_scale(a, b), columns)
-    x = np.where(np.isinf(b - a)[:, None], far, finite_nodes(a, b, columns))
+    x: Array = np.where(np.isinf(b - a)[:, None], far, finite_nodes(a, b, columns))
     y = f(row, x)
     positive, size = y > 0, np.abs(y)
     line, at = np.nonzero((positive[:, :-1] != positive[:, 1:]) & ~np.isnan(size[:, :-1] + size[:, 1:]))
@@ -79,11 +79,14 @@ def _crossings(f: Curve, cuts: Array) -> tuple[Array, Array]:
 def find_cuts(rows: Rows) -> Array:
     """For each row, in order: the lower bound, the knots between the bounds, and the upper bound."""
     low, high, *knots = rows.problem.knots(rows.run, *rows.values)
-    cuts = np.empty((rows.count, len(knots) + 3))
-    for column, knot in enumerate((low, high, *knots, np.nan)):
+    cuts = np.empty((rows.count, len(knots) + 5))
+    for column, knot in enumerate((low, high, *knots, np.nan, np.nan, np.nan)):
         cuts[:, column] = knot
     low, high = cuts[:, :1].copy(), cuts[:, 1:2].copy()
     cuts[:, 2:][~(np.abs(cuts[:, 2:]) < 1e250)] = np.nan
+    # Near 0 floats are finer than any rule, so a tiny knot is the only sign of a tiny scale.
+    least = np.fmin.reduce(np.where(cuts == 0, np.nan, np.abs(cuts)), axis=1)
+    cuts[:, -3:-1] = np.where(least < 1e-12, least, np.nan)[:, None] * [-1e6, 1e6]
     cuts[~(np.abs(cuts) < 1e6).any(axis=1), -1] = 0.0
     cuts = np.sort(np.fmin(np.fmax(cuts, low), high), axis=1)
     for function in rows.problem.crossings:

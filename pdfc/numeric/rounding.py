@@ -18,7 +18,9 @@ from pdfc.syntax.terms import INF, ONE, ZERO, Term, make, num
 from pdfc.syntax.types import BOOL, INT
 
 EPSILON = Fraction(1, 2**53)
+MAX_LOSS = 2**21  # roundings' worth of error that a result may have, which is 2.3e-10
 SMALLEST = num(Fraction(1, 10**300))
+_UNDERFLOW = num(SMALLEST.value / EPSILON)
 _STEP = 1024 * EPSILON  # of a difference quotient: far above rounding, and far below the scale of a function
 _GENTLE = frozenset({"erf", "atan", "log_ndtr", "gammaln"})  # |a f'(a)| <= 2 |f(a)| + 3, for gammaln if a > 0
 _MILD = frozenset({"erfc", "erfcx", "expm1", "expint", "gamma"})  # |a f'(a) / f(a)| < 2000 while f is finite
@@ -34,16 +36,21 @@ EXACT, ROUNDED = Error(), Error(benign=ONE)
 
 
 class Rounding:
-    """Bounds for the output of `Guards`. Where there is a choice, they lack the `varying` variables."""
+    """Bounds for the output of `Guards`. Where there is a choice, they lack the `varying` variables.
 
-    def __init__(self, ranges: Mapping[Term, Range], varying: int = 0) -> None:
+    With `log`, a subterm may be -inf, and that alone does not make the bound infinite.
+    """
+
+    def __init__(self, ranges: Mapping[Term, Range], varying: int = 0, log: bool = False) -> None:
+        self._log = log
         self._ranges = ranges
         self._varying = varying
         self._done: dict[Term, Error] = {}
 
     def size(self, term: Term) -> Term:
         low, high = self._ranges.get(term, WHOLE)
-        return term if low >= 0 else negative(term) if high <= 0 else absolute(term)
+        size = term if low >= 0 else negative(term) if high <= 0 else absolute(term)
+        return choose(make("lt", size, INF), size, ZERO) if self._log and low == -math.inf else size
 
     def carried(self, term: Term) -> Term:
         """The absolute error, without the benign part."""
@@ -79,6 +86,13 @@ class Rounding:
         match op:
             case "neg" | "abs":
                 return a
+            case "joined":
+                return a._replace(absolute=plus(a.absolute, _UNDERFLOW))
+            case "edge":
+                return Error(self._at_edge(term))
+            case "floor" if (carried := self.carried(args[0])) is not ZERO:
+                harmless = times(num(MAX_LOSS), plus(ONE, self.size(args[0])))
+                return Error(choose(make("lt", carried, harmless), ZERO, carried))
             case "floor":
                 return EXACT
             case "add" | "sub":
@@ -121,11 +135,17 @@ class Rounding:
         )
 
     def _at_edge(self, operation: Term) -> Term:
-        """Infinite where an operand may be outside the domain only because it has cancelled to 0."""
+        """Infinite where an operand may be outside the domain only through rounding."""
+        if operation.op == "logpow":  # the logarithm of something that may only seem to be 0
+            return self.error(operation.args[0]).absolute
         result = ZERO
-        for arg in operation.args[-1:] if operation.op == "div" else operation.args[:1]:
-            if (doubt := self.error(arg).absolute) is not ZERO:
-                result = choose(make("lt", absolute(arg), times(num(EPSILON), doubt)), INF, ZERO)
+        for arg in operation.args[-1:] if operation.op == "div" else operation.args:
+            if operation.op in ("edge", "gamma", "gammaln", "digamma"):  # these have poles at many ints
+                distance, doubt = minus(arg, make("floor", arg)), self.whole(arg)
+            else:
+                distance, doubt = absolute(arg), self.error(arg).absolute
+            if doubt is not ZERO:
+                result = choose(make("le", times(num(EPSILON), doubt), distance), result, INF)
         return result
 
     def _sum(self, term: Term, a: Error, b: Error) -> Error:
@@ -210,7 +230,7 @@ class Rounding:
         if forms and (forms.log or forms.values == "positive"):
             # SciPy underflows and overflows without raising a flag.
             overflow = choose(make("lt", self.size(term), INF), ZERO, INF)
-            return Error(plus(total, times(num(1 / EPSILON), SMALLEST)), overflow, benign)
+            return Error(plus(total, _UNDERFLOW), overflow, benign)
         return Error(total, ZERO, benign)
 
     def _moved(self, term: Term, at: int, error: Term) -> Term:

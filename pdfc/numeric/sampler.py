@@ -39,7 +39,7 @@ _DTYPES = {"bool": np.bool_, "int": np.int64, "real": np.float64, "unit": np.int
 
 @dataclass(frozen=True)
 class Samples:
-    """A weight is 0 for a failed run, whose value means nothing, and is 1 unless the run has `observe v ~ e`."""
+    """A weight is 0 for a failed run, whose value means nothing. Otherwise it is 1, or what `~` makes it."""
 
     values: Values
     weights: Array
@@ -331,7 +331,7 @@ def _on_ints(node: Node, operands: list[Array]) -> Array:
 def _floor(node: Node, a: Array) -> Array:
     if not np.isfinite(a).all():
         raise LimitError("A number is too large for floating point, so it has no floor.", node.span)
-    whole = np.where(special.near(a, np.rint(a)), np.rint(a), np.floor(a))
+    whole: Array = np.where(special.near(a, np.rint(a)), np.rint(a), np.floor(a))
     return (
         whole.astype(np.int64) if np.all(np.abs(whole) < _SAFE_INT) else np.array([*map(int, whole)], object)
     )

@@ -12,7 +12,8 @@ import numpy as np
 from pdfc.numeric import special
 from pdfc.numeric.array_code import definition, literal, run_source
 from pdfc.numeric.build import TWO, forms_of
-from pdfc.numeric.quick import MAX_LOSS, quick_formula
+from pdfc.numeric.quick import quick_formula
+from pdfc.numeric.rounding import MAX_LOSS
 from pdfc.syntax.terms import NEG_INF, ZERO, Term, make, postorder
 from pdfc.syntax.types import INT
 
@@ -35,7 +36,7 @@ _TEMPLATES = {
     "max": "{0} if {0} > {1} else {1}",
     "floor": "{} // 1.0",
     "logabs": "math.log(abs({}))",
-    "logaddexp": "{0} + math.log1p(math.exp({1} - {0})) if {0} > {1} else {1} + math.log1p(math.exp({0} - {1}))",
+    "logaddexp": "({0} if {0} > {1} else {1}) + math.log1p(math.exp(-abs({0} - {1})))",
 }
 _BRANCHING = ("if", "within")
 _MAX_INDENTATION = 40
@@ -116,7 +117,7 @@ class _Writer:
                     self.lines.append(f"{margin}    {name} = {arg}")
             elif term.op == "checked":
                 self.lines.append(
-                    f"{margin}if not ({args[1]} <= {MAX_LOSS} and {args[0]} - {args[0]} == 0): return None"
+                    f"{margin}if not ({args[1]} <= {MAX_LOSS}.0 and {args[0]} - {args[0]} == 0): return None"
                 )
                 self.lines.append(f"{margin}{name} = {args[0]}")
             else:

@@ -114,7 +114,7 @@ class _Lowering:
         return integrate_out([x], body, self.variable, {x: (term.op, *bounds)})
 
     def _run_of_binders(self, term: Term, shapes: dict[Term, Shape]) -> Shape:
-        """Lets and integrals that are directly nested go together, so that any order of integration is open."""
+        """Directly nested lets and integrals go together, so that any order of integration is open."""
         variables: list[Term] = []
         while term.op in ("let", "total"):
             name, body = term.args[0], term.args[-1]

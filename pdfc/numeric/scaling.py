@@ -1,21 +1,28 @@
 """Splits a term into `mantissa * exp(exponent)`, both of which stay within the range of floats.
 
-It relies on inputs being 0 or within `10 ^ ±DECADES`. `shift(s)` is s, taken as exact: whatever is
-subtracted from the logarithm of a mantissa is added to the exponent.
+It relies on inputs being 0 or within `10 ^ ±DECADES`. Three operators are there for the error bounds:
+
+| op | value |
+|---|---|
+| `shift(s)` | s, taken as exact: what the logarithm of a mantissa loses, the exponent gains |
+| `joined(a)` | a, which may have underflowed |
+| `edge(a)` | 0, the value of a function outside its domain, where rounding may have put a |
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import NamedTuple
 
 from pdfc.numeric import build
 from pdfc.numeric.build import COMPARISONS, HALF, MINUS_ONE, choose, instance, minus, negative, plus, times
-from pdfc.syntax.terms import BINDERS, NEG_INF, ONE, ZERO, Term, make, num
+from pdfc.syntax.terms import BINDERS, NEG_INF, ONE, ZERO, Term, make, num, postorder
 
 DECADES = 30
 _MAX_DEGREE = 8
+_AGREEMENT = num(Fraction(1, 10**11))
 _LOWEST_SHIFT = num(-(10**300))
 
 
@@ -31,10 +38,17 @@ class Scaler:
     def __init__(self, call: Callable[[Term], Term]) -> None:
         self._call = call
         self._done: dict[Term, Scaled] = {}
+        self._plain: dict[Term, Term] = {}
+        self._exponents: dict[Term, Term] = {}
 
     def plain(self, term: Term) -> Term:
-        """The value as one float."""
-        return _joined(self.scaled(term))
+        """The value as one float. The terms of a sum need no common exponent for that."""
+        if term not in self._plain:
+            if term.op in ("add", "sub", "neg", "if"):
+                self._plain[term] = term.with_args([self.plain(arg) for arg in term.args])
+            else:
+                self._plain[term] = _joined(self.scaled(term))
+        return self._plain[term]
 
     def scaled(self, term: Term) -> Scaled:
         if term not in self._done:
@@ -45,11 +59,34 @@ class Scaler:
             elif term.op == "num":
                 size = abs(build.to_float(term.value))
                 self._done[term] = Scaled(term, ZERO, abs(math.log10(size)) / DECADES if size else 0)
+            elif term.op == "exp":
+                self._done[term] = Scaled(ONE, self._exponent(term.args[0]))
             elif not term.args:
                 self._done[term] = Scaled(term, ZERO, 1)
             else:
-                self._done[term] = _apply(term.op, [self.scaled(arg) for arg in term.args])
+                args = [self.scaled(arg) for arg in term.args]
+                if term.op in ("floor", "power") or (term.op in COMPARISONS and ZERO not in term.args):
+                    for at in range(term.op == "power", len(args)):
+                        args[at] = _sharpened(term.args[at], args[at])
+                self._done[term] = _apply(term.op, args)
         return self._done[term]
+
+    def _exponent(self, term: Term) -> Term:
+        """Like `plain`, for an operand of exp: what underflows on the way is too small to matter there."""
+        if term not in self._exponents:
+            op, args = term.op, term.args
+            if self.scaled(term).exponent is ZERO:
+                self._exponents[term] = self.scaled(term).mantissa
+            elif (
+                op in ("add", "sub", "neg")
+                or (op in ("mul", "div") and self.scaled(args[1]).exponent is ZERO)
+                or (op == "mul" and self.scaled(args[0]).exponent is ZERO)
+                or (op == "power" and args[1] is build.TWO)
+            ):
+                self._exponents[term] = term.with_args([self._exponent(arg) for arg in args])
+            else:
+                self._exponents[term] = self.plain(term)
+        return self._exponents[term]
 
 
 def _is_zero(term: Term) -> Term:
@@ -61,8 +98,23 @@ def _joined(a: Scaled) -> Term:
         return a.mantissa
     if a.mantissa.op == "num" and a.degree < 0.05:
         return times(a.mantissa, make("exp", a.exponent))
-    half = make("exp", times(HALF, a.exponent))  # the whole could leave the range before the product does
-    return choose(_is_zero(a.mantissa), a.mantissa, times(times(a.mantissa, half), half))
+    # The whole exponential could leave the range before the product does, and 0 * inf is not 0.
+    half = make("exp", make("min", times(HALF, a.exponent), num(700)))
+    return times(times(a.mantissa, half), half)
+
+
+def _sharpened(term: Term, a: Scaled) -> Scaled:
+    """Plain floating point where that stays in range. It has 2^5 and fact(4) exactly, as a tie needs."""
+    if a.exponent is ZERO or term.op == "exp" or any(part.op in BINDERS for part in postorder(term)):
+        return a
+    gap = build.absolute(make("sub", term, _joined(a)))
+    return _selected(make("lt", gap, times(_AGREEMENT, build.absolute(term))), Scaled(term, ZERO, 1), a)
+
+
+def _operand(a: Scaled) -> Term:
+    if a.exponent is ZERO:
+        return a.mantissa
+    return choose(_is_zero(a.mantissa), a.mantissa, make("joined", _joined(a)))
 
 
 def _normalised(a: Scaled) -> Scaled:
@@ -150,10 +202,10 @@ def _apply(op: str, args: list[Scaled]) -> Scaled:
             return Scaled(choose(make("lt", a.exponent, num(100)), make(op, _joined(a)), large), ZERO, 1)
         case _ if op in COMPARISONS:
             return Scaled(_compared(op, a, b))
-    operands = [_joined(arg) for arg in args]
+    operands = [_operand(arg) for arg in args]
     forms = build.forms_of(op)
     if forms and forms.log:
         value = Scaled(instance(forms.sign, operands), instance(forms.log, operands))
-        return _selected(instance(forms.domain, operands), value, Scaled(instance(forms.outside, operands)))
+        return _selected(instance(forms.domain, operands), value, Scaled(make("edge", operands[-1])))
     unbounded = (forms and forms.values == "positive") or any(arg.exponent is not ZERO for arg in args)
     return Scaled(make(op, *operands), ZERO, _MAX_DEGREE if unbounded else max(degree, 1))

@@ -26,7 +26,7 @@ def add_up(run: Run, problem: Problem, *values: Array) -> Triple:
 
 
 def _ranges(rows: Rows) -> tuple[Array, Array, Array]:
-    """Row, first and last of the runs of ints between knots. The int nearest to a knot is a run of its own."""
+    """Row, first and last of the runs of ints between knots. The int nearest to a knot stands alone."""
     cuts = find_cuts(rows)
     low, high = (
         np.ceil(cuts[:, :1] - np.abs(cuts[:, :1]) * 2.0**-52),
@@ -71,7 +71,7 @@ def _add_up(rows: Rows) -> Triple:
         tails = _tail_sizes(rows, tail_row, tail_start, direction, stretch)
         known = totals.copy()
         for at, (shift, _, size, error, _, largest) in ((row, blocks), (tail_row, tails)):
-            known.add(at, shift, largest, np.maximum(size - 2 * error, largest), 0 * error)
+            known.add(at, shift, largest, np.maximum(size - 2 * error, largest), np.zeros(len(at)))
         again = _settle(totals, known, row, blocks, round_ == MAX_ROUNDS)
         quarter = np.repeat(count[again] / 4, 4)
         row, count = np.repeat(row[again], 4), quarter

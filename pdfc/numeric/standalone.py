@@ -49,7 +49,7 @@ def standalone_source(
             safe = f"{safe}_" if not _INVENTED.fullmatch(safe) else f"x_{safe}"
         parameters.append(safe)
     names = dict(zip(variables, parameters, strict=True))
-    code = CarefulCode(term, names, readable=True)
+    code = CarefulCode(term, names, log, readable=True)
     main = definition(name, parameters, _body(code, names, log, 1e-7 if term.integrals else 1e-9))
     return _with_dependencies("\n\n".join([*code.definitions, main]))
 
@@ -109,7 +109,7 @@ def _names_in(tree: ast.AST) -> set[str]:
 @cache
 def _runtime() -> dict[str, tuple[str, set[str]]]:
     """For each name that the runtime defines, in order: its source, and the names that this uses."""
-    found = {}
+    found: dict[str, tuple[str, set[str]]] = {}
     for module in (*RUNTIME[:2], nodes, *RUNTIME[2:]):
         source = inspect.getsource(module)
         lines = source.splitlines()

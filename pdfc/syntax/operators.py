@@ -15,7 +15,8 @@ Result = Literal["real", "int", "bool", "closed", "structural"]
 class Forms:
     """How a function is computed. Either `means` is given, or `array` and `precise` are.
 
-    Formulas are in the density language, with `a`, `b` and `c` for the operands.
+    Formulas are in the density language, with `a`, `b` and `c` for the operands. Only `means` may use
+    brackets, chains of comparisons, or operators that have a `means` themselves.
     """
 
     array: str = ""  # a function of NumPy (`np.`), of scipy.special (`sc.`) or of numeric/special.py
@@ -74,7 +75,7 @@ OPERATORS = {operator.name: operator for operator in (
     Operator("neg", _1, "closed", "-a", "-", True),
     Operator("power", _2, "structural", "a ^ b; 0 ^ 0 = 1; 0 where no real power exists", "^", True,
              forms=Forms("np.power", "math.pow", "a ** b",
-                         "a > 0 or a == 0 and b >= 0 or a < 0 and floor(b) == b")),
+                         "floor(b) == b and (b >= 0 or a != 0) or a > 0 or a >= 0 and b >= 0")),
     Operator("pow", ("number", "int"), "closed", "a ^ b for b >= 0, else 0", None, True,
              forms=Forms(means="if b >= 0 then a^b else 0")),
     Operator("exp", _1, "real", "e ^ a", None, True,
@@ -141,14 +142,17 @@ OPERATORS = {operator.name: operator for operator in (
     _logarithmic("logabs", _1, "ln(abs(a)); -inf at 0", Forms("log_abs", "", "mp.log(abs(a))")),
     _logarithmic("logbracket", ("bool",), "0 if a, else -inf", Forms(means=f"if a then 0 else {_LOG_0}")),
     _logarithmic("logpow", _2, "logabs(x ^ b) for x = exp(a); that is a * b unless a = -inf",
-                 Forms("np.multiply", "", "a * b", f"a > {_LOG_0}", "logbracket(b == 0)")),
+                 Forms("np.multiply", "", "a * b", f"a > {_LOG_0}", f"if b == 0 then 0 else {_LOG_0}")),
     _logarithmic("xlogy", _2, "logabs(b ^ a)",
                  Forms(means="logbracket(b >= 0 or floor(a) == a) + logpow(logabs(b), a)")),
     _logarithmic("logaddexp", _2, "logabs(exp(a) + exp(b))",
-                 Forms("log_add_exp", "", "mp.log(mp.exp(a) + mp.exp(b))")),
+                 Forms("log_add_exp", "",
+                       "max(a, b) + (mp.log1p(mp.exp(-abs(a - b))) if abs(a - b) < mp.prec**2 else 0)")),
     _logarithmic("logdiffexp", _2, "logabs(exp(a) - exp(b))",
                  Forms(means=f"if max(a, b) > {_LOG_0} then max(a, b) + logabs(expm1(-abs(a - b))) "
                              f"else {_LOG_0}")),
+    _logarithmic("logcombine", _3, "logaddexp(a, b) if c >= 0, else logdiffexp(a, b)",
+                 Forms(means="if c >= 0 then logaddexp(a, b) else logdiffexp(a, b)")),
     _logarithmic("log1p", _1, "logabs(1 + a)",
                  Forms("np.log1p", "math.log1p", "mp.log1p(a)", "a > -1", "logabs(1 + a)")),
     _logarithmic("expm1", _1, "exp(a) - 1", Forms("np.expm1", "math.expm1", "mp.expm1(a)")),

@@ -1,0 +1,40 @@
+"""The cost by which the log-space form of a density is chosen.
+
+A logarithm is worth pushing inwards exactly when there is something under it that can overflow or
+underflow. So such functions are dear, and a logarithm multiplies the cost of its operand. A logarithm has
+a price of its own too, which keeps `logabs(2*z)` and `logabs(1 + z^2)` whole.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+_UNDER_A_LOGARITHM = 4.0
+_SMALL_LITERAL = 0.01  # the cheapest of all terms, which is how a power tells that its exponent is one
+_OUT_OF_RANGE = 200.0
+_LOGARITHMS = {"logabs": 20.0, "log1p": 15.0, "xlogy": 25.0}
+_PRICES = {
+    **dict.fromkeys(("exp", "pow", "fact", "gamma", "binom", "erfc", "besselk", "besseli"), _OUT_OF_RANGE),
+    **dict.fromkeys(("total", "integral", "sum", "root"), _OUT_OF_RANGE),
+    **dict.fromkeys(("bracket", "if"), 10.0),
+    **dict.fromkeys(("logaddexp", "logdiffexp", "logcombine"), 30.0),
+    **dict.fromkeys(("gammaln", "log_besselk", "log_besseli", "log_erf_diff"), 20.0),
+    "log_ndtr": 60.0,
+    "erf": 20.0,
+}
+
+
+def cost(op: str, value: Any, child_costs: Sequence[float]) -> float:
+    """The cost of a node, given those of its operands. It is more than each of theirs."""
+    if op == "num":
+        return _SMALL_LITERAL if value.denominator == 1 and abs(value) <= 8 else 1.0
+    if op == "xlogy":
+        return _LOGARITHMS[op] + child_costs[0] + _UNDER_A_LOGARITHM * child_costs[1]
+    if op in _LOGARITHMS:
+        return _LOGARITHMS[op] + _UNDER_A_LOGARITHM * child_costs[0]
+    if op == "logcombine":  # its last operand repeats the others for their signs, and is seldom evaluated
+        return _PRICES[op] + 1 + max(child_costs[0] + child_costs[1], child_costs[2])
+    if op == "power" and child_costs[1] > _SMALL_LITERAL:
+        return _OUT_OF_RANGE + sum(child_costs)
+    return _PRICES.get(op, 1.0) + sum(child_costs)

@@ -1,0 +1,129 @@
+"""Each log-space rule holds at every point, and the cost picks forms that keep their digits."""
+
+import itertools
+import math
+import random
+from fractions import Fraction
+from importlib.resources import files
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import stats
+
+from pdfc.engine.logspace import to_log_space
+from pdfc.numeric.exact import evaluate
+from pdfc.numeric.function import Function
+from pdfc.rewrites.ruleset import RuleSet
+from pdfc.syntax.reading import parse_term
+from pdfc.syntax.terms import postorder, var
+from pdfc.syntax.types import BOOL, REAL
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+RULES = RuleSet.load(files("pdfc.rewrites") / "logspace.rules")
+WHOLE = [Fraction(n) for n in (-3, -2, -1, 0, 1, 2, 7)]
+NUMBERS = [*WHOLE, *map(Fraction, ("-5/2", "-1/2", "1/1000", "1/3", "3/2"))]
+
+
+def holds(condition, point):
+    if condition.op == "integer":
+        return evaluate(condition.args[0], point).denominator == 1
+    return evaluate(condition, point)
+
+
+def points_of(rule):
+    variables = rule.left.variables
+    choices = [(True, False) if x.type == BOOL else WHOLE if x.value == "?n" else NUMBERS for x in variables]
+    points = [dict(zip(variables, values, strict=True)) for values in itertools.product(*choices)]
+    return [point for point in points if all(holds(condition, point) for condition in rule.conditions)]
+
+
+def number(value):
+    return mpmath.mpf(value.numerator) / value.denominator if isinstance(value, Fraction) else value
+
+
+@pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.name)
+def test_rule_holds_exactly_and_in_floats(rule):
+    points = points_of(rule)
+    assert points
+    expected = []
+    for point in points:
+        with mpmath.workdps(40):
+            left, right = (number(evaluate(side, point, digits=40)) for side in (rule.left, rule.right))
+            assert left == right or abs(left - right) < 1e-25, point
+        expected.append(float(left))
+    variables = rule.left.variables
+    columns = [np.array([float(point[x]) for point in points]) for x in variables]
+    for side in (rule.left, rule.right):
+        f = Function(side, variables, log=True)
+        np.testing.assert_allclose(f(*columns), expected, rtol=1e-9, atol=1e-9)
+        for at in random.Random(0).sample(range(len(points)), min(len(points), 25)):
+            assert f(*[column[at] for column in columns]) == pytest.approx(expected[at], rel=1e-9, abs=1e-9)
+
+
+def skellam(z):
+    return mpmath.besseli(abs(z), 2 * mpmath.sqrt(300000)) * mpmath.mpf(5 / 6) ** (z / 2) * mpmath.exp(-1100)
+
+
+# A density, an operator that its logarithm must have, points, and the logarithm there.
+TAILS = {
+    "gaussian": ("exp(-z^2/2)/sqrt(2*pi)", "neg", [0, 60, -1e150], stats.norm.logpdf),
+    "mixture": (
+        "(3*exp(-(z + 2)^2/2) + 14*exp(-2*(z - 2)^2))/sqrt(200*pi)",
+        "logaddexp",
+        [-70, 0, 70],
+        lambda z: np.logaddexp(
+            math.log(0.3) + stats.norm.logpdf(z, -2), math.log(0.7) + stats.norm.logpdf(z, 2, 0.5)
+        ),
+    ),
+    "lognormal": (
+        "[z > 0]*exp(-ln(z)^2/2)/(z*sqrt(2*pi))",
+        "logbracket",
+        [-1, 0, 1e-80],
+        stats.lognorm(1).logpdf,
+    ),
+    "poisson": ("[z >= 0]*exp(-5/2)*(5/2)^z/fact(z)", "gammaln", [-1, 0, 500], stats.poisson(2.5).logpmf),
+    "geometric": ("[z >= 1]*(1 - 1/z)^z", "log1p", [1e15], lambda z: -1),
+    "logistic": ("exp(-z)/(1 + exp(-z))^2", "logaddexp", [-900, 0, 900], stats.logistic.logpdf),
+    "two-rates": (
+        "[z >= 0]*(exp(-z) - exp(-3*z))",
+        "logcombine",
+        [1e-14, 1, 2000],
+        lambda z: math.log(-math.expm1(-2 * z)) - z,
+    ),
+    "erfc": ("exp(1/2 - z)*erfc((1 - z)/sqrt(2))/2", "log_ndtr", [-80, 0, 900], stats.exponnorm(1).logpdf),
+    "erf-difference": (
+        "(erf(z/sqrt(2)) - erf((z - 1)/sqrt(2)))/2",
+        "log_erf_diff",
+        [-3000, 0.5, 30],
+        lambda z: mpmath.log(mpmath.ncdf(0.5 - abs(z - 0.5)) - mpmath.ncdf(-0.5 - abs(z - 0.5))),
+    ),
+    "skellam": (
+        "exp(-1100)*(5/6)^(z/2)*besseli(z, 2*sqrt(300000))",
+        "log_besseli",
+        [10, 4000],
+        lambda z: mpmath.log(skellam(z)),
+    ),
+    "integral": (
+        "integral(x, -inf, inf, exp(-x^2/2 - (z - x)^2/2))/(2*pi)",
+        "integral",
+        [0, 500],
+        stats.norm(0, math.sqrt(2)).logpdf,
+    ),
+}
+
+
+@pytest.mark.parametrize(("text", "op", "points", "formula"), TAILS.values(), ids=TAILS)
+def test_the_logarithm_goes_in_and_keeps_its_digits(text, op, points, formula):
+    term = to_log_space(parse_term(text, {"z": REAL}))
+    ops = {part.op for part in postorder(term)}
+    assert op in ops
+    assert "exp" not in ops or op in ("integral", "logcombine")
+    f, expected = Function(term, [var("z")], log=True), [float(formula(point)) for point in points]
+    np.testing.assert_allclose(f(points), expected, rtol=1e-9)
+    np.testing.assert_allclose([f(point) for point in points], expected, rtol=1e-9)
+
+
+def test_a_logarithm_stays_outside_what_cannot_leave_the_range():
+    assert to_log_space(parse_term("2*z + z^2")) is parse_term("logabs(2*z + z^2)")
