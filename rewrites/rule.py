@@ -7,10 +7,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from pdfc.syntax.terms import BINDERS, INF, NEG_INF, Term, make, postorder
+from pdfc.rewrites.patterns import holes, is_hole
+from pdfc.syntax.operators import OPERATORS
+from pdfc.syntax.terms import BINDERS, INTEGRALS, Term, make, postorder
 
 if TYPE_CHECKING:
     from pdfc.errors import Span
+
+# The predicate that a term is of a sort, for a pattern variable whose position does not show it.
+SORT_TESTS = {"real": "is_number", "int": "is_number", "bool": "is_bool", "pair": "is_pair"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,9 @@ class PatternRule:
     conditions: tuple[Term, ...] = ()
     span: Span | None = field(default=None, compare=False, repr=False)
 
+    def __hash__(self) -> int:
+        return hash((self.name, self.left))
+
     @property
     def equation(self) -> str:
         where = f" where {', '.join(map(str, self.conditions))}" if self.conditions else ""
@@ -34,10 +42,10 @@ class PatternRule:
 
     @cached_property
     def all_conditions(self) -> tuple[Term, ...]:
-        """The written conditions, after those that scope implies.
+        """The written conditions, after those that scope and types imply.
 
         A pattern variable that leaves the scope of `?x`, for the right side or a condition, matches only
-        terms that are free of `?x`.
+        terms that are free of `?x`; so does one that the right side puts under a binder of its own.
         """
         outside = [self.right, *(c for c in self.conditions if c.op != "free_of")]
         implied = []
@@ -50,17 +58,40 @@ class PatternRule:
                         for variable in part.args[body].variables
                         if variable is not bound and any(_escapes(variable, bound, t) for t in outside)
                     ]
+        for part in postorder(self.right):
+            for at, body in BINDERS.get(part.op, ()):
+                if not is_hole(bound := part.args[at]):
+                    implied += [make("free_of", hole, bound) for hole in holes(part.args[body])]
+        untyped = set(holes(self.left)) - _typed_by_position(self.left)
+        implied += [
+            make(SORT_TESTS[hole.type.kind], hole)
+            for hole in holes(self.left)
+            if hole in untyped and hole.type.kind in SORT_TESTS
+        ]
+        implied += [make("is_finite", bound) for bound in self._finite_bounds()]
         return (*dict.fromkeys(implied), *self.conditions)
 
-    @cached_property
-    def finite_bounds(self) -> tuple[Term, ...]:
+    def _finite_bounds(self) -> tuple[Term, ...]:
         """The pattern variables that stand as a bound but are also used as a number, so never match `inf`."""
         bounds, numbers = [], {self.right}
         for part in postorder(self.left, self.right, *self.conditions):
             bounded = part.op in ("integral", "sum", "root")
-            bounds += [b for b in part.args[1:3] if bounded and b not in (INF, NEG_INF) and b.op == "var"]
+            bounds += [b for b in part.args[1:3] if bounded and b.op == "var"]
             numbers.update(part.args[3:] if bounded else part.args)
         return tuple(dict.fromkeys(bound for bound in bounds if bound in numbers))
+
+
+def _typed_by_position(pattern: Term) -> set[Term]:
+    """The subterms whose sort the operator above them fixes."""
+    typed = set()
+    for part in postorder(pattern):
+        sorts = OPERATORS[part.op].operands if part.op in OPERATORS else ()
+        typed |= {arg for arg, sort in zip(part.args, sorts, strict=False) if sort != "any"}
+        if part.op in INTEGRALS or part.op == "root":
+            typed.update(part.args)
+        elif part.op in ("if", "eq", "ne") and not all(is_hole(arg) for arg in part.args[-2:]):
+            typed.update(part.args[-2:])
+    return typed
 
 
 def _escapes(variable: Term, bound: Term, term: Term) -> bool:

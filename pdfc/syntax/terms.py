@@ -147,7 +147,9 @@ def make(op: str, *args: Term) -> Term:
 
 def num(value: int | Fraction) -> Term:
     key = (value.numerator, value.denominator)
-    return _terms.get(key) or _create(key, "num", (), Fraction(value), INT if key[1] == 1 else REAL, hash(key))
+    return _terms.get(key) or _create(
+        key, "num", (), Fraction(value), INT if key[1] == 1 else REAL, hash(key)
+    )
 
 
 def var(name: str, type_: Type = REAL) -> Term:
@@ -208,6 +210,11 @@ def transform(term: Term, step: Callable[[Term], Term]) -> Term:
     return done[term]
 
 
+def replaced(term: Term, old: Term, new: Term) -> Term:
+    """With `new` for every `old`, whose variables must not be bound in `term`."""
+    return transform(term, lambda part: new if part is old else part)
+
+
 def fresh(name: str, type_: Type, *avoid: Term) -> Term:
     """A variable called `name`, or nearly, whose name is free in none of `avoid`."""
     taken = {variable.value for term in avoid for variable in term.variables}
@@ -252,15 +259,27 @@ def _substitute_around_binder(term: Term, values: Mapping[Term, Term]) -> Term:
 
 
 def operands(op: str, term: Term) -> list[Term]:
-    """The leaves of a tree of one binary operator, from left to right."""
-    leaves, stack = [], [term]
+    """The leaves of a tree of one binary operator, from left to right.
+
+    A large subtree that comes a second time is one leaf, or repeated doubling would never end.
+    """
+    leaves, stack, seen = [], [term], set()
     while stack:
         part = stack.pop()
-        if part.op == op:
+        if part.op == op and not (part.size > 500 and part in seen):
+            seen.add(part)
             stack.extend(reversed(part.args))
         else:
             leaves.append(part)
     return leaves
+
+
+def factors_of(term: Term) -> list[Term]:
+    return operands("mul", term)
+
+
+def summands(term: Term) -> list[Term]:
+    return operands("add", term)
 
 
 def chain(op: str, terms: Iterable[Term], empty: Term) -> Term:

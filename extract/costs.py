@@ -1,0 +1,94 @@
+"""Cost models. In each, an integral costs more than any closed form of reasonable size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from numbers import Real
+
+from pdfc.errors import UsageError
+from pdfc.syntax.calculus import FORMS
+from pdfc.syntax.printer import own_size
+from pdfc.syntax.terms import INTEGRALS, Term, postorder
+
+# The cost of a term, given those of its arguments.
+Cost = Callable[[Term, Sequence[float]], float]
+
+INTEGRAL = 1e6
+_UNEXTRACTABLE = 1e30
+
+# Rough times of one NumPy operation, in additions.
+_TIMES = {
+    **dict.fromkeys(("num", "var", "pi", "true", "false", "unit", "inf"), 0.01),
+    **dict.fromkeys(("div", "sqrt", "if"), 3.0),
+    **dict.fromkeys(("exp", "ln", "atan", "asin"), 10.0),
+    **dict.fromkeys(("erf", "erfc", "gamma", "fact", "digamma", "power", "pow"), 30.0),
+    **dict.fromkeys(("binom", "besselk", "besseli", "gammainc", "gammaincc", "betainc", "expint"), 100.0),
+    "root": 3000.0,
+}
+
+
+def _own_size(term: Term) -> float:
+    return own_size(term.op, term.value) + (INTEGRAL if term.op in INTEGRALS else 0)
+
+
+def size(term: Term, children: Sequence[float]) -> float:
+    """Printed size. The fraction keeps every node dearer than its arguments, and favours fewer nodes."""
+    return _own_size(term) + 1e-4 + sum(children)
+
+
+def dag(term: Term, children: Sequence[float]) -> float:
+    """Printed size, with each distinct subterm counted once and each further use of it as one name."""
+    parts = list(postorder(term))
+    uses = sum(len(part.args) for part in parts) - len(parts) + 1
+    return sum(_own_size(part) + 1e-4 for part in parts) + uses
+
+
+def _own_time(term: Term) -> float:
+    if term.op in INTEGRALS:
+        return INTEGRAL
+    if not term.mask:
+        return 0.01  # a constant is computed once
+    if term.op == "power" and term.args[1].op == "num" and term.args[1].value in (2, 3, 4):
+        return float(term.args[1].value) - 1
+    return _TIMES.get(term.op, 1.0)
+
+
+def speed(term: Term, children: Sequence[float]) -> float:
+    """The work to evaluate at one point, with each distinct subterm computed once."""
+    return sum(_own_time(part) for part in postorder(term))
+
+
+def without_forms(term: Term, children: Sequence[float]) -> float:
+    """For a derivation: any term is better than one that the compiler's rules have not finished with."""
+    own = _UNEXTRACTABLE if term.op in FORMS and term.op not in ("Pdf", "Dirac") else 1
+    return own + max(children, default=0) * (1 + 1e-9)
+
+
+MODELS: dict[str, Cost] = {"size": size, "dag": dag, "speed": speed}
+
+
+def model(cost: str | Callable[[Term], float]) -> Cost:
+    """A model by its name, or from a user's function of a term."""
+    if isinstance(cost, str) and cost in MODELS:
+        return MODELS[cost]
+    if not callable(cost):
+        advice = f"Use one of {', '.join(map(repr, MODELS))}, or a function from a term to a number."
+        raise UsageError(f"There is no cost model {cost!r}.", advice=advice)
+
+    def checked(term: Term, children: Sequence[float]) -> float:
+        value = cost(term)
+        if not isinstance(value, Real) or math.isnan(value):
+            raise UsageError(f"The cost function gave {value!r} for `{term}`, which is not a number.")
+        return float(value)
+
+    return checked
+
+
+def total_cost(term: Term, cost: Cost) -> float:
+    if cost is not size:
+        return cost(term, ())
+    costs: dict[Term, float] = {}
+    for part in postorder(term):
+        costs[part] = cost(part, [costs[arg] for arg in part.args])
+    return costs[term]

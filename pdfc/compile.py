@@ -1,0 +1,68 @@
+"""The two entry points: compile a program, and simplify a term."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from pdfc.compiled import Options, compile_program
+from pdfc.density import Density
+from pdfc.engine.run import Run
+from pdfc.engine.simplifier import Simplifier
+from pdfc.errors import UsageError
+from pdfc.extract import costs
+from pdfc.limits import Limits, deep_recursion
+from pdfc.rewrites.ruleset import RuleSet
+from pdfc.syntax.checker import load_program
+from pdfc.syntax.reading import parse_term
+from pdfc.syntax.terms import Term
+
+
+def compile(
+    program: object,
+    /,
+    simplify: bool = True,
+    *,
+    normalize: bool = False,
+    atoms: bool = False,
+    rules: RuleSet | None = None,
+    cost: str | Callable[[Term], float] = "size",
+    limits: Limits | None = None,
+) -> Density:
+    """The density of a program: text, a `pathlib.Path`, or an expression built in Python.
+
+    `normalize` divides by the total mass. `atoms` allows point masses in a real result. `cost` is what
+    simplification minimises: "size", "dag", "speed" or a function of a term.
+    """
+    _check_arguments(rules, limits)
+    options = Options(bool(simplify), bool(normalize), bool(atoms), rules, cost, limits or Limits())
+    return Density(compile_program(load_program(program), options)[0])
+
+
+def simplify(
+    term: str | Term,
+    /,
+    *,
+    rules: RuleSet | None = None,
+    cost: str | Callable[[Term], float] = "size",
+    limits: Limits | None = None,
+) -> Term:
+    """The cheapest term found that has the same value at every point.
+
+    In text, a free name is a real unless its use shows that it is a bool, a pair or a sum.
+    """
+    _check_arguments(rules, limits)
+    if not isinstance(term, str | Term):
+        advice = "Pass `d.raw` for a density, or use `pdfc.compile` for a program."
+        raise UsageError(f"`simplify` takes text or a term, not {type(term).__name__}.", advice=advice)
+    run = Run(RuleSet.default() if rules is None else rules, limits or Limits())
+    with deep_recursion():
+        return Simplifier(run, costs.model(cost)).exactly(parse_term(term) if isinstance(term, str) else term)
+
+
+def _check_arguments(rules: object, limits: object) -> None:
+    if not isinstance(rules, RuleSet | None):
+        advice = "Use `RuleSet.default() + RuleSet.parse(text)`, or `RuleSet.load(path)` for a file."
+        raise UsageError(f"`rules` must be a RuleSet, not {type(rules).__name__}.", advice=advice)
+    if not isinstance(limits, Limits | None):
+        advice = "For example `limits=pdfc.Limits(nodes=5000, iterations=10)`."
+        raise UsageError(f"`limits` must be a Limits, not {type(limits).__name__}.", advice=advice)

@@ -1,0 +1,157 @@
+"""Deriving a density by the group `compile`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pdfc.engine.pieces import Pieces
+from pdfc.engine.proofs import Rewrite
+from pdfc.engine.run import Rewritten, Run
+from pdfc.engine.saturation import Problem
+from pdfc.errors import Span, UnsupportedError
+from pdfc.extract import costs
+from pdfc.limits import Limits
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.computed.binders import nest_of
+from pdfc.rewrites.computed.change_of_variables import Singular, UnsolvedError
+from pdfc.rewrites.ruleset import RuleSet
+from pdfc.syntax.calculus import FORMS
+from pdfc.syntax.terms import BINDERS, ZERO, Term, postorder, product, summed
+
+# Compiling is not simplifying: its work is bounded by the size of the program, not by a budget.
+_LIMITS = Limits(nodes=10**7, iterations=10**6, steps=10**12)
+
+
+@dataclass(frozen=True)
+class Defect:
+    """A part of a law with no density; `mass` has the context's variables free if that law is not the result's."""
+
+    mass: Term
+    is_atom: bool
+    in_result: bool
+    span: Span | None
+
+
+@dataclass
+class Derivation:
+    """`atoms` is the probability of exactly the result, from the defects of the result that are atoms."""
+
+    run: Run
+    density: Term = ZERO
+    atoms: Term = ZERO
+    defects: list[Defect] = field(default_factory=list)
+
+
+def derive(
+    goal: Term, places: Mapping[Term, Span], generic: list[Term], rules: RuleSet, explain: bool
+) -> Derivation:
+    """Rewrite `goal`, a `Density`, into the density language. `places` has the spans of its subterms."""
+    run = Run(rules, _LIMITS, explain)
+    with run.report.timing("derive"):
+        problem = Problem([goal], run.plan.compile, Facts(), _LIMITS, costs.without_forms)
+        term = run.take(run.saturate(problem, checked=False)[0])
+        _refuse_unfinished(term, places)
+        derivation = Derivation(run)
+        facts = Pieces(run).scope()
+        for variable in generic:
+            facts = facts.almost_everywhere(variable)
+        derivation.density, derivation.atoms = _Finisher(derivation, places, facts).result(term)
+    return derivation
+
+
+def _refuse_unfinished(term: Term, places: Mapping[Term, Span]) -> None:
+    stuck = [part for part in postorder(term) if part.op in FORMS and part.op not in ("Pdf", "Dirac")]
+    for part in [*(part for part in stuck if part.op == "Density"), *stuck]:
+        form = part.args[1] if part.op == "Density" else part
+        raise UnsupportedError(
+            f"No rule of the group `compile` applies to this {form.op} form.",
+            places.get(form),
+            "A rule that it needs is switched off; `RuleSet.default()` has them all.",
+        )
+
+
+class _Finisher:
+    """Applies the compiler's two computed rules: looking up a distribution, and solving for a draw."""
+
+    def __init__(self, derivation: Derivation, places: Mapping[Term, Span], facts: Facts) -> None:
+        self.run, self.defects, self.places, self.facts = derivation.run, derivation.defects, places, facts
+        self._done: dict[Term, tuple[Rewritten, list[Defect]]] = {}
+
+    def result(self, term: Term) -> tuple[Term, Term]:
+        """The density and the atoms of a term that adds to the density of the result."""
+        run = self.run
+        ways = {"add": (0, 1), "let": (2,), "match": (2, 4)}.get(term.op, ())
+        if not ways:
+            singular: list[Singular] = []
+            finished, defects = self._finish(term, singular)
+            self.defects += defects
+            self.defects += [self._defect(part, term, True) for part in singular]
+            return run.take(finished), summed(part.atoms for part in singular if part.atoms is not None)
+        atoms = list(term.args)
+
+        def visit(arg: Term, position: int) -> Term:
+            density, atoms[position] = self.result(arg)
+            return density
+
+        for position in ways:
+            term = run.inside(term, position, lambda arg, at=position: visit(arg, at))  # type: ignore[misc]
+        return term, ZERO if all(atoms[position] is ZERO for position in ways) else term.with_args(atoms)
+
+    def _defect(self, part: Singular, term: Term, in_result: bool) -> Defect:
+        site = nest_of(term)[1].args[1].args[2]
+        span = self.places.get(part.cause) if part.cause.args else None
+        return Defect(part.mass, part.atoms is not None, in_result, span or self.places.get(site))
+
+    def _finish(self, root: Term, of_root: list[Singular]) -> tuple[Rewritten, list[Defect]]:
+        done, run = self._done, self.run
+        order = list(postorder(root, skip=done))
+        inner_nests = {part.args[1] for part in order if part.op == "total"}
+        for part in order:
+            below = [done[arg] for arg in part.args]
+            steps: list[Rewrite] = [s.under(at) for at, ((_, found), _) in enumerate(below) for s in found]
+            term = part.with_args([new for (new, _), _ in below])
+            defects = self._in_context(term, [found for _, found in below])
+            singular = of_root if part is root else []
+            if part.op == "Pdf" or (part not in inner_nests and _is_change_of_variables(term)):
+                new, more = run.capture(lambda t=term, s=singular: self._apply(t, s))  # type: ignore[misc]
+                defects += [self._defect(found, term, False) for found in singular if part is not root]
+                term, steps = new or term, [*steps, *more]
+            done[part] = (term, steps), defects
+        return done.pop(root)
+
+    def _in_context(self, term: Term, found: list[list[Defect]]) -> list[Defect]:
+        """The defects inside the arguments, weighted by how likely the program is to reach them."""
+        defects = []
+        for position, inner in enumerate(found):
+            for defect in inner:
+                mass = defect.mass
+                if term.op == "mul" and position == 1:
+                    mass = product([term.args[0], mass])
+                elif term.op in BINDERS and term.op != "match":
+                    mass = term.with_args([*term.args[:-1], mass])
+                defects.append(Defect(mass, defect.is_atom, False, defect.span))
+        return defects
+
+    def _apply(self, term: Term, singular: list[Singular]) -> Term:
+        name = "density-of-draw" if term.op == "Pdf" else "solve-for-draw"
+        place = term if term.op == "Pdf" else nest_of(term)[1].args[1].args[2]
+        facts = self.facts
+        try:
+            result = self.run.apply(name, term, facts, *([] if term.op == "Pdf" else [singular]))
+        except UnsolvedError as unsolved:
+            raise UnsupportedError(
+                "This result cannot be solved for any of its draws, so its density cannot be derived.",
+                self.places.get(unsolved.args[0]) or self.places.get(place),
+                "Write it so that one draw occurs once, or in a polynomial.",
+            ) from None
+        if result is None:
+            raise UnsupportedError(
+                f"This needs the rule `{name}`, which is switched off.", self.places.get(place)
+            )
+        return result
+
+
+def _is_change_of_variables(term: Term) -> bool:
+    body = nest_of(term)[1]
+    return body.op == "mul" and body.args[1].op == "Dirac"

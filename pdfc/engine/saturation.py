@@ -1,0 +1,214 @@
+"""The saturation loop: one iteration at a time, under budgets and back-off."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from pdfc.engine.egraph import Block, EGraph, Outcome, Reading, empty_egraph
+from pdfc.engine.proofs import ProofForest, Rewrite
+from pdfc.engine.report import StopReason
+from pdfc.errors import UnsoundRuleError
+from pdfc.extract import costs
+from pdfc.extract.cheapest import cheapest
+from pdfc.extract.graph import Graph
+from pdfc.limits import Limits
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.patterns import Bindings, holes, instantiate
+from pdfc.rewrites.rule import PatternRule
+from pdfc.syntax.terms import FALSE, TRUE, Term, postorder
+
+# A block that matches more than this in one iteration rests, for longer each time.
+_MATCH_LIMIT = 1000
+
+
+class Known(NamedTuple):
+    """Two terms that are equal by rewrites made outside the e-graph."""
+
+    source: Term
+    target: Term
+    steps: Sequence[Rewrite]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Terms to saturate in the scope `facts`.
+
+    `equal` has the results of computed rules, which are united first, and `proved` the bindings for which
+    a rule's conditions are known to hold. With `directed`, there is one iteration, and a root is extracted as itself only if no rule fired.
+    The e-graph does not look inside an `opaque` term.
+    """
+
+    roots: Sequence[Term]
+    blocks: Sequence[Block]
+    facts: Facts
+    limits: Limits
+    cost: costs.Cost = costs.size
+    equal: Sequence[Known] = ()
+    proved: Sequence[tuple[PatternRule, Bindings]] = ()
+    opaque: Container[Term] = ()
+    directed: bool = False
+    stop_when_roots_meet: bool = False
+
+
+@dataclass
+class Saturation:
+    """`best` has the cheapest term for each root, and `sizes` the number of nodes after each iteration.
+
+    `proofs`, from each root to its best term, and `program`, the run as egglog text, are there on request.
+    """
+
+    best: list[Term] = field(default_factory=list)
+    graph: Graph = field(default_factory=lambda: Graph((), ()))
+    stop_reason: StopReason = StopReason.SATURATED
+    sizes: list[int] = field(default_factory=list)
+    matches: Counter[str] = field(default_factory=Counter)
+    proofs: list[list[Rewrite]] = field(default_factory=list)
+    program: list[str] = field(default_factory=list)
+
+
+def saturate(problem: Problem, explain: bool = False) -> Saturation:
+    with empty_egraph() as egraph:
+        loop = _Loop(problem, egraph, ProofForest() if explain else None)
+        result = loop.run()
+    if clash := _clash(result.graph):
+        if loop.forest is None:
+            return saturate(problem, explain=True)
+        suspects = dict.fromkeys(step.rule for step in loop.forest.explain(*clash))
+        raise UnsoundRuleError(
+            f"The rules made {clash[0]} equal to {clash[1]}, so one of these is wrong: {', '.join(suspects)}.",
+            advice="`pdfc rules check` looks for a counterexample to each rule.",
+        )
+    preferred = (
+        set(postorder(*problem.roots, *(step.target for step in problem.equal)))
+        if not problem.directed
+        else ()
+    )
+    terms = cheapest(result.graph, problem.cost, preferred, problem.roots if problem.directed else ())
+    result.best = [terms[root] for root in result.graph.roots]
+    if loop.forest is not None:
+        result.proofs = [loop.forest.explain(*pair) for pair in zip(problem.roots, result.best, strict=True)]
+    return result
+
+
+def holds(rule: PatternRule, bindings: Bindings, facts: Facts) -> bool:
+    return all(facts.decide(instantiate(condition, bindings)) for condition in rule.all_conditions)
+
+
+def _clash(graph: Graph) -> tuple[Term, Term] | None:
+    """Two different constants in one class."""
+    constants: dict[int, Term] = {}
+    found = []
+    for node in graph.nodes:
+        if node.leaf is not None and (node.op == "num" or node.leaf is TRUE or node.leaf is FALSE):
+            if (other := constants.setdefault(node.eclass, node.leaf)) is not node.leaf:
+                found.append((min(other, node.leaf, key=str), max(other, node.leaf, key=str)))
+    return min(found, key=str, default=None)
+
+
+class _Loop:
+    def __init__(self, problem: Problem, egraph: EGraph, forest: ProofForest | None) -> None:
+        self.problem, self.egraph, self.forest = problem, egraph, forest
+        self.result = Saturation()
+        self.resting_until: dict[int, int] = {}
+        self.rests: Counter[int] = Counter()
+
+    def run(self) -> Saturation:
+        problem, egraph, result = self.problem, self.egraph, self.result
+        if self.forest is not None:
+            egraph.transcript = result.program
+        egraph.begin(problem.roots, problem.opaque)
+        egraph.allow(problem.proved)
+        for step in problem.equal:
+            egraph.unite(step.source, step.target)
+            if self.forest is not None:
+                self.forest.record(*step)
+        result.stop_reason = self._iterate()
+        result.graph = egraph.read().graph
+        return result
+
+    def _iterate(self) -> StopReason:
+        problem, result = self.problem, self.result
+        previous = size = self.egraph.size()
+        for iteration in range(problem.limits.iterations):
+            # An iteration cannot be interrupted, so none starts that would, at this rate, end far past the limit.
+            if size > problem.limits.nodes or (
+                size > _MATCH_LIMIT and size * size > 4 * previous * problem.limits.nodes
+            ):
+                return StopReason.NODE_LIMIT
+            outcome, rested = self._step(iteration)
+            previous, size = size, self.egraph.size()
+            result.sizes.append(size)
+            result.matches += outcome.matches
+            if problem.directed:
+                return StopReason.SATURATED
+            answered = outcome.asked and self._answer(self.egraph.read())
+            if problem.stop_when_roots_meet and len(set(self.egraph.read().graph.roots)) == 1:
+                return StopReason.SATURATED
+            if not outcome.changed and not answered:
+                if not rested:
+                    return StopReason.SATURATED
+                self.resting_until.clear()
+        return StopReason.ITERATION_LIMIT
+
+    def _step(self, iteration: int) -> tuple[Outcome, bool]:
+        total, rested = Outcome(), False
+        for index, block in enumerate(self.problem.blocks):
+            if self.resting_until.get(index, 0) > iteration:
+                rested = True
+                continue
+            if self.forest is not None:
+                self.egraph.log(block)
+                self._record(self.egraph.read(), self.forest)
+            before = total.matches.total()
+            self.egraph.run(block, total)
+            if (
+                total.matches.total() - before > _MATCH_LIMIT << self.rests[index]
+                and len(self.problem.blocks) > 1
+            ):
+                self.rests[index] += 1
+                self.resting_until[index] = iteration + 1 + (1 << self.rests[index])
+                if self.egraph.size() > self.problem.limits.nodes:
+                    break
+        return total, rested
+
+    def _answer(self, reading: Reading) -> bool:
+        """Put the open conditions to the analyses; say whether any holds."""
+        if not reading.asked:
+            return False
+        terms = cheapest(reading.graph, costs.size)
+        proved = []
+        for rule, classes in reading.asked:
+            assert isinstance(rule, PatternRule)
+            bindings = dict(zip(holes(rule.left), (terms[eclass] for eclass in classes), strict=False))
+            proved.append((rule, bindings))
+        # In a fixed order, since what the analyses can prove may depend on what they were asked before.
+        proved.sort(key=lambda match: (match[0].name, [value.digest for value in match[1].values()]))
+        proved = [(rule, bindings) for rule, bindings in proved if holds(rule, bindings, self.problem.facts)]
+        self.egraph.allow(proved)
+        return bool(proved)
+
+    def _record(self, reading: Reading, forest: ProofForest) -> None:
+        """Mirror the logged matches, each with a term of every class that it binds."""
+        for root in self.problem.roots:
+            forest.add(root)
+        terms = (
+            cheapest(reading.graph, costs.size, set(postorder(*self.problem.roots)))
+            if reading.applied
+            else {}
+        )
+        found = []
+        for rule, spelling, classes in reading.applied:
+            values = [terms[eclass] for eclass in classes[: len(spelling.values)]]
+            bindings = dict(
+                zip(
+                    holes(rule.left if isinstance(rule, PatternRule) else spelling.left), values, strict=False
+                )
+            )
+            target = instantiate(rule.right, bindings) if isinstance(rule, PatternRule) else values[-1]
+            step = Rewrite(rule.name, instantiate(spelling.left, bindings), target, self.problem.facts)
+            found.append(replace(step, bindings=bindings))
+        for step in sorted(found, key=lambda s: (s.rule, s.source.digest)):
+            forest.record(step.source, step.target, [step])

@@ -1,0 +1,148 @@
+"""The phases of simplification: remove integrals, settle the pieces, then extract the cheapest spelling."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from pdfc.engine.integration import Integrator
+from pdfc.engine.pieces import Pieces
+from pdfc.engine.run import Rewritten, Run
+from pdfc.engine.saturation import Known, Problem
+from pdfc.extract import costs
+from pdfc.rewrites.algebra.cases import assuming, guarded_by
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.syntax.terms import Term, postorder
+
+# A result with more nodes than this gets no e-graph of its own, and one past the second has `let`s.
+_POLISHED_NODES, _UNSHARED_SIZE = 1500, 50_000
+_SHORT_TABLE = 16
+_MAX_ROUNDS = 3
+
+
+class Simplifier:
+    def __init__(self, run: Run, cost: costs.Cost = costs.size) -> None:
+        self.run, self.cost = run, cost
+        self.pieces = Pieces(run)
+        self.integrator = Integrator(self.pieces)
+
+    def exactly(self, term: Term) -> Term:
+        """A term with the same value at every point, and no higher cost."""
+        facts = self.pieces.scope()
+        written = self._saturated(term, facts)
+        result, steps = self.run.capture(lambda: self._simplified(written, facts, facts, ()))
+        cheaper = result is not None and costs.total_cost(result, self.cost) < costs.total_cost(
+            written, self.cost
+        )
+        return self._shared(self.run.take((result, steps)) if result and cheaper else written, facts)
+
+    def density(self, term: Term, result: Sequence[Term], generic: bool = True) -> Term:
+        """A term with the same value at almost every `result`, and its limit at the others.
+
+        Without `generic`, as for point masses, it has the same value at every one.
+        """
+        exact = facts = self.pieces.scope()
+        for variable in result if generic else ():
+            facts = facts.almost_everywhere(variable)
+        if self.run.plan.own:
+            term = self._saturated(self.pieces.unbind(term, exact), exact, self.run.plan.own)
+        return self._shared(self._simplified(term, facts, exact, result), exact)
+
+    def reduced(self, term: Term, generic: Sequence[Term] = ()) -> Term:
+        """With integrals removed and pieces settled, but in no form for reading."""
+        facts = self.pieces.scope()
+        for variable in generic:
+            facts = facts.almost_everywhere(variable)
+        return self._reduced(self._prepared(term, facts), facts)
+
+    def _prepared(self, term: Term, facts: Facts) -> Term:
+        term = self.pieces.unbind(term, facts)
+        return self.run.apply("rename-bound", term, facts) or term
+
+    def _reduced(self, term: Term, facts: Facts) -> Term:
+        term = self.integrator.reduce(term, facts)
+        return self.pieces.tidy(term, facts) if term.type.numeric else self.pieces.normalise(term, facts)
+
+    def _simplified(self, term: Term, facts: Facts, exact: Facts, result: Sequence[Term]) -> Term:
+        run = self.run
+        term = self._prepared(term, facts)
+        if (cases := run.apply("cases-of-sum", term, facts)) is not None:
+            term = self.pieces.unbind(cases, facts)
+        if term.op == "match" and not term.args[0].integrals:
+            for position in (2, 4):
+                side = term.args[position - 1]
+                inner = facts.almost_everywhere(side) if term.args[0].mask & facts.generic else facts
+                term = run.inside(
+                    term, position, lambda b, s=side, f=inner: self._simplified(b, f, exact, [*result, s])
+                )  # type: ignore[misc]
+            return term
+        for _ in range(_MAX_ROUNDS):
+            before = self._reduced(term, facts)
+            # Even with no budget left, a result gets its values at knots and a readable form.
+            run.budget = max(run.budget, min(run.limits.steps, 5000))
+            term = self._finished(before, facts, exact, sum(variable.mask for variable in result))
+            if term.integrals >= before.integrals:
+                break
+            term = self._prepared(term, facts)
+        return term
+
+    def _finished(self, term: Term, facts: Facts, exact: Facts, leading: int) -> Term:
+        """The cheapest of the ways to cut the term into pieces, each of them written out in its own ways."""
+        run = self.run
+        options: list[Rewritten] = []
+        for name, *hints in ((None,), ("separate-pieces",), ("tabulate", _SHORT_TABLE)):
+            cut, steps = run.capture(lambda n=name, h=hints: run.apply(n, term, facts, *h) if n else term)  # type: ignore[misc]
+            if cut is not None:
+                written, more = run.capture(lambda cut=cut: self._written(cut, facts, exact, leading))  # type: ignore[misc]
+                options.append((written or cut, [*steps, *more]))
+        return run.take(min(options, key=lambda option: costs.total_cost(option[0], self.cost)))
+
+    def _written(self, term: Term, facts: Facts, exact: Facts, leading: int) -> Term:
+        run = self.run
+        term = run.apply("choose-endpoints", term, facts, exact) or term
+        forms = []
+        for name in ("write-out", "fold-pieces"):
+            form, steps = run.capture(partial(self._form, name, term, exact, leading))
+            forms += [(form, steps)] if form is not None else []
+        if len(forms) < 2:
+            # The normal form is the longest spelling, so it need not be loaded beside a single other.
+            return self._saturated(run.take(forms[0]) if forms else term, exact)
+        return self._saturated(term, exact, equal=[Known(term, *form) for form in forms])
+
+    def _form(self, name: str, term: Term, facts: Facts, leading: int) -> Term | None:
+        form = self.run.apply(name, term, facts, leading)
+        return form and self._under_guards(form, facts, facts)
+
+    def _under_guards(self, term: Term, facts: Facts, outer: Facts) -> Term:
+        """Saturate each factor in the scope of the brackets beside it, where a condition may then hold."""
+        conditional = self.run.plan.conditional
+        if term.op == "bracket" or not any(part.op in conditional for part in postorder(term)):
+            return term
+        if term.op in ("mul", "div", "neg"):
+            leading = term
+            while leading.op in ("div", "neg"):
+                leading = leading.args[0]
+            facts = guarded_by(leading, facts) or facts
+        if term.op != "if" and not any(part.op in ("bracket", "if") for part in postorder(term)):
+            return term if facts is outer else self._saturated(term, facts)
+        for position in range(len(term.args)) if term.op in ("add", "sub", "mul", "div", "neg", "if") else ():
+            scope = assuming(term.args[0], facts, position == 1) if term.op == "if" else facts
+            if scope is not None and term.args[position].type.numeric:
+                term = self.run.inside(term, position, partial(self._under_guards, facts=scope, outer=outer))
+        return term
+
+    def _saturated(
+        self, term: Term, facts: Facts, only: Sequence[object] | None = None, equal: Sequence[Known] = ()
+    ) -> Term:
+        run = self.run
+        if sum(1 for _ in postorder(term)) > _POLISHED_NODES and not equal:
+            return term
+        blocks = [block for block in run.plan.general if only is None or block[0] in only]
+        [result] = run.saturate(Problem([term], blocks, facts, run.limits, self.cost, equal))
+        return run.take(result)
+
+    def _shared(self, term: Term, facts: Facts) -> Term:
+        if self.cost is costs.dag or term.size > _UNSHARED_SIZE:
+            self.run.budget = max(self.run.budget, 1)
+            return self.run.apply("share-subterms", term, facts) or term
+        return term

@@ -1,0 +1,168 @@
+"""Deciding whether a density exists. It uses the default rules, whatever the caller simplifies with."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from pdfc.engine.derivation import Defect
+from pdfc.engine.logspace import to_log_space
+from pdfc.engine.run import Run
+from pdfc.engine.simplifier import Simplifier
+from pdfc.errors import Error, NoDensityError, Span, UnsupportedError
+from pdfc.limits import Limits
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.signs import POSITIVE
+from pdfc.rewrites.computed.binders import nested
+from pdfc.rewrites.ruleset import RuleSet
+from pdfc.syntax.program import Program
+from pdfc.syntax.terms import ZERO, Term, var
+
+if TYPE_CHECKING:
+    from pdfc.numeric.function import Function
+
+_PROBES = 400
+
+_ATOM = (
+    "The result has a point mass here, so it has no density.",
+    "Pass `atoms=True` to get the point masses from `pmf` and the rest from `pdf`.",
+)
+_CURVE = (
+    "The result lies on a curve or a surface with positive probability, so it has no density.",
+    "Each real in a tuple needs a draw of its own: drop a component, or add noise to it.",
+)
+_OBSERVED = (
+    "What is observed with `~` has a point mass here, so it has no density to weigh the run by.",
+    "Add noise to it, or observe a condition instead.",
+)
+_NO_MASS = (
+    "The total mass is 0, so there is nothing to normalise: every run fails or contradicts an observation.",
+    "Check the observations and the parameters of the draws.",
+)
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """There is no density where `mass`, a term of the parameters, is positive; or, if `needed`, where it is 0."""
+
+    mass: Term
+    needed: bool
+    cause: str
+    advice: str
+    span: Span | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Obstacle, (self.mass, self.needed, self.cause, self.advice, self.span)
+
+    @cached_property
+    def _functions(self) -> tuple[Function, Function]:
+        from pdfc.numeric.function import Function
+
+        variables = self.mass.variables
+        return Function(self.mass, variables), Function(to_log_space(self.mass), variables, log=True)
+
+    def stands_at(self, params: Mapping[str, Any]) -> Any:
+        """A bool, or an array of them. A NaN is no obstacle."""
+        values = [params[variable.value] for variable in self.mass.variables]
+        plain, logarithm = self._functions
+        mass = plain(*values)
+        zero = mass == 0
+        if zero if isinstance(mass, float) else zero.any():
+            zero = zero & (logarithm(*values) == -math.inf)  # a mass may be too small for a float
+        return zero if self.needed else (zero == 0) & (mass == mass)
+
+    def error(self, params: Mapping[str, Any] | None = None) -> NoDensityError:
+        values = ", ".join(f"{v.value} = {params[v.value]}" for v in self.mass.variables) if params else ""
+        cause = f"At {values}: {self.cause[0].lower()}{self.cause[1:]}" if values else self.cause
+        return NoDensityError(cause, self.span, self.advice)
+
+    def check(self, params: Mapping[str, Any]) -> None:
+        found = self.stands_at(params)
+        if found if isinstance(found, bool) else found.any():
+            raise self.error(params)
+
+
+def _reduced(mass: Term, program: Program) -> Term:
+    """As a term of the parameters alone."""
+    parameters = {var(name, type_) for name, type_ in program.params.items()}
+    others = [variable for variable in mass.variables if variable not in parameters]
+    return Simplifier(Run(RuleSet.default(), Limits())).reduced(nested(others, mass))
+
+
+def obstacles_to_density(program: Program, defects: Sequence[Defect], atoms: bool) -> tuple[Obstacle, ...]:
+    """Raise an error if there is no density, or none but for special values of the parameters."""
+    obstacles = []
+    for defect in defects:
+        if not (atoms and defect.is_atom and defect.in_result):
+            mass = _reduced(defect.mass, program)
+            words = _OBSERVED if not defect.in_result else _ATOM if defect.is_atom else _CURVE
+            obstacle = Obstacle(mass, False, *words, defect.span)
+            if mass is not ZERO and not mass.mask:
+                _refuse(obstacle)
+            obstacles += [obstacle] * (mass is not ZERO)
+    if obstacles:
+        _refuse_if_typical(program, obstacles)
+    return tuple(obstacles)
+
+
+def _is_positive(obstacle: Obstacle) -> bool:
+    """For a constant. One that only evaluates to 0 is not proved to be 0."""
+    if Facts().sign_of(obstacle.mass) == POSITIVE:
+        return True
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return bool(obstacle.stands_at({})) != obstacle.needed
+
+
+def _refuse(obstacle: Obstacle) -> None:
+    if _is_positive(obstacle):
+        raise obstacle.error()
+    raise UnsupportedError(
+        "The result may have a point mass here, and the rules cannot prove that its probability is 0.",
+        obstacle.span,
+        "Rule the case out with `observe`, or pass `atoms=True`.",
+    )
+
+
+def _refuse_if_typical(program: Program, obstacles: Sequence[Obstacle]) -> None:
+    """Compile if some typical parameters, at which the program has runs, meet no obstacle.
+
+    This only decides when the error comes: the obstacles are checked again at each evaluation.
+    """
+    import numpy as np
+
+    from pdfc.numeric.sampler import sample
+
+    if any(type_.kind not in ("real", "int", "bool") for type_ in program.params.values()):
+        return
+    rng = np.random.default_rng(0)
+
+    def reals() -> Any:
+        sizes = rng.uniform(0.1, 1, _PROBES) * rng.choice([1, 1, 3, 10], _PROBES)
+        return sizes * rng.choice([1, 1, 1, -1], _PROBES)
+
+    makers = {"real": reals, "int": lambda: np.rint(reals() * 2), "bool": lambda: rng.random(_PROBES) < 0.5}
+    params = {name: makers[type_.kind]() for name, type_ in program.params.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            alive = sample(program, _PROBES, rng, params, lambda *_: np.ones(1)).weights > 0
+            blocked = [obstacle.stands_at(params) & alive for obstacle in obstacles]
+        except Error:
+            return
+    if alive.any() and not (alive & ~np.any(blocked, axis=0)).any():
+        raise max(zip(obstacles, blocked, strict=True), key=lambda pair: pair[1].sum())[0].error()
+
+
+def obstacles_to_normalising(program: Program, mass: Term) -> tuple[Obstacle, ...]:
+    reduced = _reduced(mass, program)
+    obstacle = Obstacle(reduced, True, *_NO_MASS, None)
+    if reduced.mask:
+        return (obstacle,)
+    if reduced is ZERO or not _is_positive(obstacle):
+        raise obstacle.error()
+    return ()

@@ -1,0 +1,226 @@
+"""Scopes: what is assumed under a guard, and the analyses of sign and interval that use it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from pdfc.rewrites.algebra.analysis import Analysis
+from pdfc.rewrites.algebra.poly import Poly, content, quotient, whole_monomial
+from pdfc.rewrites.algebra.signs import (
+    ANY_SIGN,
+    NEGATIVE,
+    NON_NEGATIVE,
+    NON_POSITIVE,
+    NON_ZERO,
+    NULL,
+    POSITIVE,
+    RELATIONS,
+    negated,
+    within,
+)
+from pdfc.syntax.operators import CHAINS
+from pdfc.syntax.terms import FALSE, INF, NEG_INF, TRUE, Term, substitute
+
+# A number with the signs that it may have, or a bool with POSITIVE for true and NULL for false.
+Constraint = tuple[Term, int]
+Identities = Callable[[Term, "Facts"], Term]
+
+
+class Facts(Analysis):
+    """The assumptions of one scope. `assume` gives the scope inside a further guard.
+
+    A `generic` variable is a real one whose null sets do not matter: the variable of an enclosing
+    integral, or the result of a density. Its scope assumes that it meets no proper equation.
+    `identities` rewrites a term by the pattern rules for functions, which only the engine can run.
+    """
+
+    def __init__(self, identities: Identities = lambda term, facts: term) -> None:
+        super().__init__({}, {}, 0)
+        self.identities = identities
+        self.parent: Facts | None = None
+        self.added: Constraint | None = None
+        self.decided: dict[Term, Term] = {}  # terms without the conditions that this scope decides
+        self.narrowed: dict[tuple[Term, bool], Facts | None] = {}  # the scopes under whole conditions
+        self._root = self
+        self._touched = 0
+        self._children: dict[Constraint, Facts | None] = {}
+
+    def owner(self, mask: int) -> Facts:
+        scope = self if mask else self._root
+        while scope.parent is not None and not mask & scope._touched:
+            scope = scope.parent
+        return scope
+
+    def _child(self, touched: int, added: Constraint | None) -> Facts:
+        child = Facts(self.identities)
+        child.parent, child.added, child._touched = self, added, touched
+        child.known, child.values, child.generic = self.known, self.values, self.generic
+        child.polys, child._root = self.polys, self._root
+        if added is not None:
+            child.known = dict(self.known)
+            for key in self.known:
+                if key.mask & touched:
+                    child._touched |= key.mask
+            for variable, value in self.values.items():
+                if value.mask & child._touched:
+                    child._touched |= variable.mask
+        return child
+
+    def almost_everywhere(self, variable: Term) -> Facts:
+        """The scope in which `variable` is generic, if there is any real in it."""
+        if variable.type.countable or self.generic & variable.mask:
+            return self
+        child = self._children.get((variable, ANY_SIGN))
+        if child is None:
+            child = self._children[variable, ANY_SIGN] = self._child(variable.mask, None)
+            child.generic |= variable.mask
+        return child
+
+    def since(self, outer: Facts) -> list[Constraint]:
+        """What was assumed on the way from `outer` to this scope."""
+        found = []
+        scope: Facts | None = self
+        while scope is not outer and scope is not None:
+            if scope.added is not None:
+                found.append(scope.added)
+            scope = scope.parent
+        return found[::-1]
+
+    def given(self, constraints: list[Constraint]) -> Facts | None:
+        scope: Facts | None = self
+        for term, signs in constraints:
+            if scope is not None and term.type.numeric:
+                scope = scope.assume(scope.normal(term), signs)
+            elif scope is not None:
+                scope = scope.assume_truth(term, signs == POSITIVE)
+        return scope
+
+    def assume_truth(self, condition: Term, value: bool) -> Facts | None:
+        """The scope where a bool that is no comparison has this value; None if it cannot."""
+        constraint = (condition, POSITIVE if value else NULL)
+        if condition in self.known:
+            return self if self.known[condition] == constraint[1] else None
+        if constraint not in self._children:
+            child = self._children[constraint] = self._child(condition.mask, constraint)
+            child.known[condition] = constraint[1]
+        return self._children[constraint]
+
+    def assume(self, poly: Poly, signs: int) -> Facts | None:
+        """The scope where `poly` has one of `signs`; None if it cannot."""
+        poly = self.expand(poly)
+        possible = self.sign(poly)
+        if within(possible, signs):
+            return self
+        if not possible & signs:
+            return None
+        if signs & possible == NULL or signs == NON_ZERO or not possible & NULL:
+            signs &= possible
+        poly, signs = canonical_comparison(poly, signs)
+        if signs in (0, ANY_SIGN):
+            return self if signs else None
+        constraint = (poly.term, signs)
+        if constraint not in self._children:
+            self._children[constraint] = self._extended(poly, signs)
+        return self._children[constraint]
+
+    def _extended(self, poly: Poly, signs: int) -> Facts | None:
+        possible = signs & self.sign(poly)
+        child = self._child(poly.mask, (poly.term, NULL if possible == NULL else signs))
+        fixed = self._solved(poly) if possible == NULL else None
+        if fixed is None:
+            child.known[poly.term], child.polys[poly.term] = possible, poly
+            return child if possible else None
+        variable, value = fixed
+        child.values = {v: substitute(old, {variable: value}) for v, old in self.values.items()}
+        child.values[variable] = value
+        earlier = [(key, child.known.pop(key)) for key in self.known if key.has(variable)]
+        # The scope below only restates what is known, so it adds nothing to the guard.
+        restated = child.given([(substitute(key, {variable: value}), mask) for key, mask in earlier])
+        if restated is None or restated is child:
+            return restated
+        result = child._child(child._touched, None)
+        result.known = restated.known
+        result.values = restated.values
+        return result
+
+    def _solved(self, poly: Poly) -> tuple[Term, Term] | None:
+        """A variable that `poly = 0` fixes, and its value. An int is only ever replaced by an int."""
+        for variable in sorted(reversed(poly.term.variables), key=lambda v: v.type.kind == "int"):
+            line = self.linear(poly, variable) if variable.type.numeric else None
+            if line is not None and line[0].number:
+                value = line[1].scale(quotient(-1, line[0].number)).term
+                if variable.type.kind == "real" or value.type.kind == "int":
+                    return variable, value
+        return None
+
+    def decide(self, condition: Term) -> bool | None:
+        """The value of a condition, if the analyses show it."""
+        op, args = condition.op, condition.args
+        if condition is TRUE or condition is FALSE:
+            return condition is TRUE
+        if op in RELATIONS and args[0].type.numeric and args[1].type.numeric:
+            return self._compare(op, args[0], args[1])
+        if op in CHAINS:
+            return _every([self._compare(step, *args[at : at + 2]) for at, step in enumerate(CHAINS[op])])
+        match op:
+            case "and":
+                return _every([self.decide(arg) for arg in args])
+            case "or":
+                return _opposite(_every([_opposite(self.decide(arg)) for arg in args]))
+            case "not":
+                return _opposite(self.decide(args[0]))
+            case "eq" | "ne" if args[0] is args[1]:
+                return op == "eq"
+            case "integer":
+                return self._is_integer(args[0])
+            case "number":
+                return args[0].op == "num"
+            case "is_number" | "is_bool" | "is_pair":
+                return op == f"is_{'number' if args[0].type.numeric else args[0].type.kind}"
+            case "is_finite":
+                return args[0] is not INF and args[0] is not NEG_INF
+            case "free_of":
+                return not args[0].has(args[1])
+            case "distinct":
+                return args[0] is not args[1]
+        return self.known[condition] == POSITIVE if condition in self.known else None
+
+    def _compare(self, op: str, left: Term, right: Term) -> bool | None:
+        signs = self.sign(self.normal(right) - self.normal(left))
+        return True if within(signs, RELATIONS[op]) else None if signs & RELATIONS[op] else False
+
+    def _is_integer(self, term: Term) -> bool | None:
+        poly = self.expand(self.normal(term))
+        if poly.term.type.kind == "int":
+            return True
+        return False if (poly - poly.offset).term.type.kind == "int" else None
+
+    def rewritten(self, poly: Poly) -> Poly:
+        """`poly` after the pattern rules for functions."""
+        return self.normal(self.identities(poly.term, self))
+
+
+def canonical_comparison(poly: Poly, signs: int) -> tuple[Poly, int]:
+    """One spelling for a comparison. Between whole numbers it is never strict: `2*k > 1` is `k - 1 >= 0`."""
+    varying = poly - poly.offset
+    unit = content(varying.terms.values())
+    if varying.ordered()[0][1] < 0:
+        unit, signs = -unit, negated(signs)
+    if not all(whole_monomial(monomial) for monomial in varying.terms):
+        return poly.scale(quotient(1, unit)), signs
+    varying, knot = varying.scale(quotient(1, unit)), quotient(-poly.offset, unit)
+    if signs in (NULL, NON_ZERO):
+        return varying - knot, signs if knot.denominator == 1 else 0 if signs == NULL else ANY_SIGN
+    if signs & POSITIVE:
+        return varying - (math.ceil(knot) if signs & NULL else math.floor(knot) + 1), NON_NEGATIVE
+    assert signs & NEGATIVE
+    return varying - (math.floor(knot) if signs & NULL else math.ceil(knot) - 1), NON_POSITIVE
+
+
+def _opposite(value: bool | None) -> bool | None:
+    return None if value is None else not value
+
+
+def _every(values: list[bool | None]) -> bool | None:
+    return False if False in values else None if None in values else True

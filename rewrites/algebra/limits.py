@@ -1,0 +1,111 @@
+"""Where a formula breaks down under the total semantics, and its limit there."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.piecewise import Piece
+from pdfc.rewrites.algebra.poly import NIL, UNITY, Poly, atom
+from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
+from pdfc.syntax.terms import BINDERS, PI, ZERO, Term, make, num, postorder, substitute, transform
+
+_MAX_DERIVATIVES, _MAX_SIZE = 8, 3000
+_AT_INFINITY = {"erf": num(1), "atan": make("div", PI, num(2)), "gammainc": num(1)}
+
+
+def singular_parts(term: Term, logarithms: bool = True) -> list[Term]:
+    """The subterms at whose zeros the value of a normal form need not be its limit."""
+    found = {}
+    for part in postorder(term):
+        if part.op == "power" and part.args[1].op == "num" and part.args[1].value < 0:
+            found[part.args[0]] = None
+        elif part.op in ("besselk", "expint") or (logarithms and part.op == "ln"):
+            found[part.args[-1]] = None
+    return [part.args[0] if part.op == "abs" else part for part in found if not part.mask & ~term.mask]
+
+
+def _vanishes(term: Term, scope: Facts) -> bool:
+    return scope.sign(scope.rewritten(scope.normal(term))) == NULL
+
+
+def breaks_down(body: Poly, scope: Facts) -> bool:
+    """Whether `body` divides by 0 in this scope, or has a logarithm of 0 that no factor of 0 tames."""
+    if any(_vanishes(part, scope) for part in singular_parts(body.term, logarithms=False)):
+        return True
+    if not any(_vanishes(part, scope) for part in singular_parts(body.term)):
+        return False
+    parent = scope.owner(0)
+    for monomial in parent.expand(body).terms:
+        wild = [f for f in monomial if any(_vanishes(part, scope) for part in singular_parts(atom(*f).term))]
+        tamed = any(
+            not isinstance(e, Poly) and _vanishes(base, scope)
+            for base, e in monomial
+            if (base, e) not in wild
+        )
+        if wild and not (tamed and all(base.op == "ln" for base, _ in wild)):
+            return True
+    return False
+
+
+def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Facts) -> Poly | None:
+    """The limit as z falls to `point`, by l'Hôpital's rule; None at a pole, or if it is not found."""
+    free = exact.given([constraint for constraint in piece.guard if not constraint[0].has(z)])
+    near = free and free.almost_everywhere(z).assume(atom(z), POSITIVE)
+    at_zero = free and free.assume(atom(z), NULL)
+    if near is None or at_zero is None or any(part.op in BINDERS for part in postorder(body.term)):
+        return None
+    shifted = near.rewritten(near.normal(substitute(body.term, {z: (atom(z) + point).term})))
+    if any(
+        part.op == "power" and part.args[0] is z and part.args[1].type.kind != "int"
+        for part in postorder(shifted.term)
+    ):
+        shifted = near.rewritten(near.normal(substitute(shifted.term, {z: make("power", z, num(2))})))
+    tame = near.pack(
+        near.normal(transform(shifted.term, lambda part: _without_essential(part, near, at_zero)))
+    )
+    if not tame:
+        return NIL
+    monomial, coefficient = tame.single
+    top, bottom = UNITY.scale(coefficient), UNITY
+    for base, exponent in monomial:
+        if isinstance(exponent, int | Fraction) and exponent < 0:
+            bottom = near.times(bottom, atom(base, -exponent))
+        else:
+            top = near.times(top, atom(base, exponent))
+    for _ in range(_MAX_DERIVATIVES):
+        if breaks_down(top, at_zero) or breaks_down(bottom, at_zero) or top.term.size > _MAX_SIZE:
+            return None
+        above, below = (at_zero.rewritten(at_zero.normal(part.term)) for part in (top, bottom))
+        if not at_zero.vanishes(below):
+            return None if at_zero.sign(below) & NULL else at_zero.div(above, below)
+        if not at_zero.vanishes(above):
+            return None
+        try:
+            top, bottom = (near.expand(near.normal(derivative(part.term, z))) for part in (top, bottom))
+        except NoDerivativeError:
+            return None
+    return None
+
+
+def _without_essential(part: Term, near: Facts, at_zero: Facts) -> Term:
+    """A function of an argument that grows without bound, by what it approaches faster than any power."""
+    if part.op != "exp" and part.op not in _AT_INFINITY:
+        return part
+    argument = near.pack(near.normal(part.args[-1]))
+    if not argument:
+        return part
+    monomial, coefficient = argument.single
+    poles = [(b, e) for b, e in monomial if not isinstance(e, Poly) and e < 0 and _vanishes(b, at_zero)]
+    rest = Poly({tuple(factor for factor in monomial if factor not in poles): coefficient})
+    if not poles or breaks_down(rest, at_zero) or any(near.sign(atom(*pole)) != POSITIVE for pole in poles):
+        return part
+    sign = at_zero.sign(at_zero.rewritten(at_zero.normal(rest.term)))
+    if part.op == "exp":
+        return ZERO if sign == NEGATIVE else part
+    if sign not in (POSITIVE, NEGATIVE):
+        return part
+    value = _AT_INFINITY[part.op] if sign == POSITIVE else make("neg", _AT_INFINITY[part.op])
+    # The inverse tangent only gets there as fast as 1/u.
+    return make("sub", value, make("atan", near.power(argument, -1).term)) if part.op == "atan" else value

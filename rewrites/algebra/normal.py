@@ -1,0 +1,310 @@
+"""The normal form of arithmetic: an ordered sum of ordered products, with like terms gathered.
+
+A sum inside a product stays a factor of its own, so that it can cancel. `expand` multiplies it out.
+"""
+
+from __future__ import annotations
+
+import math
+
+from pdfc.rewrites.algebra import rings
+from pdfc.rewrites.algebra.poly import (
+    EULER,
+    NIL,
+    UNITY,
+    Exponent,
+    Factor,
+    Monomial,
+    Number,
+    Poly,
+    as_exponent,
+    as_poly,
+    atom,
+    constant,
+    factor_has,
+    quotient,
+    sorted_monomial,
+    total,
+)
+from pdfc.rewrites.algebra.products import Products
+from pdfc.rewrites.algebra.radicals import add_exponents
+from pdfc.rewrites.algebra.signs import NEGATIVE, NON_POSITIVE, NULL, POSITIVE, within
+from pdfc.syntax.operators import OPERATORS
+from pdfc.syntax.terms import ZERO, Term, make, substitute
+
+# The most terms that one product is multiplied out to.
+SMALL_EXPANSION, LARGE_EXPANSION = 48, 1500
+
+ARITHMETIC = frozenset({"num", "add", "sub", "neg", "mul", "div", "power", "sqrt", "exp"})
+_FUNCTIONS = {name for name, entry in OPERATORS.items() if set(entry.operands) <= {"number", "int"}}
+# Their rules look for a product, or for a minus sign, in the argument.
+_OF_PRODUCTS = ("ln", "abs")
+_ODD = ("erf", "atan", "asin")
+
+
+class NormalForm(Products):
+    """`values` holds the variables that an assumed equality fixes."""
+
+    def __init__(self, values: dict[Term, Term]) -> None:
+        self.values = values
+        self._normal: dict[Term, Poly] = {}
+        self._packed: dict[Term, Poly] = {}
+        self._expanded: dict[tuple[Monomial, int], Poly] = {}
+
+    def owner(self, mask: int) -> NormalForm:
+        """The scope that knows as much about these variables as this one, and shares its results."""
+        return self
+
+    def normal(self, term: Term) -> Poly:
+        poly = self._normal.get(term)
+        if poly is None:
+            owner = self.owner(term.mask)
+            poly = self._normal[term] = self._read(term) if owner is self else owner.normal(term)
+        return poly
+
+    def _read(self, term: Term) -> Poly:
+        args = term.args
+        match term.op:
+            case "num":
+                return constant(term.value)
+            case "var":
+                return self.normal(self.values[term]) if term in self.values else atom(term)
+            case "add" | "sub":
+                parts = []
+                while term.op in ("add", "sub"):
+                    part = self.normal(term.args[1])
+                    parts.append(part if term.op == "add" else -part)
+                    term = term.args[0]
+                return total([self.normal(term), *reversed(parts)])
+            case "neg":
+                return -self.normal(args[0])
+            case "mul":
+                left = self.normal(args[0])
+                return left and self.mul(left, self.normal(args[1]))
+            case "div":
+                return self.div(self.normal(args[0]), self.normal(args[1]))
+            case "power":
+                return self.power(self.normal(args[0]), as_exponent(self.canonical(self.normal(args[1]))))
+            case "sqrt":
+                return self.power(self.normal(args[0]), quotient(1, 2))
+            case "exp":
+                return self.exp(self.normal(args[0]))
+        if term.op in _FUNCTIONS:
+            return atom(make(term.op, *[self._argument(term.op, self.normal(arg)) for arg in args]))
+        return atom(substitute(term, self.values) if self.values else term)
+
+    def _argument(self, op: str, poly: Poly) -> Term:
+        if op in _OF_PRODUCTS:
+            return self.factored(poly).term
+        poly = self.canonical(poly)
+        return make("neg", (-poly).term) if op in _ODD and poly and poly.ordered()[0][1] < 0 else poly.term
+
+    def exp(self, poly: Poly) -> Poly:
+        exponent = as_exponent(self.canonical(poly))
+        return atom(EULER, exponent) if exponent else UNITY
+
+    def mul(self, p: Poly, q: Poly) -> Poly:
+        if p.number is not None or q.number is not None:
+            return self.times(p, q)
+        return self.unpacked(self.times(self.pack(p), self.pack(q)))
+
+    def div(self, p: Poly, q: Poly) -> Poly:
+        return p and self.mul(p, self.power(q, -1))
+
+    def power(self, poly: Poly, exponent: Exponent) -> Poly:
+        if exponent == 0:
+            return UNITY
+        if exponent == 1:
+            return poly
+        natural = isinstance(exponent, int) and exponent > 0
+        poly = self.pack(poly) if natural else self.factored(poly)
+        if not poly or (not natural and self.sign(poly) == NULL):
+            if isinstance(exponent, Poly) and self.sign(exponent) & NULL:
+                return atom(make("bracket", make("eq", exponent.term, ZERO)))
+            return NIL
+        return self.unpacked(self.monomial_power(poly, exponent))
+
+    def unpacked(self, poly: Poly) -> Poly:
+        """A multiple of one sum, as that sum."""
+        if len(poly.terms) == 1:
+            monomial, coefficient = poly.single
+            if len(monomial) == 1 and monomial[0][1] == 1 and monomial[0][0].op in ("add", "mul"):
+                return self.normal(monomial[0][0]).scale(coefficient)
+        return poly
+
+    def expand(self, poly: Poly, limit: int = SMALL_EXPANSION, variable: Term | None = None) -> Poly:
+        """Multiply out the whole powers of sums (those with `variable`, if given) that give few terms."""
+        if not any(_expandable(factor) for monomial in poly.terms for factor in monomial):
+            return poly
+        return total([self._expand(m, limit, variable).scale(c) for m, c in poly.terms.items()])
+
+    def _expand(self, monomial: Monomial, limit: int, variable: Term | None) -> Poly:
+        if variable is None and (known := self._expanded.get((monomial, limit))) is not None:
+            return known
+        chosen = [f for f in monomial if _expandable(f) and (variable is None or f[0].has(variable))]
+        sums = [(self.normal(base), count) for base, count in chosen if isinstance(count, int)]
+        result = Poly({monomial: 1})
+        if sums and _expanded_size(sums) <= limit:
+            rest = Poly({tuple(f for f in monomial if f not in chosen): 1})
+            result = UNITY
+            for poly, count in sums:
+                for _ in range(count):
+                    result = self.times(result, poly)
+            result = self.times(result, rest)
+            if result.terms != {monomial: 1} and len(result.terms) <= limit:
+                result = self.expand(result, limit // len(result.terms or "1") + 2, variable)
+        if variable is None:
+            self._expanded[monomial, limit] = result
+        return result
+
+    def canonical(self, poly: Poly) -> Poly:
+        """Multiplied out over one denominator, so that equal rational functions mostly look the same."""
+        poly = self.expand(poly)
+        if len(poly.terms) > 1 and any(_is_denominator(f) for monomial in poly.terms for f in monomial):
+            return self.expand(self.pack(poly))
+        return poly
+
+    def pack(self, poly: Poly) -> Poly:
+        """As a single term: the factors that all terms share, times one sum with the sign it is known to have."""
+        if len(poly.terms) <= 1:
+            return poly
+        packed = self._packed.get(poly.term)
+        if packed is None:
+            owner = self.owner(poly.mask)
+            packed = self._packed[poly.term] = self._pack(poly) if owner is self else owner.pack(poly)
+        return packed
+
+    def _pack(self, poly: Poly) -> Poly:
+        outer, poly = self.common_factor(poly)
+        expanded = self.expand(poly)
+        if expanded is not poly and len(expanded.terms) > 1:
+            more, expanded = self.common_factor(expanded)
+            outer, expanded = self.times(outer, more), self.expand(expanded)
+        poly = expanded
+        for base, exponent in filter(_is_denominator, outer.single[0]):
+            assert not isinstance(exponent, Poly)
+            for _ in range(math.ceil(-exponent)):
+                products = rings.divide(poly, self.normal(base))
+                if products is None:
+                    break
+                poly, outer = self.from_products(products), self.times(outer, atom(base))
+        if len(poly.terms) <= 1:
+            return self.times(outer, poly)
+        unit, poly = poly.primitive()
+        signs = self.plain_sign(poly)
+        if signs == NULL:
+            return NIL
+        if within(signs, NON_POSITIVE):
+            unit, poly = -unit, -poly
+        self._normal.setdefault(poly.term, poly)
+        return self.times(outer.scale(unit), atom(poly.term))
+
+    def plain_sign(self, poly: Poly) -> int:
+        """The signs that `poly` may have, found without packing it."""
+        return NEGATIVE | NULL | POSITIVE
+
+    def factored(self, poly: Poly) -> Poly:
+        """As a single term whose sums are irreducible."""
+        poly = self.pack(poly)
+        if not poly or not any(base.op == "add" for base, _ in poly.single[0]):
+            return poly
+        monomial, coefficient = poly.single
+        result = constant(coefficient)
+        for base, exponent in monomial:
+            part = atom(base, exponent)
+            if base.op == "add" and isinstance(exponent, int) and (found := rings.factor(self.normal(base))):
+                part = constant(found[0])
+                for products, count in found[1]:
+                    piece = self.pack(self.from_products(products))
+                    part = self.times(part, piece and self.monomial_power(piece, count))
+                part = part and self.monomial_power(part, exponent)
+            result = self.times(result, part)
+        return result
+
+    def from_products(self, products: list[rings.Product]) -> Poly:
+        return total([self.product(coefficient, factors) for coefficient, factors in products])
+
+    def common_factor(self, poly: Poly, denominators: bool = True) -> tuple[Poly, Poly]:
+        """`(f, q)` with `poly = f*q` for a monomial f, which takes the `denominators` of any term too."""
+        rows = [dict(monomial) for monomial in poly.terms]
+        repeated = {m[i][0] for m in poly.terms for i in range(1, len(m)) if m[i][0] is m[i - 1][0]}
+        shared: dict[Term, Exponent] = {}
+        for base in {base: None for row in rows for base in row if base not in repeated}:
+            lowest = self._lowest_power(base, [row.get(base, 0) for row in rows], denominators)
+            if lowest != 0:
+                shared[base] = lowest
+        if not shared:
+            return UNITY, poly
+        inverse = {base: as_exponent(-as_poly(exponent)) for base, exponent in shared.items()}
+        terms = []
+        for (monomial, coefficient), row in zip(poly.terms.items(), rows, strict=True):
+            factors = [factor for factor in monomial if factor[0] not in shared]
+            factors += [(base, add_exponents(row.get(base, 0), inverse[base])) for base in shared]
+            terms.append(Poly({sorted_monomial(f for f in factors if f[1] != 0): coefficient}))
+        return Poly({sorted_monomial(shared.items()): 1}), total(terms)
+
+    def _lowest_power(self, base: Term, exponents: list[Exponent], denominators: bool) -> Exponent:
+        first = exponents[0]
+        if all(exponent == first for exponent in exponents):
+            return first
+        if base is EULER or base.op == "num" or (0 in exponents and not denominators):
+            return 0
+        opposite = as_exponent(-as_poly(first))
+        offsets = [add_exponents(exponent, opposite) for exponent in exponents]
+        numbers = [offset for offset in offsets if not isinstance(offset, Poly)]
+        if len(numbers) < len(offsets):
+            return 0
+        least = min(numbers)
+        lowest = add_exponents(first, least)
+        return lowest if all(self.addable(base, lowest, offset - least) for offset in numbers) else 0
+
+    def collect(self, poly: Poly, x: Term) -> dict[Monomial, Poly]:
+        """The coefficient, free of x, of each product that has x in it; `()` holds what is left."""
+        groups: dict[Monomial, list[Poly]] = {}
+        for monomial, coefficient in poly.ordered():
+            inside: list[Factor] = []
+            outside: list[Factor] = []
+            for factor in monomial:
+                base, exponent = factor
+                if not factor_has(factor, x):
+                    outside.append(factor)
+                    continue
+                if isinstance(exponent, Poly) and not base.has(x):
+                    free = self.collect(exponent, x).get((), NIL)
+                    if free and self.addable(base, as_exponent(free), exponent - free):
+                        outside.append((base, as_exponent(free)))
+                        factor = (base, exponent - free)
+                inside.append(factor)
+            groups.setdefault(sorted_monomial(inside), []).append(self.product(coefficient, outside))
+        return {kernel: poly for kernel, parts in groups.items() if (poly := total(parts))}
+
+    def linear(self, poly: Poly, x: Term) -> tuple[Poly, Poly] | None:
+        """`(a, b)` free of x with `poly = a*x + b`, if there are such."""
+        parts = self.collect(self.expand(poly, variable=x), x)
+        slope, offset = parts.pop(((x, 1),), NIL), parts.pop((), NIL)
+        return None if parts else (slope, offset)
+
+    def is_polynomial(self, poly: Poly, x: Term) -> bool:
+        kernels = self.collect(self.expand(poly, LARGE_EXPANSION, x), x)
+        return all(base is x and isinstance(e, int) and e > 0 for kernel in kernels for base, e in kernel)
+
+    def vanishes(self, poly: Poly) -> bool:
+        """Whether algebra alone shows that `poly` is 0."""
+        return not poly or not self.pack(self.expand(poly, LARGE_EXPANSION))
+
+
+def _expandable(factor: Factor) -> bool:
+    return factor[0].op in ("add", "mul") and isinstance(factor[1], int) and factor[1] > 0
+
+
+def _is_denominator(factor: Factor) -> bool:
+    return factor[0].op == "add" and not isinstance(factor[1], Poly) and factor[1] < 0
+
+
+def _expanded_size(sums: list[tuple[Poly, int]]) -> Number:
+    size = 1
+    for poly, count in sums:
+        if count > LARGE_EXPANSION // 8:
+            return LARGE_EXPANSION + 1
+        size *= math.comb(max(len(poly.terms), 1) + count - 1, count)
+    return size

@@ -1,0 +1,91 @@
+"""Rules that bring arithmetic, and the arguments of functions, into normal form."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.piecewise import compact
+from pdfc.rewrites.algebra.poly import UNITY, Poly, atom, factor_term, total
+from pdfc.rewrites.algebra.radicals import prime_powers
+from pdfc.rewrites.algebra.signs import POSITIVE
+from pdfc.syntax.terms import PI, Term, make, num, product, summed
+
+# Past this, `gamma(n)` reads better than its digits.
+_FOLDED_GAMMA = 36
+_MAX_GAMMA_SHIFT = 12
+
+
+def collect(term: Term, facts: Facts) -> Term | None:
+    return compact(facts.normal(term), facts).term if term.type.numeric else None
+
+
+def fold_function(term: Term, facts: Facts) -> Term | None:
+    """The exact value of gamma, ln or floor at a constant, where it has a plainer form."""
+    if term.op not in ("gamma", "ln", "floor") or term.mask:
+        return None
+    argument = facts.normal(term.args[0])
+    value = argument.number
+    if term.op == "floor":
+        bounds = facts.interval(argument)
+        if isinstance(bounds.low, float) or isinstance(bounds.high, float):
+            return None
+        return num(math.floor(bounds.low)) if math.floor(bounds.low) == math.floor(bounds.high) else None
+    if value is None:
+        return None
+    if term.op == "ln":
+        if value <= 0 or value == 1:
+            return None
+        return total(atom(make("ln", num(p))).scale(count) for p, count in prime_powers(value)).term
+    if abs(value) > _FOLDED_GAMMA or 0 < value < 1 and value.denominator > 2:
+        return None
+    if value.denominator == 1:
+        return num(math.factorial(int(value) - 1) if value > 0 else 0)
+    start = Fraction(value) % 1
+    rising = math.prod((start + step for step in range(math.floor(value))), start=Fraction(1))
+    falling = math.prod((value + step for step in range(-math.floor(value))), start=Fraction(1))
+    return product(
+        [num(rising / falling), make("sqrt", PI) if value.denominator == 2 else make("gamma", num(start))]
+    )
+
+
+def isolate_logarithms(term: Term, facts: Facts) -> Term | None:
+    """`exp(a + c*ln(u))` as `exp(a)*exp(c*ln(u))`, unless the exponent has a higher power of ln(u) too."""
+    if term.op != "exp":
+        return None
+    exponent = facts.normal(term.args[0])
+    factors = exponent.factors()
+    for logarithm, _ in factors:
+        if logarithm.op != "ln" or facts.sign_of(logarithm.args[0]) != POSITIVE:
+            continue
+        rows = {m: c for m, c in exponent.terms.items() if (logarithm, 1) in m}
+        weight = Poly({tuple(f for f in m if f[0] is not logarithm): c for m, c in rows.items()})
+        mixed = any(base.op == "ln" for base, _ in weight.factors())
+        if not mixed and all(power == 1 for base, power in factors if base is logarithm):
+            rest = exponent - Poly(rows)
+            alone = make("exp", logarithm if weight == UNITY else make("mul", weight.term, logarithm))
+            return make("mul", make("exp", rest.term), alone) if rest else alone
+    return None
+
+
+def align_gammas(term: Term, facts: Facts) -> Term | None:
+    """Gamma functions whose arguments differ by a whole number, all through the one with the least."""
+    poly = facts.normal(term)
+    families: dict[Poly, dict[Term, Poly]] = {}
+    for base, _ in poly.factors():
+        if base.op == "gamma" and facts.sign(argument := facts.normal(base.args[0])) == POSITIVE:
+            families.setdefault(argument - math.floor(argument.offset), {})[base] = argument
+    values: dict[Term, Term] = {}
+    for family in families.values():
+        least, *others = sorted(family, key=lambda base: family[base].offset)
+        for base in others:
+            steps = int(family[base].offset - family[least].offset)
+            if steps > _MAX_GAMMA_SHIFT and base.mask or steps > 1000:
+                least = base
+            else:
+                values[base] = product([least, *((family[least] + step).term for step in range(steps))])
+    if not values:
+        return None
+    rows = [[num(c), *(factor_term((values.get(b, b), e)) for b, e in m)] for m, c in poly.ordered()]
+    return facts.normal(summed(product(row) for row in rows)).term

@@ -1,0 +1,291 @@
+"""Ways to write a piecewise term. Each is a rule; the e-graph holds them all and extraction chooses."""
+
+from __future__ import annotations
+
+from itertools import permutations
+
+from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.piecewise import (
+    MAX_COMPARED,
+    Guard,
+    Piece,
+    agrees,
+    condition_of,
+    envelope,
+    implies,
+    minimal,
+    opposite,
+    pieces_of,
+    union,
+)
+from pdfc.rewrites.algebra.poly import UNITY, Monomial, Number, Poly, atom, content, quotient, total
+from pdfc.rewrites.algebra.signs import NON_ZERO, NULL, POSITIVE
+from pdfc.rewrites.computed.binomials import with_binomials
+from pdfc.rewrites.computed.guards import conditions
+from pdfc.rewrites.computed.layout import Layout
+from pdfc.syntax.terms import TRUE, ZERO, Term, chain, make, postorder, product, substitute, summed, var
+
+_MAX_FOLDED = 8
+
+
+def write_out(term: Term, facts: Facts, leading: int = 0) -> Term | None:
+    """The shortest arrangement of the pieces as they are."""
+    if not term.type.numeric:
+        return Layout(facts, leading).atom(term)
+    pieces = pieces_of(term, facts)
+    return (
+        Layout(facts, leading).expression(facts.normal(term))
+        if pieces is None
+        else _arranged(pieces, facts, leading)
+    )
+
+
+def fold_pieces(term: Term, facts: Facts, leading: int = 0) -> Term | None:
+    """Neighbouring pieces as one, by `abs`, `min` or `max`."""
+    pieces = pieces_of(term, facts) if term.type.numeric else None
+    if not pieces or len(pieces) > _MAX_FOLDED:
+        return None
+    count, forms = len(pieces), []
+    while (fewer := _fold_once(pieces, facts)) is not None:
+        pieces = fewer
+    if len(pieces) < count:
+        forms.append(_arranged(pieces, facts, leading))
+    if len(pieces) == 1 and (clipped := _clipped(pieces[0], facts)) is not None:
+        forms.append(_arranged([clipped], facts, leading))
+    return min(forms, key=Layout(facts, leading).size, default=None)
+
+
+def _fold_once(pieces: list[Piece], facts: Facts) -> list[Piece] | None:
+    neighbours = [
+        (a, b, constraint[0], joined)
+        for a, b in permutations(pieces, 2)
+        for constraint in a.guard
+        if constraint[0].type.numeric
+        and constraint[1] & NON_ZERO == POSITIVE
+        and implies(b.scope, opposite(constraint))
+        if (joined := union(a, b, facts) or _union_but_edge(a, b, constraint[0], facts))
+    ]
+    for fold in (_mirrored, _clamped, _extreme):
+        for upper, lower, key, (guard, scope) in neighbours:
+            if (body := fold(upper, lower, facts.polys.get(key) or facts.normal(key), scope)) is not None:
+                return [*(p for p in pieces if p is not upper and p is not lower), Piece(guard, scope, body)]
+    return None
+
+
+def _union_but_edge(upper: Piece, lower: Piece, key: Term, facts: Facts) -> tuple[Guard, Facts] | None:
+    """For two pieces that both leave out the edge between them."""
+    closed = tuple((k, signs | NULL if k is key else signs) for k, signs in upper.guard)
+    scope = facts.given(list(closed))
+    joined = scope and union(Piece(closed, scope, upper.body), lower, facts)
+    punctured = joined and joined[1].given([(key, NON_ZERO)])
+    return ((*joined[0], (key, NON_ZERO)), punctured) if joined and punctured else None
+
+
+def _knots(key: Poly, scope: Facts) -> list[tuple[Term, Poly]]:
+    """Variables with where `key` is 0; for an int, also the one before and the point half way between."""
+    found = []
+    for v in key.term.variables:
+        line = scope.linear(key, v) if v.type.numeric else None
+        if line and line[0].number:
+            knot = line[1].scale(quotient(-1, line[0].number))
+            step = 1 if line[0].number > 0 else -1
+            found += [
+                (v, knot),
+                *([(v, knot - step), (v, knot - quotient(step, 2))] if v.type.kind == "int" else []),
+            ]
+    return found
+
+
+def _both(body: Term, upper: Piece, lower: Piece, scope: Facts) -> Poly | None:
+    """`body` in normal form, if it has the value of each of the two pieces on that piece."""
+    for piece in (upper, lower):
+        try:
+            cases = Splitter().cases(body, piece.scope)
+        except TooManyCasesError:
+            return None
+        for inner, value in cases:
+            for part, own in Splitter().cases(piece.body.term, inner):
+                if not agrees(
+                    part.rewritten(part.normal(value)), Piece((), part, part.rewritten(part.normal(own)))
+                ):
+                    return None
+    return scope.normal(body)
+
+
+def _mirrored(upper: Piece, lower: Piece, key: Poly, scope: Facts) -> Poly | None:
+    for v, knot in _knots(key, scope):
+        distance = atom(make("abs", (atom(v) - knot).term))
+        side = distance if upper.scope.sign(atom(v) - knot) & POSITIVE else -distance
+        if upper.body.has(v) and lower.body.has(v):
+            if found := _both(substitute(upper.body.term, {v: (knot + side).term}), upper, lower, scope):
+                return found
+    return None
+
+
+def _clamped(upper: Piece, lower: Piece, key: Poly, scope: Facts) -> Poly | None:
+    for v, knot in _knots(key, scope)[:2]:
+        for piece, other in ((upper, lower), (lower, upper)):
+            if piece.body.has(v) and not other.body.has(v):
+                op = "min" if piece.scope.sign(atom(v) - knot) & POSITIVE == 0 else "max"
+                if found := _both(
+                    substitute(piece.body.term, {v: make(op, knot.term, v)}), upper, lower, scope
+                ):
+                    return found
+    return None
+
+
+def _is_polyline(term: Term) -> bool:
+    return term.size <= 40 and all(
+        part.op in ("num", "var", "add", "min", "max", "abs")
+        or (part.op == "mul" and part.args[0].op == "num")
+        for part in postorder(term)
+    )
+
+
+def _extreme(upper: Piece, lower: Piece, key: Poly, scope: Facts) -> Poly | None:
+    if not (_is_polyline(upper.body.term) and _is_polyline(lower.body.term)):
+        return None
+    unit = content([*upper.body.terms.values(), *lower.body.terms.values()])
+    a, b = (piece.body.scale(quotient(1, unit)).term for piece in (lower, upper))
+    for op in ("min", "max"):
+        if found := _both(atom(make(op, a, b)).scale(unit).term, upper, lower, scope):
+            return found
+    return None
+
+
+def _clipped(piece: Piece, facts: Facts) -> Piece | None:
+    """`max(0, f)`, where f is negative just outside its guard."""
+    if not piece.guard or not piece.body.mask or not _is_polyline(piece.body.term):
+        return None
+    inside = chain("and", [condition_of(constraint) for constraint in piece.guard], TRUE)
+    below, above = make("lt", piece.body.term, ZERO), make("lt", ZERO, piece.body.term)
+    if Splitter().where(below, piece.scope) or Splitter().where(
+        make("and", make("not", inside), above), facts
+    ):
+        return None
+    unit = abs(piece.body.primitive()[0])
+    return Piece((), facts, atom(make("max", ZERO, piece.body.scale(quotient(1, unit)).term)).scale(unit))
+
+
+def _arranged(pieces: list[Piece], facts: Facts, leading: int) -> Term:
+    if not pieces:
+        return ZERO
+    pieces = sorted((_without_idle_exclusions(piece, facts) for piece in pieces), key=_position)
+    shared = [c for c in pieces[0].guard if all(c in piece.guard for piece in pieces)]
+    guards = [tuple(shared)]
+    if 1 < len(pieces) <= MAX_COMPARED:
+        guards.append(minimal(envelope(pieces), facts))
+    layout = Layout(facts, leading)
+    forms = [
+        form
+        for guard in dict.fromkeys(guards)
+        if (scope := facts.given(list(guard))) is not None
+        for form in _Arrangement(pieces, guard, scope, layout).forms()
+    ]
+    return min(forms, key=layout.size)
+
+
+def _without_idle_exclusions(piece: Piece, facts: Facts) -> Piece:
+    """`[s != 0]/s` is `1/s`, which is 0 there anyway."""
+    for constraint in piece.guard:
+        rest = [c for c in piece.guard if c is not constraint]
+        if constraint[1] == NON_ZERO and (scope := facts.given(rest)):
+            excluded = scope.given([opposite(constraint)])
+            if excluded and not excluded.rewritten(excluded.normal(piece.body.term)):
+                return _without_idle_exclusions(
+                    Piece(tuple(rest), scope, scope.normal(piece.body.term)), facts
+                )
+    return piece
+
+
+def _position(piece: Piece) -> tuple[object, ...]:
+    """From left to right along the first variable."""
+    variables = [v for key, _ in piece.guard for v in key.variables if v.type.numeric]
+    ends = (
+        piece.scope.interval(piece.scope.normal(max(variables, key=lambda v: v.value)))[:2]
+        if variables
+        else ()
+    )
+    return ends, [(key.digest, -signs) for key, signs in piece.guard]
+
+
+class _Arrangement:
+    """The forms of a sum of pieces under one guard that holds on all of them."""
+
+    def __init__(self, pieces: list[Piece], guard: Guard, scope: Facts, outer: Layout) -> None:
+        self.scope = scope
+        self.layout = Layout(scope, outer.leading)
+        self.brackets = product(make("bracket", condition) for condition in conditions(guard, outer))
+        self.pieces = [Piece(minimal(p.guard, scope), p.scope, p.body) for p in pieces]
+
+    def forms(self) -> list[Term]:
+        forms = []
+        splits = [(UNITY, self.pieces)] if len(self.pieces) > 1 or self.pieces[0].guard else []
+        for factor, pieces in [*splits, *self._with_common_factor()]:
+            cores = [self._sum(pieces)]
+            if 1 < len(pieces) <= MAX_COMPARED and (tree := self._tree(pieces, self.scope)) is not None:
+                cores.append(tree)
+            forms += [self._finished(factor, core) for core in cores]
+        return forms
+
+    def _finished(self, factor: Poly, core: Term) -> Term:
+        return self.layout.signed(self.layout.monomial(*factor.single, product([self.brackets, core])))
+
+    def _with_common_factor(self) -> list[tuple[Poly, list[Piece]]]:
+        if len(self.pieces) == 1:
+            return [(UNITY, self.pieces)]
+        # A variable of its own for each piece keeps their terms apart.
+        tags = [var(f"#{index}") for index in range(len(self.pieces))]
+        bodies = [p.scope.pack(p.body) if len(p.body.terms) <= 30 else p.body for p in self.pieces]
+        tagged = total(self.scope.times(body, atom(tag)) for body, tag in zip(bodies, tags, strict=True))
+        if not tagged:
+            return []
+        factor, rest = self.scope.common_factor(tagged, denominators=False)
+        unit = abs(rest.primitive()[0])
+        parts: dict[Term, dict[Monomial, Number]] = {tag: {} for tag in tags}
+        for monomial, coefficient in rest.terms.items():
+            tag = next(base for base, _ in monomial if base in parts)
+            parts[tag][tuple(f for f in monomial if f[0] is not tag)] = quotient(coefficient, unit)
+        rests = [p.scope.normal(Poly(parts[tag]).term) for p, tag in zip(self.pieces, tags, strict=True)]
+        return [
+            (
+                factor.scale(unit),
+                [Piece(p.guard, p.scope, r) for p, r in zip(self.pieces, rests, strict=True)],
+            )
+        ]
+
+    def _body(self, piece: Piece) -> Term:
+        layout = self.layout if piece.scope is self.scope else Layout(piece.scope, self.layout.leading)
+        return min(
+            (layout.expression(form) for form in with_binomials(piece.body, piece.scope)), key=layout.size
+        )
+
+    def _sum(self, pieces: list[Piece]) -> Term:
+        """Pieces with one body share it."""
+        groups: dict[Term, list[Term]] = {}
+        for piece in pieces:
+            brackets = product(make("bracket", c) for c in conditions(piece.guard, self.layout))
+            groups.setdefault(self._body(piece), []).append(brackets)
+        return self.layout.joined(
+            [self.layout.monomial((), 1, product([summed(g), body])) for body, g in groups.items()]
+        )
+
+    def _tree(self, pieces: list[Piece], scope: Facts) -> Term | None:
+        """Nested `if`s, where some constraint parts the pieces."""
+        if len(pieces) == 1:
+            piece = pieces[0]
+            return self._sum([Piece(minimal(piece.guard, scope), piece.scope, piece.body)])
+        for constraint in dict.fromkeys(c for piece in pieces for c in piece.guard):
+            yes = [p for p in pieces if constraint in p.guard or implies(p.scope, constraint)]
+            no = [p for p in pieces if p not in yes]
+            if no and all(implies(p.scope, opposite(constraint)) for p in no):
+                inner, other = scope.given([constraint]), scope.given([opposite(constraint)])
+                branches = [inner and self._tree(yes, inner), other and self._tree(no, other)]
+                if branches[0] is None or branches[1] is None:
+                    return None
+                [condition] = conditions([constraint], self.layout)
+                if condition.op == "not":
+                    return make("if", condition.args[0], branches[1], branches[0])
+                return make("if", condition, branches[0], branches[1])
+        return None

@@ -1,0 +1,246 @@
+"""Rules about binders: substitution, and the scope and order of integrals."""
+
+from __future__ import annotations
+
+import heapq
+from collections import Counter
+from functools import cache
+
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.patterns import instantiate, matches
+from pdfc.syntax.distributions import DISTRIBUTIONS
+from pdfc.syntax.terms import (
+    BINDERS,
+    ONE,
+    Term,
+    factors_of,
+    fresh,
+    make,
+    operands,
+    postorder,
+    product,
+    replaced,
+    substitute,
+    transform,
+    var,
+)
+
+
+def substitute_lets(term: Term, facts: Facts) -> Term:
+    def inline(part: Term) -> Term:
+        return substitute(part.args[2], {part.args[0]: part.args[1]}) if part.op == "let" else part
+
+    return transform(term, inline)
+
+
+def rename_shadowing(term: Term, facts: Facts) -> Term:
+    """No binder reuses a variable of an outer scope, where facts about the outer one would apply to it."""
+    done: dict[tuple[Term, int], Term] = {}
+    binding = {part for part in postorder(term) if part.op in BINDERS}
+    if not binding:
+        return term
+    taken = [part for part in postorder(term) if part.op == "var"]
+
+    def visit(part: Term, outer: int) -> Term:
+        if not part.args:
+            return part
+        if (part, outer) not in done:
+            args, scopes = list(part.args), [outer] * len(part.args)
+            for at, body in BINDERS.get(part.op, ()):
+                if (bound := args[at]).mask & outer:
+                    args[at] = fresh(bound.value, bound.type, *taken)
+                    args[body] = substitute(args[body], {bound: args[at]})
+                    taken.append(args[at])
+                scopes[body] |= args[at].mask
+            done[part, outer] = part.with_args([visit(a, s) for a, s in zip(args, scopes, strict=True)])
+        return done[part, outer]
+
+    return visit(term, term.mask)
+
+
+def integrate_by_parts_of_type(term: Term, facts: Facts) -> Term | None:
+    """The stock measure of a pair is a product, and that of a sum is a sum."""
+    if term.op != "total" or not term.args[0].type.parts:
+        return None
+    whole, body = term.args
+    taken = [part for part in postorder(term) if part.op == "var"]
+    first = fresh(whole.value, whole.type.parts[0], *taken)
+    second = fresh(whole.value, whole.type.parts[1], first, *taken)
+    if whole.type.kind == "pair":
+        return make(
+            "total", first, make("total", second, substitute(body, {whole: make("pair", first, second)}))
+        )
+    sides = [
+        make("total", v, substitute(body, {whole: make(op, v)}))
+        for op, v in (("inl", first), ("inr", second))
+    ]
+    return make("add", *sides)
+
+
+def cases_of_sum(term: Term, facts: Facts) -> Term | None:
+    """One `match` on the outside for a free value of a sum type, in place of all those inside."""
+    parts = list(postorder(term))
+    for part in parts:
+        root = part
+        while root.op in ("fst", "snd"):
+            root = root.args[0]
+        if part.type.kind != "sum" or root.op != "var" or not term.has(root):
+            continue
+        inner = term.args[1:] if term.op == "match" and term.args[0] is part else (term,)
+        if part in postorder(*inner):
+            taken = [p for p in parts if p.op == "var"]
+            branches = []
+            for op, name, type_ in zip(("inl", "inr"), "ab", part.type.parts, strict=True):
+                side = fresh(name, type_, *taken)
+                branches += [side, replaced(term, part, make(op, side))]
+            return make("match", part, *branches)
+    return None
+
+
+def split_factors(term: Term) -> list[Term]:
+    """The factors of a product, through quotients and through brackets of `and`."""
+    factors = []
+    for factor in factors_of(term):
+        if factor.op == "div" and factor.args[0] is not ONE:
+            factors += [*split_factors(factor.args[0]), make("div", ONE, factor.args[1])]
+        elif factor.op == "bracket":
+            factors += [make("bracket", part) for part in operands("and", factor.args[0])]
+        elif factor is not ONE:
+            factors.append(factor)
+    return factors
+
+
+def _inner_first(factors: list[Term]) -> Term:
+    """Brackets come first so that they guard the rest; integrals before even those, to share one scope."""
+    return product(sorted(factors, key=lambda factor: (not factor.integrals, factor.op != "bracket")))
+
+
+def pull_out_constants(term: Term, facts: Facts) -> Term | None:
+    x, factors = term.args[0], split_factors(term.args[-1])
+    free = [factor for factor in factors if not factor.has(x)]
+    if not free:
+        return None
+    inner = term.with_args([*term.args[:-1], _inner_first([f for f in factors if f.has(x)])])
+    return make("mul", _inner_first(free), inner)
+
+
+def nest_of(term: Term) -> tuple[list[Term], Term]:
+    """The variables of directly nested integrals over scalar types, outermost first, and their body."""
+    variables: dict[Term, None] = {}
+    while term.op == "total" and not term.args[0].type.parts and term.args[0] not in variables:
+        variables[term.args[0]] = None
+        term = term.args[1]
+    return list(variables), term
+
+
+def nested(variables: list[Term], body: Term) -> Term:
+    for variable in reversed(variables):
+        body = make("total", variable, body)
+    return body
+
+
+@cache
+def _draw_patterns() -> list[tuple[Term, Term, Term]]:
+    """For each distribution: the value drawn, the density and the validity, with holes for all of them."""
+    patterns = []
+    for entry in DISTRIBUTIONS.values():
+        if entry.parameters != "...":
+            holes = [var(f"?p{at}", type_) for at, type_ in enumerate(entry.parameter_types(0))]
+            point = var("?x", entry.type)
+            patterns.append((point, entry.density(holes, point), make("bracket", entry.validity(holes))))
+    return patterns
+
+
+def _mass_of_draw(factor: Term, x: Term) -> Term | None:
+    while factor.op == "mul" and factor.args[0] is ONE:
+        factor = factor.args[1]
+    for point, density, valid in _draw_patterns():
+        if point.type == x.type and factor.op == density.op and factor.args[1].op == density.args[1].op:
+            for bindings in matches(density, factor, {point: x}):
+                if not any(value.has(x) for hole, value in bindings.items() if hole is not point):
+                    return instantiate(valid, bindings)
+    return None
+
+
+def unused_draw(term: Term, facts: Facts) -> Term | None:
+    """A draw that nothing uses integrates to 1 if its parameters are valid, else to 0."""
+    variables, body = nest_of(term)
+    factors = []
+    while body.op == "mul" and body.args[0] is not ONE:
+        body, last = body.args
+        factors.append(last)
+    factors = [body, *reversed(factors)]
+    uses = Counter(variable for factor in factors for variable in factor.variables)
+    kept = []
+    for x in variables:
+        at = (
+            next((i for i in reversed(range(len(factors))) if factors[i].has(x)), 0) if uses[x] == 1 else None
+        )
+        mass = None if at is None else _mass_of_draw(factors[at], x)
+        if at is None or mass is None:
+            kept.append(x)
+            continue
+        uses.subtract(factors[at].variables)
+        factors[at] = make("bracket", make("true")) if facts.decide(mass.args[0]) else mass
+        uses.update(factors[at].variables)
+    return nested(kept, product([ONE, *factors])) if len(kept) < len(variables) else None
+
+
+def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term | None:
+    """Nest integrals so that each holds only the factors with its variable, and leaves few variables behind.
+
+    With `first`, integrals among the factors join in, and the variable at that position goes innermost.
+    """
+    variables, body = nest_of(term)
+    factors = split_factors(body)
+    if first is not None:
+        variables, factors = _absorb(variables, factors, term.mask)
+    if len(variables) < 2 or (first or 0) >= len(variables):
+        return None
+    live = dict(enumerate(factors))
+    holding: dict[Term, set[int]] = {x: set() for x in variables}
+    for index, factor in live.items():
+        for x in factor.variables:
+            holding.get(x, set()).add(index)
+    block = sum(x.mask for x in variables)
+    age = {x: -position for position, x in enumerate(variables)}
+
+    def priority(x: Term) -> tuple[bool, bool, int, bool, int, int]:
+        group = [live[index] for index in holding[x]]
+        around = 0
+        for factor in group:
+            around |= factor.mask
+        sides = [side for f in group if f.op == "bracket" and f.args[0].op == "eq" for side in f.args[0].args]
+        # Where k is floor(u), the integral over u should go first and leave no floor behind.
+        floored = x.type.kind == "int" and any(side.op == "floor" and side.mask & block for side in sides)
+        chosen = first is not None and x is variables[first]
+        return not chosen, floored, (around & block).bit_count(), x not in sides, around.bit_count(), age[x]
+
+    queue = [(priority(x), position) for position, x in enumerate(variables)]
+    heapq.heapify(queue)
+    count = len(live)
+    while queue:
+        stale, position = heapq.heappop(queue)
+        x = variables[position]
+        if x not in holding or stale != priority(x):
+            continue
+        group = holding.pop(x)
+        live[count] = make("total", x, _inner_first([live.pop(index) for index in sorted(group)]))
+        for neighbour in live[count].variables:
+            if neighbour in holding:
+                holding[neighbour] = holding[neighbour] - group | {count}
+                heapq.heappush(queue, (priority(neighbour), -age[neighbour]))
+        count += 1
+    return product(sorted(live.values(), key=lambda factor: (bool(factor.integrals), factor.op != "bracket")))
+
+
+def _absorb(variables: list[Term], factors: list[Term], outer: int) -> tuple[list[Term], list[Term]]:
+    variables, waiting, plain = list(variables), list(factors), []
+    for factor in waiting:
+        inner, body = nest_of(factor)
+        if inner and not any(x in variables or x.mask & outer for x in inner):
+            variables += inner
+            waiting += split_factors(body)
+        else:
+            plain.append(factor)
+    return variables, plain

@@ -1,0 +1,61 @@
+"""Gathering gamma functions into factorials and binomial coefficients."""
+
+from __future__ import annotations
+
+import math
+from itertools import combinations
+
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.poly import Poly, atom, constant
+from pdfc.rewrites.algebra.signs import POSITIVE
+from pdfc.rewrites.computed.arithmetic import align_gammas
+from pdfc.syntax.terms import Term, make
+
+_MAX_FACTORIAL = 35
+
+
+def with_binomials(poly: Poly, scope: Facts) -> list[Poly]:
+    """Equal forms of a product of gamma functions: as it is, with their ratios multiplied out, and by binom."""
+    if not any(base.op == "gamma" and base.mask for base, _ in poly.factors()) or len(poly.terms) > 8:
+        return [poly]
+    aligned = align_gammas(poly.term, scope)
+    forms = [poly] if aligned is None else [poly, scope.factored(scope.normal(aligned))]
+    return [*forms, *(found for form in forms if len(form.terms) == 1 for found in _binomials(form, scope))]
+
+
+def _gammas(poly: Poly, scope: Facts, sign: int) -> list[tuple[Term, Poly]]:
+    """The gamma functions above (1) or below (-1) the line, with their arguments, which are positive."""
+    return [
+        (base, scope.normal(base.args[0]))
+        for base, exponent in poly.single[0]
+        if base.op == "gamma" and isinstance(exponent, int) and scope.sign_of(base.args[0]) == POSITIVE
+        for _ in range(min(exponent * sign, 2))
+    ]
+
+
+def _binomials(poly: Poly, scope: Facts) -> list[Poly]:
+    """`binom(a + b - 2, a - 1)` is `gamma(a + b - 1)/(gamma(a)*gamma(b))`; one of the three may be a number."""
+    tops, bottoms = _gammas(poly, scope, 1), _gammas(poly, scope, -1)
+    found = []
+    triples = [(a + b - 1, a, b) for (_, a), (_, b) in combinations(bottoms, 2)]
+    triples += [(top, top - a + 1, a) for _, top in tops for _, a in bottoms]
+    for top, a, b in dict.fromkeys(triples):
+        parts = [_gamma(top, tops), _gamma(a, bottoms), _gamma(b, bottoms)]
+        if parts[0] is not None and parts[1] is not None and parts[2] is not None:
+            lower = min(a - 1, b - 1, key=lambda part: part.term.size)
+            binomial = atom(make("binom", (top - 1).term, lower.term))
+            undo = scope.div(scope.times(parts[1], parts[2]), parts[0])
+            rewritten = scope.times(scope.times(poly, undo), binomial)
+            found += [rewritten, *_binomials(rewritten, scope)[:1]]
+    return found
+
+
+def _gamma(argument: Poly, present: list[tuple[Term, Poly]]) -> Poly | None:
+    value = argument.number
+    if isinstance(value, int) and value >= 1:
+        return (
+            constant(math.factorial(value - 1))
+            if value <= _MAX_FACTORIAL + 1
+            else atom(make("gamma", argument.term))
+        )
+    return next((atom(base) for base, other in present if other == argument), None)

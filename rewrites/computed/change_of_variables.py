@@ -1,0 +1,257 @@
+"""The general change of variables: removing a `Dirac` by solving for one draw per real in the result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError, guarded_by
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.inequalities import compare
+from pdfc.rewrites.algebra.piecewise import guarded, minimal_guard
+from pdfc.rewrites.algebra.poly import Poly
+from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
+from pdfc.rewrites.computed.binders import nest_of, nested
+from pdfc.rewrites.computed.inverses import Inverse, invert
+from pdfc.rewrites.computed.roots import numeric_inverse
+from pdfc.syntax.distributions import DISTRIBUTIONS
+from pdfc.syntax.terms import (
+    BINDERS,
+    ONE,
+    ZERO,
+    Term,
+    factors_of,
+    fresh,
+    make,
+    postorder,
+    product,
+    replaced,
+    substitute,
+    summed,
+)
+from pdfc.syntax.types import REAL, Type
+from pdfc.syntax.values import is_left, project, side_of
+
+Equation = tuple[Term, Term]
+
+
+class UnsolvedError(Exception):
+    """No draw can be solved for in the expression that this carries."""
+
+
+@dataclass(frozen=True)
+class Singular:
+    """A part of the law with no density. `mass` is its probability, and `cause` the subterm that makes it.
+
+    Where it is a point mass, `atoms` is its probability at the result; on a curve that is None.
+    """
+
+    mass: Term
+    atoms: Term | None
+    cause: Term
+
+
+@dataclass(frozen=True)
+class _State:
+    """The integral over `variables` of `weight` times a unit mass for each equation `value = point`."""
+
+    variables: tuple[Term, ...]
+    weight: Term
+    equations: tuple[Equation, ...]
+    cause: Term
+    # The reals that were solved for, and the brackets that tie the weight to the result's countable parts.
+    solved: tuple[Term, ...] = ()
+    ties: Term = ONE
+
+
+def density_of_draw(term: Term, facts: Facts) -> Term:
+    """The parameters are a list: pairs, nested to the right, that end in unit."""
+    distribution, rest, point = term.args
+    parameters = []
+    while rest.op == "pair":
+        parameter, rest = rest.args
+        parameters.append(parameter)
+    return DISTRIBUTIONS[distribution.value].density(parameters, point)
+
+
+def solve_for_draw(term: Term, facts: Facts, singular: list[Singular] | None = None) -> Term | None:
+    """The density of the part of the law that has one. The other parts are added to `singular`."""
+    variables, body = nest_of(term)
+    if body.op != "mul" or body.args[1].op != "Dirac":
+        return None
+    weight, (value, shape, _, point) = body.args[0], body.args[1].args
+    for variable in variables:
+        facts = facts.almost_everywhere(variable)
+    solver = _Solver(facts, [] if singular is None else singular)
+    try:
+        return solver.components(_State(tuple(variables), weight, (), value), [(value, point, shape.type)])
+    except TooManyCasesError:
+        raise UnsolvedError(value) from None
+
+
+@dataclass
+class _Solver:
+    facts: Facts
+    singular: list[Singular] = field(default_factory=list)
+
+    def components(self, state: _State, waiting: list[tuple[Term, Term, Type]]) -> Term:
+        """Take the result apart by its type: each real gives an equation, and anything countable a bracket."""
+        if not waiting:
+            return self.solve(state)
+        (value, point, type_), rest = waiting[0], waiting[1:]
+        if type_.kind == "pair":
+            parts = [(project(value, at), project(point, at), type_.parts[at]) for at in (0, 1)]
+            return self.components(state, [*parts, *rest])
+        if type_.kind == "sum":
+            branches = []
+            for at, condition in enumerate((is_left(value), make("not", is_left(value)))):
+                side = fresh(
+                    f"v{len(waiting)}", type_.parts[at], state.weight, value, point, *state.variables
+                )
+                inner = replace(state, weight=product([state.weight, make("bracket", condition)]))
+                found: list[Singular] = []
+                solver = _Solver(self.facts.almost_everywhere(side), found)
+                branches += [
+                    side,
+                    solver.components(inner, [(side_of(value, at, side.type), side, side.type), *rest]),
+                ]
+                self.singular += [_on_side(part, point, side, at) for part in found]
+            return make("match", point, *branches)
+        if type_.kind == "real":
+            return self.components(replace(state, equations=(*state.equations, (value, point))), rest)
+        tie = ONE if type_.kind == "unit" else make("bracket", make("eq", value, point))
+        return self.components(replace(state, ties=product([state.ties, tie])), rest)
+
+    def solve(self, state: _State) -> Term:
+        if not state.equations:
+            return nested(list(state.variables), product([state.weight, state.ties]))
+        scope = guarded_by(state.weight, self.facts)
+        if scope is None:
+            return ZERO
+        reals = sum(v.mask for v in state.variables if v.type.kind == "real")
+        for position, (value, point) in enumerate(state.equations):
+            cases = _smooth_cases(value, reals, scope)
+            if [smooth for _, smooth, _ in cases] != [value]:
+                return summed(
+                    self.solve(
+                        _with_equation(state, position, (smooth, point), minimal_guard(inner, scope), cause)
+                    )
+                    for inner, smooth, cause in cases
+                )
+        polys = [scope.rewritten(scope.normal(value)) for value, _ in state.equations]
+        polys = [poly if scope.canonical(poly).mask == poly.mask else scope.canonical(poly) for poly in polys]
+        polys = [poly if scope.pack(poly).mask == poly.mask else scope.pack(poly) for poly in polys]
+        if any(not poly.mask & reals for poly in polys):
+            self._record(state, polys, reals)
+            return ZERO
+        return self._change_variable(state, polys, scope)
+
+    def _record(self, state: _State, polys: list[Poly], reals: int) -> None:
+        mass = nested([*state.solved, *state.variables], state.weight)
+        atoms = None
+        if not state.solved and not any(poly.mask & reals for poly in polys):
+            hits = [
+                make("bracket", make("eq", p.term, z))
+                for p, (_, z) in zip(polys, state.equations, strict=True)
+            ]
+            atoms = nested(list(state.variables), product([state.weight, state.ties, *hits]))
+        self.singular.append(Singular(mass, atoms, state.cause))
+
+    def _change_variable(self, state: _State, polys: list[Poly], scope: Facts) -> Term:
+        # The inverse is found for a variable of its own, which then stands for that part of the result.
+        t = fresh(
+            "t",
+            REAL,
+            state.weight,
+            state.ties,
+            *state.variables,
+            *state.solved,
+            *(side for equation in state.equations for side in equation),
+        )
+        position, x, inverse = self._choose(state, polys, t, scope)
+        point = state.equations[position][1]
+        others = tuple(equation for at, equation in enumerate(state.equations) if at != position)
+        regular = [make("bracket", make("ne", zero.term, ZERO)) for zero, _ in inverse.flat]
+        parts = []
+        for branch in inverse.branches:
+            at_x = {x: branch.value}
+            conditions = [make("bracket", condition) for condition in branch.conditions]
+            solved = _Solver(self.facts.almost_everywhere(t), self.singular).solve(
+                _State(
+                    tuple(v for v in state.variables if v is not x),
+                    product([*regular, *conditions, substitute(state.weight, at_x), branch.slope]),
+                    tuple((substitute(value, at_x), z) for value, z in others),
+                    state.cause,
+                    (*state.solved, t),
+                    substitute(state.ties, at_x),
+                )
+            )
+            parts.append(substitute(solved, {t: point}))
+        for at, (zero, value) in enumerate(inverse.flat):
+            vanishing = make("bracket", make("eq", zero.term, ZERO))
+            flat = replace(state, weight=product([state.weight, *regular[:at], vanishing]))
+            parts.append(self.solve(_with_equation(flat, position, (value, point), (), state.cause)))
+        return summed(parts)
+
+    def _choose(self, state: _State, polys: list[Poly], t: Term, scope: Facts) -> tuple[int, Term, Inverse]:
+        """The easiest inverse; among equals, that of the draw with the fewest bounds and the fewest uses."""
+        factors = factors_of(state.weight)
+        pairs = [
+            (at, x)
+            for at, p in enumerate(polys)
+            for x in state.variables
+            if x.type.kind == "real" and p.has(x)
+        ]
+        for method in (invert, numeric_inverse):
+            options = []
+            for position, x in pairs:
+                if (inverse := method(polys[position], t, x, scope.almost_everywhere(t))) is not None:
+                    uses = [factor for factor in factors if factor.has(x)]
+                    bounds = sum(len(f.args[0].args) - 1 for f in uses if f.op == "bracket")
+                    ease = (inverse.rank, len(inverse.flat), len(inverse.branches), bounds, len(uses))
+                    options.append((ease, len(options), (position, x, inverse)))
+                    if len(options) >= 12:
+                        break
+            if options:
+                return min(options)[2]
+        raise UnsolvedError(state.cause)
+
+
+def _on_side(part: Singular, point: Term, side: Term, at: int) -> Singular:
+    if part.atoms is None:
+        return part
+    other = fresh("other", point.type.parts[1 - at], part.atoms)
+    branches = [[side, part.atoms], [other, ZERO]]
+    return replace(part, atoms=make("match", point, *branches[at], *branches[1 - at]))
+
+
+def _with_equation(
+    state: _State, position: int, equation: Equation, guard: tuple[tuple[Term, int], ...], cause: Term
+) -> _State:
+    equations = (*state.equations[:position], equation, *state.equations[position + 1 :])
+    return replace(
+        state, weight=product([state.weight, guarded(guard, ONE)]), equations=equations, cause=cause
+    )
+
+
+def _smooth_cases(value: Term, reals: int, scope: Facts) -> list[tuple[Facts, Term, Term]]:
+    """The first split of `value` at a choice, or at the edge of a function's domain, with the subterm split."""
+    splitter = Splitter(mask=reals)
+    for part in postorder(value):
+        if not part.mask & reals or part.op in BINDERS or not part.type.numeric:
+            continue
+        cases = splitter.cases(part, scope) if splitter.has_choice(part) else _domain_cases(part, scope)
+        if [case for _, case in cases] != [part]:
+            return [(inner, replaced(value, part, case), part) for inner, case in cases]
+    return [(scope, value, value)]
+
+
+def _domain_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:
+    """A logarithm or a root is 0 where its operand is not positive."""
+    rooted = term.op == "power" and term.args[1].op == "num" and term.args[1].type.kind != "int"
+    if term.op not in ("ln", "sqrt") and not rooted:
+        return [(scope, term)]
+    base = scope.normal(term.args[0])
+    if not compare(base, NEGATIVE | NULL, scope):
+        return [(scope, term)]
+    sides = [(scope.assume(base, POSITIVE), term), (scope.assume(base, NEGATIVE | NULL), ZERO)]
+    return [(inner, case) for inner, case in sides if inner is not None]

@@ -1,0 +1,61 @@
+"""Rules that settle conditions under a guard and sort a term into pieces."""
+
+from __future__ import annotations
+
+from pdfc.rewrites.algebra.cases import assuming
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.piecewise import disjoint, merged, pieces_of, term_of
+from pdfc.syntax.terms import BINDERS, FALSE, ONE, TRUE, ZERO, Term, make
+
+
+def decide_conditions(term: Term, facts: Facts) -> Term:
+    """Drop the conditions that the scope decides, with the branches that they rule out."""
+    known = facts.owner(term.mask).decided
+    if term.args and term.op not in BINDERS and term not in known:
+        known[term] = _decided(term, facts)
+    elif term.type.kind == "bool" and not term.args:
+        return _literal(facts.decide(term), term)
+    return known.get(term, term)
+
+
+def _decided(term: Term, facts: Facts) -> Term:
+    op = term.op
+    first = decide_conditions(term.args[0], facts)
+    if op == "if" and (first is TRUE or first is FALSE):
+        return decide_conditions(term.args[1 if first is TRUE else 2], facts)
+    if op == "bracket" and (first is TRUE or first is FALSE):
+        return ONE if first is TRUE else ZERO
+    if op == "mul" and first is ZERO:
+        return ZERO
+    args = [first, *[decide_conditions(arg, facts) for arg in term.args[1:]]]
+    if term.type.kind != "bool":
+        return term.with_args(args)
+    if op in ("and", "or", "eq", "ne") and (literal := next((a for a in args if a in (TRUE, FALSE)), None)):
+        other = args[1] if args[0] is literal else args[0]
+        if (literal is TRUE) == (op in ("and", "eq")):
+            return other
+        return literal if op in ("and", "or") else decide_conditions(make("not", other), facts)
+    return _literal(facts.decide(term.with_args(args)), term.with_args(args))
+
+
+def _literal(value: bool | None, otherwise: Term) -> Term:
+    return otherwise if value is None else TRUE if value else FALSE
+
+
+def split_cases(term: Term, facts: Facts) -> Term | None:
+    """A sum of pieces, each with a guard that holds nothing implied, and with neighbours joined."""
+    pieces = pieces_of(term, facts) if term.type.numeric else None
+    return None if pieces is None else term_of(merged(pieces, facts))
+
+
+def separate_pieces(term: Term, facts: Facts) -> Term | None:
+    pieces = pieces_of(term, facts)
+    cells = disjoint(pieces, facts) if pieces and len(pieces) > 1 else None
+    return None if cells is None else term_of(cells)
+
+
+def split_on(term: Term, facts: Facts, condition: Term) -> Term | None:
+    """`f = [c]*f + [not c]*f`, for a condition that an entry of the table needs."""
+    if any(assuming(condition, facts, value) in (None, facts) for value in (True, False)):
+        return None
+    return make("add", *[make("mul", make("bracket", c), term) for c in (condition, make("not", condition))])

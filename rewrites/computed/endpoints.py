@@ -1,0 +1,134 @@
+"""The last step for a density: its values on the null sets that simplification ignored.
+
+Each edge goes to the piece on its upper side, so the density takes its limit wherever it is continuous.
+It goes to the lower side where there is no upper piece, or where the formula of that piece breaks down.
+"""
+
+from __future__ import annotations
+
+from pdfc.rewrites.algebra.facts import Constraint, Facts
+from pdfc.rewrites.algebra.inequalities import compare
+from pdfc.rewrites.algebra.limits import breaks_down, limit_from_above, singular_parts
+from pdfc.rewrites.algebra.piecewise import MAX_COMPARED, Piece, guarded, pieces_of
+from pdfc.rewrites.algebra.poly import NIL, Poly
+from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE
+from pdfc.syntax.terms import Term, summed, variables_in
+
+
+def choose_endpoints(term: Term, facts: Facts, exact: Facts) -> Term | None:
+    """`facts` has the result as generic, and `exact` is the same scope without that."""
+    generic = facts.generic & ~exact.generic & term.mask
+    pieces = pieces_of(term, facts) if generic else None
+    if pieces is None:
+        return None
+    edges = _Edges(pieces, generic, facts, exact)
+    parts = []
+    for piece in pieces:
+        guard = [(key, signs | NULL if edges.owns(key, signs) else signs) for key, signs in piece.guard]
+        holes, patches = edges.inner_points(piece, guard)
+        parts += [guarded([*guard, *holes], piece.body.term), *patches]
+    return summed([*parts, *edges.unowned_points()])
+
+
+class _Edges:
+    def __init__(self, pieces: list[Piece], generic: int, facts: Facts, exact: Facts) -> None:
+        self.pieces, self.facts, self.exact = pieces, facts, exact
+        self.variables = [v for v in variables_in(generic) if v.type.kind == "real"]
+        self.sides: dict[Term, dict[int, list[Piece]]] = {}
+        for piece in pieces:
+            for key, signs in piece.guard:
+                if key.mask & generic and key.type.numeric and signs in (POSITIVE, NEGATIVE):
+                    self.sides.setdefault(key, {}).setdefault(signs, []).append(piece)
+        self.owners = {key: self._owner(key) for key in self.sides}
+
+    def owns(self, key: Term, signs: int) -> bool:
+        return self.owners.get(key) == signs
+
+    def _upper(self, key: Term, piece: Piece) -> int:
+        """The sign of `key` just above its zero, in the first variable that it is linear in."""
+        for variable in self.variables:
+            line = self.facts.linear(self.facts.normal(key), variable) if key.has(variable) else None
+            if line and piece.scope.sign(line[0]) in (POSITIVE, NEGATIVE):
+                return piece.scope.sign(line[0])
+        return POSITIVE
+
+    def _owner(self, key: Term) -> int | None:
+        sides = self.sides[key]
+        upper = self._upper(key, next(iter(sides.values()))[0])
+        lower = NON_ZERO - upper
+        if upper in sides and self._regular(key, sides[upper]):
+            return upper
+        if lower in sides and self._regular(key, sides[lower]) and self._stands_apart(key, sides[lower]):
+            return lower
+        return None
+
+    def _on_edge(self, key: Term, piece: Piece) -> Facts | None:
+        return self.exact.given(
+            [(key, NULL), *(c for c in piece.guard if not c[0].mask & self.facts.generic)]
+        )
+
+    def _regular(self, key: Term, pieces: list[Piece]) -> bool:
+        scopes = [(piece, self._on_edge(key, piece)) for piece in pieces if singular_parts(piece.body.term)]
+        return not any(scope is not None and breaks_down(piece.body, scope) for piece, scope in scopes)
+
+    def _stands_apart(self, key: Term, pieces: list[Piece]) -> bool:
+        """Whether no value of the parameters puts the start of another piece on this edge."""
+        generic, poly = self.facts.generic, self.facts.normal(key)
+        if not any(other.mask & ~generic for other in self.sides):
+            return True
+        for other, sides in self.sides.items():
+            starting = [p for signs, found in sides.items() for p in found if signs == self._upper(other, p)]
+            gaps = [self.facts.normal(other).primitive()[1] + poly.primitive()[1].scale(s) for s in (1, -1)]
+            parallel = other.mask & generic == key.mask & generic and (
+                len(variables_in(key.mask & generic)) == 1 or any(not gap.mask & generic for gap in gaps)
+            )
+            for start in starting if other is not key and parallel else ():
+                for piece in pieces:
+                    scope = self._on_edge(key, piece)
+                    free = [c for c in start.guard if not c[0].mask & generic]
+                    if start is not piece and scope is not None and scope.given([*free, (other, NULL)]):
+                        return False
+        return True
+
+    def _point(self, zero: Poly, scope: Facts) -> list[tuple[Facts, Poly]]:
+        """Where, for a result that is one real, `zero` vanishes, with the value of the result there."""
+        if len(self.variables) != 1 or len(self.pieces) > MAX_COMPARED or not zero.has(self.variables[0]):
+            return []
+        [z] = self.variables
+        found = compare(zero, NULL, scope, z)
+        lines = [(s, s.since(scope)) for s in found]
+        points = []
+        for inner, added in lines:
+            line = scope.linear(scope.normal(added[-1][0]), z) if len(added) == 1 else None
+            if line and line[0].number:
+                points.append((inner, scope.div(-line[1], line[0])))
+        return points
+
+    def inner_points(self, piece: Piece, guard: list[Constraint]) -> tuple[list[Constraint], list[Term]]:
+        """Points inside a piece where its formula is wrong: constraints that cut them out, and their values."""
+        scope = self.exact.given(list(piece.guard))
+        holes: dict[Constraint, Term | None] = {}
+        for part in singular_parts(piece.body.term) if scope else ():
+            assert scope is not None
+            for inner, point in self._point(scope.normal(part), scope):
+                [(key, _)] = inner.since(scope)
+                limit = limit_from_above(piece.body, self.variables[0], point, piece, self.exact)
+                if breaks_down(piece.body, inner) and inner.rewritten(inner.normal(piece.body.term)) != (
+                    limit or NIL
+                ):
+                    holes[key, NON_ZERO] = guarded([*guard, (key, NULL)], limit.term) if limit else None
+        return list(holes), [patch for patch in holes.values() if patch]
+
+    def unowned_points(self) -> list[Term]:
+        """The limits at the edges where the formulas on both sides break down."""
+        patches = []
+        for key, sides in self.sides.items():
+            if self.owners[key] is not None or len(sides) < 2:
+                continue
+            upper = sides[self._upper(key, sides[POSITIVE][0])]
+            for piece in upper:
+                others = [c for c in piece.guard if c[0] is not key]
+                for _, point in self._point(self.exact.normal(key), self.exact):
+                    if limit := limit_from_above(piece.body, self.variables[0], point, piece, self.exact):
+                        patches.append(guarded([*others, (key, NULL)], limit.term))
+        return patches

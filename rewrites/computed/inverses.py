@@ -1,0 +1,245 @@
+"""Solving `f(x) = t` for x: the branches of the inverse, right for almost every t."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Monomial, Poly, as_poly, atom, quotient
+from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
+from pdfc.syntax.terms import ONE, ZERO, Term, make, num, postorder, product, substitute
+
+# How hard an inverse makes what remains.
+SHIFT, SCALE, FUNCTION, RATIONAL, QUADRATIC, NUMERIC = range(6)
+
+
+@dataclass(frozen=True)
+class Branch:
+    """`x = value` where the conditions hold, with `slope` for the size of dx/dt."""
+
+    value: Term
+    slope: Term = ONE
+    conditions: tuple[Term, ...] = ()
+
+
+@dataclass
+class Inverse:
+    """Where a `flat` polynomial is 0, no branch applies, and f is the term that comes with it."""
+
+    branches: list[Branch]
+    rank: int
+    flat: list[tuple[Poly, Term]] = field(default_factory=list)
+
+
+def invert(poly: Poly, target: Term, x: Term, scope: Facts) -> Inverse | None:
+    return _Inverter(x, scope).solve(poly, target)
+
+
+def _power(base: Term, exponent: Term | int | Fraction) -> Term:
+    if isinstance(exponent, Term):
+        return make("power", base, exponent)
+    return make("sqrt", base) if exponent == Fraction(1, 2) else make("power", base, num(exponent))
+
+
+def _over(top: Term, bottom: Term) -> Term:
+    return top if bottom is ONE else make("div", top, bottom)
+
+
+def _size(term: Term) -> Term:
+    return num(abs(term.value)) if term.op == "num" else make("abs", term)
+
+
+class _Inverter:
+    def __init__(self, x: Term, scope: Facts) -> None:
+        self.x, self.scope = x, scope
+
+    def solve(self, poly: Poly, target: Term, rename: bool = True) -> Inverse | None:
+        scope, x = self.scope, self.x
+        for form in (poly, scope.expand(poly, variable=x)):
+            parts = scope.collect(form, x)
+            offset = parts.pop((), NIL)
+            if len(parts) == 1 and (found := self._scaled(*next(iter(parts.items())), offset, target)):
+                return found
+        return self._rational(poly, target) or (self._reparametrised(poly, target) if rename else None)
+
+    def _then(self, inner: Poly, steps: list[Branch], rank: int) -> Inverse | None:
+        """Solve `inner = step.value` for each step."""
+        result = Inverse([], rank)
+        for step in steps:
+            found = (
+                Inverse([Branch(step.value)], SHIFT)
+                if inner == atom(self.x)
+                else self.solve(inner, step.value)
+            )
+            if found is None:
+                return None
+            result.rank, result.flat = max(result.rank, found.rank), found.flat
+            result.branches += [
+                Branch(b.value, product([step.slope, b.slope]), (*step.conditions, *b.conditions))
+                for b in found.branches
+            ]
+        return result
+
+    def _scaled(self, kernel: Monomial, weight: Poly, offset: Poly, target: Term) -> Inverse | None:
+        """`weight*kernel + offset`."""
+        level = _over(make("sub", target, offset.term) if offset else target, weight.term)
+        found = self._kernel(kernel, level)
+        if found is None:
+            return None
+        slope = _over(ONE, _size(weight.term))
+        branches = [Branch(b.value, product([slope, b.slope]), b.conditions) for b in found.branches]
+        whole = Poly({kernel: 1}).term
+        # What an inner coefficient of 0 leaves of the kernel is found by reading f again in that case.
+        flat = [(zero, make("add", make("mul", weight.term, whole), offset.term)) for zero, _ in found.flat]
+        if self.scope.sign(weight) & NULL:
+            flat.append((weight, offset.term))
+        return Inverse(branches, max(found.rank, SHIFT if weight.number else SCALE), flat)
+
+    def _kernel(self, kernel: Monomial, t: Term) -> Inverse | None:
+        scope = self.scope
+        positive = make("lt", ZERO, t)
+        if all(not base.has(self.x) for base, _ in kernel):
+            if any(scope.sign_of(base) != POSITIVE for base, _ in kernel):
+                return None
+            logs = [
+                UNITY if base is EULER else scope.rewritten(scope.normal(make("ln", base)))
+                for base, _ in kernel
+            ]
+            inner = sum((scope.times(log, as_poly(e)) for log, (_, e) in zip(logs, kernel, strict=True)), NIL)
+            return self._then(inner, [Branch(make("ln", t), _over(ONE, t), (positive,))], FUNCTION)
+        if len(kernel) != 1:
+            return None
+        [(base, exponent)] = kernel
+        if exponent == 1 and base.op == "ln":
+            return self._then(scope.normal(base.args[0]), [Branch(make("exp", t), make("exp", t))], FUNCTION)
+        if exponent == 1:
+            return (
+                self._then(scope.normal(base), [Branch(t)], SHIFT)
+                if base.op in ("var", "add", "mul")
+                else None
+            )
+        if exponent == -1:
+            return self._then(scope.normal(base), [Branch(_over(ONE, t), _over(ONE, _power(t, 2)))], FUNCTION)
+        signs = scope.sign_of(base)
+        if isinstance(exponent, Poly):
+            if exponent.has(self.x) or signs & NEGATIVE:
+                return None
+            root = _power(t, _over(ONE, exponent.term))
+            step = Branch(root, make("div", root, make("mul", _size(exponent.term), t)), (positive,))
+            found = self._then(scope.normal(base), [step], FUNCTION)
+            if found and scope.sign(exponent) & NULL:
+                found.flat.append((exponent, ONE))
+            return found
+        steps = []
+        for side in (POSITIVE, NEGATIVE) if exponent.denominator == 1 else (POSITIVE,):
+            level = make("neg", t) if side == NEGATIVE and exponent % 2 else t
+            root = _power(level, quotient(1, exponent))
+            slope = _over(_power(level, quotient(1, exponent) - 1), num(abs(exponent)))
+            if signs & side:
+                steps.append(
+                    Branch(root if side == POSITIVE else make("neg", root), slope, (make("lt", ZERO, level),))
+                )
+        return self._then(scope.normal(base), steps, FUNCTION)
+
+    def _rational(self, poly: Poly, t: Term) -> Inverse | None:
+        """A quotient of polynomials of degree at most 2 in one kernel."""
+        scope, x = self.scope, self.x
+        packed = scope.pack(poly)
+        if not packed:
+            return None
+        sides = [UNITY.scale(packed.single[1]), UNITY]
+        for base, exponent in packed.single[0]:
+            below = base.has(x) and not isinstance(exponent, Poly) and exponent < 0
+            sides[below] = scope.times(sides[below], atom(base, -exponent if below else exponent))
+        top, bottom = (scope.collect(scope.expand(side, variable=x), x) for side in sides)
+        kernels = sorted({*top, *bottom} - {()}, key=lambda k: Poly({k: 1}).term.digest)
+        for kernel in kernels:
+            square = scope.power(Poly({kernel: 1}), 2)
+            powers = [(), kernel, square.single[0] if len(square.terms) == 1 else None]
+            if set(kernels) <= set(powers):
+                a, b = (
+                    [side.get(power, NIL) if power is not None else NIL for power in powers]
+                    for side in (top, bottom)
+                )
+                if len(kernels) == 1:
+                    return self._mobius(kernel, a, b, t) if b[1] else None
+                return self._quadratic(kernel, a, b, t)
+        return None
+
+    def _through(self, kernel: Monomial, steps: list[Branch], rank: int) -> Inverse | None:
+        found = (
+            None
+            if len(kernel) > 1 and kernel[0][0].has(self.x)
+            else self._then(Poly({kernel: 1}), steps, rank)
+        )
+        return None if found is None or found.flat else found
+
+    def _mobius(self, kernel: Monomial, a: list[Poly], b: list[Poly], t: Term) -> Inverse | None:
+        """`(a0 + a1*w)/(b0 + b1*w)`."""
+        scope = self.scope
+        determinant = scope.expand(scope.times(a[1], b[0]) - scope.times(a[0], b[1]))
+        below = make("sub", a[1].term, product([b[1].term, t]))
+        value = make("div", make("sub", product([b[0].term, t]), a[0].term), below)
+        found = self._through(
+            kernel, [Branch(value, make("div", _size(determinant.term), _power(below, 2)))], RATIONAL
+        )
+        if found and scope.sign(determinant) & NULL:
+            constant = make(
+                "if", make("eq", b[1].term, ZERO), _over(a[0].term, b[0].term), _over(a[1].term, b[1].term)
+            )
+            found.flat.append((determinant, constant))
+        return found
+
+    def _quadratic(self, kernel: Monomial, top: list[Poly], bottom: list[Poly], t: Term) -> Inverse | None:
+        """The roots of `a*w^2 + b*w + c`, which is the numerator less t times the denominator."""
+        scope = self.scope
+        polynomial = not bottom[1] and not bottom[2]
+        leading_may_vanish = bool(scope.sign(top[2]) & NULL and scope.sign(bottom[2]) & NULL)
+        if not polynomial and leading_may_vanish:
+            return None
+        c, b, a = (
+            make("sub", p.term, product([q.term, t])) if q else p.term
+            for p, q in zip(top, bottom, strict=True)
+        )
+        spread = make("sub", _power(b, 2), product([num(4), a, c]))
+        steps = []
+        for op in ("add", "sub"):
+            w = make("div", make(op, make("neg", b), make("sqrt", spread)), product([num(2), a]))
+            denominator = make(
+                "add", bottom[0].term, product([w, make("add", bottom[1].term, product([bottom[2].term, w]))])
+            )
+            slope = make("div", _size(bottom[0].term if polynomial else denominator), make("sqrt", spread))
+            steps.append(Branch(w, slope, (make("lt", ZERO, spread),)))
+        found = self._through(kernel, steps, QUADRATIC)
+        if found and leading_may_vanish:
+            line = scope.times(top[1], Poly({kernel: 1})) + top[0]
+            found.flat.append((top[2], _over(line.term, bottom[0].term)))
+        elif found and not polynomial:
+            minors = [
+                scope.times(top[i], bottom[j]) - scope.times(top[j], bottom[i])
+                for i, j in ((0, 1), (0, 2), (1, 2))
+            ]
+            if all(scope.sign(scope.expand(minor)) & NULL for minor in minors):
+                return None
+        return found
+
+    def _reparametrised(self, poly: Poly, t: Term) -> Inverse | None:
+        """Through `w = exp(x)`, where x only stands in exponents."""
+        x = self.x
+        scope = self.scope.owner(0).almost_everywhere(x).assume(atom(x), POSITIVE)
+        if scope is None or not any(part.op == "exp" and part.has(x) for part in postorder(poly.term)):
+            return None
+        for variable in poly.term.variables:
+            scope = scope.almost_everywhere(variable) if variable.mask & self.scope.generic else scope
+        inner = scope.rewritten(scope.normal(substitute(poly.term, {x: make("ln", x)})))
+        found = _Inverter(x, scope).solve(inner, t, rename=False)
+        if found is None or found.flat:
+            return None
+        branches = [
+            Branch(
+                make("ln", b.value), make("div", b.slope, b.value), (*b.conditions, make("lt", ZERO, b.value))
+            )
+            for b in found.branches
+        ]
+        return Inverse(branches, found.rank)

@@ -1,0 +1,244 @@
+"""Writing one product: its numerator and denominator, its roots, and the order of its factors."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from fractions import Fraction
+
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.poly import (
+    EULER,
+    Exponent,
+    Factor,
+    Monomial,
+    Number,
+    Poly,
+    as_poly,
+    bits,
+    content,
+    factor_term,
+    is_whole,
+    monomial_term,
+    quotient,
+)
+from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE
+from pdfc.syntax.printer import own_size
+from pdfc.syntax.terms import ONE, ZERO, Term, factors_of, make, num, product
+
+# Whether a term is to be negated, and the term.
+Signed = tuple[bool, Term]
+
+_HALF = Fraction(1, 2)
+_RADICAND_BITS = 24
+
+
+class MonomialLayout(ABC):
+    """`leading` has a bit for each variable that is written before the others, such as the result."""
+
+    def __init__(self, facts: Facts, leading: int) -> None:
+        self.facts = facts
+        self.leading = leading
+        self._sizes: dict[Term, int] = {}
+        self._monomials: dict[tuple[Monomial, Number, Term], Signed] = {}
+
+    @abstractmethod
+    def expression(self, poly: Poly, whole: bool = True) -> Term: ...
+
+    @abstractmethod
+    def atom(self, base: Term) -> Term: ...
+
+    def size(self, term: Term) -> int:
+        size = self._sizes.get(term)
+        if size is None:
+            size = self._sizes[term] = own_size(term.op, term.value) + sum([self.size(a) for a in term.args])
+        return size
+
+    def rank(self, term: Term) -> tuple[bool, list[str], int, int]:
+        return (
+            not term.mask & self.leading,
+            [v.value for v in term.variables] or ["~"],
+            term.size,
+            term.digest,
+        )
+
+    def sorted_terms(self, poly: Poly) -> list[tuple[Monomial, Number]]:
+        """Higher powers of the leading variables first, and the constant last."""
+
+        def order(item: tuple[Monomial, Number]) -> tuple[object, ...]:
+            degree = sum(e for b, e in item[0] if b.mask & self.leading and not isinstance(e, Poly))
+            return not item[0], -degree, self.rank(monomial_term(item[0]))
+
+        return sorted(poly.terms.items(), key=order)
+
+    def signed(self, signed: Signed) -> Term:
+        return _negated(signed[1]) if signed[0] else signed[1]
+
+    def monomial(self, monomial: Monomial, coefficient: Number, written: Term = ONE) -> Signed:
+        """`written` is one more factor, which is left as it is."""
+        key = (monomial, coefficient, written)
+        if key not in self._monomials:
+            self._monomials[key] = self._monomial(monomial, coefficient, written)
+        return self._monomials[key]
+
+    def _monomial(self, monomial: Monomial, coefficient: Number, written: Term) -> Signed:
+        negative = coefficient < 0
+        tops: list[Term] = []
+        bottoms: list[Term] = []
+        roots: list[Factor] = []
+        symbolic: list[Factor] = []
+        turnable = None
+        for base, exponent in sorted(monomial, key=self._place):
+            if base is EULER:
+                tops.append(make("exp", self.expression(as_poly(exponent))))
+            elif isinstance(exponent, Poly):
+                symbolic.append((base, exponent))
+            elif abs(exponent) == _HALF and not self.facts.sign_of(base) & NEGATIVE:
+                roots.append((base, exponent))
+            else:
+                side = tops if exponent > 0 else bottoms
+                shown, turned = self._base(base), None
+                if base.op == "add" and isinstance(exponent, int):
+                    turned = self.expression(-self.facts.normal(base))
+                    if self._prefers(turned, shown, base):
+                        shown, turned, negative = turned, shown, negative ^ (exponent % 2 == 1)
+                    if exponent % 2 and self.size(turned) == self.size(shown):
+                        turnable = side, len(side), _raised(turned, abs(exponent))
+                side.append(_raised(shown, abs(exponent)))
+        if negative and turnable:
+            side, position, turned = turnable
+            side[position], negative = turned, False
+        for base, power, inverted in self._symbolic_powers(symbolic):
+            (bottoms if inverted else tops).append(make("power", base, power))
+        waiting = [written]
+        while waiting:
+            part = waiting.pop()
+            if part.op == "num":
+                coefficient, negative = coefficient * part.value, negative ^ (part.value < 0)
+            elif part.op in ("mul", "neg", "div"):
+                waiting += reversed(part.args[: 1 + (part.op == "mul")])
+                bottoms += part.args[1:] if part.op == "div" else ()
+                negative ^= part.op == "neg"
+            else:
+                tops.append(part)
+        if not coefficient:
+            return False, ZERO
+        forms = [
+            _fraction(c, [*tops, *up], [*bottoms, *down])
+            for c, up, down in self._roots(abs(coefficient), roots)
+        ]
+        return negative, min(forms, key=self.size)
+
+    def _place(self, factor: Factor) -> tuple[object, ...]:
+        base = factor[0]
+        kind = (
+            3
+            if base is EULER
+            else 0
+            if base.op in ("num", "pi")
+            else 1
+            if base.op == "var"
+            else 2
+            if base.op == "add"
+            else 4
+        )
+        return kind, bool(base.mask & self.leading), self.rank(factor_term(factor))[1:]
+
+    def _base(self, base: Term) -> Term:
+        return (
+            self.expression(self.facts.normal(base))
+            if base.op in ("add", "mul", "power")
+            else self.atom(base)
+        )
+
+    def _prefers(self, turned: Term, shown: Term, base: Term) -> bool:
+        """Whether the opposite of a sum is shorter or, its sign being of no note, starts with the result."""
+        if self.size(turned) != self.size(shown):
+            return self.size(turned) < self.size(shown)
+        if not self.facts.sign_of(base) & NEGATIVE:
+            return False
+        return self.sorted_terms(self.facts.normal(base))[0][1] < 0
+
+    def _symbolic_powers(self, factors: list[Factor]) -> Iterator[tuple[Term, Term, bool]]:
+        """Bases with multiples of one exponent share it. Each comes with whether it is a denominator."""
+        groups: dict[object, list[tuple[Term, Number, Poly]]] = {}
+        for base, exponent in factors:
+            unit, shape = as_poly(exponent).primitive()
+            if self.sorted_terms(shape)[0][1] < 0:
+                unit, shape = -unit, -shape
+            shares = self.facts.sign_of(base) == POSITIVE or (is_whole(shape) and unit == 1)
+            groups.setdefault(shape if shares else (base, exponent), []).append((base, unit, shape))
+        for group in groups.values():
+            step = content(unit for _, unit, _ in group)
+            if all(unit < 0 for _, unit, _ in group):
+                step = -step
+            power = group[0][2].scale(step)
+            base = self.facts.normal(product(make("power", b, num(quotient(u, step))) for b, u, _ in group))
+            if base.number is not None and bits(base.number) > 64:
+                yield from ((b, self.expression(shape.scale(unit)), False) for b, unit, shape in group)
+                continue
+            upright, inverted = self.expression(power), self.expression(-power)
+            flip = self.size(inverted) < self.size(upright)
+            yield self.expression(base), inverted if flip else upright, flip
+
+    def _roots(
+        self, coefficient: Number, roots: list[Factor]
+    ) -> Iterator[tuple[Number, list[Term], list[Term]]]:
+        """Ways to write a coefficient times square roots: a coefficient, numerators and denominators."""
+        radicand = 1
+        ups: list[Term] = []
+        downs: list[Term] = []
+        for base, exponent in roots:
+            if base.op == "num":
+                radicand *= int(base.value)
+            else:
+                (ups if exponent == _HALF else downs).append(self._base(base))
+
+        def root(value: Number, above: list[Term], below: list[Term]) -> list[Term]:
+            inside = _fraction(value, above, below)
+            return [] if inside is ONE else [make("sqrt", inside)]
+
+        if not roots:
+            yield coefficient, [], []
+            return
+        yield coefficient * radicand, root(1, ups, []), root(radicand, downs, [])
+        yield coefficient, root(radicand, ups, []), root(1, downs, [])
+        square = Fraction(coefficient) ** 2 * radicand
+        for outside in (1, coefficient.numerator, (coefficient * radicand).numerator):
+            inside = square / outside**2
+            if bits(inside) <= _RADICAND_BITS:
+                yield outside, root(inside.numerator, ups, []), root(inside.denominator, downs, [])
+                yield outside, root(inside, ups, downs), []
+                yield outside, [], root(1 / inside, downs, ups)
+
+
+def _raised(base: Term, exponent: Exponent) -> Term:
+    assert not isinstance(exponent, Poly)
+    return (
+        base
+        if exponent == 1
+        else make("sqrt", base)
+        if exponent == _HALF
+        else make("power", base, num(exponent))
+    )
+
+
+def _fraction(coefficient: Number, tops: list[Term], bottoms: list[Term]) -> Term:
+    """Brackets first, then the numbers, then the rest."""
+    tops, bottoms = ([f for part in side for f in factors_of(part)] for side in (tops, bottoms))
+    for numerator, side in ((True, tops), (False, bottoms)):
+        for whole in [f for f in side if f.op == "num" and f.value.denominator == 1 and f.value > 0]:
+            side.remove(whole)
+            coefficient = coefficient * whole.value if numerator else coefficient / whole.value
+    if not tops and not bottoms:
+        return num(coefficient)
+    brackets = [factor for factor in tops if factor.op == "bracket"]
+    top = product([*brackets, num(coefficient.numerator), *(f for f in tops if f.op != "bracket")])
+    bottom = product([num(coefficient.denominator), *bottoms])
+    return top if bottom is ONE else make("div", top, bottom)
+
+
+def _negated(term: Term) -> Term:
+    if term.op in ("mul", "div"):
+        return make(term.op, _negated(term.args[0]), term.args[1])
+    return num(-term.value) if term.op == "num" else make("neg", term)

@@ -1,0 +1,105 @@
+"""Inverses with no formula, as `root` terms."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+from pdfc.rewrites.algebra.derivatives import derivative
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.inequalities import compare
+from pdfc.rewrites.algebra.piecewise import condition_of
+from pdfc.rewrites.algebra.poly import Poly, quotient
+from pdfc.rewrites.algebra.rings import real_roots
+from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE, multiplied
+from pdfc.rewrites.computed.inverses import NUMERIC, Branch, Inverse
+from pdfc.syntax.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, substitute
+
+
+def numeric_inverse(poly: Poly, t: Term, x: Term, scope: Facts) -> Inverse | None:
+    """A `root` term on each interval where f is monotone."""
+    slope = scope.canonical(scope.normal(derivative(poly.term, x)))
+    ranges = _monotone_ranges(poly, slope, x, scope)
+    if ranges is None:
+        return None
+    polynomial = scope.is_polynomial(poly, x)
+    branches = []
+    for low, high, direction, conditions in ranges:
+        root = make("root", x, low, high, make("sub", poly.term, t))
+        steep = slope.scale(1 if direction == POSITIVE else -1)
+        if polynomial or ((low, high) == (NEG_INF, INF) and scope.interval(steep).low > 0):
+            ends = [
+                (end, sign) for end, sign in ((low, POSITIVE), (high, NEGATIVE)) if end not in (INF, NEG_INF)
+            ]
+            values = [(substitute(poly.term, {x: end}), multiplied(sign, direction)) for end, sign in ends]
+            exists = [make("lt", *((v, t) if sign == POSITIVE else (t, v))) for v, sign in values]
+            if len(ends) == 2:
+                exists.append(make("lt", low, high))
+        else:
+            # A `root` that does not exist is 0, and one that is 0 does so for a single t.
+            exists = [make("ne", root, ZERO)]
+        branches.append(
+            Branch(root, make("div", ONE, substitute(steep.term, {x: root})), (*conditions, *exists))
+        )
+    return Inverse(branches, NUMERIC)
+
+
+Range = tuple[Term, Term, int, tuple[Term, ...]]
+
+
+def _monotone_ranges(poly: Poly, slope: Poly, x: Term, scope: Facts) -> list[Range] | None:
+    """Bounds between which f is continuous and strictly monotone, its direction, and when they apply."""
+    from_scope = [(k, s) for k, s in scope.known.items() if k.has(x)]
+    if slope.mask == x.mask and scope.is_polynomial(poly, x):
+        turning = real_roots(scope.expand(slope, 500))
+        if turning is not None and any(low != high for low, high, _ in turning):
+            knots = [
+                num(a) if a == b else make("root", x, num(a), num(b), scope.from_products(f).term)
+                for a, b, f in turning
+            ]
+            probes = [
+                turning[0][0] - 1,
+                *(quotient(a[1] + b[0], 2) for a, b in pairwise(turning)),
+                turning[-1][1] + 1,
+            ]
+            signs = [scope.sign_of(substitute(slope.term, {x: num(probe)})) for probe in probes]
+            return [
+                (*ends, sign, ()) for ends, sign in zip(pairwise([NEG_INF, *knots, INF]), signs, strict=True)
+            ]
+    ranges: list[Range] = []
+    poles = [b for b, e in poly.factors() if b.has(x) and not isinstance(e, Poly) and e < 0]
+    for direction in (POSITIVE, NEGATIVE):
+        scopes = compare(slope, direction, scope, x)
+        for pole in poles:
+            scopes = [
+                s
+                for outer in scopes
+                for side in (POSITIVE, NEGATIVE)
+                for s in compare(outer.normal(pole), side, outer, x)
+            ]
+        for inner in scopes:
+            if (ends := _ends(inner, [*from_scope, *inner.since(scope)], inner.since(scope), x)) is None:
+                return None
+            ranges.append((ends[0], ends[1], direction, ends[2]))
+    flat = scope.almost_everywhere(x).sign(slope) & NULL and poly.mask != x.mask
+    return None if flat else ranges
+
+
+def _ends(
+    scope: Facts, constraints: list[tuple[Term, int]], added: list[tuple[Term, int]], x: Term
+) -> tuple[Term, Term, tuple[Term, ...]] | None:
+    """The tightest bounds on x among the constraints, all the `added` ones of which must be bounds or free of x."""
+    lows: list[Term] = []
+    highs: list[Term] = []
+    for key, signs in constraints:
+        line = scope.linear(scope.polys[key], x) if key.has(x) and key in scope.polys else None
+        if line and scope.sign(line[0]) in (POSITIVE, NEGATIVE) and signs & NON_ZERO in (POSITIVE, NEGATIVE):
+            bound = scope.div(-line[1], line[0]).term
+            (lows if multiplied(scope.sign(line[0]), signs) & POSITIVE else highs).append(bound)
+        elif key.has(x) and (key, signs) in added:
+            return None
+    low, high = NEG_INF, INF
+    for bound in dict.fromkeys(lows):
+        low = bound if low is NEG_INF else make("max", low, bound)
+    for bound in dict.fromkeys(highs):
+        high = bound if high is INF else make("min", high, bound)
+    return low, high, tuple(condition_of(c) for c in added if not c[0].has(x))

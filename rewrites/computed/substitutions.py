@@ -1,0 +1,175 @@
+"""Changes of the variable of an integral or a sum that may lead to an entry of the table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Factor, Poly, as_exponent, as_poly, atom, quotient
+from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, within
+from pdfc.rewrites.computed.bounds import between_bounds
+from pdfc.syntax.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute
+
+
+def changes_of_variable(term: Term, facts: Facts) -> list[Term]:
+    """Integrals that are equal to `term`, the most promising first."""
+    scope = between_bounds(term, facts)
+    if scope is None:
+        return []
+    changes = _Changes(term, facts, scope)
+    return [
+        new for new in dict.fromkeys(changes.of_sum() if term.op == "sum" else changes.of_integral()) if new
+    ]
+
+
+def change_variable(term: Term, facts: Facts, choice: int) -> Term | None:
+    options = changes_of_variable(term, facts)
+    return options[choice] if choice < len(options) else None
+
+
+class _Changes:
+    def __init__(self, term: Term, facts: Facts, scope: Facts) -> None:
+        self.term, self.facts, self.scope = term, facts, scope
+        self.x, self.low, self.high, self.body = term.args
+        self.outer = scope.normal(self.body).factors()
+
+    def of_sum(self) -> Iterator[Term | None]:
+        x, low, high = self.x, self.low, self.high
+        if low is NEG_INF and high is INF:
+            yield make("add", self._over(ZERO, INF, self.body), self._over(NEG_INF, num(-1), self.body))
+            return
+        if low is not NEG_INF and low is not ZERO and low.type.kind == "int":
+            yield self._affine(UNITY, -self.facts.normal(low))
+        # The terms below a zero of 1/gamma(k + c) vanish or are missing from the entry: start there.
+        for base, exponent in self.outer:
+            line = self.scope.linear(self.scope.normal(base.args[0]), x) if base.op == "gamma" else None
+            if (
+                line
+                and line[0] == UNITY
+                and line[1] != UNITY
+                and exponent == -1
+                and line[1].term.type.kind == "int"
+            ):
+                yield self._affine(UNITY, line[1] - 1)
+        if high is not INF and high.type.kind == "int":
+            yield self._affine(-UNITY, self.facts.normal(high))
+
+    def of_integral(self) -> Iterator[Term | None]:
+        x, low, high, scope = self.x, self.low, self.high, self.scope
+        if (low is NEG_INF and high is not INF) or within(scope.sign(atom(x)), NON_POSITIVE):
+            yield self._affine(-UNITY, NIL)
+            return
+        inner = [factor for outer in self.outer for factor in self._inside(outer)]
+        for base, exponent in inner:
+            if base is EULER and (line := scope.linear(as_poly(exponent), x)):
+                yield self._exponential(line[0])
+        for base, exponent in [*self.outer, *inner]:
+            argument = base.args[0] if base.op == "ln" else base
+            line = scope.linear(scope.normal(argument), x) if argument.has(x) else None
+            if line and argument is x and base.op == "ln":
+                yield self._logarithmic()
+            elif line and argument is not x and (base.op == "ln" or not isinstance(exponent, int)):
+                yield self._affine(*line)
+        if scope.sign(atom(x)) == POSITIVE:
+            powers = [as_poly(e) for base, e in inner if base is x and e != 1]
+            roots = [
+                as_poly(quotient(1, e.denominator))
+                for b, e in self.outer
+                if b is x and not isinstance(e, Poly)
+            ]
+            yield from (self._power(power) for power in dict.fromkeys([*powers, *roots]) if power != UNITY)
+        for base, _ in self.outer:
+            parts = scope.collect(scope.normal(base), x) if base.op == "add" else {}
+            if parts.keys() - {()} == {((x, 1),), ((x, 2),)} and scope.sign(parts[(x, 2),]) in (
+                POSITIVE,
+                NEGATIVE,
+            ):
+                yield self._affine(UNITY, scope.div(parts[(x, 1),], parts[(x, 2),].scale(2)))
+        if low is not NEG_INF and low is not ZERO:
+            yield self._affine(UNITY, -self.facts.normal(low))
+        if (
+            scope.sign(atom(x)) != POSITIVE
+            and self._holds(low, NON_POSITIVE)
+            and self._holds(high, NON_NEGATIVE)
+        ):
+            yield make("add", self._over(ZERO, high, self.body), self._over(low, ZERO, self.body))
+
+    def _holds(self, bound: Term, signs: int) -> bool:
+        return bound is INF or bound is NEG_INF or within(self.facts.sign_of(bound), signs)
+
+    def _inside(self, factor: Factor) -> list[Factor]:
+        """The factors with x that stand inside a factor, at any depth."""
+        base, exponent = factor
+        polys = [exponent] if isinstance(exponent, Poly) else []
+        if base.has(self.x) and base is not self.x:
+            parts = (base,) if base.op == "add" else base.args
+            polys += [self.scope.normal(part) for part in parts if part.type.numeric]
+        found = [f for poly in polys if poly.has(self.x) for f in poly.factors() if atom(*f).has(self.x)]
+        return [*found, *(deeper for inner in found for deeper in self._inside(inner))]
+
+    def _over(self, low: Term, high: Term, body: Term) -> Term:
+        return make(self.term.op, self.x, low, high, body)
+
+    def _changed(self, old: Term, slope: Term, low: Term, high: Term, increasing: bool) -> Term:
+        """With `old` for x, whose derivative has the size `slope`; `low` and `high` are the images of the bounds."""
+        body = product([substitute(self.body, {self.x: old}), slope])
+        ends = [
+            end if end is INF or end is NEG_INF else self.facts.rewritten(self.facts.normal(end)).term
+            for end in (low, high)
+        ]
+        return self._over(*(ends if increasing else ends[::-1]), body)
+
+    def _affine(self, slope: Poly, offset: Poly) -> Term | None:
+        """u = slope*x + offset."""
+        sign = self.facts.sign(slope)
+        if sign not in (POSITIVE, NEGATIVE):
+            return None
+        flipped = {INF: NEG_INF, NEG_INF: INF} if sign == NEGATIVE else {INF: INF, NEG_INF: NEG_INF}
+        low, high = (
+            flipped.get(end) or make("add", make("mul", slope.term, end), offset.term)
+            for end in (self.low, self.high)
+        )
+        old = make("div", make("sub", self.x, offset.term), slope.term)
+        size = slope if sign == POSITIVE else -slope
+        return self._changed(old, make("div", ONE, size.term), low, high, sign == POSITIVE)
+
+    def _exponential(self, rate: Poly) -> Term | None:
+        """u = exp(rate*x)."""
+        sign = self.facts.sign(rate)
+        if sign not in (POSITIVE, NEGATIVE):
+            return None
+        limits = {NEG_INF: ZERO, INF: INF} if sign == POSITIVE else {NEG_INF: INF, INF: ZERO}
+        low, high = (
+            limits.get(end) or make("exp", make("mul", rate.term, end)) for end in (self.low, self.high)
+        )
+        slope = make("div", ONE, make("mul", (rate if sign == POSITIVE else -rate).term, self.x))
+        return self._changed(make("div", make("ln", self.x), rate.term), slope, low, high, sign == POSITIVE)
+
+    def _images(self, function: str, power: Term | None, limits: dict[Term, Term]) -> list[Term] | None:
+        """The images of bounds that are 0, inf or positive; None for any other."""
+        if any(end not in limits and self.facts.sign_of(end) != POSITIVE for end in (self.low, self.high)):
+            return None
+        operands = () if power is None else (power,)
+        return [limits.get(end) or make(function, end, *operands) for end in (self.low, self.high)]
+
+    def _logarithmic(self) -> Term | None:
+        """u = ln(x)."""
+        ends = self._images("ln", None, {ZERO: NEG_INF, INF: INF})
+        return (
+            ends and self._changed(make("exp", self.x), make("exp", self.x), ends[0], ends[1], True) or None
+        )
+
+    def _power(self, power: Poly) -> Term | None:
+        """u = x^power."""
+        sign = self.facts.sign(power)
+        limits = {ZERO: ZERO, INF: INF} if sign == POSITIVE else {ZERO: INF, INF: ZERO}
+        ends = self._images("power", power.term, limits) if sign in (POSITIVE, NEGATIVE) else None
+        if ends is None:
+            return None
+        inverse = self.facts.power(power, -1)
+        slope = self.facts.times(
+            inverse if sign == POSITIVE else -inverse, atom(self.x, as_exponent(inverse - 1))
+        )
+        return self._changed(
+            make("power", self.x, inverse.term), slope.term, ends[0], ends[1], sign == POSITIVE
+        )

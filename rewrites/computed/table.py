@@ -1,0 +1,237 @@
+"""Putting an integrand into the shape of an entry in the table of integrals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.normal import LARGE_EXPANSION
+from pdfc.rewrites.algebra.poly import (
+    EULER,
+    NIL,
+    UNITY,
+    Factor,
+    Monomial,
+    Poly,
+    as_poly,
+    atom,
+    monomial_term,
+    quotient,
+)
+from pdfc.rewrites.algebra.signs import NULL
+from pdfc.rewrites.computed.bounds import between_bounds
+from pdfc.rewrites.patterns import Bindings, holes, instantiate, is_hole, matches
+from pdfc.rewrites.rule import PatternRule
+from pdfc.syntax.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute, summed
+from pdfc.syntax.types import ANY
+
+# What must be equal, as a pattern and its value, for an integrand to have an entry's shape.
+Equations = list[tuple[Poly, Poly]]
+
+
+def integrate_termwise(term: Term, facts: Facts, multiply_out: bool = False) -> Term | None:
+    """A sum of constants times integrals of products. It is only kept if every one of them closes."""
+    x, scope = term.args[0], between_bounds(term, facts)
+    if scope is None:
+        return ZERO
+    body = scope.normal(term.args[-1])
+    if multiply_out:
+        body = scope.expand(body, LARGE_EXPANSION, x)
+    return summed(
+        product([weight.term, term.with_args([*term.args[:-1], monomial_term(kernel)])])
+        for kernel, weight in scope.collect(body, x).items()
+    )
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """The integrand of an entry in normal form, with its pattern variables as unknowns."""
+
+    scope: Facts
+    x: Term
+    factors: Monomial
+    functions: tuple[str, ...]
+
+
+def _functions(kernel: Monomial, x: Term) -> tuple[str, ...]:
+    return tuple(sorted(b.op for b, _ in kernel if b.has(x) and b.op not in ("var", "add", "mul")))
+
+
+@lru_cache(maxsize=1024)
+def _shape_of(rule: PatternRule) -> _Shape | None:
+    x, scope = rule.left.args[0], Facts()
+    kernels = list(scope.collect(scope.normal(rule.left.args[-1]), x))
+    return _Shape(scope, x, kernels[0], _functions(kernels[0], x)) if len(kernels) == 1 else None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`term` is a constant times `instance`, which is the left side of the rule under `bindings`."""
+
+    term: Term
+    instance: Term
+    bindings: Bindings
+
+
+def fit(term: Term, facts: Facts, rule: PatternRule) -> Fit | None:
+    """How an integral can be written as the left side of `rule`. The rule's conditions are not looked at."""
+    left = rule.left
+    if left.op != term.op or not all(
+        _same_end(a, b) for a, b in zip(left.args[1:-1], term.args[1:-1], strict=True)
+    ):
+        return None
+    if left.args[0].type not in (term.args[0].type, ANY):
+        return None
+    for bindings in matches(left, term):
+        scoping = [instantiate(c, bindings) for c in rule.all_conditions if c.op == "free_of"]
+        if all(map(facts.decide, scoping)):
+            instance = instantiate(left, bindings)
+            return Fit(instance, instance, bindings)
+    shape, scope = _shape_of(rule), between_bounds(term, facts)
+    if shape is None or scope is None or left.op == "total":
+        return None
+    x, body = term.args[0], scope.normal(term.args[-1])
+    if len(body.terms) != 1 or _functions(body.single[0], x) != shape.functions:
+        return None
+    ends = [
+        (shape.scope.normal(pattern), facts.normal(bound))
+        for pattern, bound in zip(left.args[1:3], term.args[1:3], strict=True)
+        if bound is not INF and bound is not NEG_INF
+    ]
+    for equations in _Matcher(shape, x, scope).product(list(shape.factors), list(body.single[0])):
+        bindings = _solve([*ends, *equations], shape, facts)
+        if bindings is None:
+            continue
+        bindings = dict.fromkeys(holes(left), ONE) | bindings | {shape.x: x}
+        instance = instantiate(left, bindings)
+        same_ends = all(
+            a is b or facts.normal(a) == facts.normal(b)
+            for a, b in zip(instance.args[1:3], term.args[1:3], strict=True)
+        )
+        if same_ends and (multiple := _multiple(body, scope.normal(instance.args[-1]), x, scope)):
+            return Fit(product([multiple.term, instance]), instance, bindings)
+    return None
+
+
+def fit_table_entry(term: Term, facts: Facts, rule: PatternRule) -> Term | None:
+    found = fit(term, facts, rule)
+    return found and found.term
+
+
+def _same_end(pattern: Term, bound: Term) -> bool:
+    if {pattern, bound} & {INF, NEG_INF} or (pattern.op == "num" and not pattern.mask):
+        return pattern is bound
+    return True
+
+
+def _multiple(body: Poly, shaped: Poly, x: Term, scope: Facts) -> Poly | None:
+    """The c, free of x, with `body = c*shaped`. This check is what makes the guesses of the matcher safe."""
+    if body == shaped:
+        return UNITY
+    ours, theirs = scope.collect(scope.pack(body), x), scope.collect(scope.pack(shaped), x)
+    if len(ours) != 1 or ours.keys() != theirs.keys():
+        return None
+    [top], [bottom] = ours.values(), theirs.values()
+    return None if scope.sign(bottom) & NULL else scope.div(top, bottom)
+
+
+class _Matcher:
+    def __init__(self, shape: _Shape, x: Term, scope: Facts) -> None:
+        self.shape, self.x, self.scope = shape, x, scope
+
+    def product(self, patterns: list[Factor], factors: list[Factor]) -> Iterator[Equations]:
+        """Each way to give every factor to a pattern. A geometric pattern takes all that suit it."""
+        if not patterns:
+            if not factors:
+                yield []
+            return
+        (base, exponent), rest = patterns[0], patterns[1:]
+        power = as_poly(exponent)
+        if is_hole(base) and base is not self.shape.x and power == atom(self.shape.x):
+            ratio, others = self._ratio(factors)
+            yield from ([(atom(base), ratio), *more] for more in self.product(rest, others))
+            return
+        for factor in factors:
+            for equations in self._factor(patterns[0], factor):
+                remaining = [other for other in factors if other is not factor]
+                yield from ([*equations, *more] for more in self.product(rest, remaining))
+        if base is self.shape.x and isinstance(exponent, Poly):
+            yield from ([(power, NIL), *more] for more in self.product(rest, factors))
+
+    def _ratio(self, factors: list[Factor]) -> tuple[Poly, list[Factor]]:
+        ratio, others = UNITY, []
+        for base, exponent in factors:
+            line = None if base.has(self.x) else self.scope.linear(as_poly(exponent), self.x)
+            if line is None:
+                others.append((base, exponent))
+            else:
+                ratio = self.scope.mul(ratio, self.scope.normal(make("power", base, line[0].term)))
+        return ratio, others
+
+    def _factor(self, pattern: Factor, factor: Factor) -> Iterator[Equations]:
+        (wanted, power), (base, exponent) = pattern, factor
+        if (wanted is EULER) != (base is EULER) or wanted.has(self.shape.x) != base.has(self.x):
+            return
+        if not isinstance(power, Poly) and power != exponent:
+            return
+        exponents = self._sum(as_poly(power), as_poly(exponent))
+        if exponents is None:
+            return
+        ours = self.shape.scope
+        if wanted is EULER or (wanted is self.shape.x and base is self.x):
+            yield exponents
+        elif wanted.op in ("add", "mul", "var", "num"):
+            value = self.scope.normal(base)
+            for oriented in (value, -value) if isinstance(exponent, int) else (value,):
+                if (equations := self._sum(ours.normal(wanted), oriented)) is not None:
+                    yield exponents + equations
+        elif wanted.op == base.op:
+            parts = [
+                self._sum(ours.normal(a), self.scope.normal(b))
+                for a, b in zip(wanted.args, base.args, strict=True)
+            ]
+            if None not in parts:
+                yield exponents + [equation for part in parts for equation in part or ()]
+
+    def _sum(self, pattern: Poly, value: Poly) -> Equations | None:
+        """Equate the coefficients of each function of x."""
+        ours, hole = self.shape.scope, self.shape.x
+        wanted = {monomial_term(k): c for k, c in ours.collect(ours.expand(pattern), hole).items()}
+        found = {
+            substitute(monomial_term(kernel), {self.x: hole}): weight
+            for kernel, weight in self.scope.collect(
+                self.scope.expand(value, variable=self.x), self.x
+            ).items()
+        }
+        if not found.keys() <= wanted.keys():
+            return None
+        return [(weight, self.scope.pack(found.get(kernel, NIL))) for kernel, weight in wanted.items()]
+
+
+def _solve(equations: Equations, shape: _Shape, facts: Facts) -> Bindings | None:
+    """Values for the pattern variables, from each equation that has just one unknown left."""
+    bindings: Bindings = {}
+    waiting = list(equations)
+    while waiting:
+        unknowns = [[v for v in pattern.term.variables if v not in bindings] for pattern, _ in waiting]
+        position = min(range(len(waiting)), key=lambda at: len(unknowns[at]))
+        pattern, value = waiting.pop(position)
+        if not unknowns[position]:
+            if not facts.vanishes(facts.normal(instantiate(pattern.term, bindings)) - value):
+                return None
+            continue
+        unknown, *spare = unknowns[position]
+        bindings |= dict.fromkeys(spare, ONE)
+        parts = shape.scope.collect(pattern, unknown)
+        offset = facts.normal(instantiate(parts.pop((), NIL).term, bindings))
+        if len(parts) != 1:
+            return None
+        [(kernel, weight)] = parts.items()
+        if len(kernel) != 1 or kernel[0][0] is not unknown or isinstance(degree := kernel[0][1], Poly):
+            return None
+        level = facts.div(value - offset, facts.normal(instantiate(weight.term, bindings)))
+        root = level if degree == 1 else facts.normal(make("power", level.term, num(quotient(1, degree))))
+        bindings[unknown] = facts.rewritten(root).term if degree != 1 else root.term
+    return bindings
