@@ -13,7 +13,7 @@ from typing import Any
 _UNDER_A_LOGARITHM = 4.0
 _SMALL_LITERAL = 0.01  # the cheapest of all terms, which is how a power tells that its exponent is one
 _OUT_OF_RANGE = 200.0
-_LOGARITHMS = {"logabs": 20.0, "log1p": 15.0, "xlogy": 25.0}
+_LOGARITHMS = {"logabs": 20.0, "log1p": 15.0, "xlogy": 50.0}
 _PRICES = {
     **dict.fromkeys(("exp", "pow", "fact", "gamma", "binom", "erfc", "besselk", "besseli"), _OUT_OF_RANGE),
     **dict.fromkeys(("total", "integral", "sum", "root"), _OUT_OF_RANGE),

@@ -134,8 +134,8 @@ class Totals:
         return self.sums[1, row] * np.exp(np.minimum(self.shift[row] - shift, 700.0))
 
     def result(self) -> Triple:
-        value, size, error = self.sums
         empty = self.shift == LOWEST_EXPONENT
+        value, size, error = np.where(empty & np.isfinite(self.sums), 0.0, self.sums)
         return value, np.where(empty, 0.0, self.shift), error + size * 1e-15
 
 

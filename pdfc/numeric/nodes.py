@@ -40,8 +40,9 @@ def half_line_nodes(a: Array, b: Array, scale: Array, columns: Array) -> Array:
     """Likewise where one end is infinite; the points run from the other."""
     upward = b == np.inf
     step: Array = np.where(upward, scale, -scale)
+    origin: Array = np.where(upward, a, b)
     x = step[:, None] * HALF_LINE_DISTANCES[columns]
-    x += np.where(upward, a, b)[:, None]
+    x += origin[:, None]
     return x
 
 

@@ -137,6 +137,11 @@ REAL_CASES = {
         [0, 3, 1e6],
         stats.cauchy(0, 2).pdf,
     ),
+    "exponent-overflows": (
+        "integral(x, z, inf, 40*x^39*exp(-x^40))",
+        [0, 1, 1e12],
+        lambda z: [1, 1 / math.e, 0],
+    ),
     "heavy-tail": ("integral(x: real, [x >= 1]*z/x^(z + 1))", [0.1, 0.5, 3], constant(1)),
     "logistic-and-gumbel": (
         over("x: real", "exp(z - x)/(1 + exp(z - x))^2") + " + " + over("x: real", "exp(z - x - exp(z - x))"),
