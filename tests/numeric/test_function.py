@@ -266,8 +266,11 @@ def test_source_has_sums_and_roots_and_warns():
 
 
 def test_heavy_libraries_are_imported_on_first_use():
+    # The package's own `__init__` is not run, so that only what these modules import counts.
     code = (
-        "import sys, pdfc.numeric.exact; assert 'numpy' not in sys.modules;"
+        "import sys; from importlib.util import find_spec, module_from_spec;"
+        "sys.modules['pdfc'] = module_from_spec(find_spec('pdfc'));"
+        "import pdfc.numeric.exact; assert 'numpy' not in sys.modules;"
         "import pdfc.numeric.sampler; print('scipy' in sys.modules, 'mpmath' in sys.modules)"
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
