@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 from pdfc.compiled import Compiled
 from pdfc.explanation import Explanation, explain
-from pdfc.numeric.function import Function
+from pdfc.queries import binding, points
+from pdfc.queries.law import Law
 
 
 class Density:
@@ -15,12 +17,29 @@ class Density:
         self.raw, self.expr, self.report = compiled.raw, compiled.expr, compiled.report
         self.type, self.params = compiled.program.type, dict(compiled.program.params)
 
+    @cached_property
+    def _law(self) -> Law:
+        return Law(self._compiled)
+
+    def _inputs(self, z: Any, params: dict[str, Any]) -> list[Any]:
+        binding.check_names(params, self.params, ())
+        binding.check_complete(params, self.params)
+        return [*points.flat_point(z, self.type), *self._law.arguments(params)]
+
     def pdf(self, z: Any, /, **params: Any) -> Any:
-        compiled = self._compiled
-        for obstacle in compiled.obstacles:
-            obstacle.check(params)
-        function = Function(self.expr, [*compiled.result, *compiled.parameters])
-        return function(*(z if len(compiled.result) > 1 else [z]), *[params[name] for name in self.params])
+        return self._law.pdf(*self._inputs(z, params))
+
+    __call__ = pdf
+
+    def logpdf(self, z: Any, /, **params: Any) -> Any:
+        return self._law.logpdf(*self._inputs(z, params))
+
+    def pmf(self, z: Any, /, **params: Any) -> Any:
+        return self._law.pmf(*self._inputs(z, params))
+
+    def bind(self, /, **params: Any) -> Density:
+        binding.check_names(params, self.params, ())
+        return Density(binding.specialised(self._compiled, params))
 
     def explain(self) -> Explanation:
         return explain(self._compiled)

@@ -1,0 +1,1 @@
+"""What can be asked of a compiled density. `pdfc.Density` is the public face of it."""

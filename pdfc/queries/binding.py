@@ -1,0 +1,110 @@
+"""Values for parameters: checking them, and writing them into a program."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Rational
+from threading import RLock
+from typing import Any
+
+import numpy as np
+
+from pdfc.compiled import Compiled, compile_program
+from pdfc.errors import InvalidParameterWarning, Span, UsageError
+from pdfc.limits import deep_recursion
+from pdfc.queries.points import each, nested_point, reals, shape_of
+from pdfc.syntax.names import did_you_mean, quote
+from pdfc.syntax.program import Node, Program
+from pdfc.syntax.types import BOOL, INT, Type
+
+_filters = RLock()  # Python's filters of warnings are shared by all threads
+
+
+def check_names(given: Collection[str], declared: Mapping[str, Type], bound: Collection[str]) -> None:
+    for name in given:
+        if name in bound:
+            advice = "Leave it out, or use the density that `bind` was called on."
+            raise UsageError(f"The parameter {quote(name)} is already bound.", advice=advice)
+        if name not in declared:
+            listed = f"Its parameters are {', '.join(declared)}." if declared else "It has none."
+            advice = did_you_mean(name, declared) or listed
+            raise UsageError(f"The density has no parameter {quote(name)}.", advice=advice)
+
+
+def check_complete(given: Collection[str], declared: Mapping[str, Type]) -> None:
+    if missing := [name for name in declared if name not in given]:
+        raise UsageError(
+            f"No value is given for the parameter{'s' * (len(missing) > 1)} {', '.join(map(quote, missing))}.",
+            advice=f"Pass `{missing[0]}=...`, or fix it first with `bind`.",
+        )
+
+
+def parameter_value(name: str, value: Any, type_: Type) -> Any:
+    """As the evaluators take it. An array is a copy, so later changes to the caller's do no harm."""
+
+    def converted(leaf: Any) -> Any:
+        if type(leaf) in (float, int, bool, Fraction):
+            return leaf
+        array = reals(leaf, f"The parameter {quote(name)}")
+        if array.ndim:
+            return array.copy()
+        return Fraction(leaf) if isinstance(leaf, Decimal) and leaf.is_finite() else array.item()
+
+    return each(converted, nested_point(value, type_)) if type_.parts else converted(value)
+
+
+def with_constants(program: Program, values: Mapping[str, Any]) -> Program:
+    """The program with a literal in the place of each parameter that has a single value."""
+    constants = {name: value for name, value in values.items() if not shape_of(value)}
+
+    def visit(node: Node) -> Node:
+        if node.op == "var" and node.value in constants:
+            return literal(node.value, constants[node.value], node.type, node.span)
+        return Node(node.op, tuple([visit(arg) for arg in node.args]), node.value, node.type, node.span)
+
+    params = {name: type_ for name, type_ in program.params.items() if name not in constants}
+    with deep_recursion():
+        return Program(program.text, params, visit(program.body))
+
+
+def literal(name: str, value: Any, type_: Type, span: Span) -> Node:
+    """A float means its shortest decimal, as in a program built in Python."""
+    if type_.kind == "unit":
+        return Node("unit", (), None, type_, span)
+    if type_.kind == "pair":
+        parts = [literal(name, part, t, span) for part, t in zip(value, type_.parts, strict=True)]
+        return Node("pair", tuple(parts), None, type_, span)
+    if type_.kind == "sum":
+        op, side, at = ("inl", value.left, 0) if value.is_left else ("inr", value.right, 1)
+        return Node(op, (literal(name, side, type_.parts[at], span),), None, type_, span)
+    if isinstance(value, Rational) or math.isfinite(value):
+        number = Fraction(value) if isinstance(value, Rational) else Fraction(repr(value))
+        if type_ == BOOL and number in (0, 1):
+            return Node("true" if number else "false", (), None, type_, span)
+        if type_ != BOOL and (type_ != INT or number.denominator == 1):
+            return Node("num", (), number, type_, span)
+    wanted = {"bool": "true or false", "int": "a whole number", "real": "a finite number"}[type_.kind]
+    raise UsageError(f"The parameter {quote(name)} must be {wanted}, not {value}.")
+
+
+def specialised(compiled: Compiled, values: Mapping[str, Any]) -> Compiled:
+    """Compiled afresh, so that the formula, the report and the explanation are all of one program."""
+    with compiling_again():
+        return compile_program(with_constants(compiled.program, values), compiled.options)[0]
+
+
+@contextmanager
+def compiling_again() -> Iterator[None]:
+    """Keep back the warnings about a program, which its first compilation has given."""
+    with _filters, warnings.catch_warnings():
+        warnings.simplefilter("ignore", InvalidParameterWarning)
+        yield
+
+
+def as_floats(value: Any) -> Any:
+    return each(lambda leaf: np.float64(leaf).item() if type(leaf) is Fraction else leaf, value)

@@ -1,0 +1,177 @@
+"""Values as users write them, and as the evaluators take them.
+
+A user's tuple is flat and a user's sum is `pdfc.inl(x)`, or a list of such. For the evaluators a pair is a
+tuple of two, and a sum is `Cases`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pdfc.errors import UsageError
+from pdfc.numeric.values import Cases
+from pdfc.syntax.expression import Injection
+from pdfc.syntax.types import Type
+
+Array = Any
+
+
+def components(type_: Type) -> list[Type]:
+    """The types in the flat tuple; just the type itself if it is no pair."""
+    found, stack = [], [type_]
+    while stack:
+        part = stack.pop()
+        if part.kind == "pair":
+            stack += reversed(part.parts)
+        else:
+            found.append(part)
+    return found
+
+
+def flat_point(value: Any, type_: Type) -> list[Any]:
+    """One evaluator's value for each component. A tuple may also be nested, or the last axis of an array."""
+    if type_.kind != "pair":
+        return [_sum(value, type_) if type_.kind == "sum" else _scalar(value, type_)]
+    types = components(type_)
+    parts = _columns(value) if not isinstance(value, tuple) else value
+    if len(parts) != len(types):
+        parts = _flattened(parts)
+    if len(parts) != len(types):
+        raise UsageError(
+            f"A value of type {type_} is a tuple of {len(types)}, not {value!r:.80}.",
+            advice="For many values, pass a tuple of arrays, or an array with one value in each row.",
+        )
+    return [flat_point(part, part_type)[0] for part, part_type in zip(parts, types, strict=True)]
+
+
+def nested_point(value: Any, type_: Type) -> Any:
+    return nest(iter(flat_point(value, type_)), type_)
+
+
+def nest(parts: Iterator[Any], type_: Type, pair: Callable[[Any, Any], Any] = lambda a, b: (a, b)) -> Any:
+    if type_.kind != "pair":
+        return next(parts)
+    return pair(nest(parts, type_.parts[0], pair), nest(parts, type_.parts[1], pair))
+
+
+def unnest(value: Any, type_: Type) -> list[Any]:
+    if type_.kind != "pair":
+        return [value]
+    return [*unnest(value[0], type_.parts[0]), *unnest(value[1], type_.parts[1])]
+
+
+def _flattened(parts: Sequence[Any]) -> list[Any]:
+    return [leaf for part in parts for leaf in (_flattened(part) if type(part) is tuple and part else [part])]
+
+
+def _columns(value: Any) -> Sequence[Any]:
+    if isinstance(value, list) and value and all(isinstance(row, tuple) for row in value):
+        rows = [_flattened(row) for row in value]
+        return [list(column) for column in zip(*rows, strict=True)] if len({*map(len, rows)}) == 1 else ()
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return ()
+    return list(np.moveaxis(array, -1, 0)) if array.ndim else ()
+
+
+def _scalar(value: Any, type_: Type) -> Any:
+    if type_.kind == "unit" and not (isinstance(value, tuple) and not value):
+        if getattr(value, "dtype", None) != object and not isinstance(value, list):
+            raise UsageError(f"The only value of type unit is (), not {value!r:.80}.")
+        return ()
+    return value
+
+
+def _sum(value: Any, type_: Type) -> Cases:
+    if isinstance(value, Injection):
+        is_left = value.side == "inl"
+        inner = nested_point(value.payload, type_.parts[not is_left])
+        return Cases(is_left, *((inner, None) if is_left else (None, inner)))
+    many = np.asarray(value, object)
+    if not many.ndim or not all(isinstance(item, Injection) for item in many.flat):
+        raise UsageError(f"A value of type {type_} is `pdfc.inl(x)` or `pdfc.inr(x)`, not {value!r:.80}.")
+    is_left = np.array([item.side == "inl" for item in many.flat], bool).reshape(many.shape)
+    return Cases(is_left, _side(many, is_left, type_.parts[0]), _side(many, ~is_left, type_.parts[1]))
+
+
+def _side(many: Array, taken: Array, type_: Type) -> Any:
+    """The payloads of one side, spread out to the shape of `many`."""
+    if not taken.any():
+        return None
+    position = np.maximum(np.cumsum(taken) - 1, 0).reshape(taken.shape)
+    payloads = nested_point([item.payload for item in many[taken]], type_)
+    return each(lambda array: np.asarray(array)[position], payloads)
+
+
+def each(function: Callable[[Array], Any], value: Any) -> Any:
+    """Apply a function to every array in an evaluator's value."""
+    if isinstance(value, tuple):
+        return tuple([each(function, part) for part in value])
+    if isinstance(value, Cases):
+        return Cases(*each(function, (value.is_left, value.left, value.right)))
+    return None if value is None else function(value)
+
+
+def shape_of(*values: Any) -> tuple[int, ...]:
+    """The shape that evaluators' values broadcast to."""
+    shapes: list[tuple[int, ...]] = []
+    each(lambda array: shapes.append(np.shape(array)), values)
+    try:
+        return np.broadcast_shapes(*set(shapes))
+    except ValueError:
+        listed = " and ".join(str(shape) for shape in shapes if shape)
+        raise UsageError(f"Arrays of shapes {listed} do not broadcast together.") from None
+
+
+def spread(values: Sequence[Any], shape: tuple[int, ...]) -> list[Any]:
+    """With each array broadcast to the shape and flattened. Scalars stay."""
+    return [each(lambda a: np.broadcast_to(a, shape).ravel() if np.ndim(a) else a, v) for v in values]
+
+
+def rows(values: Sequence[Any], at: Array) -> list[Any]:
+    """Some entries of values that have been spread."""
+    return [each(lambda array: array[at] if np.ndim(array) else array, value) for value in values]
+
+
+def reals(value: Any, what: str) -> Array:
+    try:
+        if value is None or isinstance(value, str | bytes) or np.iscomplexobj(value):
+            raise TypeError
+        return np.asarray(value, float)
+    except (TypeError, ValueError, OverflowError):
+        raise UsageError(f"{what} must be a number or an array of numbers, not {value!r:.80}.") from None
+
+
+def shaped(flat: Array, shape: tuple[int, ...]) -> Any:
+    """An array, or a Python scalar if the shape is empty."""
+    return flat.reshape(shape) if shape else flat.item()
+
+
+def for_users(values: Any, type_: Type, shape: tuple[int, ...]) -> Any:
+    """The sampler's values in the form that `flat_point` takes."""
+    if type_.kind == "pair":
+        parts = zip(unnest(values, type_), components(type_), strict=True)
+        return tuple([for_users(part, part_type, shape) for part, part_type in parts])
+    if type_.kind not in ("sum", "unit"):
+        return shaped(values, shape)
+    items = _items(values, type_)
+    array = np.empty(len(items), object)
+    for at, item in enumerate(items):
+        array[at] = item
+    return shaped(array, shape)
+
+
+def _items(values: Any, type_: Type) -> list[Any]:
+    if type_.kind == "pair":
+        return list(zip(*map(_items, unnest(values, type_), components(type_)), strict=True))
+    if type_.kind == "sum":
+        sides = _items(values.left, type_.parts[0]), _items(values.right, type_.parts[1])
+        return [
+            Injection("inl", left) if is_left else Injection("inr", right)
+            for is_left, left, right in zip(values.is_left, *sides, strict=True)
+        ]
+    return [()] * len(values) if type_.kind == "unit" else list(values.tolist())
