@@ -33,8 +33,9 @@ def _own_size(term: Term) -> float:
 
 
 def size(term: Term, children: Sequence[float]) -> float:
-    """Printed size. The fraction keeps every node dearer than its arguments, and favours fewer nodes."""
-    return _own_size(term) + 1e-4 + sum(children)
+    """Printed size. The fraction keeps every node dearer than its arguments, and favours few parentheses."""
+    nested = term.op in ("neg", "mul") and term.args[-1].op in ("mul", "div")
+    return _own_size(term) + (3e-4 if nested else 1e-4) + sum(children)
 
 
 def dag(term: Term, children: Sequence[float]) -> float:

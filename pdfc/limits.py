@@ -16,6 +16,8 @@ MAX_DIGITS = 4_000  # of a literal, with its exponent written out
 MAX_BITS = 100_000  # of a constant that is folded; a larger one stays a formula
 MAX_PRINTED_NODES = 2_000_000  # of a term that is printed without sharing
 
+INTEGRALS_PER_BUDGET = 25  # see `Limits.steps`
+
 _RECURSION_LIMIT = 20 * MAX_DEPTH
 
 
@@ -25,7 +27,7 @@ class Limits:
 
     nodes: int = 20_000  # in one e-graph
     iterations: int = 30  # of one saturation
-    steps: int = 400_000  # rule applications and iterations in all, weighted by the size of their terms
+    steps: int = 400_000  # rule applications, weighted by the size of their terms, per 25 integrals
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -51,15 +51,13 @@ COMPUTED = (
     ComputedRule("cases-of-sum", "pair", "f(s) => match s with inl a -> f(inl(a)) | inr b -> f(inr(b))",
                  binders.cases_of_sum),
 
-    ComputedRule("fold-function", "constant", "gamma(a), ln(a), floor(a) => an exact plainer value, for constants",
+    ComputedRule("fold-function", "constant", "gamma(a), ln(a), floor(a) => a plainer value, where a is known",
                  arithmetic.fold_function, _FOLDING),
 
     ComputedRule("collect", "arithmetic", "sums and products => ordered, with like terms and like bases gathered",
                  arithmetic.collect, _FOLDING),
     ComputedRule("isolate-logarithms", "function", "exp(a + c*ln(u)) => exp(a)*exp(c*ln(u))",
                  arithmetic.isolate_logarithms, _NORMAL),
-    ComputedRule("align-gammas", "function", "gamma(a + n), beside gamma(a) => a*(a + 1)*...*gamma(a)",
-                 arithmetic.align_gammas, _NORMAL),
 
     ComputedRule("decide-conditions", "indicator", "a condition that its guard decides => true or false",
                  conditions.decide_conditions, _FOLDING),
@@ -67,6 +65,8 @@ COMPUTED = (
                  conditions.split_cases, _NORMAL),
     ComputedRule("separate-pieces", "indicator", "pieces that overlap => pieces that do not",
                  conditions.separate_pieces, _PIECES),
+    ComputedRule("group-factors", "indicator", "a density of independent parts => the product of theirs",
+                 conditions.group_factors),
     ComputedRule("split-on-condition", "indicator", "f => [c]*f + [not c]*f, for a condition of the table",
                  conditions.split_on, _NORMAL),
     ComputedRule("brackets-to-bounds", "indicator", "integral(x: real, [a <= x <= b]*f) => integral(x, a, b, f)",
@@ -90,7 +90,7 @@ COMPUTED = (
     ComputedRule("convolve-tables", "integral", "the sum over k of f(k)*g(u - k), for tables => a table in u",
                  enumeration.convolve_tables, _PIECES),
 
-    ComputedRule("write-out", "shorten", "a normal form => factored, with squares completed, where that is shorter",
+    ComputedRule("write-out", "shorten", "a normal form => factored, with squares completed and gammas gathered",
                  arrangements.write_out, _PIECES),
     ComputedRule("fold-pieces", "shorten", "neighbouring pieces => one piece with abs, min or max",
                  arrangements.fold_pieces, _PIECES),

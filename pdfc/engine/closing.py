@@ -4,23 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 from pdfc.engine.pieces import Pieces, Work
 from pdfc.engine.run import Rewritten
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.substitutions import changes_of_variable
-from pdfc.rewrites.computed.table import Fit, fit
+from pdfc.rewrites.computed.table import Fit, fits
 from pdfc.rewrites.patterns import instantiate
 from pdfc.rewrites.rule import PatternRule
 from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import INTEGRALS, Term, postorder
+from pdfc.syntax.terms import INTEGRALS, ZERO, Term, make, num, postorder
 
 # Changes of variable and case splits, one inside the other.
 _MAX_DETOURS = 4
+_FEW_VALUES = 2
 _SPLITTABLE = frozenset({"lt", "le", "eq", "ne", "or", *CHAINS})
 
-Entry = tuple[PatternRule, Fit]
 Attempt = Callable[[], Term | None]
+
+
+class Entry(NamedTuple):
+    """A rule of the table, and which of the ways to fit it this is."""
+
+    rule: PatternRule
+    fit: Fit
+    choice: int
 
 
 class Closer:
@@ -30,6 +40,7 @@ class Closer:
         self.run, self.pieces, self.reduce = pieces.run, pieces, reduce
         self._closed: dict[tuple[Term, Facts], Rewritten] = {}
         self._failed: dict[tuple[Term, Facts], int] = {}
+        self._entries: dict[tuple[Term, Facts], tuple[list[Entry], list[Term]]] = {}
         self._detours = 0
 
     def close(self, term: Term, facts: Facts) -> Term:
@@ -47,7 +58,7 @@ class Closer:
 
     def _attempts(self, term: Term, facts: Facts) -> Iterator[Attempt]:
         entries, open_conditions = self.entries(term, facts)
-        first = [entry for entry in entries if not self.run.plan.is_last_resort(entry[0])]
+        first = [entry for entry in entries if entry.rule not in self.run.plan.last_resorts]
         if first:
             yield partial(self._by_entry, term, facts, first[0])
         if term.integrals > 1:
@@ -58,6 +69,8 @@ class Closer:
             yield partial(self._detour, "partial-fractions", term, facts)
             if open_conditions and not entries:
                 yield partial(self._detour, "split-on-condition", term, facts, open_conditions[0])
+            for condition in _degenerate_cases(term, facts)[:1] if not entries else ():
+                yield partial(self._detour, "split-on-condition", term, facts, condition)
             if not entries or self._detours == 0:
                 for choice in range(len(changes_of_variable(term, facts))):
                     yield partial(
@@ -68,41 +81,53 @@ class Closer:
 
     def entries(self, term: Term, facts: Facts) -> tuple[list[Entry], list[Term]]:
         """Entries whose conditions hold, up to the first that is no last resort; and conditions that may."""
-        found, undecided = [], []
+        key = (term, facts)
+        if key not in self._entries:
+            found, undecided = self._entries[key] = [], []
+            for entry, missing in self._candidates(term, facts):
+                last_resort = entry.rule in self.run.plan.last_resorts
+                if not missing:
+                    found.append(entry)
+                    if not last_resort:
+                        break
+                elif not last_resort:
+                    undecided.append(missing[0])
+        return self._entries[key]
+
+    def _candidates(self, term: Term, facts: Facts) -> Iterator[tuple[Entry, list[Term]]]:
+        """Entries that fit and whose conditions are not false, with those that are not proved."""
         shaping = "fit-table-entry" in self.run.plan.computed
         for rule in self.run.plan.table:
-            fitted = fit(term, facts, rule)
-            if fitted is None or (fitted.term is not term and not shaping):
-                continue
-            missing = []
-            for pattern in rule.all_conditions:
-                condition = instantiate(pattern, fitted.bindings)
-                if not (verdict := facts.decide(condition)):
-                    missing.append(condition)
-                    if verdict is False or condition.op not in _SPLITTABLE:
-                        break
-            else:
-                if not missing:
-                    found.append((rule, fitted))
-                    if not self.run.plan.is_last_resort(rule):
-                        break
-                elif not self.run.plan.is_last_resort(rule):
-                    undecided.append(missing[0])
-        return found, undecided
+            for choice, fitted in enumerate(fits(term, facts, rule)):
+                missing = []
+                for pattern in rule.all_conditions:
+                    condition = instantiate(pattern, fitted.bindings)
+                    if not (verdict := facts.decide(condition)):
+                        missing.append(condition)
+                        if verdict is False or condition.op not in _SPLITTABLE:
+                            break
+                else:
+                    if shaping or fitted.term is term:
+                        yield Entry(rule, fitted, choice), missing
 
-    def _by_entry(self, term: Term, facts: Facts, entry: Entry) -> Term | None:
-        [fired] = self.run.fire([(entry[0], entry[1].instance, entry[1].bindings)], facts)
-        return self._after_entry(term, facts, entry, fired)
-
-    def _after_entry(self, term: Term, facts: Facts, entry: Entry, fired: Rewritten) -> Term | None:
-        rule, fitted = entry
-        if fired[0] is fitted.instance:
+    def fired(self, term: Term, facts: Facts, entry: Entry, outcome: Rewritten | None = None) -> Term | None:
+        """The term after an entry, whose `outcome` in the e-graph may be known already."""
+        rule, fitted, choice = entry
+        outcome = outcome or self.run.fire([(rule, fitted.instance, fitted.bindings)], facts)[0]
+        if outcome[0] is fitted.instance:
             return None
         if fitted.term is not term:
-            self.run.note("fit-table-entry", term, fitted.term, facts, rule)
-        result = self.pieces.unbind(self.run.replace_parts(fitted.term, {fitted.instance: fired}), facts)
-        result = self.reduce(result, facts)
-        return None if result.integrals else self.run.apply("collect", result, facts) or result
+            self.run.note("fit-table-entry", term, fitted.term, facts, rule, choice)
+        return self.pieces.unbind(self.run.replace_parts(fitted.term, {fitted.instance: outcome}), facts)
+
+    def _by_entry(
+        self, term: Term, facts: Facts, entry: Entry, outcome: Rewritten | None = None
+    ) -> Term | None:
+        result = self.fired(term, facts, entry, outcome)
+        result = result and self.reduce(result, facts)
+        return (
+            None if result is None or result.integrals else self.run.apply("collect", result, facts) or result
+        )
 
     def _termwise(self, term: Term, facts: Facts, multiply_out: bool) -> Term | None:
         split = self.run.apply("integrate-termwise", term, facts, multiply_out)
@@ -124,13 +149,13 @@ class Closer:
             (term, entry)
             for term in (terms if len(terms) > 1 else ())
             for entry in self.entries(term, facts)[0][:1]
-            if not entry[0].right.integrals and not self.run.plan.is_last_resort(entry[0])
+            if not entry[0].right.integrals and entry.rule not in self.run.plan.last_resorts
         ]
         fired = self.run.fire(
-            [(rule, fitted.instance, fitted.bindings) for _, (rule, fitted) in direct], facts
+            [(rule, fitted.instance, fitted.bindings) for _, (rule, fitted, _) in direct], facts
         )
         for (term, entry), outcome in zip(direct, fired, strict=True):
-            result, steps = self.run.capture(partial(self._after_entry, term, facts, entry, outcome))
+            result, steps = self.run.capture(partial(self._by_entry, term, facts, entry, outcome))
             if result is not None:
                 self._closed[term, facts] = result, steps
 
@@ -147,6 +172,19 @@ class Closer:
             self._detours -= 1
         special = elementary and any(part.op in ("gammainc", "betainc") for part in postorder(result))
         return None if special else result
+
+
+def _degenerate_cases(term: Term, facts: Facts) -> list[Term]:
+    """Cases that may keep an integrand from the table: a base of 0 in `b^(n - k)`, or an int with few values."""
+    x = term.args[0]
+    bases = [part.args[0] for part in postorder(term.args[-1]) if part.op == "power" and part.args[1].has(x)]
+    cases = [make("eq", base, ZERO) for base in bases if not base.has(x) and facts.sign_of(base) & NULL]
+    for variable in term.variables:
+        if variable.type.kind == "int":
+            low, high = facts.interval(facts.normal(variable))[:2]
+            if not isinstance(low, float) and low < high <= low + _FEW_VALUES:
+                cases.append(make("eq", variable, num(low)))
+    return cases
 
 
 def _is_product(term: Term) -> bool:

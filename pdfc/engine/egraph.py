@@ -80,7 +80,9 @@ class EGraph:
         )
 
     def _execute(self, text: str) -> None:
-        self._egglog.run_program(*self._egglog.parse_program(text))
+        # A command a line: egglog 13.2 copies the whole text into every node that it parses.
+        for line in text.splitlines():
+            self._egglog.run_program(*self._egglog.parse_program(line))
 
     def _command(self, text: str) -> None:
         if self.transcript is not None:
@@ -156,7 +158,7 @@ class EGraph:
                 logging_text(rule, spelling, self._number(rule), first + at, name)
                 for at, (rule, spelling) in enumerate(loaded.spellings)
             )
-            self._execute(f"(ruleset {name})" + "".join(rules))
+            self._execute(f"(ruleset {name})\n" + "".join(rules))
             loaded.log = self._egglog.parse_program(f"(run {name} 1)")
         self._egglog.run_program(*loaded.log)
 

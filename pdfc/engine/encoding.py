@@ -33,9 +33,9 @@ WIDTH = 16
 # A rule with conditions Asks about its bindings, which it Holds for once the analyses have proved them.
 # Applied logs the bindings of a match.
 SCHEMA = (
-    "(datatype E (Num BigRat) (Var String String) (Part i64)\n  "
-    + "\n  ".join(f"({CONSTRUCTORS[op]}{' E' * arity})" for op, arity in ARITIES.items())
-    + ")\n(relation Root (i64 E))\n(relation Defines (i64 E))\n"
+    "(datatype E (Num BigRat) (Var String String) (Part i64))\n"
+    + "".join(f"(constructor {CONSTRUCTORS[op]} ({' '.join('E' * n)}) E)\n" for op, n in ARITIES.items())
+    + "(relation Root (i64 E))\n(relation Defines (i64 E))\n"
     + "".join(f"(relation {name} (i64{' E' * WIDTH}))\n" for name in ("Asks", "Holds", "Applied"))
     + '(ruleset link)\n(rule ((Defines i e)) ((union (Part i) e)) :ruleset link :name "link")\n'
 )
@@ -54,7 +54,7 @@ def row(table: str, number: int, values: Sequence[str]) -> str:
 def clearing_rules() -> str:
     """Deleting every row is many times faster than push and pop, which copy the rules too."""
     rows = (f"({name}{''.join(f' a{at}' for at in range(arity))})" for name, arity in TABLES.items())
-    return "(ruleset clear)" + "".join(f"(rule ({row}) ((delete {row})) :ruleset clear)" for row in rows)
+    return "(ruleset clear)\n" + "".join(f"(rule ({row}) ((delete {row})) :ruleset clear)\n" for row in rows)
 
 
 def _whole(value: int) -> str:

@@ -17,16 +17,16 @@ _NO_FUNCTIONS = ARITHMETIC | {"var", "pi", "inf", "bracket", "lt", "le", "true",
 class Functions:
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._plain: set[Term] = set()
+        self._holds_functions: dict[Term, bool] = {}
         self._opened: dict[tuple[Term, Facts], Rewritten | None] = {}
         self._identities: dict[tuple[Term, Facts], Term] = {}
 
     def _has_functions(self, term: Term) -> bool:
-        if term not in self._plain:
-            if term.op not in _NO_FUNCTIONS or any([self._has_functions(arg) for arg in term.args]):
-                return True
-            self._plain.add(term)
-        return False
+        found = self._holds_functions.get(term)
+        if found is None:
+            found = term.op not in _NO_FUNCTIONS or any([self._has_functions(arg) for arg in term.args])
+            self._holds_functions[term] = found
+        return found
 
     def identities(self, term: Term, facts: Facts) -> Term:
         """For computed rules, which count what this does as part of their own step."""
@@ -97,7 +97,7 @@ class Functions:
     def _computed(self, term: Term, facts: Facts) -> Rewritten | None:
         if term.op == "exp" and any(part.op == "ln" for part in postorder(term)):
             name = "isolate-logarithms"
-        elif term.op in ("gamma", "ln", "floor") and not term.mask:
+        elif term.op == "floor" or (term.op in ("gamma", "ln") and not term.mask):
             name = "fold-function"
         else:
             return None

@@ -8,11 +8,10 @@ from pdfc.engine.run import Rewritten
 from pdfc.rewrites.algebra.cases import Splitter, assuming, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE
-from pdfc.rewrites.computed.binders import split_factors
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.computed.enumeration import support
 from pdfc.rewrites.patterns import matches
-from pdfc.syntax.terms import BINDERS, INTEGRALS, Term, postorder
+from pdfc.syntax.terms import INTEGRALS, Term, postorder
 
 # A sum with this many terms is written out at once where a closed form would need floors.
 _SHORT_SUM = 64
@@ -153,15 +152,8 @@ class Integrator:
     def _directly(self, term: Term, facts: Facts) -> Term | None:
         """By an entry that matches as it is, such as that for a sum over bool."""
         entries = self.closer.entries(term, facts)[0]
-        if not entries:
-            return None
-        rule, fitted = entries[0]
-        [fired] = self.run.fire([(rule, fitted.instance, fitted.bindings)], facts)
-        if fired[0] is fitted.instance:
-            return None
-        if fitted.instance is not term:
-            self.run.note("fit-table-entry", term, fitted.instance, facts, rule)
-        return self._after_substitution(self.pieces.unbind(self.run.take(fired), facts), facts)
+        result = self.closer.fired(term, facts, entries[0]) if entries else None
+        return result and self._after_substitution(result, facts)
 
     def _after_substitution(self, term: Term, facts: Facts) -> Term:
         term = self.run.apply("decide-conditions", term, facts) or term
@@ -172,7 +164,9 @@ class Integrator:
         if (table := run.apply("convolve-tables", term, facts)) is not None:
             return table
         points = support(term, facts) if "unroll-sum" in run.plan.computed else None
-        if points is not None and (len(points) <= 2 or (len(points) <= _SHORT_SUM and _needs_floors(term))):
+        if points is not None and (
+            len(points) <= 2 or (len(points) <= _SHORT_SUM and _needs_floors(term, facts))
+        ):
             return self._unrolled(term, facts) or term
         result, steps = run.capture(lambda: self._between_bounds(term, facts))
         result = result or term
@@ -214,7 +208,7 @@ class Integrator:
         if inner is None:
             return run.apply("brackets-to-bounds", term, facts) or term
         as_written = self.closer.entries(term, facts)[0] if term.args[-1].op == "sub" or run.plan.own else []
-        if not any(matches(rule.left, term) for rule, _ in as_written):
+        if not any(matches(entry.rule.left, term) for entry in as_written):
             was_split = not Splitter(x).has_pieces(term.args[-1])
             term = run.inside(term, 3, lambda body: self.pieces.normalise(body, inner))
             if was_split and Splitter(x).has_pieces(term.args[-1]) and self._resplits < _MAX_RESPLITS:
@@ -235,15 +229,17 @@ def _depth(term: Term) -> tuple[int, int]:
     return depths[term], term.integrals
 
 
-def _needs_floors(term: Term) -> bool:
-    """Whether a condition ties the int that is summed over to a real, or has it under a function."""
+def _needs_floors(term: Term, facts: Facts) -> bool:
+    """Whether a comparison ties the int that is summed over to others by more than adding whole numbers."""
     x = term.args[0]
-    for factor in split_factors(term.args[-1]):
-        for part in postorder(factor):
-            if part.type.kind == "bool" and part.has(x) and part.mask != x.mask and part.op not in BINDERS:
-                for inner in postorder(part):
-                    if inner.op == "var" and inner.type.kind == "real":
-                        return True
-                    if inner.has(x) and inner.op in ("mul", "div", "power", "pow", "floor", "fact"):
+    for part in postorder(term.args[-1]):
+        if part.type.kind == "bool" and part.has(x) and part.mask != x.mask:
+            sides = [arg for arg in part.args if arg.type.numeric]
+            for side in postorder(*sides):
+                if side.op == "var" and side.type.kind == "real":
+                    return True
+                if side.has(x) and side.op in ("mul", "div", "power", "pow", "floor", "fact"):
+                    line = facts.linear(facts.normal(side), x)
+                    if line is None or line[0].number not in (1, -1):
                         return True
     return False

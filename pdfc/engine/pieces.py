@@ -8,12 +8,13 @@ from pdfc.engine.functions import Functions
 from pdfc.engine.run import Run
 from pdfc.rewrites.algebra.cases import guarded_by
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.computed.enumeration import MAX_POINTS
 from pdfc.syntax.terms import Term, factors_of, postorder
 
 Work = Callable[[Term, Facts], Term]
 
-# About what one entry of a table adds to the size of a term.
-_ENTRY_SIZE = 7
+# About twice what one entry adds to the size of a table: a formula that is nearly as short is kept.
+_ENTRY_SIZE = 14
 
 
 class Pieces:
@@ -59,7 +60,7 @@ class Pieces:
             if settled is term:
                 break
             term = settled
-        return self.tabulated(term, facts, term.size // _ENTRY_SIZE)
+        return self.tabulated(term, facts, min(term.size // _ENTRY_SIZE, MAX_POINTS))
 
     def _settle(self, body: Term, facts: Facts) -> Term:
         body = self.run.apply("decide-conditions", body, facts) or body

@@ -10,7 +10,7 @@ from pdfc.engine.proofs import Rewrite
 from pdfc.engine.report import Growth, Report, StopReason
 from pdfc.engine.saturation import Problem, Saturation, saturate
 from pdfc.extract.checks import fault_in
-from pdfc.limits import Limits
+from pdfc.limits import INTEGRALS_PER_BUDGET, Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import ARITHMETIC
 from pdfc.rewrites.patterns import Bindings, instantiate
@@ -44,9 +44,12 @@ class Plan:
         self.logspace: list[Block] = [tuple(logarithmic)] if logarithmic else []
         equations = [r for r in others if isinstance(r, PatternRule)]
         # A user's entry comes first, and those that bring in an incomplete gamma or beta function last.
+        self.last_resorts = {
+            r for r in equations if r.left.integrals and r not in self.own and _is_last_resort(r)
+        }
         self.table = sorted(
             (rule for rule in equations if rule.left.op in INTEGRALS),
-            key=lambda rule: (rule not in self.own, self.is_last_resort(rule)),
+            key=lambda rule: (rule not in self.own, rule in self.last_resorts),
         )
         self.opening: dict[str, list[PatternRule]] = {}
         for rule in equations:
@@ -63,9 +66,10 @@ class Plan:
         }
         self.all = _blocks(others, self.own)
 
-    def is_last_resort(self, rule: PatternRule) -> bool:
-        introduced = {part.op for part in postorder(rule.right)} - {part.op for part in postorder(rule.left)}
-        return bool(introduced & {"gammainc", "betainc", "digamma"})
+
+def _is_last_resort(rule: PatternRule) -> bool:
+    introduced = {part.op for part in postorder(rule.right)} - {part.op for part in postorder(rule.left)}
+    return bool(introduced & {"gammainc", "betainc", "digamma"})
 
 
 def _blocks(rules: Iterable[PatternRule | FoldRule], own: Sequence[PatternRule | FoldRule]) -> list[Block]:
@@ -92,6 +96,14 @@ class Run:
         self.trail: list[Rewrite] = []
         self.saturations: list[Saturation] = []
         self.budget = limits.steps
+        self._allowed = False
+
+    def allow_for(self, term: Term) -> None:
+        """Once in a run: a long program gets the budget of steps again for each so many integrals."""
+        if not self._allowed and term.integrals >= INTEGRALS_PER_BUDGET:
+            count = sum(part.op in INTEGRALS for part in postorder(term))
+            self.budget += self.limits.steps * (count // INTEGRALS_PER_BUDGET)
+        self._allowed = True
 
     def afford(self, cost: int) -> bool:
         if self.budget <= 0:

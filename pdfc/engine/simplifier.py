@@ -16,6 +16,7 @@ from pdfc.syntax.terms import Term, postorder
 
 # A result with more nodes than this gets no e-graph of its own, and one past the second has `let`s.
 _POLISHED_NODES, _UNSHARED_SIZE = 1500, 50_000
+_LONG_ROOTS = 150
 _SHORT_TABLE = 16
 _MAX_ROUNDS = 3
 
@@ -53,14 +54,14 @@ class Simplifier:
         facts = self.pieces.scope()
         for variable in generic:
             facts = facts.almost_everywhere(variable)
-        return self._reduced(self._prepared(term, facts), facts)
+        return self._tidied(self.integrator.reduce(self._prepared(term, facts), facts), facts)
 
     def _prepared(self, term: Term, facts: Facts) -> Term:
         term = self.pieces.unbind(term, facts)
+        self.run.allow_for(term)
         return self.run.apply("rename-bound", term, facts) or term
 
-    def _reduced(self, term: Term, facts: Facts) -> Term:
-        term = self.integrator.reduce(term, facts)
+    def _tidied(self, term: Term, facts: Facts) -> Term:
         return self.pieces.tidy(term, facts) if term.type.numeric else self.pieces.normalise(term, facts)
 
     def _simplified(self, term: Term, facts: Facts, exact: Facts, result: Sequence[Term]) -> Term:
@@ -76,14 +77,27 @@ class Simplifier:
                     term, position, lambda b, s=side, f=inner: self._simplified(b, f, exact, [*result, s])
                 )  # type: ignore[misc]
             return term
+        leading = sum(variable.mask for variable in result)
+        term = self.integrator.reduce(term, facts)
+        return self._settled(term, facts, exact, leading)
+
+    def _settled(self, term: Term, facts: Facts, exact: Facts, leading: int) -> Term:
+        run = self.run
+        if (grouped := run.apply("group-factors", term, facts, leading)) is not None:
+            for position in (0, 1):
+                grouped = run.inside(
+                    grouped, position, lambda part: self._settled(part, facts, exact, leading)
+                )
+            return grouped
+        # A user's entry in the table may match only what is written out, and leave more to do.
         for _ in range(_MAX_ROUNDS):
-            before = self._reduced(term, facts)
+            before = self._tidied(term, facts)
             # Even with no budget left, a result gets its values at knots and a readable form.
             run.budget = max(run.budget, min(run.limits.steps, 5000))
-            term = self._finished(before, facts, exact, sum(variable.mask for variable in result))
-            if term.integrals >= before.integrals:
+            term = self._finished(before, facts, exact, leading)
+            if term.integrals >= before.integrals or not run.plan.own:
                 break
-            term = self._prepared(term, facts)
+            term = self.integrator.reduce(self._prepared(term, facts), facts)
         return term
 
     def _finished(self, term: Term, facts: Facts, exact: Facts, leading: int) -> Term:
@@ -142,7 +156,11 @@ class Simplifier:
         return run.take(result)
 
     def _shared(self, term: Term, facts: Facts) -> Term:
-        if self.cost is costs.dag or term.size > _UNSHARED_SIZE:
-            self.run.budget = max(self.run.budget, 1)
-            return self.run.apply("share-subterms", term, facts) or term
-        return term
+        """With `let`s where the cost model wants them, or the text would be far too long without."""
+        wanted = self.cost is costs.dag or term.size > _UNSHARED_SIZE
+        if not wanted and not (
+            term.size > _LONG_ROOTS and any(part.op == "root" for part in postorder(term))
+        ):
+            return term
+        self.run.budget = max(self.run.budget, 1)
+        return self.run.apply("share-subterms", term, facts) or term

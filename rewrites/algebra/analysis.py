@@ -153,15 +153,33 @@ class Analysis(NormalForm):
         return signs
 
     def _by_monotony(self, poly: Poly) -> int:
-        """Two positive terms with roots in them compare as their squares do."""
-        if len(poly.terms) != 2 or not any(isinstance(e, Fraction) for _, e in poly.factors()):
+        """Two values of an increasing function compare as their arguments do, and two roots as their squares."""
+        if len(poly.terms) != 2:
+            return ANY_SIGN
+        (left, a), (right, b) = poly.ordered()
+        if len(left) == len(right) == 1 and a == -b and (arguments := self._arguments(left[0], right[0])):
+            return self.sign(self.expand(arguments[0] - arguments[1]).scale(a))
+        if len(left) == 1 and left[0][0] is EULER and not right and a == -b:
+            return self.sign(as_poly(left[0][1]).scale(a))
+        if not any(isinstance(e, Fraction) for _, e in poly.factors()):
             return ANY_SIGN
         first, second = (Poly({monomial: c}) for monomial, c in poly.ordered())
-        if self.sign(first) & NEGATIVE:
-            first, second = second, first
-        if self.sign(first) & NEGATIVE or self.sign(second) & POSITIVE:
-            return ANY_SIGN
-        return self.sign(self.expand(self.power(first, 2) - self.power(second, 2)))
+        for root, other in ((first, second), (second, first)):
+            if (signs := self.sign(root)) & NON_ZERO != NON_ZERO:
+                squares = self.sign(self.expand(self.power(root, 2) - self.power(other, 2)))
+                direction = NEGATIVE if signs & NEGATIVE else POSITIVE
+                if squares == POSITIVE or not multiplied(direction, self.sign(other)) & POSITIVE:
+                    return multiplied(direction, squares)
+        return ANY_SIGN
+
+    def _arguments(self, first: Factor, second: Factor) -> list[Poly] | None:
+        if first[0] is EULER and second[0] is EULER:
+            return [as_poly(first[1]), as_poly(second[1])]
+        op = first[0].op
+        if op != second[0].op or op not in ("ln", "erf", "atan") or first[1] != 1 or second[1] != 1:
+            return None
+        arguments = [self.normal(base.args[0]) for base, _ in (first, second)]
+        return arguments if op != "ln" or all(self.sign(a) == POSITIVE for a in arguments) else None
 
     def _by_ends(self, poly: Poly, x: Term) -> int:
         """A function that is linear in x lies between its values at the bounds of x."""
@@ -317,6 +335,7 @@ class Analysis(NormalForm):
 
 
 _FROM_ARGUMENTS = ("ln", "abs", "floor", "min", "max", "if", "erf", "atan", "gamma", "besselk")
+_CURVED = ("add", "exp", "ln", "erf", "atan")
 # Marks the value at a bound that the variable does not reach.
 _OPEN = 8
 
@@ -330,4 +349,4 @@ def _tractable(poly: Poly) -> bool:
 
 
 def _is_linear(poly: Poly) -> bool:
-    return all(len(m) == 1 and m[0][1] == 1 and m[0][0].op != "add" for m in poly.terms if m)
+    return all(len(m) == 1 and m[0][1] == 1 and m[0][0].op not in _CURVED for m in poly.terms if m)

@@ -9,7 +9,19 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.signs import ANY_SIGN, RELATIONS
 from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import BINDERS, FALSE, ONE, TRUE, ZERO, Term, factors_of, make, product, summands
+from pdfc.syntax.terms import (
+    BINDERS,
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Term,
+    factors_of,
+    make,
+    product,
+    summands,
+    summed,
+)
 
 MAX_CASES = 1500
 _CHOICES = frozenset({"if", "bracket", "abs", "min", "max", "pow"})
@@ -90,7 +102,12 @@ class Splitter:
         if op == "bracket":
             return [(scope, ONE) for scope in self.where(args[0], facts)]
         if op == "add":
-            return _limited([piece for part in summands(term) for piece in self.pieces(part, facts)])
+            # Terms with one scope are added here, or a product of such sums would be multiplied out.
+            bodies: dict[Facts, list[Term]] = {}
+            for part in summands(term):
+                for scope, body in self.pieces(part, facts):
+                    bodies.setdefault(scope, []).append(body)
+            return _limited([(scope, summed(parts)) for scope, parts in bodies.items()])
         if op in ("neg", "sub"):
             found = self.pieces(args[0], facts) if op == "sub" else []
             return found + [(scope, make("neg", body)) for scope, body in self.pieces(args[-1], facts)]

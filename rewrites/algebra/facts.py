@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from pdfc.rewrites.algebra.analysis import Analysis
 from pdfc.rewrites.algebra.poly import Poly, content, quotient, whole_monomial
@@ -42,6 +43,7 @@ class Facts(Analysis):
         self.added: Constraint | None = None
         self.decided: dict[Term, Term] = {}  # terms without the conditions that this scope decides
         self.narrowed: dict[tuple[Term, bool], Facts | None] = {}  # the scopes under whole conditions
+        self.layouts: dict[int, Any] = {}  # the ways to write terms here, by their leading variables
         self._root = self
         self._touched = 0
         self._children: dict[Constraint, Facts | None] = {}

@@ -26,6 +26,7 @@ from pdfc.rewrites.algebra.signs import (
     NULL,
     POSITIVE,
     SINGLE_SIGNS,
+    added,
     multiplied,
     negated,
     within,
@@ -42,13 +43,13 @@ def compare(poly: Poly, signs: int, facts: Facts, x: Term | None = None) -> list
     """
     poly = facts.rewritten(poly)
     if x is not None and poly.has(x):
-        return _Solver(x, True).solve(poly, signs, facts)
+        return _Solver(x).solve(poly, signs, facts)
     variables = [v for v in poly.term.variables if v.type.numeric]
     if len(variables) == 1:
-        return _Solver(variables[0], False).solve(poly, signs, facts)
+        return _Solver(variables[0]).solve(poly, signs, facts)
     for variable in variables:
         if variable.mask & facts.generic:
-            scopes = _Solver(variable, False).solve(poly, signs, facts)
+            scopes = _Solver(variable).solve(poly, signs, facts)
             if len(scopes) <= 1:
                 return scopes
     return _assumed(poly, signs, facts)
@@ -67,17 +68,27 @@ def ceiling_of(poly: Poly, facts: Facts) -> Poly:
     return -floor_of(-poly, facts)
 
 
+def joined_logarithms(parts: dict[Monomial, Poly], facts: Facts) -> Poly | None:
+    """The product whose logarithm is a sum of several logarithms with whole coefficients."""
+    result = UNITY
+    for kernel, weight in parts.items():
+        base, exponent = kernel[0]
+        if len(kernel) > 1 or exponent != 1 or base.op != "ln" or not isinstance(weight.number, int):
+            return None
+        if facts.sign_of(base.args[0]) != POSITIVE:
+            return None
+        result = facts.mul(result, facts.power(facts.normal(base.args[0]), weight.number))
+    return result if len(parts) > 1 else None
+
+
 def _assumed(poly: Poly, signs: int, facts: Facts) -> list[Facts]:
     scope = facts.assume(poly, signs)
     return [] if scope is None else [scope]
 
 
 class _Solver:
-    """`for_bounds` says that the answer is to bound a sum or an integral, where `!=` is of no use."""
-
-    def __init__(self, x: Term, for_bounds: bool) -> None:
+    def __init__(self, x: Term) -> None:
         self.x = x
-        self.for_bounds = for_bounds
         self.depth = 0
 
     def solve(self, poly: Poly, signs: int, facts: Facts) -> list[Facts]:
@@ -91,8 +102,6 @@ class _Solver:
             return _assumed(poly, signs, facts)
         self.depth += 1
         try:
-            if signs == NON_ZERO and self.for_bounds:
-                return self.solve(poly, POSITIVE, facts) + self.solve(poly, NEGATIVE, facts)
             return self._solve(poly, signs, facts)
         finally:
             self.depth -= 1
@@ -164,10 +173,10 @@ class _Solver:
         offset = parts.pop((), NIL)
         kernels = [Poly({kernel: 1}) for kernel in parts]
         weights = list(parts.values())
-        if len(parts) == 1:
-            return self._one_kernel(kernels[0], weights[0], offset, signs, facts) or (
-                [] if self._invertible(kernels[0]) else _assumed(poly, signs, facts)
-            )
+        if len(parts) == 1 and self._invertible(kernels[0]):
+            return self._one_kernel(kernels[0], weights[0], offset, signs, facts)
+        if (joined := joined_logarithms(parts, facts)) is not None:
+            return self.solve(joined - facts.rewritten(facts.exp(-offset)), signs, facts)
         if len(parts) == 2 and not offset and facts.sign(kernels[1]) == POSITIVE:
             ratio = facts.div(kernels[0], kernels[1])
             if self._invertible(ratio):
@@ -176,7 +185,32 @@ class _Solver:
             for low, high in ((0, 1), (1, 0)):
                 if facts.power(kernels[low], 2) == kernels[high] and self._invertible(kernels[low]):
                     return self._quadratic(kernels[low], weights[high], weights[low], offset, signs, facts)
-        return _assumed(poly, signs, facts)
+        return self._by_squaring(poly, signs, facts)
+
+    def _by_squaring(self, poly: Poly, signs: int, facts: Facts) -> list[Facts]:
+        """`a + b`, with one square root in b: if they differ in sign, the larger square decides."""
+        roots = [
+            b for b, e in poly.factors() if b.has(self.x) and isinstance(e, Fraction) and e.denominator == 2
+        ]
+        rooted = Poly(
+            {m: c for m, c in poly.terms.items() if any(b in roots[:1] and not is_whole(e) for b, e in m)}
+        )
+        rest = poly - rooted
+        if not roots or not rest or len(poly.terms) > 4 or self.depth > _MAX_DEPTH // 2:
+            return _assumed(poly, signs, facts)
+        scopes = []
+        for domain, radicand in self._signs_of(facts.normal(roots[0]), facts):
+            if radicand != POSITIVE:
+                scopes += self.solve(rest, signs, domain)
+                continue
+            for outer, first in self._signs_of(rest, domain):
+                for scope, second in self._signs_of(rooted, outer):
+                    if (known := added(first, second)) != ANY_SIGN:
+                        scopes += [scope] if known & signs else []
+                        continue
+                    a, b = (scope.power(scope.normal(part.term), 2) for part in (rest, rooted))
+                    scopes += self.solve(scope.expand(a - b), multiplied(first, signs), scope)
+        return scopes
 
     def _invertible(self, kernel: Poly) -> bool:
         if len(kernel.terms) != 1:
@@ -193,8 +227,6 @@ class _Solver:
 
     def _one_kernel(self, kernel: Poly, weight: Poly, offset: Poly, signs: int, facts: Facts) -> list[Facts]:
         """`weight*kernel + offset`."""
-        if not self._invertible(kernel):
-            return []
         monomial, unit = kernel.single
         weight = weight.scale(unit)
         scopes = []

@@ -25,6 +25,7 @@ from pdfc.rewrites.algebra.poly import (
     quotient,
     sorted_monomial,
     total,
+    whole_monomial,
 )
 from pdfc.rewrites.algebra.products import Products
 from pdfc.rewrites.algebra.radicals import add_exponents
@@ -37,9 +38,9 @@ SMALL_EXPANSION, LARGE_EXPANSION = 48, 1500
 
 ARITHMETIC = frozenset({"num", "add", "sub", "neg", "mul", "div", "power", "sqrt", "exp"})
 _FUNCTIONS = {name for name, entry in OPERATORS.items() if set(entry.operands) <= {"number", "int"}}
-# Their rules look for a product, or for a minus sign, in the argument.
+# Their rules look for a product, or for a minus sign, in the argument; those of floor for a whole part too.
 _OF_PRODUCTS = ("ln", "abs")
-_ODD = ("erf", "atan", "asin")
+_ODD = ("erf", "atan", "asin", "floor")
 
 
 class NormalForm(Products):
@@ -97,6 +98,10 @@ class NormalForm(Products):
         if op in _OF_PRODUCTS:
             return self.factored(poly).term
         poly = self.canonical(poly)
+        if op == "floor":
+            whole = Poly({m: c for m, c in poly.terms.items() if whole_monomial(m) and c.denominator == 1})
+            if whole and whole != poly:
+                return make("add", (poly - whole).term, whole.term)
         return make("neg", (-poly).term) if op in _ODD and poly and poly.ordered()[0][1] < 0 else poly.term
 
     def exp(self, poly: Poly) -> Poly:
@@ -141,7 +146,11 @@ class NormalForm(Products):
     def _expand(self, monomial: Monomial, limit: int, variable: Term | None) -> Poly:
         if variable is None and (known := self._expanded.get((monomial, limit))) is not None:
             return known
-        chosen = [f for f in monomial if _expandable(f) and (variable is None or f[0].has(variable))]
+        chosen = [
+            f
+            for f in monomial
+            if _expandable(f) and (f[0].has(variable) if variable else not is_unwieldy(f[0]))
+        ]
         sums = [(self.normal(base), count) for base, count in chosen if isinstance(count, int)]
         result = Poly({monomial: 1})
         if sums and _expanded_size(sums) <= limit:
@@ -175,6 +184,9 @@ class NormalForm(Products):
         return packed
 
     def _pack(self, poly: Poly) -> Poly:
+        if is_unwieldy(poly.term):
+            self._normal.setdefault(poly.term, poly)
+            return atom(poly.term)
         outer, poly = self.common_factor(poly)
         expanded = self.expand(poly)
         if expanded is not poly and len(expanded.terms) > 1:
@@ -247,7 +259,7 @@ class NormalForm(Products):
         first = exponents[0]
         if all(exponent == first for exponent in exponents):
             return first
-        if base is EULER or base.op == "num" or (0 in exponents and not denominators):
+        if base.op in ("num", "bracket") or (0 in exponents and (base is EULER or not denominators)):
             return 0
         opposite = as_exponent(-as_poly(first))
         offsets = [add_exponents(exponent, opposite) for exponent in exponents]
@@ -291,6 +303,11 @@ class NormalForm(Products):
     def vanishes(self, poly: Poly) -> bool:
         """Whether algebra alone shows that `poly` is 0."""
         return not poly or not self.pack(self.expand(poly, LARGE_EXPANSION))
+
+
+def is_unwieldy(term: Term) -> bool:
+    """Such a sum is left as it is, so that a long chain builds a term with much sharing in linear time."""
+    return term.size > (4000 if term.mask else 400)
 
 
 def _expandable(factor: Factor) -> bool:

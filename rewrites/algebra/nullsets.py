@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 from pdfc.rewrites.algebra.normal import NormalForm
-from pdfc.rewrites.algebra.poly import EULER, Factor, Monomial, Poly, as_poly
+from pdfc.rewrites.algebra.poly import EULER, Factor, Monomial, Poly, as_poly, atom
 from pdfc.rewrites.algebra.signs import NULL, POSITIVE
 from pdfc.syntax.terms import Term, postorder, variables_in
 
 
 def almost_never_zero(poly: Poly, generic: int, scope: NormalForm) -> bool:
     """Whether, whatever the other variables are, `poly` is 0 only on a null set of a generic variable."""
+    for base, exponent in poly.factors():
+        # A term that spreads is a whole number only on a null set.
+        if base.op == "floor" and exponent == 1 and ((base, 1),) in poly.terms:
+            inner = scope.normal(base.args[0])
+            if poly == (atom(base) - inner).scale(poly.terms[(base, 1),]):
+                reals = [v for v in variables_in(poly.mask & generic) if v.type.kind == "real"]
+                return any(_spreads(inner, variable, scope) for variable in reals)
     for variable in variables_in(poly.mask & generic):
         if variable.type.kind == "real":
             parts = scope.collect(scope.expand(poly, variable=variable), variable)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from itertools import combinations
 
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError
 from pdfc.rewrites.algebra.facts import Constraint, Facts
-from pdfc.rewrites.algebra.normal import LARGE_EXPANSION, SMALL_EXPANSION
+from pdfc.rewrites.algebra.normal import SMALL_EXPANSION, is_unwieldy
 from pdfc.rewrites.algebra.poly import EULER, Poly, total
 from pdfc.rewrites.algebra.signs import (
     ANY_SIGN,
@@ -22,11 +24,12 @@ from pdfc.syntax.terms import ZERO, Term, make, product, summed
 
 # Pieces are compared in pairs only up to this many.
 MAX_COMPARED = 40
+_FACTORED_SIZE = 400
 
 Guard = tuple[Constraint, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Piece:
     """`scope` is the outer scope with the guard assumed."""
 
@@ -89,19 +92,47 @@ def minimal(constraints: Sequence[Constraint], outer: Facts) -> Guard:
 
 def compact(poly: Poly, scope: Facts) -> Poly:
     """Multiplied out, so that terms cancel, unless that makes many more of them."""
+    if len(poly.terms) == 1 and poly.term.size <= _FACTORED_SIZE:
+        poly = _without_conjugates(poly, scope)
+    if len(poly.terms) == 1 and poly.term.size <= _FACTORED_SIZE:
+        exponents = [e for base, e in poly.single[0] if base.op == "add" and isinstance(e, int)]
+        poly = scope.factored(poly) if exponents and min(exponents) < 0 < max(exponents) else poly
     if len(poly.terms) <= 1 and not _splits_an_exponential(poly, scope):
+        return poly
+    if is_unwieldy(poly.term) and not poly.mask:
         return poly
     expanded = scope.expand(poly, 4 * SMALL_EXPANSION)
     if len(expanded.terms) > max(SMALL_EXPANSION, len(poly.terms)) and expanded.term.size > poly.term.size:
         return poly
-    return scope.canonical(expanded) if len(expanded.terms) <= LARGE_EXPANSION // 10 else expanded
+    return scope.canonical(expanded) if len(expanded.terms) <= 3 * SMALL_EXPANSION else expanded
+
+
+def _without_conjugates(poly: Poly, scope: Facts) -> Poly:
+    """With `(a + sqrt(b))*(a - sqrt(b))` multiplied out."""
+    rooted = [
+        (base, exponent)
+        for base, exponent in poly.single[0]
+        if base.op == "add" and isinstance(exponent, int) and _has_root(scope.normal(base))
+    ]
+    for (a, first), (b, second) in combinations(rooted, 2):
+        if first == second and not _has_root(
+            both := scope.expand(scope.times(scope.normal(a), scope.normal(b)))
+        ):
+            monomial, coefficient = poly.single
+            rest = Poly({tuple(f for f in monomial if f not in ((a, first), (b, second))): coefficient})
+            return scope.mul(rest, scope.power(both, first))
+    return poly
+
+
+def _has_root(poly: Poly) -> bool:
+    return any(isinstance(exponent, Fraction) and base.mask for base, exponent in poly.factors())
 
 
 def _splits_an_exponential(poly: Poly, scope: Facts) -> bool:
     """Whether this is an exponential times a sum of exponentials, whose exponents belong together."""
     factors = poly.factors()
     return any(base is EULER for base, _ in factors) and any(
-        base.op == "add" and exponent == 1 and all(EULER in dict(m) for m in scope.normal(base).terms)
+        base.op == "add" and exponent == 1 and any(EULER in dict(m) for m in scope.normal(base).terms)
         for base, exponent in factors
     )
 

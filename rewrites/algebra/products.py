@@ -72,6 +72,8 @@ class Products(ABC):
                         del factors[position]
                         exponent = add_exponents(exponent, earlier)
                         break
+            if base.op == "bracket" and exponent != 0 and not isinstance(exponent, Poly):
+                exponent = 1
             if exponent != 0:
                 factors.append((base, exponent))
         if not numeric:
@@ -82,7 +84,7 @@ class Products(ABC):
 
     def addable(self, base: Term, a: Exponent, b: Exponent) -> bool:
         """Whether `base^a * base^b = base^(a + b)` at every point."""
-        if base is EULER or a == 0 or b == 0:
+        if base is EULER or a == 0 or b == 0 or (base.op == "bracket" and a == b == 1):
             return True
         if isinstance(a, Poly) or isinstance(b, Poly):
             signs = self.sign_of(base)

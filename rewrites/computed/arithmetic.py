@@ -7,14 +7,13 @@ from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.piecewise import compact
-from pdfc.rewrites.algebra.poly import UNITY, Poly, atom, factor_term, total
+from pdfc.rewrites.algebra.poly import UNITY, Poly, atom, total
 from pdfc.rewrites.algebra.radicals import prime_powers
 from pdfc.rewrites.algebra.signs import POSITIVE
-from pdfc.syntax.terms import PI, Term, make, num, product, summed
+from pdfc.syntax.terms import PI, Term, make, num, product
 
 # Past this, `gamma(n)` reads better than its digits.
 _FOLDED_GAMMA = 36
-_MAX_GAMMA_SHIFT = 12
 
 
 def collect(term: Term, facts: Facts) -> Term | None:
@@ -22,8 +21,8 @@ def collect(term: Term, facts: Facts) -> Term | None:
 
 
 def fold_function(term: Term, facts: Facts) -> Term | None:
-    """The exact value of gamma, ln or floor at a constant, where it has a plainer form."""
-    if term.op not in ("gamma", "ln", "floor") or term.mask:
+    """The exact value of gamma, ln or floor of what is constant, or near enough for a floor."""
+    if term.op != "floor" and (term.op not in ("gamma", "ln") or term.mask):
         return None
     argument = facts.normal(term.args[0])
     value = argument.number
@@ -31,7 +30,8 @@ def fold_function(term: Term, facts: Facts) -> Term | None:
         bounds = facts.interval(argument)
         if isinstance(bounds.low, float) or isinstance(bounds.high, float):
             return None
-        return num(math.floor(bounds.low)) if math.floor(bounds.low) == math.floor(bounds.high) else None
+        highest = math.ceil(bounds.high) - 1 if bounds.high_open else math.floor(bounds.high)
+        return num(highest) if math.floor(bounds.low) == highest else None
     if value is None:
         return None
     if term.op == "ln":
@@ -67,25 +67,3 @@ def isolate_logarithms(term: Term, facts: Facts) -> Term | None:
             alone = make("exp", logarithm if weight == UNITY else make("mul", weight.term, logarithm))
             return make("mul", make("exp", rest.term), alone) if rest else alone
     return None
-
-
-def align_gammas(term: Term, facts: Facts) -> Term | None:
-    """Gamma functions whose arguments differ by a whole number, all through the one with the least."""
-    poly = facts.normal(term)
-    families: dict[Poly, dict[Term, Poly]] = {}
-    for base, _ in poly.factors():
-        if base.op == "gamma" and facts.sign(argument := facts.normal(base.args[0])) == POSITIVE:
-            families.setdefault(argument - math.floor(argument.offset), {})[base] = argument
-    values: dict[Term, Term] = {}
-    for family in families.values():
-        least, *others = sorted(family, key=lambda base: family[base].offset)
-        for base in others:
-            steps = int(family[base].offset - family[least].offset)
-            if steps > _MAX_GAMMA_SHIFT and base.mask or steps > 1000:
-                least = base
-            else:
-                values[base] = product([least, *((family[least] + step).term for step in range(steps))])
-    if not values:
-        return None
-    rows = [[num(c), *(factor_term((values.get(b, b), e)) for b, e in m)] for m, c in poly.ordered()]
-    return facts.normal(summed(product(row) for row in rows)).term

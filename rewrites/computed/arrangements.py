@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import permutations
+from itertools import pairwise, permutations
 
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError
 from pdfc.rewrites.algebra.facts import Facts
@@ -14,6 +14,7 @@ from pdfc.rewrites.algebra.piecewise import (
     condition_of,
     envelope,
     implies,
+    merged,
     minimal,
     opposite,
     pieces_of,
@@ -32,10 +33,10 @@ _MAX_FOLDED = 8
 def write_out(term: Term, facts: Facts, leading: int = 0) -> Term | None:
     """The shortest arrangement of the pieces as they are."""
     if not term.type.numeric:
-        return Layout(facts, leading).atom(term)
+        return Layout.of(facts, leading).atom(term)
     pieces = pieces_of(term, facts)
     return (
-        Layout(facts, leading).expression(facts.normal(term))
+        Layout.of(facts, leading).expression(facts.normal(term))
         if pieces is None
         else _arranged(pieces, facts, leading)
     )
@@ -53,7 +54,7 @@ def fold_pieces(term: Term, facts: Facts, leading: int = 0) -> Term | None:
         forms.append(_arranged(pieces, facts, leading))
     if len(pieces) == 1 and (clipped := _clipped(pieces[0], facts)) is not None:
         forms.append(_arranged([clipped], facts, leading))
-    return min(forms, key=Layout(facts, leading).size, default=None)
+    return min(forms, key=Layout.of(facts, leading).size, default=None)
 
 
 def _fold_once(pieces: list[Piece], facts: Facts) -> list[Piece] | None:
@@ -171,19 +172,24 @@ def _clipped(piece: Piece, facts: Facts) -> Piece | None:
 def _arranged(pieces: list[Piece], facts: Facts, leading: int) -> Term:
     if not pieces:
         return ZERO
-    pieces = sorted((_without_idle_exclusions(piece, facts) for piece in pieces), key=_position)
+    wider = [_without_idle_exclusions(piece, facts) for piece in pieces]
+    options = [pieces] if wider == pieces else [pieces, merged(wider, facts)]
+    forms = [form for option in options for form in _forms(sorted(option, key=_position), facts, leading)]
+    return min(forms, key=Layout.of(facts, leading).size)
+
+
+def _forms(pieces: list[Piece], facts: Facts, leading: int) -> list[Term]:
     shared = [c for c in pieces[0].guard if all(c in piece.guard for piece in pieces)]
     guards = [tuple(shared)]
     if 1 < len(pieces) <= MAX_COMPARED:
         guards.append(minimal(envelope(pieces), facts))
-    layout = Layout(facts, leading)
-    forms = [
+    layout = Layout.of(facts, leading)
+    return [
         form
         for guard in dict.fromkeys(guards)
         if (scope := facts.given(list(guard))) is not None
         for form in _Arrangement(pieces, guard, scope, layout).forms()
     ]
-    return min(forms, key=layout.size)
 
 
 def _without_idle_exclusions(piece: Piece, facts: Facts) -> Piece:
@@ -215,7 +221,7 @@ class _Arrangement:
 
     def __init__(self, pieces: list[Piece], guard: Guard, scope: Facts, outer: Layout) -> None:
         self.scope = scope
-        self.layout = Layout(scope, outer.leading)
+        self.layout = Layout.of(scope, outer.leading)
         self.brackets = product(make("bracket", condition) for condition in conditions(guard, outer))
         self.pieces = [Piece(minimal(p.guard, scope), p.scope, p.body) for p in pieces]
 
@@ -225,7 +231,9 @@ class _Arrangement:
         for factor, pieces in [*splits, *self._with_common_factor()]:
             cores = [self._sum(pieces)]
             if 1 < len(pieces) <= MAX_COMPARED and (tree := self._tree(pieces, self.scope)) is not None:
-                cores.append(tree)
+                cores.insert(0, tree)
+                if len(pieces) > 2 and (steps := self._increments(pieces)) is not None:
+                    cores.append(self._sum(steps))
             forms += [self._finished(factor, core) for core in cores]
         return forms
 
@@ -256,7 +264,7 @@ class _Arrangement:
         ]
 
     def _body(self, piece: Piece) -> Term:
-        layout = self.layout if piece.scope is self.scope else Layout(piece.scope, self.layout.leading)
+        layout = Layout.of(piece.scope, self.layout.leading)
         return min(
             (layout.expression(form) for form in with_binomials(piece.body, piece.scope)), key=layout.size
         )
@@ -270,6 +278,24 @@ class _Arrangement:
         return self.layout.joined(
             [self.layout.monomial((), 1, product([summed(g), body])) for body, g in groups.items()]
         )
+
+    def _increments(self, pieces: list[Piece]) -> list[Piece] | None:
+        """For pieces in a row: the first one everywhere, and from each knot on what the next one adds to it."""
+        steps = [Piece((), self.scope, self.scope.normal(pieces[0].body.term))]
+        start: Guard = ()
+        for before, piece in pairwise(pieces):
+            knot = next((c for c in piece.guard if implies(before.scope, opposite(c))), None)
+            if knot is None:
+                return None
+            onward, between = self.scope.given([knot]), self.scope.given([*start, opposite(knot)])
+            if onward is None or between is None or not all(implies(between, c) for c in before.guard):
+                return None
+            if not all(implies(onward, c) for c in start) or not all(implies(before.scope, c) for c in start):
+                return None
+            added = onward.normal(piece.body.term) - onward.normal(before.body.term)
+            steps.append(Piece((knot,), onward, onward.expand(added)))
+            start = (knot,)
+        return steps if all(implies(steps[-1].scope, c) for c in pieces[-1].guard) else None
 
     def _tree(self, pieces: list[Piece], scope: Facts) -> Term | None:
         """Nested `if`s, where some constraint parts the pieces."""

@@ -8,19 +8,36 @@ from itertools import combinations
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly, atom, constant
 from pdfc.rewrites.algebra.signs import POSITIVE
-from pdfc.rewrites.computed.arithmetic import align_gammas
-from pdfc.syntax.terms import Term, make
+from pdfc.syntax.terms import Term, make, postorder, product, transform
 
-_MAX_FACTORIAL = 35
+_MAX_FACTORIAL, _MAX_SIZE, _MAX_GAMMA_SHIFT = 35, 300, 12
 
 
 def with_binomials(poly: Poly, scope: Facts) -> list[Poly]:
     """Equal forms of a product of gamma functions: as it is, with their ratios multiplied out, and by binom."""
-    if not any(base.op == "gamma" and base.mask for base, _ in poly.factors()) or len(poly.terms) > 8:
+    if poly.term.size > _MAX_SIZE or not any(part.op == "gamma" for part in postorder(poly.term)):
         return [poly]
-    aligned = align_gammas(poly.term, scope)
-    forms = [poly] if aligned is None else [poly, scope.factored(scope.normal(aligned))]
+    aligned = _aligned(poly.term, scope)
+    forms = [poly] if aligned is None else [scope.factored(scope.normal(aligned)), poly]
     return [*forms, *(found for form in forms if len(form.terms) == 1 for found in _binomials(form, scope))]
+
+
+def _aligned(term: Term, facts: Facts) -> Term | None:
+    """Gamma functions whose arguments differ by a whole number, all through the one with the least."""
+    families: dict[Poly, dict[Term, Poly]] = {}
+    for base in postorder(term) if not term.integrals else ():
+        if base.op == "gamma" and facts.sign(argument := facts.normal(base.args[0])) == POSITIVE:
+            families.setdefault(argument - math.floor(argument.offset), {})[base] = argument
+    values: dict[Term, Term] = {}
+    for family in families.values():
+        least, *others = sorted(family, key=lambda base: family[base].offset)
+        for base in others:
+            steps = int(family[base].offset - family[least].offset)
+            if steps > _MAX_GAMMA_SHIFT and base.mask or steps > 1000:
+                least = base
+            else:
+                values[base] = product([least, *((family[least] + step).term for step in range(steps))])
+    return facts.normal(transform(term, lambda part: values.get(part, part))).term if values else None
 
 
 def _gammas(poly: Poly, scope: Facts, sign: int) -> list[tuple[Term, Poly]]:

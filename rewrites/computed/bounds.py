@@ -49,6 +49,12 @@ def _bounded(x: Term, guard: Guard, body: Term, facts: Facts) -> list[Term]:
     if outer is None:
         return []
     whole = x.type.kind == "int"
+    for excluded in guard if whole and not any(signs == NULL and key.has(x) for key, signs in guard) else ():
+        if excluded[1] == NON_ZERO and excluded[0].has(x):
+            # Everything, less the one point: the two sides of it may have no closed forms of their own.
+            rest = tuple(constraint for constraint in guard if constraint is not excluded)
+            point = _bounded(x, (*rest, (excluded[0], NULL)), make("neg", body), facts)
+            return [*_bounded(x, rest, body, facts), *point]
     lows: list[Poly] = []
     highs: list[Poly] = []
     leftover: list[Constraint] = []

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from pdfc.rewrites.algebra.cases import assuming
+from pdfc.rewrites.algebra.cases import Splitter, assuming
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.piecewise import disjoint, merged, pieces_of, term_of
-from pdfc.syntax.terms import BINDERS, FALSE, ONE, TRUE, ZERO, Term, make
+from pdfc.rewrites.computed.binders import split_factors
+from pdfc.syntax.terms import BINDERS, FALSE, ONE, TRUE, ZERO, Term, make, product
 
 
 def decide_conditions(term: Term, facts: Facts) -> Term:
@@ -59,3 +60,24 @@ def split_on(term: Term, facts: Facts, condition: Term) -> Term | None:
     if any(assuming(condition, facts, value) in (None, facts) for value in (True, False)):
         return None
     return make("add", *[make("mul", make("bracket", c), term) for c in (condition, make("not", condition))])
+
+
+def group_factors(term: Term, facts: Facts, result: int) -> Term | None:
+    """A product of two parts that share no variable of the result, if each of them has several pieces."""
+    groups: list[tuple[int, list[Term]]] = []
+    for factor in split_factors(term):
+        mask, members = factor.mask & result, [factor]
+        for other in [group for group in groups if group[0] & mask or group[0] == mask]:
+            groups.remove(other)
+            mask, members = mask | other[0], [*other[1], *members]
+        groups.append((mask, members))
+    splitter = Splitter()
+    several = [
+        members
+        for mask, members in groups
+        if mask and any(splitter.has_pieces(f) and f.op != "bracket" for f in members)
+    ]
+    if len(several) < 2:
+        return None
+    others = product(factor for _, members in groups if members is not several[-1] for factor in members)
+    return make("mul", others, product(several[-1]))

@@ -24,7 +24,9 @@ def choose_endpoints(term: Term, facts: Facts, exact: Facts) -> Term | None:
     edges = _Edges(pieces, generic, facts, exact)
     parts = []
     for piece in pieces:
-        guard = [(key, signs | NULL if edges.owns(key, signs) else signs) for key, signs in piece.guard]
+        guard = [
+            (key, signs | NULL if edges.owns(key, signs, piece) else signs) for key, signs in piece.guard
+        ]
         holes, patches = edges.inner_points(piece, guard)
         parts += [guarded([*guard, *holes], piece.body.term), *patches]
     return summed([*parts, *edges.unowned_points()])
@@ -37,12 +39,18 @@ class _Edges:
         self.sides: dict[Term, dict[int, list[Piece]]] = {}
         for piece in pieces:
             for key, signs in piece.guard:
-                if key.mask & generic and key.type.numeric and signs in (POSITIVE, NEGATIVE):
+                strict = key.mask & generic and key.type.numeric and signs in (POSITIVE, NEGATIVE)
+                if strict and self._is_thin(key, piece):
                     self.sides.setdefault(key, {}).setdefault(signs, []).append(piece)
         self.owners = {key: self._owner(key) for key in self.sides}
 
-    def owns(self, key: Term, signs: int) -> bool:
-        return self.owners.get(key) == signs
+    def _is_thin(self, key: Term, piece: Piece) -> bool:
+        """Whether an edge is a null set, which that of `[floor(z) > 0]` is not."""
+        others = self.facts.given([constraint for constraint in piece.guard if constraint[0] is not key])
+        return others is not None and not others.sign_of(key) & NULL
+
+    def owns(self, key: Term, signs: int, piece: Piece) -> bool:
+        return self.owners.get(key) == signs and piece in self.sides[key][signs]
 
     def _upper(self, key: Term, piece: Piece) -> int:
         """The sign of `key` just above its zero, in the first variable that it is linear in."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.inequalities import joined_logarithms
 from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Monomial, Poly, as_poly, atom, quotient
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.syntax.terms import ONE, ZERO, Term, make, num, postorder, product, substitute
@@ -61,6 +62,11 @@ class _Inverter:
             offset = parts.pop((), NIL)
             if len(parts) == 1 and (found := self._scaled(*next(iter(parts.items())), offset, target)):
                 return found
+        if parts and (unit := next(iter(parts.values())).number):
+            joined = joined_logarithms({k: w.scale(quotient(1, unit)) for k, w in parts.items()}, scope)
+            level = make("exp", _over(make("sub", target, offset.term), num(unit)))
+            if joined is not None:
+                return self._then(joined, [Branch(level, _over(level, num(abs(unit))))], FUNCTION)
         return self._rational(poly, target) or (self._reparametrised(poly, target) if rename else None)
 
     def _then(self, inner: Poly, steps: list[Branch], rank: int) -> Inverse | None:

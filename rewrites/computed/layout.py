@@ -11,10 +11,23 @@ from pdfc.rewrites.algebra.poly import NIL, Factor, Monomial, Poly, atom, bits, 
 from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.computed.monomials import MonomialLayout, Signed
-from pdfc.syntax.terms import INF, INTEGRALS, NEG_INF, ZERO, Term, make
+from pdfc.syntax.terms import (
+    INF,
+    INTEGRALS,
+    NEG_INF,
+    ZERO,
+    Term,
+    make,
+    postorder,
+    substitute,
+    var,
+    variables_in,
+)
 
 # Longer sums only get their common factor taken out.
 _SEARCHED_TERMS, _SEARCHED_SIZE = 14, 1200
+# A longer part of a sum is not factored, and a longer sum not grouped at will.
+_FACTORED_PART, _GROUPED_TERMS = 3, 7
 
 
 class Layout(MonomialLayout):
@@ -22,8 +35,14 @@ class Layout(MonomialLayout):
         super().__init__(facts, leading)
         self._sums: dict[tuple[Term, bool], Term] = {}
         self._atoms: dict[Term, Term] = {}
-        # Terms that are written out already.
-        self.written: set[Term] = set()
+
+    @staticmethod
+    def of(facts: Facts, leading: int) -> Layout:
+        """The one layout of a scope, which remembers what it has written."""
+        if leading not in facts.layouts:
+            facts.layouts[leading] = Layout(facts, leading)
+        layout: Layout = facts.layouts[leading]
+        return layout
 
     def expression(self, poly: Poly, whole: bool = True) -> Term:
         """With `whole` false, the terms are kept as they are: only grouped, and never multiplied out."""
@@ -32,7 +51,8 @@ class Layout(MonomialLayout):
         if (poly.term, whole) not in self._sums:
             # A form that leads back to this sum finds the plain one.
             self._sums[poly.term, whole] = self.plain(poly)
-            self._sums[poly.term, whole] = min(self._forms(poly, whole), key=self.size)
+            forms = [*self._forms(poly, whole), self._sums[poly.term, whole]]
+            self._sums[poly.term, whole] = min(forms, key=self.size)
         return self._sums[poly.term, whole]
 
     def atom(self, base: Term) -> Term:
@@ -42,14 +62,15 @@ class Layout(MonomialLayout):
 
     def _atom(self, base: Term) -> Term:
         op, args = base.op, base.args
-        if not args or base in self.written:
+        if not args:
             return base
         if op in INTEGRALS:
             scope = between_bounds(base, self.facts) or self.facts
-            body = Layout(scope, self.leading | args[0].mask).expression(scope.normal(args[-1]))
-            return base.with_args([args[0], *[self.part(bound) for bound in args[1:-1]], body])
+            body = Layout.of(scope, self.leading | args[0].mask).expression(scope.normal(args[-1]))
+            return self._renamed(base.with_args([args[0], *[self.part(bound) for bound in args[1:-1]], body]))
         if op == "root":
-            return base.with_args([args[0], *[self.part(arg) for arg in args[1:]]])
+            inner = Layout.of(self.facts, self.leading | args[0].mask)
+            return self._renamed(base.with_args([args[0], *[inner.part(arg) for arg in args[1:]]]))
         if op in ("let", "match"):
             return base
         if op in ("lt", "le", "eq", "ne") and args[0].type.numeric:
@@ -58,6 +79,17 @@ class Layout(MonomialLayout):
             moved = make(op, self.expression(left), self.expression(gap + left))
             return min(base.with_args([self.part(arg) for arg in args]), moved, key=self.size)
         return base.with_args([self.part(arg) for arg in args])
+
+    def _renamed(self, term: Term) -> Term:
+        """With a single letter for the bound variable, where one is to spare."""
+        old, body = term.args[0], term.args[-1]
+        taken = {part.value for part in postorder(term) if part.op == "var"}
+        taken |= {variable.value for variable in variables_in(self.leading)}
+        letters = [letter for letter in ("kjin" if old.type.kind == "int" else "xyuv") if letter not in taken]
+        if not letters or not old.value[-1].isdigit():
+            return term
+        new = var(letters[0], old.type)
+        return term.with_args([new, *term.args[1:-1], substitute(body, {old: new})])
 
     def part(self, term: Term) -> Term:
         if term is INF or term is NEG_INF:
@@ -77,7 +109,6 @@ class Layout(MonomialLayout):
 
     def _forms(self, poly: Poly, whole: bool) -> Iterator[Term]:
         facts = self.facts
-        yield self.plain(poly)
         shared, rest = facts.common_factor(poly, denominators=False)
         unit = content(rest.terms.values())
         if all(c < 0 for c in rest.terms.values()):
@@ -85,7 +116,11 @@ class Layout(MonomialLayout):
         if len(rest.terms) > 1:
             if shared.number is None:
                 yield self._times(shared, self.expression(rest, whole))
-            if unit != 1 and bits(unit) <= 64 + max(map(bits, rest.terms.values())):
+            if (
+                unit != 1
+                and (shared.number is not None or len(poly.terms) <= _FACTORED_PART)
+                and bits(unit) <= 64 + max(map(bits, rest.terms.values()))
+            ):
                 yield self._times(shared.scale(unit), self.expression(rest.scale(quotient(1, unit)), whole))
         if len(poly.terms) > _SEARCHED_TERMS or poly.term.size > _SEARCHED_SIZE:
             return
@@ -116,8 +151,9 @@ class Layout(MonomialLayout):
             for m, c in items
         ]
         counts = Counter(mark for row in marks for mark in row)
-        for mark, count in counts.most_common(2 if len(items) <= 6 else 1):
-            if 1 < count < len(items):
+        for mark, count in counts.most_common(2 if len(items) <= 4 else 1):
+            # In a long sum only Horner's rule is tried, as the search would take exponential time.
+            if 1 < count < len(items) and (len(items) <= _GROUPED_TERMS or count == len(items) - 1):
                 inside = Poly(dict(item for item, row in zip(items, marks, strict=True) if mark in row))
                 yield self.joined([self._signed_sum(part, whole) for part in (inside, poly - inside)])
 
@@ -126,6 +162,9 @@ class Layout(MonomialLayout):
         return (base, exponent > 0) if isinstance(exponent, int) and base.op != "exp" else factor
 
     def _signed_sum(self, poly: Poly, whole: bool) -> Signed:
+        if len(poly.terms) > _FACTORED_PART:
+            negative = self.sorted_terms(poly)[0][1] < 0
+            return negative, self.expression(-poly if negative else poly, whole=False)
         plus, minus = self.expression(poly, whole), self.expression(-poly, whole)
         return (True, minus) if self.size(minus) < self.size(plus) else (False, plus)
 

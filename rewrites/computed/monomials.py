@@ -5,8 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import combinations
 
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.normal import ARITHMETIC
 from pdfc.rewrites.algebra.poly import (
     EULER,
     Exponent,
@@ -30,7 +32,8 @@ from pdfc.syntax.terms import ONE, ZERO, Term, factors_of, make, num, product
 Signed = tuple[bool, Term]
 
 _HALF = Fraction(1, 2)
-_RADICAND_BITS = 24
+_SHORT_SUM = 30
+_RADICAND_BITS = 12
 
 
 class MonomialLayout(ABC):
@@ -78,8 +81,29 @@ class MonomialLayout(ABC):
         """`written` is one more factor, which is left as it is."""
         key = (monomial, coefficient, written)
         if key not in self._monomials:
-            self._monomials[key] = self._monomial(monomial, coefficient, written)
+            forms = [self._monomial(form, coefficient, written) for form in self._regrouped(monomial)]
+            self._monomials[key] = min(forms, key=lambda form: form[0] + self.size(form[1]))
         return self._monomials[key]
+
+    def _regrouped(self, monomial: Monomial) -> Iterator[Monomial]:
+        """The factors as they are; with two sums multiplied out; with a number's exponent taken apart."""
+        yield monomial
+        facts = self.facts
+        sums = [f for f in monomial if f[0].op == "add" and f[0].size <= _SHORT_SUM]
+        for (a, first), (b, second) in combinations(sums[:4], 2):
+            if first == second and (
+                isinstance(first, int) or not (facts.sign_of(a) | facts.sign_of(b)) & NEGATIVE
+            ):
+                both = facts.expand(facts.times(facts.normal(a), facts.normal(b)))
+                if len(both.terms) == 2:
+                    rest = tuple(f for f in monomial if f not in ((a, first), (b, second)))
+                    yield (*rest, (both.term, first))
+        spread = [f for f in monomial if f[0].op == "num" and f[0].value > 0 and len(as_poly(f[1]).terms) > 1]
+        if spread and not any(as_poly(exponent).offset for _, exponent in spread):
+            parts = [
+                (base, Poly({m: c})) for base, exponent in spread for m, c in as_poly(exponent).ordered()
+            ]
+            yield (*(f for f in monomial if f not in spread), *parts)
 
     def _monomial(self, monomial: Monomial, coefficient: Number, written: Term) -> Signed:
         negative = coefficient < 0
@@ -145,11 +169,7 @@ class MonomialLayout(ABC):
         return kind, bool(base.mask & self.leading), self.rank(factor_term(factor))[1:]
 
     def _base(self, base: Term) -> Term:
-        return (
-            self.expression(self.facts.normal(base))
-            if base.op in ("add", "mul", "power")
-            else self.atom(base)
-        )
+        return self.expression(self.facts.normal(base)) if base.op in ARITHMETIC else self.atom(base)
 
     def _prefers(self, turned: Term, shown: Term, base: Term) -> bool:
         """Whether the opposite of a sum is shorter or, its sign being of no note, starts with the result."""
@@ -170,6 +190,8 @@ class MonomialLayout(ABC):
             groups.setdefault(shape if shares else (base, exponent), []).append((base, unit, shape))
         for group in groups.values():
             step = content(unit for _, unit, _ in group)
+            if isinstance(step, int) and all(base.op == "num" for base, _, _ in group):
+                step = 1
             if all(unit < 0 for _, unit, _ in group):
                 step = -step
             power = group[0][2].scale(step)

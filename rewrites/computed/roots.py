@@ -51,7 +51,8 @@ def _monotone_ranges(poly: Poly, slope: Poly, x: Term, scope: Facts) -> list[Ran
     from_scope = [(k, s) for k, s in scope.known.items() if k.has(x)]
     if slope.mask == x.mask and scope.is_polynomial(poly, x):
         turning = real_roots(scope.expand(slope, 500))
-        if turning is not None and any(low != high for low, high, _ in turning):
+        # The roots of a quadratic have formulas, which the inequalities below find.
+        if turning and any(e not in (1, 2) for _, _, part in turning for _, row in part for _, e in row):
             knots = [
                 num(a) if a == b else make("root", x, num(a), num(b), scope.from_products(f).term)
                 for a, b, f in turning

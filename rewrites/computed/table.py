@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import LARGE_EXPANSION
@@ -75,26 +76,26 @@ class Fit:
     bindings: Bindings
 
 
-def fit(term: Term, facts: Facts, rule: PatternRule) -> Fit | None:
-    """How an integral can be written as the left side of `rule`. The rule's conditions are not looked at."""
+def fits(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Fit]:
+    """The ways to write an integral as the left side of `rule`. The rule's conditions are not looked at."""
     left = rule.left
     if left.op != term.op or not all(
         _same_end(a, b) for a, b in zip(left.args[1:-1], term.args[1:-1], strict=True)
     ):
-        return None
+        return
     if left.args[0].type not in (term.args[0].type, ANY):
-        return None
+        return
     for bindings in matches(left, term):
         scoping = [instantiate(c, bindings) for c in rule.all_conditions if c.op == "free_of"]
         if all(map(facts.decide, scoping)):
             instance = instantiate(left, bindings)
-            return Fit(instance, instance, bindings)
+            yield Fit(instance, instance, bindings)
     shape, scope = _shape_of(rule), between_bounds(term, facts)
     if shape is None or scope is None or left.op == "total":
-        return None
+        return
     x, body = term.args[0], scope.normal(term.args[-1])
     if len(body.terms) != 1 or _functions(body.single[0], x) != shape.functions:
-        return None
+        return
     ends = [
         (shape.scope.normal(pattern), facts.normal(bound))
         for pattern, bound in zip(left.args[1:3], term.args[1:3], strict=True)
@@ -111,12 +112,11 @@ def fit(term: Term, facts: Facts, rule: PatternRule) -> Fit | None:
             for a, b in zip(instance.args[1:3], term.args[1:3], strict=True)
         )
         if same_ends and (multiple := _multiple(body, scope.normal(instance.args[-1]), x, scope)):
-            return Fit(product([multiple.term, instance]), instance, bindings)
-    return None
+            yield Fit(product([multiple.term, instance]), instance, bindings)
 
 
-def fit_table_entry(term: Term, facts: Facts, rule: PatternRule) -> Term | None:
-    found = fit(term, facts, rule)
+def fit_table_entry(term: Term, facts: Facts, rule: PatternRule, choice: int) -> Term | None:
+    found = next(islice(fits(term, facts, rule), choice, None), None)
     return found and found.term
 
 
