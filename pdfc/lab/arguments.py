@@ -1,0 +1,30 @@
+"""The ways in which the tools of the laboratory take rules."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from pdfc.errors import UsageError
+from pdfc.rewrites.rule import Rule
+from pdfc.rewrites.ruleset import RuleSet
+
+Rules = RuleSet | Rule | Iterable[Rule] | str | None
+
+_NAMED = re.compile(r"\s*(#|[\w-]+\s*:)")
+
+
+def rule_set(rules: Rules, name: str = "rule") -> RuleSet:
+    """None is the built-in set. Text is a rule file, or the equation of one rule, which gets `name`."""
+    if rules is None:
+        return RuleSet.default()
+    if isinstance(rules, RuleSet):
+        return rules
+    if isinstance(rules, str):
+        if "=>" not in rules and rules.endswith(".rules"):
+            cause = f"`{rules}` is the name of a file, but a string is read as the rules themselves."
+            raise UsageError(cause, advice=f"Pass RuleSet.load({rules!r}).")
+        return RuleSet.parse(
+            rules if _NAMED.match(rules) or not rules.strip() else f"{name}: {rules.strip()}"
+        )
+    return RuleSet(rules if isinstance(rules, Iterable) else [rules])

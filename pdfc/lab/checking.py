@@ -1,0 +1,45 @@
+"""Is a rule true?"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+
+from pdfc.lab.arguments import Rules, rule_set
+from pdfc.lab.programs import Case, cases_of
+from pdfc.lab.soundness.compiler import check_compiler_rule, is_compiler_rule
+from pdfc.lab.soundness.computed import check_computed
+from pdfc.lab.soundness.folds import check_fold
+from pdfc.lab.soundness.patterns import check_pattern
+from pdfc.lab.soundness.verdicts import Verdict, Verdicts
+from pdfc.limits import deep_recursion
+from pdfc.rewrites.rule import ComputedRule, FoldRule, Rule
+from pdfc.syntax.checker import load_program
+from pdfc.tables import progress as counted
+
+
+def check(
+    rules: Rules = None, *, programs: object = (), seed: int = 0, progress: bool | None = None
+) -> Verdicts:
+    """Look for a counterexample to each rule. A verdict depends only on its rule and the seed.
+
+    `programs` are further witnesses for the rules of the compiler and the computed ones.
+    """
+    chosen, cases = rule_set(rules), cases_of(programs)
+    for case in cases:
+        load_program(case.program)  # a witness with a typing error would otherwise just go unheard
+    with deep_recursion():
+        return Verdicts(
+            _verdict(rule, cases, seed) for rule in counted(chosen, len(chosen), "check", progress)
+        )
+
+
+def _verdict(rule: Rule, programs: Sequence[Case], seed: int) -> Verdict:
+    rng = random.Random(f"{seed} {rule.equation}")
+    if is_compiler_rule(rule):
+        return check_compiler_rule(rule, programs, seed)
+    if isinstance(rule, FoldRule):
+        return check_fold(rule)
+    if isinstance(rule, ComputedRule):
+        return check_computed(rule, programs, rng)
+    return check_pattern(rule, rng)

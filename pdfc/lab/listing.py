@@ -1,0 +1,33 @@
+"""Every rule as an equation: as a table, and as the page docs/rules.md."""
+
+from __future__ import annotations
+
+from pdfc.lab.arguments import Rules, rule_set
+from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
+from pdfc.rewrites.ruleset import RuleSet
+from pdfc.tables import Table
+
+_KINDS = {PatternRule: "pattern", FoldRule: "fold", ComputedRule: "computed"}
+_PREFACE = """\
+# The rules
+
+This page is the output of `pdfc rules list --format markdown`. [Writing rules](writing-rules.md) has the
+notation. A pattern rule is an equation in a file under `rewrites/`. A fold is egglog's arithmetic on
+literals. A computed rule is a Python function that puts a term into the shape that pattern rules match."""
+
+
+def catalogue(rules: Rules = None) -> Table:
+    rows = [(rule.name, rule.group, _KINDS[type(rule)], rule.equation) for rule in rule_set(rules)]
+    return Table(("rule", "group", "kind", "equation"), rows)
+
+
+def markdown(rules: RuleSet) -> str:
+    sections = [_PREFACE]
+    for group in rules.groups:
+        rows = [
+            f"| `{rule.name}` | {_KINDS[type(rule)]} | `{rule.equation}` |".replace(" | inr ", " \\| inr ")
+            for rule in rules
+            if rule.group == group
+        ]
+        sections.append("\n".join([f"## {group}", "", "| Rule | Kind | Equation |", "|---|---|---|", *rows]))
+    return "\n\n".join(sections)

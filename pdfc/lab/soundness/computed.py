@@ -1,0 +1,120 @@
+"""Checking a computed rule: its real applications, each as an equation under the facts of its scope."""
+
+from __future__ import annotations
+
+import inspect
+import random
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+from pdfc.compiled import Options
+from pdfc.engine.proofs import Rewrite
+from pdfc.engine.run import Run
+from pdfc.engine.simplifier import Simplifier
+from pdfc.errors import Error
+from pdfc.extract import costs
+from pdfc.lab.programs import Case, corpus
+from pdfc.lab.soundness.compiler import among_builtin
+from pdfc.lab.soundness.equations import Effort, Trial, try_equation
+from pdfc.lab.soundness.points import MODERATE, Points
+from pdfc.lab.soundness.verdicts import Counterexample, Verdict
+from pdfc.lab.soundness.witnesses import SIMPLIFIED, TERMS
+from pdfc.limits import Limits
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE, RELATIONS, negated
+from pdfc.rewrites.rule import ComputedRule
+from pdfc.rewrites.ruleset import RuleSet
+from pdfc.syntax.reading import parse_term
+from pdfc.syntax.terms import ZERO, Term, make, postorder, variables_in
+
+_APPLICATIONS = 16
+_FORMULAS, _INTEGRALS = Effort(points=25), Effort(points=12, suspects=2)
+_MAX_NESTING = 2
+_RELATION_OF = {signs: op for op, signs in RELATIONS.items()}
+
+
+def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Random) -> Verdict:
+    rules = among_builtin(rule)
+    chosen = (
+        _applications(rule, (*SIMPLIFIED, *TERMS), rules)
+        or _tried_directly(rule)
+        or _applications(rule, corpus(), rules)
+    )
+    chosen = rng.sample(chosen, min(len(chosen), _APPLICATIONS)) + _applications(rule, programs, rules)
+    samples = telling = 0
+    for step in sorted(chosen, key=lambda each: each.source.size):
+        trial = try_step(step, rng)
+        samples, telling = samples + trial.agreements, telling + trial.telling
+        if trial.failure:
+            point, finding = trial.failure
+            source, target = (step.target, step.source) if step.backwards else (step.source, step.target)
+            values = {x.value: point[x] for x in sorted(point, key=str)}
+            return Verdict.after(rule, samples, Counterexample(finding, values, f"{source} => {target}"))
+    return Verdict.after(rule, samples if telling else 0)
+
+
+def try_step(step: Rewrite, rng: random.Random) -> Trial:
+    """Both sides of one rewrite, at points of its scope."""
+    left, right = (step.target, step.source) if step.backwards else (step.source, step.target)
+    conditions = _assumptions(step.facts)
+    variables = list(dict.fromkeys(x for term in (left, right, *conditions) for x in term.variables))
+    points = Points(variables, conditions, [left, right], MODERATE, rng, variables_in(step.facts.generic))
+    effort = _INTEGRALS if left.integrals or right.integrals else _FORMULAS
+    return try_equation(left, right, variables, points, effort, must_converge=False)
+
+
+def _assumptions(facts: Facts) -> list[Term]:
+    found = [make("eq", x, value) for x, value in facts.values.items()]
+    for term, signs in facts.known.items():
+        if not term.type.numeric:
+            found.append(term if signs == POSITIVE else make("not", term))
+        elif signs in _RELATION_OF:
+            found.append(make(_RELATION_OF[signs], ZERO, term))
+        elif not signs & POSITIVE and signs & NEGATIVE:
+            found.append(make(_RELATION_OF[negated(signs)], term, ZERO))
+    return found
+
+
+def _applications(rule: ComputedRule, witnesses: Sequence[Case | str], rules: RuleSet) -> list[Rewrite]:
+    steps = {
+        (step.source, step.target): step
+        for witness in witnesses
+        for step in _trail(witness, rules)
+        if step.rule == rule.name and max(_nesting(step.source), _nesting(step.target)) <= _MAX_NESTING
+    }
+    return list(steps.values())
+
+
+def _tried_directly(rule: ComputedRule) -> list[Rewrite]:
+    """For a rule that the engine does not call by name: what it makes of the terms that other rules meet."""
+    try:
+        inspect.signature(rule.apply).bind(ZERO, Facts())
+    except TypeError:
+        return []
+    steps = (step for witness in (*SIMPLIFIED, *TERMS) for step in _trail(witness, RuleSet.default()))
+    scopes = {step.source: step.facts for step in steps if not step.source.integrals}
+    results = ((term, rule.apply(term, facts), facts) for term, facts in scopes.items())
+    return [Rewrite(rule.name, term, new, facts) for term, new, facts in results if new and new is not term]
+
+
+@lru_cache(maxsize=256)
+def _trail(witness: Case | str, rules: RuleSet) -> Sequence[Rewrite]:
+    """Also the steps before an error, which may well be the work of the rule."""
+    run = Run(rules, Limits(), explain=True)
+    with suppress(Error):
+        if isinstance(witness, str):
+            Simplifier(run, costs.dag).exactly(parse_term(witness))
+        else:
+            compiled = witness.compile(Options(simplify=False))[0]
+            Simplifier(run).density(compiled.raw, compiled.result)
+    return run.trail
+
+
+def _nesting(term: Term) -> int:
+    """How deep integrals over infinite types are nested: each level multiplies the cost of a value."""
+    depths: dict[Term, int] = {}
+    for part in postorder(term):
+        is_costly = part.op in ("total", "integral", "sum") and part.args[0].type.kind != "bool"
+        depths[part] = max((depths[arg] for arg in part.args), default=0) + is_costly
+    return depths[term]

@@ -1,0 +1,127 @@
+"""Programs and terms on which the compiler's rules and the computed rules do real work."""
+
+from __future__ import annotations
+
+from pdfc.lab.programs import Case
+
+
+def _cases(*programs: str) -> tuple[Case, ...]:
+    return tuple(Case(program, program) for program in programs)
+
+
+# No constant is 0 or 1 and no law is symmetric, which would hide a dropped factor or sign. Most forms also
+# stand in a context whose mass is not 1.
+_WEIGHTED = "let w = UniformReal(1, 4) in observe w > 2 in "
+_FORMS = (
+    "42",
+    "Gamma(2.5, 2)",
+    "let x = Gumbel(1, 2) in x",
+    "let x = Gaussian(1, 2) in if x < 0.5 then fail else x",
+    "let a = Bernoulli(0.2) in let b = Poisson(if a then 0.5 else 2) in (a, b)",
+    "let a = Bernoulli(0.2) in let b = Exponential(if a then 0.5 else 2) in (b, a)",
+    "let a = Bernoulli(0.2) in (a, a)",
+    "let a = Poisson(2) in let b = Bernoulli(0.3) in a",
+    "Poisson(Gamma(3, 0.5))",
+    "if Bernoulli(0.3) then Gaussian(-2, 1) else Exponential(2)",
+    "2 * UniformInt(1, 3) + 1",
+    "not Bernoulli(0.3)",
+    "fst((Poisson(2), Bernoulli(0.3)))",
+    "snd((Bernoulli(0.3), Exponential(2)))",
+    "-Gamma(2, 3)",
+    "Exponential(2) + 3",
+    "Exponential(2) * -3",
+    "Exponential(2) + UniformReal(1, 3)",
+    "1 / Gaussian(1, 2)",
+    "exp(Gaussian(0.5, 0.7))",
+    "let m = Gaussian(0.5, 2) in observe 1.5 ~ Gaussian(m, 0.8) in m",
+    "if Bernoulli(0.3) then inl(Exponential(2)) else inr(Poisson(1.5))",
+    "let v = if Bernoulli(0.3) then inl(UniformReal(1, 3)) else inr(Bernoulli(0.6)) in "
+    "match v with inl x -> x + 2 | inr b -> if b then Exponential(2) else UniformReal(-2, 0)",
+    "Gaussian(1, 2) ^ 2",
+    "let u = UniformReal(0, 1) in u / (2 - u)",
+    "let x = Exponential(2) in let y = UniformReal(1, 3) in (x + y, x - y)",
+    "max(Exponential(2), UniformReal(0, 3))",
+    "floor(Exponential(0.7))",
+    "let x = Gaussian(0.3, 1) in x^5 + x",
+    *(
+        _WEIGHTED + program
+        for program in (
+            "7",
+            "Exponential(2)",
+            "Exponential(w)",
+            "let c = 2.5 in Exponential(c) + c",
+            "if Bernoulli(0.3) then w else Exponential(2)",
+            "if w > 2.5 then Bernoulli(0.2) else Bernoulli(0.9)",
+            "observe 1.5 ~ Exponential(w) in w",
+            "let b = Bernoulli(w / 5) in (b, w)",
+        )
+    ),
+)
+_DRAWS = (
+    "Binomial(7, 0.3)",
+    "Geometric(0.3)",
+    "NegativeBinomial(2.5, 0.4)",
+    "Categorical(0.2, 0.5, 0.3)",
+    "Beta(2, 3.5)",
+    "InverseGamma(3, 2)",
+    "Weibull(1.5, 2)",
+    "Pareto(3, 2)",
+    "Laplace(-1, 2)",
+    "Cauchy(-1, 2)",
+    "Logistic(-1, 2)",
+    "LogNormal(0.5, 0.7)",
+    "Rayleigh(2)",
+    "StudentT(3)",
+    "ChiSquared(3)",
+)
+
+DERIVED = (
+    *_cases(*_FORMS, *_DRAWS),
+    Case("scaled", "param a: real in let c = a * 2 in Exponential(2) * c + a", {"a": -1.5}),
+)
+
+SIMPLIFIED = _cases(
+    "UniformReal(0, 1) + UniformReal(0, 1) + UniformReal(0, 1)",
+    "UniformReal(-1, 2) * UniformReal(1, 3)",
+    "Exponential(1) - Exponential(1)",
+    "Exponential(2) + UniformReal(-1, 3)",
+    "param a: real, b: real in Exponential(a) + Exponential(b)",
+    "param a: real, b: real in UniformReal(0, a) + UniformReal(0, b)",
+    "param m: real, s: real in let x = Gaussian(m, s) in Gaussian(x, 2)",
+    "param r: real in Poisson(r) + Poisson(2)",
+    "Gaussian(0, 1) * Gaussian(0, 1)",
+    "Gaussian(0, 1) / Gaussian(0, 2)",
+    "Cauchy(0, 1) + Cauchy(1, 2)",
+    "Gaussian(0, 1 / sqrt(Gamma(1.5, 2 / 3)))",
+    "Poisson(Gamma(2.5, 2))",
+    "Binomial(5, Beta(2, 3))",
+    "Gamma(2.5, 2)",
+    "ln(Gamma(2.5, 2))",
+    "exp(Gumbel(1, 2))",
+    "UniformReal(-1, 1) ^ 3",
+    "2 * UniformInt(1, 3) + 1",
+    "UniformInt(1, 6) + UniformInt(1, 4) + Categorical(0.2, 0.5, 0.3)",
+    "(Categorical(0.2, 0.5, 0.3), Laplace(1, 2))",
+    "(Bernoulli(0.3), Bernoulli(0.6))",
+    "UniformInt(1, 6) ^ 2 + UniformInt(1, 4) ^ 3 - UniformInt(1, 5) ^ 2",
+    "(max(UniformReal(0, 1), UniformReal(0, 2)), max(UniformReal(0, 1), UniformReal(0, 3)))",
+    "let a = Gaussian(0, 1) in let b = Poisson(exp(a)) in UniformReal(0, 2)",
+    "param s: real in let a = Gaussian(0, s) in Exponential(2)",
+    "let a = Bernoulli(0.1) in let b = Bernoulli(if a then 0.9 else 0.3) in observe Bernoulli(0.4) or b in a",
+    "let p = Beta(2, 2) in observe Bernoulli(p) in observe not Bernoulli(p) in p",
+    "if Bernoulli(0.3) then inl(Exponential(2)) else inr(Poisson(1.5))",
+)
+
+# Simplified with the cost "dag".
+TERMS = (
+    "exp(x + y)*ln(1 + x^2*y) + sqrt(1 + x^2*y)/(2 + exp(x + y))",
+    "x*integral(x, 0, x, x*exp(-x)) + sum(k, 0, 3, k*x)",
+    "integral(p: bool * real, [0 < snd(p) < y]*(if fst(p) then snd(p) else 2))",
+    "integral(s: bool + int, match s with inl b -> [b]*y | inr k -> [0 <= k <= 3]*k)",
+    "(match s with inl a -> a*x | inr b -> 2) + (match s with inl a -> 1 | inr b -> b*x)",
+    "[x > 0]*exp(y + 2*ln(x))",
+    "[a > 0]*gamma(a + 2)/gamma(a)",
+    "[y > 1]*integral(x, 1, y, 1/(x*(x + 2)))",
+    "gamma(7/2) + ln(8) + floor(pi)",
+    "let y = x + 1 in integral(x, 0, 1, x*y)",
+)
