@@ -1,5 +1,8 @@
 """Compile a probabilistic program into its exact density."""
 
+from typing import Any as _Any
+
+from pdfc.comparison import compare
 from pdfc.compile import compile, simplify
 from pdfc.density import Density
 from pdfc.errors import (
@@ -112,6 +115,7 @@ __all__ = [
     "UnsupportedError",
     "UsageError",
     "Weibull",
+    "compare",
     "compile",
     "exp",
     "fact",
@@ -134,3 +138,14 @@ __all__ = [
     "snd",
     "sqrt",
 ]
+
+
+def __getattr__(name: str) -> _Any:
+    """`pdfc.lab`, `pdfc.paper` and the version are loaded on first use, to keep the import quick."""
+    from importlib import import_module
+
+    if name in ("lab", "paper"):
+        return import_module(f"pdfc.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pdfc")
+    raise AttributeError(f"module 'pdfc' has no attribute {name!r}")

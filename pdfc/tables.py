@@ -76,7 +76,8 @@ class Table:
         facts = "".join(
             f"<p>{html.escape(f'{key}: {cell_text(value)}')}</p>" for key, value in self.summary.items()
         )
-        return f"<table>{caption}<thead>{line('th', self.columns)}</thead><tbody>\n{rows}\n</tbody></table>{facts}"
+        head = f"<thead>{line('th', self.columns)}</thead>"
+        return f"<table>{caption}{head}<tbody>\n{rows}\n</tbody></table>{facts}"
 
     def to_json(self) -> str:
         return to_json(
@@ -112,7 +113,7 @@ class Tabular:
 
 
 def to_json(fields: Mapping[str, Any]) -> str:
-    """Strict JSON with the version under "format". Infinities and NaN are the strings "inf", "-inf", "nan"."""
+    """Strict JSON with the version under "format". Infinities and NaN are "inf", "-inf" and "nan"."""
     return json.dumps(_plain({"format": FORMAT, **fields}), indent=2, allow_nan=False)
 
 

@@ -12,11 +12,17 @@ from fractions import Fraction
 from pdfc.numeric import build
 from pdfc.numeric.build import HALF, MINUS_ONE, both, choose, either, negative, opposite, plus, times
 from pdfc.numeric.exact import settle
-from pdfc.syntax.terms import FALSE, INF, NEG_INF, ONE, TRUE, ZERO, Term, make, num, postorder, transform
+from pdfc.syntax.terms import FALSE, INF, NEG_INF, ONE, PI, TRUE, ZERO, Term, make, num, postorder, transform
 from pdfc.syntax.types import INT
 
 _LARGEST = Fraction(10**300)
 _SMALL_SUM = 12  # nodes above the error functions in a sum that is looked at
+_COMPLEMENTS = {
+    "gammainc": "if a > 0 and b > 0 then gammaincc(a, b) else 1",
+    # Near 0, 1 - c would lose c.
+    "betainc": "if a > 0 and b > 0 and 1/1024 < c and c <= 1 then betainc(b, a, 1 - c) else 1 - betainc(a, b, c)",
+    "atan": "if a > 1 then atan(1/a) else pi/2 - atan(a)",
+}
 
 
 def expand(term: Term) -> Term:
@@ -74,7 +80,7 @@ def _build(op: str, *args: Term) -> Term:
     forms = build.forms_of(op)
     if forms and forms.means:
         return build.instance(forms.means, args, _build)
-    if op in ("add", "sub") and (stable := _error_functions(make(op, *args))):
+    if op in ("add", "sub") and (stable := _error_functions(make(op, *args)) or _complement(make(op, *args))):
         return stable
     if op in ("lt", "le", "eq") and _may_be_rounded_tie(op, *args):
         return _forgiving(op, *args)
@@ -141,6 +147,22 @@ def _error_functions(term: Term) -> Term | None:
         side = choose(make("lt", plus(a, b), ZERO), MINUS_ONE, ONE)
         tails = make("sub", make("erfc", times(side, b)), make("erfc", times(side, a)))
         return times(num(factor), times(side, tails))
+    return None
+
+
+def _complement(term: Term) -> Term | None:
+    """The distance of a function from its limit, as in `1 - gammainc(a, b)`, by a form that does not cancel."""
+    if not any(arg.depth <= 3 and not arg.mask for arg in term.args):
+        return None
+    parts = build.linear_parts(term)
+    if len(parts) != 2:
+        return None
+    (limit, constant), (function, factor) = sorted(parts.items(), key=lambda item: bool(item[0].args))
+    if limit is ONE and constant == -factor and function.op in _COMPLEMENTS:
+        return times(num(constant), build.instance(_COMPLEMENTS[function.op], function.args, _rebuilt))
+    if limit is PI and function.op == "atan" and 2 * abs(constant) == abs(factor):
+        a = negative(function.args[0]) if (constant > 0) == (factor > 0) else function.args[0]
+        return times(num(2 * constant), build.instance(_COMPLEMENTS["atan"], [a], _rebuilt))
     return None
 
 

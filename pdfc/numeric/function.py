@@ -74,20 +74,16 @@ class Function:
         if len(values) != len(self.inputs):
             raise UsageError(f"The function takes {len(self.inputs)} values, not {len(values)}.")
         if self._structured:
-            values = tuple(
-                leaf for x, v in zip(self.inputs, values, strict=True) for leaf in leaves_of(v, x.type)
-            )
+            values = self._leaves(values)
         for value in values:
             if type(value) not in _PYTHON_SCALARS:
                 if not all(type(v) in _PYTHON_SCALARS or isinstance(v, np.number | np.bool_) for v in values):
                     return self._on_arrays(values)
                 values = tuple([v.item() if isinstance(v, np.generic) else v for v in values])
                 break
-        if self._is_formula:
-            if not self._scalar:
-                self._scalar = self._once("scalar", scalar_function, self._folded, self._variables, self.log)
+        if formula := self._scalar or self.scalar_formula():
             try:
-                result = self._scalar(*values)
+                result = formula(*values)
             except (ArithmeticError, ValueError):
                 result = None
             if result is not None:
@@ -95,6 +91,19 @@ class Function:
         if not self._has_integrals and any(type(v) is int and abs(v) > 2**53 for v in values):
             return self._once("precise", Precise, self._expanded, self._variables).at(values)
         return self._on_arrays(values)
+
+    def scalar_formula(self) -> Callable[..., float | None] | None:
+        """The quick formula on Python's numbers, if there is one. It gives None or raises where in doubt."""
+        if self._is_formula and not self._scalar:
+            self._scalar = self._once("scalar", scalar_function, self._folded, self._variables, self.log)
+        return self._scalar
+
+    def quietly(self, *values: Any) -> tuple[Any, float]:
+        """The result without warnings, and the largest relative error of an integral that missed its aim."""
+        return self._evaluate(self._leaves(values) if self._structured else values, warn=False)
+
+    def _leaves(self, values: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(leaf for x, v in zip(self.inputs, values, strict=True) for leaf in leaves_of(v, x.type))
 
     def _once(self, key: object, create: Callable[..., _T], *args: Any) -> _T:
         if key not in self._built:
@@ -105,6 +114,16 @@ class Function:
         return built
 
     def _on_arrays(self, values: Sequence[Any]) -> Any:
+        result, doubt = self._evaluate(values, warn=True)
+        if doubt:
+            size = f"may be {doubt:.1g}" if doubt < 1 else "may be as large as the value"
+            message = (
+                f"An integral or sum did not reach a relative error of {INTEGRAL_TOLERANCE:g}: it {size}."
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return result
+
+    def _evaluate(self, values: Sequence[Any], warn: bool) -> tuple[Any, float]:
         arrays = [_as_array(value, x) for value, x in zip(values, self._variables, strict=True)]
         try:
             shape = np.broadcast_shapes(*{array.shape for array in arrays})
@@ -125,17 +144,11 @@ class Function:
         for start, is_filled in rejected:
             block = slice(start, start + BLOCK)
             with np.errstate(all="ignore"), deep_recursion():
-                result, worst = self._careful([a[block] if a.ndim else a for a in flat], len(out[block]))
+                result, worst = self._careful([a[block] if a.ndim else a for a in flat], len(out[block]), warn)
                 # A point should not change in its last digits for being in a block with a hard one.
                 kept = is_filled and np.abs(out[block] - result) < np.abs(result) * 1e-13
             out[block], doubt = np.where(kept, out[block], result), max(doubt, worst)
-        if doubt:
-            size = f"may be {doubt:.1g}" if doubt < 1 else "may be as large as the value"
-            message = (
-                f"An integral or sum did not reach a relative error of {INTEGRAL_TOLERANCE:g}: it {size}."
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-        return out.reshape(shape) if shape else float(out[0])
+        return out.reshape(shape) if shape else float(out[0]), doubt
 
     def _quick(self, flat: list[Array], out: Array) -> list[tuple[int, bool]]:
         """Fill in the blocks that the formula can do. The starts of the others, and whether it tried them."""
@@ -171,7 +184,7 @@ class Function:
                     rejected.append((start, True))
         return rejected
 
-    def _careful(self, block: list[Array], count: int) -> tuple[Array, float]:
+    def _careful(self, block: list[Array], count: int, warn: bool) -> tuple[Array, float]:
         """The values, and the largest relative error among those that miss their tolerance."""
         out = np.full(count, self._nothing)
         missing, possible, infinite, extreme = (np.full(count, flag) for flag in (False, True, False, False))
@@ -202,7 +215,7 @@ class Function:
             at = at[(doubt > FORMULA_TOLERANCE) | (extreme & ~infinite)[at]]
             if len(at):
                 precise = self._once("precise", Precise, self._expanded, self._variables)
-                out[at] = precise.at_each([a[at] if a.ndim else np.full(len(at), a) for a in block])
+                out[at] = precise.at_each([a[at] if a.ndim else np.full(len(at), a) for a in block], warn)
             return out, 0.0
         at = at[doubt > INTEGRAL_TOLERANCE]
         if len(at):

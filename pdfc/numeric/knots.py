@@ -156,7 +156,7 @@ def _own_critical_terms(term: Term) -> list[Term]:
         return [] if args[0].type.kind == "bool" else [minus(*args)]
     if op == "power" and args[1].op == "num" and args[1].value > 2 and args[1].value % 2 == 1:
         return []
-    if op in ("abs", "power", "pow", "fact", "logabs"):
+    if op in ("abs", "power", "pow", "fact", "logabs", "erf", "erfc"):
         return [args[0], args[1]] if op == "pow" else [args[0]]
     if (forms := forms_of(op)) and forms.domain != "true":
         limits = [

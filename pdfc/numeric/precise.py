@@ -42,18 +42,18 @@ class Precise:
             return Fraction(value)
         return self._literals.get(value, Fraction(value)) if math.isfinite(value) else value
 
-    def at(self, point: Sequence[Any]) -> float:
+    def at(self, point: Sequence[Any], warn: bool = True) -> float:
         value, is_sure = self.settled(point)
-        if not is_sure:
+        if warn and not is_sure:
             message = (
                 "A formula cancels so much at some point that even 1,000 digits do not settle its value."
             )
             warnings.warn(message, AccuracyWarning, stacklevel=5)
         return to_float(value) if isinstance(value, Fraction) else float(value)
 
-    def at_each(self, columns: Sequence[Array]) -> Array:
+    def at_each(self, columns: Sequence[Array], warn: bool = True) -> Array:
         points = list(zip(*[column.tolist() for column in columns], strict=True)) or [()]
-        values = {point: self.at(point) for point in dict.fromkeys(points)}
+        values = {point: self.at(point, warn) for point in dict.fromkeys(points)}
         return np.array([values[point] for point in points])
 
 

@@ -156,7 +156,8 @@ class _Panels:
         matters = np.flatnonzero((profile > NEGLIGIBLE * profile.max(axis=1, keepdims=True)).any(axis=0))
         stride = 8 >> level
         columns = np.arange(stride, STEPS, 2 * stride)
-        columns = columns[(columns > 4 * matters[0] - 8) & (columns < 4 * matters[-1] + 8)]
+        if len(matters):  # far enough out, the whole profile underflows
+            columns = columns[(columns > 4 * matters[0] - 8) & (columns < 4 * matters[-1] + 8)]
         values, shift, errors = self.rows.sample(self.row[at], self._nodes(at, columns))
         largest = np.maximum(shift, self.shift[at])
         old, new = np.exp(self.shift[at] - largest), np.exp(shift - largest)

@@ -42,7 +42,7 @@ def standalone_source(
     if not name.isidentifier() or _is_reserved(name):
         raise UsageError(f"A generated function cannot be called {name!r}.")
     parameters: list[str] = []
-    for wanted in (leaf for x in inputs for leaf in _leaf_names(x.value, x.type)):
+    for wanted in (leaf for x in inputs for leaf in leaf_names(x.value, x.type)):
         safe = "".join(c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", wanted))
         safe = safe if safe.isidentifier() else f"x{safe}"
         while _is_reserved(safe) or safe in parameters:
@@ -54,11 +54,11 @@ def standalone_source(
     return _with_dependencies("\n\n".join([*code.definitions, main]))
 
 
-def _leaf_names(name: str, type_: Type) -> Iterator[str]:
+def leaf_names(name: str, type_: Type) -> Iterator[str]:
     if type_.kind == "sum":
         yield f"{name}_is_left"
     for suffix, part in zip(("left", "right") if type_.kind == "sum" else "12", type_.parts, strict=False):
-        yield from _leaf_names(f"{name}_{suffix}", part)
+        yield from leaf_names(f"{name}_{suffix}", part)
     if not type_.parts and type_.kind != "unit":
         yield name
 

@@ -6,7 +6,6 @@ import math
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational
 from threading import RLock
@@ -44,18 +43,35 @@ def check_complete(given: Collection[str], declared: Mapping[str, Type]) -> None
         )
 
 
-def parameter_value(name: str, value: Any, type_: Type) -> Any:
-    """As the evaluators take it. An array is a copy, so later changes to the caller's do no harm."""
+def parameter_value(name: str, value: Any, type_: Type, kept: bool) -> Any:
+    """As the evaluators take it. One that is `kept` stays exact, and is safe from changes to the caller's."""
 
     def converted(leaf: Any) -> Any:
-        if type(leaf) in (float, int, bool, Fraction):
+        if type(leaf) in (float, int, bool) or (kept and type(leaf) is Fraction):
             return leaf
+        if isinstance(leaf, np.integer):
+            return int(leaf)
         array = reals(leaf, f"The parameter {quote(name)}")
-        if array.ndim:
-            return array.copy()
-        return Fraction(leaf) if isinstance(leaf, Decimal) and leaf.is_finite() else array.item()
+        return (array.copy() if kept else array) if array.ndim else array.item()
 
-    return each(converted, nested_point(value, type_)) if type_.parts else converted(value)
+    if type_.kind in ("pair", "sum", "unit"):
+        return each(converted, nested_point(value, type_))
+    return converted(value)
+
+
+def as_floats(value: Any) -> Any:
+    return each(lambda leaf: float(leaf) if type(leaf) is Fraction else leaf, value)
+
+
+def check_bound(compiled: Compiled, values: Mapping[str, Any]) -> None:
+    """Refuse at once the values that no program could hold, or that leave no density."""
+    program = compiled.program
+    for name, value in values.items():
+        if not shape_of(value):
+            _literal(name, value, program.params[name], program.body.span)
+    for obstacle in compiled.obstacles:
+        if all(variable.value in values for variable in obstacle.mass.variables):
+            obstacle.check({name: as_floats(value) for name, value in values.items()})
 
 
 def with_constants(program: Program, values: Mapping[str, Any]) -> Program:
@@ -64,7 +80,7 @@ def with_constants(program: Program, values: Mapping[str, Any]) -> Program:
 
     def visit(node: Node) -> Node:
         if node.op == "var" and node.value in constants:
-            return literal(node.value, constants[node.value], node.type, node.span)
+            return _literal(node.value, constants[node.value], node.type, node.span)
         return Node(node.op, tuple([visit(arg) for arg in node.args]), node.value, node.type, node.span)
 
     params = {name: type_ for name, type_ in program.params.items() if name not in constants}
@@ -72,16 +88,16 @@ def with_constants(program: Program, values: Mapping[str, Any]) -> Program:
         return Program(program.text, params, visit(program.body))
 
 
-def literal(name: str, value: Any, type_: Type, span: Span) -> Node:
+def _literal(name: str, value: Any, type_: Type, span: Span) -> Node:
     """A float means its shortest decimal, as in a program built in Python."""
     if type_.kind == "unit":
         return Node("unit", (), None, type_, span)
     if type_.kind == "pair":
-        parts = [literal(name, part, t, span) for part, t in zip(value, type_.parts, strict=True)]
+        parts = [_literal(name, part, t, span) for part, t in zip(value, type_.parts, strict=True)]
         return Node("pair", tuple(parts), None, type_, span)
     if type_.kind == "sum":
         op, side, at = ("inl", value.left, 0) if value.is_left else ("inr", value.right, 1)
-        return Node(op, (literal(name, side, type_.parts[at], span),), None, type_, span)
+        return Node(op, (_literal(name, side, type_.parts[at], span),), None, type_, span)
     if isinstance(value, Rational) or math.isfinite(value):
         number = Fraction(value) if isinstance(value, Rational) else Fraction(repr(value))
         if type_ == BOOL and number in (0, 1):
@@ -104,7 +120,3 @@ def compiling_again() -> Iterator[None]:
     with _filters, warnings.catch_warnings():
         warnings.simplefilter("ignore", InvalidParameterWarning)
         yield
-
-
-def as_floats(value: Any) -> Any:
-    return each(lambda leaf: np.float64(leaf).item() if type(leaf) is Fraction else leaf, value)

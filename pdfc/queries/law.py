@@ -2,23 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 from pdfc.compiled import Compiled
 from pdfc.engine.logspace import to_log_space
+from pdfc.existence import Obstacle
 from pdfc.numeric.function import Function
+from pdfc.queries.gradients import Gradient
+from pdfc.queries.marginal import Marginal, Tails
+from pdfc.queries.measure import ProgramMeasure
+from pdfc.queries.moments import Moments
 from pdfc.syntax.terms import ZERO, Term
 
 
 class Law:
-    """The functions take the components of the result, then the parameters in the order of declaration."""
+    """The functions take the components of the result, then the parameters in the order of declaration.
+
+    Two threads may both build one; the results are alike, so either may stay.
+    """
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
         self.inputs = (*compiled.result, *compiled.parameters)
         self.has_atoms = compiled.atoms is not ZERO
+        self.measure = ProgramMeasure(compiled)
+        self.tails = Tails(self.measure)
+        self.marginals = [Marginal(self.tails, at) for at in range(len(compiled.result))]
+        self.moments = [Moments(marginal) for marginal in self.marginals]
+        self._logarithms: dict[Term, Function] = {}
+        self._gradients: dict[Term, Gradient] = {}
 
     def arguments(self, values: Mapping[str, Any]) -> list[Any]:
         """The values of the parameters in order, once it is sure that they leave a density."""
@@ -26,8 +40,36 @@ class Law:
             obstacle.check(values)
         return [values[name] for name in self.compiled.program.params]
 
+    def require_mass(self, arguments: Sequence[Any]) -> None:
+        self._no_mass.check(dict(zip(self.compiled.program.params, arguments, strict=True)))
+
+    @cached_property
+    def _no_mass(self) -> Obstacle:
+        cause = "The total mass is 0, so there is no normalised law to ask about."
+        advice = "Check the observations, and that the parameters of the draws are valid."
+        return Obstacle(self.measure.mass, True, cause, advice, None)
+
     def logarithm(self, term: Term) -> Function:
-        return Function(to_log_space(term, self.compiled.options.rules), self.inputs, log=True)
+        """The logarithm of a term over the inputs."""
+        if term not in self._logarithms:
+            logarithm = to_log_space(term, self.compiled.options.rules)
+            self._logarithms[term] = Function(logarithm, self.inputs, log=True)
+        return self._logarithms[term]
+
+    @cached_property
+    def log_mass(self) -> Function:
+        """A function of the parameters alone."""
+        return Function(to_log_space(self.measure.mass), self.compiled.parameters, log=True)
+
+    @cached_property
+    def mass_gradient(self) -> Gradient:
+        return Gradient(self.measure.mass, self.compiled.parameters, self.log_mass)
+
+    def gradient(self, term: Term) -> Gradient:
+        """The gradient of that logarithm."""
+        if term not in self._gradients:
+            self._gradients[term] = Gradient(term, self.inputs, self.logarithm(term))
+        return self._gradients[term]
 
     @cached_property
     def pdf(self) -> Function:

@@ -146,6 +146,29 @@ def reals(value: Any, what: str) -> Array:
         raise UsageError(f"{what} must be a number or an array of numbers, not {value!r:.80}.") from None
 
 
+def generator(random_state: Any) -> np.random.Generator:
+    """From None, a seed, a `Generator` or a `RandomState`. None follows `numpy.random.seed`, as in SciPy."""
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        random_state = (random_state or np.random).randint(2**31, size=4)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        advice = "Pass a whole number of at least 0, or a NumPy `Generator`."
+        raise UsageError(f"{random_state!r:.80} is not a seed.", advice=advice) from None
+
+
+def sample_shape(size: Any, of_parameters: tuple[int, ...]) -> tuple[int, ...]:
+    if size is None:
+        return of_parameters
+    shape = tuple(size) if isinstance(size, tuple | list) else (size,)
+    if not all(isinstance(n, int | np.integer) and not isinstance(n, bool) and n >= 0 for n in shape):
+        raise UsageError(f"A size is a whole number of at least 0, or a tuple of them, not {size!r:.80}.")
+    aligned = zip(reversed(of_parameters), reversed(shape), strict=False)
+    if len(of_parameters) > len(shape) or any(have not in (1, wanted) for have, wanted in aligned):
+        raise UsageError(f"Parameters of shape {of_parameters} do not broadcast to the size {shape}.")
+    return shape
+
+
 def shaped(flat: Array, shape: tuple[int, ...]) -> Any:
     """An array, or a Python scalar if the shape is empty."""
     return flat.reshape(shape) if shape else flat.item()
@@ -158,18 +181,19 @@ def for_users(values: Any, type_: Type, shape: tuple[int, ...]) -> Any:
         return tuple([for_users(part, part_type, shape) for part, part_type in parts])
     if type_.kind not in ("sum", "unit"):
         return shaped(values, shape)
-    items = _items(values, type_)
-    array = np.empty(len(items), object)
-    for at, item in enumerate(items):
+    listed = items(values, type_)
+    array = np.empty(len(listed), object)
+    for at, item in enumerate(listed):
         array[at] = item
     return shaped(array, shape)
 
 
-def _items(values: Any, type_: Type) -> list[Any]:
+def items(values: Any, type_: Type) -> list[Any]:
+    """The sampler's values one by one."""
     if type_.kind == "pair":
-        return list(zip(*map(_items, unnest(values, type_), components(type_)), strict=True))
+        return list(zip(*map(items, unnest(values, type_), components(type_)), strict=True))
     if type_.kind == "sum":
-        sides = _items(values.left, type_.parts[0]), _items(values.right, type_.parts[1])
+        sides = items(values.left, type_.parts[0]), items(values.right, type_.parts[1])
         return [
             Injection("inl", left) if is_left else Injection("inr", right)
             for is_left, left, right in zip(values.is_left, *sides, strict=True)

@@ -1,0 +1,1 @@
+"""The commands of `pdfc`, other than `pdfc rules`."""

@@ -1,0 +1,193 @@
+"""Maximum likelihood. Invalid parameters have likelihood 0, so no step ends on them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pdfc.errors import AccuracyWarning, NoDensityError, UnsupportedError, UsageError
+from pdfc.queries.binding import check_complete
+from pdfc.queries.law import Law
+from pdfc.queries.points import Array, reals
+from pdfc.syntax.terms import ONE
+from pdfc.syntax.types import REAL, Type
+
+_MAX_STEPS, _ROUNDS = 500, 6
+_GAIN = 1e-13  # in the mean log-likelihood, below which a step is not worth taking
+
+
+class _Likelihood:
+    """Minus the mean log-likelihood under the normalised law. At a point mass, its probability counts."""
+
+    def __init__(self, law: Law, data: Sequence[Any], fixed: Mapping[str, Any], names: Sequence[str]) -> None:
+        self._law, self._data, self._fixed, self._names = law, data, fixed, names
+        order = [variable.value for variable in law.inputs]
+        self._positions = [order.index(name) for name in names]
+
+    def _inputs(self, theta: Array) -> list[Any]:
+        values = {**self._fixed, **dict(zip(self._names, theta.tolist(), strict=True))}
+        return [*self._data, *self._law.arguments(values)]
+
+    def _combined(self, of: Callable[[Any, Array], Array], inputs: list[Any]) -> Array:
+        """`of` takes a term and its logarithm, and gives that logarithm or its derivatives."""
+        law, compiled = self._law, self._law.compiled
+        result = of(compiled.expr, law.logpdf(*inputs))
+        if law.has_atoms:
+            logpmf = law.logarithm(compiled.atoms)(*inputs)
+            result = np.where(logpmf > -np.inf, of(compiled.atoms, logpmf), result)
+        return result
+
+    def terms(self, theta: Array) -> Array:
+        inputs = self._inputs(theta)
+        result = np.asarray(self._combined(lambda _, logarithm: logarithm, inputs))
+        if self._law.measure.mass is ONE:
+            return result
+        logarithm = self._law.log_mass(*inputs[len(self._data) :])
+        return np.where(logarithm > -np.inf, result - logarithm, -np.inf)
+
+    def __call__(self, theta: Array) -> float:
+        try:
+            value = -float(self.terms(theta).mean())
+        except NoDensityError:
+            return math.inf
+        return value if math.isfinite(value) else math.inf
+
+    def scores(self, theta: Array) -> Array:
+        """The gradient for each observation, in a row for each parameter."""
+        law, inputs, positions = self._law, self._inputs(theta), self._positions
+        scores = self._combined(lambda term, log: np.array(law.gradient(term)(positions, inputs, log)), inputs)
+        if law.measure.mass is not ONE:
+            skipped = len(self._data)
+            for at, slope in enumerate(law.mass_gradient([p - skipped for p in positions], inputs[skipped:])):
+                scores[at] -= slope
+        return -scores.reshape(len(positions), -1)
+
+
+def starting_point(start: Mapping[str, Any], params: Mapping[str, Type]) -> dict[str, float]:
+    if not params:
+        raise UsageError("The density has no parameter to fit.", advice="Declare one with `param`.")
+    for name, type_ in params.items():
+        if type_ != REAL:
+            advice = f"Fix it with `bind({name}=...)`, and compare the fits for several values."
+            raise UsageError(f"Only reals can be fitted, and `{name}` has type {type_}.", advice=advice)
+    check_complete(start, params)
+    values = {name: reals(start[name], f"The start for `{name}`") for name in params}
+    for name, value in values.items():
+        if value.ndim or not np.isfinite(value):
+            advice = f"Known values, such as a covariate, go in with `bind({name}=...)`."
+            raise UsageError(f"The start for `{name}` must be one finite number.", advice=advice)
+    return {name: float(value) for name, value in values.items()}
+
+
+def fit(law: Law, data: Sequence[Any], fixed: Mapping[str, Any], start: Mapping[str, float]) -> dict[str, float]:
+    """Quasi-Newton steps on the exact gradient. A simplex takes over at edges and kinks, where they stall."""
+    cost, theta = _Likelihood(law, data, fixed, list(start)), np.array(list(start.values()))
+    with np.errstate(all="ignore"):
+        _check_start(cost, theta, list(start))
+        for _ in range(_ROUNDS):
+            theta, is_optimal = _quasi_newton(cost, theta)
+            if not is_optimal:
+                before, theta = cost(theta), _simplex(cost, theta)
+                is_optimal = before - cost(theta) < 1e-10
+            if is_optimal:
+                break
+        if not is_optimal or _is_degenerate(cost, theta):
+            message = "The fit did not converge: the likelihood may have no maximum. Try another start."
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return dict(zip(start, theta.tolist(), strict=True))
+
+
+def _nudged(theta: Array, at: int, share: float) -> Array:
+    moved = theta.copy()
+    moved[at] += share * (abs(theta[at]) or 1.0)
+    return moved
+
+
+def _check_start(cost: _Likelihood, theta: Array, names: Sequence[str]) -> None:
+    terms = cost.terms(theta).ravel()
+    if not len(terms):
+        raise UsageError("There are no data to fit.")
+    if np.isnan(terms).any():
+        raise UsageError(f"Observation {np.isnan(terms).argmax()} is NaN.", advice="Drop the missing values.")
+    if np.isinf(terms).any():
+        raise UsageError(
+            f"At the start, observation {np.isinf(terms).argmax()} has no finite log-likelihood.",
+            advice="Start from valid parameters under which all the data are possible.",
+        )
+    for at, name in enumerate(names):
+        if all(cost(_nudged(theta, at, share)) == math.inf for share in (1e-9, -1e-9)):
+            raise UsageError(
+                f"The parameter `{name}` cannot move without making the data impossible.",
+                advice="If weights must sum to 1, write the last as 1 minus the others.",
+            )
+
+
+def _is_degenerate(cost: _Likelihood, theta: Array) -> bool:
+    """Whether a scale has shrunk onto one observation, whose density then dwarfs what floats can resolve."""
+    terms = cost.terms(theta)
+    return bool(terms.max() > 25 and (terms.max() - np.median(terms) > 25 or np.ptp(terms) == 0))
+
+
+def _quasi_newton(cost: _Likelihood, theta: Array) -> tuple[Array, bool]:
+    """BFGS, from the inverse Fisher information, which makes it blind to the units of the parameters."""
+    try:
+        scores = cost.scores(theta)
+    except UnsupportedError:
+        return theta, False
+    value, slope, inverse, is_fresh = cost(theta), scores.mean(axis=1), _inverse_information(scores), True
+    for _ in range(_MAX_STEPS):
+        step = -inverse @ slope
+        found = _line_search(cost, theta, step, value, slope @ step) if -slope @ step > _GAIN**1.5 else None
+        if found is None:
+            if is_fresh:
+                # With no slope at all, as for the ends of a uniform, nothing says that this is the best point.
+                return theta, bool(-slope @ step < 100 * _GAIN and scores.any(axis=1).all())
+            inverse, is_fresh = _inverse_information(scores), True
+            continue
+        step, value = found
+        theta = theta + step
+        scores = cost.scores(theta)
+        change, slope = scores.mean(axis=1) - slope, scores.mean(axis=1)
+        if (curvature := step @ change) > 0:
+            projection = np.eye(len(theta)) - np.outer(step, change) / curvature
+            inverse = projection @ inverse @ projection.T + np.outer(step, step) / curvature
+        is_fresh = False
+    return theta, False
+
+
+def _inverse_information(scores: Array) -> Array:
+    scores = np.nan_to_num(scores, nan=0.0, posinf=0.0, neginf=0.0)
+    sizes = np.abs(scores).max(axis=1, keepdims=True)
+    sizes[sizes == 0] = 1.0
+    information = (scores / sizes) @ (scores / sizes).T / scores.shape[1]
+    information += np.diag(1e-10 * information.diagonal() + 1e-100)
+    return np.linalg.inv(information) / sizes / sizes.T
+
+
+def _line_search(
+    cost: _Likelihood, theta: Array, step: Array, value: float, descent: float
+) -> tuple[Array, float] | None:
+    for halvings in range(40):
+        length = 0.5**halvings
+        if (new := cost(theta + length * step)) < value + 1e-4 * length * descent:
+            while not halvings and length < 1e6 and (further := cost(theta + 2 * length * step)) < new:
+                length, new = 2 * length, further
+            return length * step, new
+        if not -length * descent > 1e-16 * abs(value):
+            break
+    return None
+
+
+def _simplex(cost: _Likelihood, theta: Array) -> Array:
+    from scipy.optimize import minimize
+
+    corners = [theta]
+    for at in range(len(theta)):
+        corners.append(min((_nudged(theta, at, share) for share in (0.1, -0.1, 1e-3, -1e-3)), key=cost))
+    tolerance = 1e-10 * max(np.abs(theta).max(), 1e-300)
+    options = {"initial_simplex": corners, "xatol": tolerance, "fatol": _GAIN, "adaptive": len(theta) > 2}
+    return minimize(cost, theta, method="Nelder-Mead", options=options | {"maxfev": 400 * len(theta)}).x

@@ -1,0 +1,132 @@
+"""The mean and variance of a component of the normalised law, or inf or NaN where they diverge."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pdfc.elaborate.survey import nodes_of
+from pdfc.errors import AccuracyWarning, UnsupportedError
+from pdfc.numeric.function import Function
+from pdfc.queries.marginal import Marginal
+from pdfc.queries.measure import nesting
+from pdfc.queries.points import Array, rows
+from pdfc.syntax.program import Node, Program
+from pdfc.syntax.terms import ZERO, Term, make, num, substitute, var
+
+_CENTRE = var("%centre")
+_FAR = (1e32, 1e12, 1e4)  # the nearer ones serve where an integral fails so far out
+
+# These have all moments if their parameters do; the second kind only if its parameters are not random.
+_LIGHT = {"Bernoulli", "UniformInt", "Poisson", "Binomial", "Categorical", "UniformReal", "Gaussian", "Beta"}
+_LIGHT |= {"Gamma", "Laplace", "Logistic", "Gumbel", "Rayleigh", "ChiSquared"}
+_LIGHT_IF_FIXED = {"Exponential", "Geometric", "NegativeBinomial", "Weibull", "LogNormal"}
+
+
+class Moments:
+    """Each method takes flat `inputs` for `count` points."""
+
+    def __init__(self, marginal: Marginal) -> None:
+        self._marginal, self._measure = marginal, marginal.measure
+
+    def mean(self, inputs: Sequence[Any], count: int) -> Array:
+        below, above = self._diverges(1, inputs, count)
+        out = np.where(above, np.where(below, np.nan, np.inf), -np.inf)
+        if len(at := np.flatnonzero(~below & ~above)):
+            out[at] = self._finite_mean(*rows(inputs, at))
+        return out
+
+    def variance(self, inputs: Sequence[Any], count: int) -> Array:
+        out = np.where(self._diverges(1, inputs, count).all(axis=0), np.nan, np.inf)
+        if len(at := np.flatnonzero(~self._diverges(2, inputs, count).any(axis=0))):
+            out[at] = self._finite_variance(*rows(inputs, at))
+        return out
+
+    def _average(self, weight: Callable[[Term], Term]) -> Term:
+        return self._measure.average({self._marginal.position: weight})
+
+    @cached_property
+    def _mean(self) -> Term:
+        return self._average(lambda x: x)
+
+    @cached_property
+    def _finite_mean(self) -> Callable[..., Array]:
+        inputs = self._measure.inputs
+        if not nesting(self._mean):
+            return Function(self._mean, inputs)
+        # A numerical integral that cancels to 0 cannot meet a relative tolerance, but its two sides can.
+        above = Function(self._average(_positive_part), inputs)
+        below = Function(self._average(lambda x: _positive_part(make("neg", x))), inputs)
+
+        def difference(*values: Any) -> Array:
+            gain, loss = above(*values), below(*values)
+            return np.where(np.abs(gain - loss) < 1e-12 * gain, 0.0, gain - loss)
+
+        return difference
+
+    @cached_property
+    def _finite_variance(self) -> Callable[..., Array]:
+        inputs = self._measure.inputs
+        square = self._average(lambda x: make("power", make("sub", x, _CENTRE), num(2)))
+        if not nesting(self._mean):
+            return Function(substitute(square, {_CENTRE: self._mean}), inputs)
+        about, mean = Function(square, [_CENTRE, *inputs]), self._finite_mean
+        return lambda *values: about(mean(*values), *values)
+
+    @cached_property
+    def _is_light(self) -> bool:
+        return self._measure.program is not None and _has_all_moments(self._measure.program)
+
+    def _diverges(self, order: int, inputs: Sequence[Any], count: int) -> Array:
+        """Whether the moment diverges on the left, and on the right."""
+        if self._is_light:
+            return np.zeros((2, count), bool)
+        index, margin = np.array([self._index(upper, inputs, count) for upper in (False, True)]).swapaxes(0, 1)
+        if np.any((index - order < margin) & (index - order > 0.002)):
+            message = "A tail is too close to the limit to tell if this moment exists; it is taken not to."
+            warnings.warn(message, AccuracyWarning, stacklevel=5)
+        return index - order < margin
+
+    def _index(self, upper: bool, inputs: Sequence[Any], count: int) -> tuple[Array, Array]:
+        """Moments exist below the index of a tail. Also how far off it may be.
+
+        Far out a heavy tail is about `t ^ -index * ln(t) ^ power`, so its values at t, t^2 and t^4 tell.
+        """
+        tail, repeated = self._marginal.tail(upper), rows(inputs, np.tile(np.arange(count), 3))
+        for t in _FAR:
+            far = np.repeat([t, t**2, t**4], count)
+            if (masses := tail.if_accurate([far if upper else -far], repeated)) is not None:
+                break
+        else:
+            raise UnsupportedError("The tails cannot be computed well enough to tell if this moment exists.")
+        with np.errstate(all="ignore"):
+            near, middle, last = np.log(masses.reshape(3, count))
+            index = np.where(last > -np.inf, (2 * middle - near - last) / np.log(t), np.inf)
+            is_power = np.abs(2 * (middle - near) - (last - middle)) < 1e-3
+        return index, np.where(is_power, 1e-7 + 1 / t, 2 / np.log(t))
+
+
+def _positive_part(x: Term) -> Term:
+    return make("mul", make("bracket", make("lt", ZERO, x)), x)
+
+
+def _has_all_moments(program: Program) -> bool:
+    """Whether the form of the program shows it: polynomial growth in draws that have light tails."""
+    random: set[Node] = set()
+    for node in reversed(nodes_of(program.body)):
+        varying = [arg in random for arg in node.args]
+        if node.op == "draw":
+            is_safe = node.value in _LIGHT or (node.value in _LIGHT_IF_FIXED and not any(varying))
+        elif node.op in ("power", "pow"):
+            is_safe = not any(varying) or (node.args[1].op == "num" and node.args[1].value >= 0)
+        else:
+            is_safe = node.op not in ("div", "exp", "ln", "fact") or not varying[-1]
+        if not is_safe:
+            return False
+        if any(varying) or node.op == "draw" or (node.op == "var" and node.value not in program.params):
+            random.add(node)
+    return True
