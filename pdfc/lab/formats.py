@@ -29,7 +29,7 @@ def _canonical(graph: Graph) -> tuple[list[list[ENode]], list[Term], list[int]]:
     order = sorted(terms, key=lambda eclass: (terms[eclass].size, terms[eclass].digest))
     number = {eclass: at for at, eclass in enumerate(order)}
     classes: list[list[ENode]] = [[] for _ in order]
-    for node in graph.nodes:
+    for node in (node for node in graph.nodes if all(child in terms for child in node.children)):
         children = tuple(number[child] for child in node.children)
         classes[number[node.eclass]].append(ENode(node.op, children, number[node.eclass], node.leaf))
     for nodes in classes:

@@ -102,7 +102,7 @@ def _close(a: Value, b: Value, tolerance: float) -> bool:
         return a.is_left == b.is_left and _close(a.value, b.value, tolerance)
     if isinstance(a, bool) or type(a) is Fraction is type(b):
         return bool(a == b)
-    return bool(_real(a) == _real(b) or _gap(a, b) <= tolerance * min(abs(_real(a)), abs(_real(b))))
+    return bool(_real(a) == _real(b) or _gap(a, b) < tolerance * min(abs(_real(a)), abs(_real(b))))
 
 
 def _differing(a: Value, b: Value) -> Comparison:
@@ -209,7 +209,7 @@ def in_floats(term: Term, variables: Sequence[Term], points: Sequence[Point]) ->
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)
-            function = Function(term, variables)
+            function = _function(term, tuple(variables))
             if all(not x.type.parts and x.type.kind != "unit" for x in variables):
                 values = function(*[np.array([float(value_of(p[x])) for p in points]) for x in variables])
             else:
@@ -217,6 +217,11 @@ def in_floats(term: Term, variables: Sequence[Term], points: Sequence[Point]) ->
         return np.broadcast_to(values, len(points))
     except Error:
         return np.full(len(points), math.nan)
+
+
+@lru_cache(maxsize=4)
+def _function(term: Term, variables: tuple[Term, ...]) -> Function:
+    return Function(term, variables)
 
 
 def _floats(value: Value) -> Any:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from pdfc.compiled import Options
-from pdfc.errors import Error, UnsoundRuleError
+from pdfc.elaborate.elaborator import elaborate
+from pdfc.errors import Error, InvalidParameterWarning, UnsoundRuleError
 from pdfc.lab.programs import Case, corpus
 from pdfc.lab.soundness.cells import disagreement
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
@@ -16,6 +18,7 @@ from pdfc.rewrites.patterns import matches
 from pdfc.rewrites.rule import PatternRule, Rule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.syntax.calculus import FORMS
+from pdfc.syntax.checker import load_program
 from pdfc.syntax.terms import postorder
 
 
@@ -57,7 +60,17 @@ def _attempts(rule: Rule, programs: Sequence[Case], seed: int) -> Iterator[list[
     wanted = None if rule in RuleSet.default() else rule.name
     for cases in ((*DERIVED, *programs), corpus()):
         for context in dict.fromkeys([rules.without(*rivals), rules]):
-            yield [found for case in cases if (found := _hear(case, context, wanted, seed))]
+            relevant = [case for case in cases if wanted is None or _has_form(case, rule)]
+            yield [found for case in relevant if (found := _hear(case, context, wanted, seed))]
+
+
+def _has_form(case: Case, rule: Rule) -> bool:
+    if not isinstance(rule, PatternRule) or rule.left.op != "Density":
+        return True
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InvalidParameterWarning)
+        goal = elaborate(load_program(case.program)).goal
+    return any(matches(rule.left.args[1], part) for part in postorder(goal))
 
 
 def _overlap(rule: Rule, other: Rule) -> bool:

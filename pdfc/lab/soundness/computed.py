@@ -36,11 +36,9 @@ _RELATION_OF = {signs: op for op, signs in RELATIONS.items()}
 
 def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Random) -> Verdict:
     rules = among_builtin(rule)
-    chosen = (
-        _applications(rule, (*SIMPLIFIED, *TERMS), rules)
-        or _tried_directly(rule)
-        or _applications(rule, corpus(), rules)
-    )
+    is_called = rule.name in RuleSet.default()
+    chosen = _applications(rule, (*SIMPLIFIED, *TERMS) if is_called else (), rules) or _tried_directly(rule)
+    chosen = chosen or _applications(rule, corpus() if is_called else (), rules)
     chosen = rng.sample(chosen, min(len(chosen), _APPLICATIONS)) + _applications(rule, programs, rules)
     samples = telling = 0
     for step in sorted(chosen, key=lambda each: each.source.size):

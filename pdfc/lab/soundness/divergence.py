@@ -11,7 +11,8 @@ from pdfc.errors import LimitError
 from pdfc.numeric.exact import evaluate
 from pdfc.numeric.knots import KnotFinder
 from pdfc.numeric.scalars import scalarize
-from pdfc.syntax.terms import INF, NEG_INF, Term, make, num, substitute
+from pdfc.syntax.terms import INF, NEG_INF, Term, make, num, postorder, substitute
+from pdfc.syntax.types import INT
 
 # Each twice the last, which separates a power of the distance from a power of its logarithm.
 _DECADES = (10, 20, 40)
@@ -21,10 +22,14 @@ _SLACK = 1e-6
 
 def diverges(integral: Term) -> bool:
     """False is no evidence of convergence. The integral has no free variables."""
+    term = integral
+    if term.op == "total" and term.args[0].type.numeric:
+        term = make(
+            "sum" if term.args[0].type == INT else "integral", term.args[0], NEG_INF, INF, term.args[1]
+        )
+    if term.op not in ("integral", "sum") or term.integrals > 1:
+        return False
     try:
-        term = scalarize(integral, ())[0]
-        if term.op not in ("integral", "sum") or term.integrals > 1:
-            return False
         return any(_is_too_heavy(term, points) for points in _approaches(term))
     except LimitError:
         return False
@@ -40,7 +45,8 @@ def _approaches(term: Term) -> Iterator[list[Term]]:
     )
     if term.op == "sum":
         return
-    for place in dict.fromkeys([low, high, *KnotFinder().knots(term).points]):
+    parts = [part for part in postorder(scalarize(term, ())[0]) if part.op == "integral" and not part.mask]
+    for place in dict.fromkeys([low, high, *(p for part in parts for p in KnotFinder().knots(part).points)]):
         for side in (-1, 1) if place not in (INF, NEG_INF) else ():
             points = [make("add", place, num(Fraction(side, 10**n))) for n in _DECADES]
             if evaluate(make("lt_lt", low, points[0], high), digits=_DIGITS):

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import islice
 
 from pdfc.lab.soundness.agreement import Comparison, compare, screen
+from pdfc.lab.soundness.divergence import diverges
 from pdfc.lab.soundness.edges import value_of
 from pdfc.lab.soundness.points import SIMPLEST, Point, Points
 from pdfc.syntax.terms import Term, make, substitute
+
+_FIRST_LOOK = 16
 
 
 @dataclass(frozen=True)
@@ -48,28 +51,32 @@ def try_equation(
         trial.agreements += comparison.outcome == "agree"
         trial.telling += comparison.outcome == "agree" and not comparison.trivial
 
-    waiting = points.draw(effort.points)
-    if left.integrals or right.integrals:
-        drawn: list[Point] = []
+    def worth_precision(drawn: list[Point], precise: int) -> list[Point]:
         # Over an empty range the right side cancels to 0, which is slow to make sure of in floats.
-        empty: list[Point] = []
-        for point in waiting:
-            (empty if _has_empty_range(left, point) else drawn).append(point)
+        direct = [point for point in drawn if _has_empty_range(left, point)]
+        # So is a divergent series, which the first look is there to find.
+        direct += [
+            point for point in drawn if precise and left.op == "sum" and diverges(substitute(left, point))
+        ]
+        drawn = [point for point in drawn if point not in direct]
         screened = list(zip(drawn, screen(left, right, variables, drawn), strict=True))
         suspects = sorted((point for point, found in screened if found.outcome != "agree"), key=_complexity)
-        agreed = [(point, found) for point, found in screened if found.outcome == "agree"]
-        agreed.sort(key=lambda entry: entry[1].trivial)
-        for _, found in agreed[effort.precise :]:
-            count(found)
-        waiting = chain(
-            suspects[: effort.suspects], empty[: effort.suspects], (p for p, _ in agreed[: effort.precise])
+        agreed = sorted(
+            (entry for entry in screened if entry[1].outcome == "agree"), key=lambda e: e[1].trivial
         )
-    for point in waiting:
-        if fails(found := precisely(point)):
-            smallest = points.shrink(point, lambda simpler: fails(precisely(simpler)))
-            trial.failure = smallest, precisely(smallest).finding
-            break
-        count(found)
+        for _, found in agreed[precise:]:
+            count(found)
+        return [*direct[: effort.suspects], *suspects[: effort.suspects], *(p for p, _ in agreed[:precise])]
+
+    drawing = points.draw(effort.points)
+    # A few points first: a rule that is plainly false is slow to screen, since its integrals tend to diverge.
+    for batch, precise in ((islice(drawing, _FIRST_LOOK), effort.precise), (drawing, 0)):
+        for point in worth_precision(list(batch), precise) if left.integrals or right.integrals else batch:
+            if fails(found := precisely(point)):
+                smallest = points.shrink(point, lambda simpler: fails(precisely(simpler)))
+                trial.failure = smallest, precisely(smallest).finding
+                return trial
+            count(found)
     return trial
 
 

@@ -45,6 +45,8 @@ def check_pattern(rule: PatternRule, rng: random.Random) -> Verdict:
             point, finding = trial.failure
             values = {hole.value: substitute(term, point) for hole, term in instance.bindings.items()}
             shown = {name: term for name, term in sorted(values.items()) if f"?{term}" != name}
+            if any(term.mask for term in shown.values()):
+                finding += " (see `free_of`)"
             return Verdict.after(rule, samples, Counterexample(finding, shown))
     return Verdict.after(rule, samples)
 
