@@ -20,7 +20,8 @@ _SMALL_SUM = 12  # nodes above the error functions in a sum that is looked at
 _COMPLEMENTS = {
     "gammainc": "if a > 0 and b > 0 then gammaincc(a, b) else 1",
     # Near 0, 1 - c would lose c.
-    "betainc": "if a > 0 and b > 0 and 1/1024 < c and c <= 1 then betainc(b, a, 1 - c) else 1 - betainc(a, b, c)",
+    "betainc": "if a > 0 and b > 0 and 1/1024 < c and c <= 1 then betainc(b, a, 1 - c) "
+    "else 1 - betainc(a, b, c)",
     "atan": "if a > 1 then atan(1/a) else pi/2 - atan(a)",
 }
 
@@ -151,7 +152,7 @@ def _error_functions(term: Term) -> Term | None:
 
 
 def _complement(term: Term) -> Term | None:
-    """The distance of a function from its limit, as in `1 - gammainc(a, b)`, by a form that does not cancel."""
+    """A function's distance from its limit, as in `1 - gammainc(a, b)`, by a form that does not cancel."""
     if not any(arg.depth <= 3 and not arg.mask for arg in term.args):
         return None
     parts = build.linear_parts(term)

@@ -41,8 +41,8 @@ class Function:
     """Call it with one value for each input variable. Scalars give a float, and arrays broadcast.
 
     A pair is a tuple and a sum an `Injection`. NaN gives NaN. The result is 0 where an int input is no
-    whole number, or an infinite input leaves it undefined. With `log`, the term is the logarithm of a
-    density: the result there is -inf, and near 0 the error that is kept small is the absolute one.
+    whole number, a bool is not 0 or 1, or an infinite input leaves it undefined. With `log`, the term is the
+    logarithm of a density: the result there is -inf, and near 0 it is the absolute error that is kept small.
     """
 
     def __init__(self, term: Term, inputs: Sequence[Term], log: bool = False) -> None:
@@ -52,6 +52,7 @@ class Function:
             self._expanded = expand(scalar)
             self._folded = fold(self._expanded)
         self._structured = any(x.type.parts or x.type.kind == "unit" for x in inputs)
+        self._bools = [at for at, x in enumerate(self._variables) if x.type == BOOL]
         self._has_integrals = bool(self._folded.integrals)
         self._is_formula = not self._has_integrals and all(
             part.op != "root" for part in postorder(self._folded)
@@ -81,6 +82,8 @@ class Function:
                     return self._on_arrays(values)
                 values = tuple([v.item() if isinstance(v, np.generic) else v for v in values])
                 break
+        if self._bools and any(values[at] not in (0, 1) for at in self._bools):
+            return self._on_arrays(values)
         if formula := self._scalar or self.scalar_formula():
             try:
                 result = formula(*values)
@@ -144,11 +147,18 @@ class Function:
         for start, is_filled in rejected:
             block = slice(start, start + BLOCK)
             with np.errstate(all="ignore"), deep_recursion():
-                result, worst = self._careful([a[block] if a.ndim else a for a in flat], len(out[block]), warn)
+                result, worst = self._careful(
+                    [a[block] if a.ndim else a for a in flat], len(out[block]), warn
+                )
                 # A point should not change in its last digits for being in a block with a hard one.
                 kept = is_filled and np.abs(out[block] - result) < np.abs(result) * 1e-13
             out[block], doubt = np.where(kept, out[block], result), max(doubt, worst)
-        return out.reshape(shape) if shape else float(out[0]), doubt
+        out = out.reshape(shape)
+        for at in self._bools:
+            if (given := np.asarray(values[at])).dtype.kind != "b":
+                number = given.astype(float)
+                out = np.where((number == 0) | (number == 1), out, self._nothing + 0 * np.sign(number))
+        return out if shape else float(out), doubt
 
     def _quick(self, flat: list[Array], out: Array) -> list[tuple[int, bool]]:
         """Fill in the blocks that the formula can do. The starts of the others, and whether it tried them."""
@@ -233,7 +243,10 @@ def _as_array(value: Any, variable: Term) -> Array:
     try:
         if value is None or isinstance(value, str | bytes) or np.iscomplexobj(value):
             raise TypeError
-        return np.asarray(value, bool if variable.type == BOOL else float)
+        if variable.type != BOOL:
+            return np.asarray(value, float)
+        array = np.asarray(value)
+        return array if array.dtype.kind == "b" else array.astype(float) == 1
     except (TypeError, ValueError, OverflowError):
         raise UsageError(f"Expected {variable.type} values, not {value!r:.80}.") from None
 

@@ -105,7 +105,12 @@ class Rounding:
                 b = b._replace(absolute=plus(b.absolute, self._at_edge(args[1]))) if op == "within" else b
                 return self._either(args[0], errors[1], b)
             case "min" | "max":
-                return self._either(make("le", *(args if op == "min" else args[::-1])), a, b)
+                chosen = self._either(make("le", *(args if op == "min" else args[::-1])), a, b)
+                if (doubt := plus(a.absolute, b.absolute)) is ZERO:
+                    return chosen
+                # Rounding may have chosen the wrong one, as in max(0, 1 - abs(z - 1)) at z = 1e-20.
+                is_tie = make("le", absolute(minus(*args)), times(num(EPSILON), doubt))
+                return chosen._replace(absolute=choose(is_tie, doubt, chosen.absolute))
             case "exp":
                 return Error(ZERO, self.carried(args[0]), plus(times(a.benign, self.size(args[0])), ONE))
             case "ln" | "logabs":
