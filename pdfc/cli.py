@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
     except (Error, OSError) as error:
-        message = str(error)
+        message = str(error).replace("`atoms=True`", "`--atoms`").replace("`normalize=True`", "`--normalize`")
     except MemoryError:
         message = "Out of memory."
     except Exception as error:

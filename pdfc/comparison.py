@@ -158,7 +158,7 @@ class Comparisons(Tabular, Mapping[str, Comparison]):
 
     def table(self) -> Table:
         measures = [f"{label} {what}" for what in ("size", "integrals", "us") for label in self._labels]
-        lines = []
+        lines: list[list[Any]] = []
         for name, found in self._outcomes.items():
             if isinstance(found, Error):
                 lines.append([name, *[None] * (len(measures) + 1), found.cause])
@@ -230,8 +230,12 @@ def _variants(rules: Any, cost: Any, common: Mapping[str, Any]) -> Variants:
     labels = list(by_rules or by_cost)
     if by_rules and by_cost and len(by_rules) != len(by_cost):
         raise UsageError("There must be as many cost models as rule sets, or just one.")
-    rule_sets, costs = (list(many.values()) or [one] * len(labels) for many, one in ((by_rules, rules), (by_cost, cost)))
-    return {label: {**common, "rules": r, "cost": c} for label, r, c in zip(labels, rule_sets, costs, strict=True)}
+    rule_sets, costs = (
+        list(many.values()) or [one] * len(labels) for many, one in ((by_rules, rules), (by_cost, cost))
+    )
+    return {
+        label: {**common, "rules": r, "cost": c} for label, r, c in zip(labels, rule_sets, costs, strict=True)
+    }
 
 
 def _choices(value: Any, what: str) -> dict[str, Any]:
@@ -267,20 +271,28 @@ def _draws(density: Density, given: Mapping[str, Any], rng: Any) -> tuple[dict[s
         arguments = None
         try:
             arguments = density._arguments(density._law, params)
-            if missing and not density._sampler.runs(arguments, 2000, rng).weights.any() and probe < _PROBES - 1:
+            if (
+                missing
+                and not density._sampler.runs(arguments, 2000, rng).weights.any()
+                and probe < _PROBES - 1
+            ):
                 continue
             values, _ = density._sampler.weighted(arguments, 4 * _POINTS[0], rng)
         except NoDensityError:
             if arguments is None and not missing:
                 raise
             continue
-        return params, unnest(rows([values], rng.integers(shape_of(values)[0], size=_POINTS[0]))[0], density.type)
+        return params, unnest(
+            rows([values], rng.integers(shape_of(values)[0], size=_POINTS[0]))[0], density.type
+        )
     return params, None
 
 
 # Most programs accept numbers between 0 and 1, so those come first.
 _TYPICAL: dict[str, Callable[[Any, int], Any]] = {
-    "real": lambda rng, probe: int(rng.integers(10, 90) * (1 if probe < 10 else rng.choice([-2, 1, 5]))) / 100,
+    "real": lambda rng, probe: (
+        int(rng.integers(10, 90) * (1 if probe < 10 else rng.choice([-2, 1, 5]))) / 100
+    ),
     "int": lambda rng, probe: int(rng.integers(1, 7)),
     "bool": lambda rng, probe: bool(rng.integers(2)),
 }

@@ -158,7 +158,7 @@ class Density:
         return points.for_users(drawn, self.type, shape)
 
     def fit(self, data: Any, /, **start: Any) -> dict[str, float]:
-        """The parameters that maximise the likelihood of `data` under the normalised law, sought from `start`."""
+        """The parameters under whose normalised law `data` are most likely, sought from `start`."""
         from pdfc.queries.fitting import fit, starting_point
 
         binding.check_names(start, self._params, self._bound)
@@ -189,9 +189,9 @@ class Density:
         return frozen(self._single(params, "to_scipy"))
 
     def plot(self, ax: Any = None, /, **params: Any) -> Figure:
-        """The density over a histogram of the program's own runs, on the Matplotlib axes `ax` or a new figure.
+        """The density over a histogram of the program's own runs, on the axes `ax` or a new figure.
 
-        It also takes `ax`, `samples` (the number of runs) and `random_state` by name, unless a parameter has it.
+        It takes `ax`, `samples` (how many runs) and `random_state` by name, unless a parameter is so called.
         """
         from pdfc.queries.plotting import SAMPLES, plot
 
@@ -206,7 +206,7 @@ class Density:
         formula = str(self.expr) if self.expr.size <= _SHOWN_SIZE else f"a term of {self.expr.size} nodes"
         result = ", ".join(variable.value for variable in self._compiled.result)
         given = f" | {', '.join(self._params)}" if self._params else ""
-        atoms = f" with atoms {str(self.atoms):.400}" if self._law.has_atoms else ""
+        atoms = f" with atoms {self.atoms!s:.400}" if self._law.has_atoms else ""
         return f"<Density of {self.type}: f({result}{given}) = {formula}{atoms}>"
 
     def _repr_latex_(self) -> str | None:

@@ -19,7 +19,7 @@ from pdfc.tables import Table
 _TYPESET_SIZE = 3000  # nodes
 _COLOURS = {"derive": "#c8452c", "simplify": "#1f5fa8"}
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1d232a; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1d232a; max-width: 62rem; margin: auto; padding: 1rem }
 h1, h2, h3, h4 { line-height: 1.2; margin: 1.6em 0 .5em; overflow-wrap: anywhere }
 pre { background: #f3f5f7; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere; font-size: .85rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
@@ -116,7 +116,11 @@ def _growth(growth: Sequence[Growth]) -> str:
             if len(growth) <= 300 or len(points) == 1
         ]
     below = top + height + 16
-    labels = [(left - 6, top + 4, "end", most), (left - 6, top + height, "end", 0), (left, 12, "end", "nodes")]
+    labels = [
+        (left - 6, top + 4, "end", most),
+        (left - 6, top + height, "end", 0),
+        (left, 12, "end", "nodes"),
+    ]
     labels += [(left + 8, below, "middle", 1), (left + width, below, "middle", last)]
     labels += [(left + width // 2, below, "middle", "iteration")]
     parts += [f'<text x="{x}" y="{y}" text-anchor="{anchor}">{text}</text>' for x, y, anchor, text in labels]

@@ -79,7 +79,9 @@ def compare_(arguments: Namespace) -> int:
     if first is None and (second is None or len(arguments.cost) > 1):
         rules = second
     cost = arguments.cost if len(arguments.cost) > 1 else next(iter(arguments.cost), "size")
-    result = compare(subject, rules=rules, cost=cost, params=params, random_state=arguments.seed, **_options(arguments))
+    result = compare(
+        subject, rules=rules, cost=cost, params=params, random_state=arguments.seed, **_options(arguments)
+    )
     if arguments.html:
         _write(arguments.html, result.to_html())
     _show(result, arguments.format)
@@ -175,7 +177,9 @@ def _program(file: str | None, text: str | None) -> Program:
         return check_text(decode(data, "standard input"), "standard input")
     assert file is not None
     if "(" in file and not os.path.exists(file):
-        raise UsageError(f"There is no file {file:.80}.", advice="To give the program itself, put -e before it.")
+        raise UsageError(
+            f"There is no file {file:.80}.", advice="To give the program itself, put -e before it."
+        )
     return load_program(Path(file))
 
 
@@ -188,7 +192,9 @@ def _params(program: Program, arguments: Namespace) -> dict[str, Any]:
 def _require_all(given: dict[str, Any], program: Program) -> None:
     if missing := [name for name in program.params if name not in given]:
         advice = f"Add {' '.join(f'--param {name}=...' for name in missing)}"
-        raise UsageError(f"No value is given for {', '.join(f'`{name}`' for name in missing)}.", advice=advice)
+        raise UsageError(
+            f"No value is given for {', '.join(f'`{name}`' for name in missing)}.", advice=advice
+        )
 
 
 def _rules(files: Sequence[str], without: Sequence[str]) -> RuleSet | None:

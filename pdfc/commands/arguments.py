@@ -56,18 +56,34 @@ def _assignment(text: str) -> tuple[str, str]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="pdfc", description="Compile a probabilistic program to its density.")
+    parser = argparse.ArgumentParser(
+        prog="pdfc", description="Compile a probabilistic program to its density."
+    )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(name: str, run: Callable[[argparse.Namespace], int | None], purpose: str) -> Callable[..., Any]:
+    def command(
+        name: str, run: Callable[[argparse.Namespace], int | None], purpose: str
+    ) -> Callable[..., Any]:
         own = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
         own.set_defaults(run=run, parser=own)
         add = own.add_argument
         what = "programs, or a folder of them" if name == "compare" else "a program"
-        add("file", metavar="FILE", nargs="*" if name == "compare" else "?", help=f"{what}; - for standard input")
+        add(
+            "file",
+            metavar="FILE",
+            nargs="*" if name == "compare" else "?",
+            help=f"{what}; - for standard input",
+        )
         add("-e", metavar="PROGRAM", dest="text", help="the program itself")
-        add("--param", metavar="NAME=VALUE", type=_assignment, action="append", default=[], help="fix a parameter")
+        add(
+            "--param",
+            metavar="NAME=VALUE",
+            type=_assignment,
+            action="append",
+            default=[],
+            help="fix a parameter",
+        )
         if name != "sample":
             _add_compiling(add, is_comparing=name == "compare")
         if name in ("compare", "sample", "plot"):
@@ -79,9 +95,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--query", choices=(*_AT_POINTS, *_OF_THE_LAW), help="what to compute; with --at the default is pdf")
     add("--format", choices=("text", "latex", "python", "json"), default="text")
 
-    add = command("compare", actions.compare_, "set raw beside simplified, or one rule set or cost beside another")
+    add = command(
+        "compare", actions.compare_, "set raw beside simplified, or one rule set or cost beside another"
+    )
     add("--baseline-rules", metavar="FILE", action="append", default=[], help="add to the first rule set")
-    add("--baseline-without", metavar="NAME", action="append", default=[], help="take from the first rule set")
+    add(
+        "--baseline-without", metavar="NAME", action="append", default=[], help="take from the first rule set"
+    )
     add("--format", choices=("text", "json", "csv"), default="text")
     add("--html", metavar="FILE", help="also write a page with formulas, plots and the rules that matched")
 

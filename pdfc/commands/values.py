@@ -13,7 +13,12 @@ from pdfc.syntax.expression import Injection
 from pdfc.syntax.types import BOOL, Type
 
 _WORDS = {"true": True, "false": False, "inf": math.inf, "nan": math.nan, "pi": math.pi}
-_EXAMPLES = {"bool": "true or false", "unit": "()", "pair": "a tuple such as 1,2", "sum": "inl(...) or inr(...)"}
+_EXAMPLES = {
+    "bool": "true or false",
+    "unit": "()",
+    "pair": "a tuple such as 1,2",
+    "sum": "inl(...) or inr(...)",
+}
 
 
 def read_value(text: str, type_: Type | None) -> Any:

@@ -37,8 +37,9 @@ def check_names(given: Collection[str], declared: Mapping[str, Type], bound: Col
 
 def check_complete(given: Collection[str], declared: Mapping[str, Type]) -> None:
     if missing := [name for name in declared if name not in given]:
+        names = ", ".join(map(quote, missing))
         raise UsageError(
-            f"No value is given for the parameter{'s' * (len(missing) > 1)} {', '.join(map(quote, missing))}.",
+            f"No value is given for the parameter{'s' * (len(missing) > 1)} {names}.",
             advice=f"Pass `{missing[0]}=...`, or fix it first with `bind`.",
         )
 

@@ -59,7 +59,9 @@ class _Likelihood:
     def scores(self, theta: Array) -> Array:
         """The gradient for each observation, in a row for each parameter."""
         law, inputs, positions = self._law, self._inputs(theta), self._positions
-        scores = self._combined(lambda term, log: np.array(law.gradient(term)(positions, inputs, log)), inputs)
+        scores = self._combined(
+            lambda term, log: np.array(law.gradient(term)(positions, inputs, log)), inputs
+        )
         if law.measure.mass is not ONE:
             skipped = len(self._data)
             for at, slope in enumerate(law.mass_gradient([p - skipped for p in positions], inputs[skipped:])):
@@ -83,7 +85,9 @@ def starting_point(start: Mapping[str, Any], params: Mapping[str, Type]) -> dict
     return {name: float(value) for name, value in values.items()}
 
 
-def fit(law: Law, data: Sequence[Any], fixed: Mapping[str, Any], start: Mapping[str, float]) -> dict[str, float]:
+def fit(
+    law: Law, data: Sequence[Any], fixed: Mapping[str, Any], start: Mapping[str, float]
+) -> dict[str, float]:
     """Quasi-Newton steps on the exact gradient. A simplex takes over at edges and kinks, where they stall."""
     cost, theta = _Likelihood(law, data, fixed, list(start)), np.array(list(start.values()))
     with np.errstate(all="ignore"):
@@ -144,7 +148,7 @@ def _quasi_newton(cost: _Likelihood, theta: Array) -> tuple[Array, bool]:
         found = _line_search(cost, theta, step, value, slope @ step) if -slope @ step > _GAIN**1.5 else None
         if found is None:
             if is_fresh:
-                # With no slope at all, as for the ends of a uniform, nothing says that this is the best point.
+                # With no slope at all, nothing says that this is the best point.
                 return theta, bool(-slope @ step < 100 * _GAIN and scores.any(axis=1).all())
             inverse, is_fresh = _inverse_information(scores), True
             continue

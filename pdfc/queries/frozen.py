@@ -27,8 +27,6 @@ class _Adapter:
 
     def _log_density(self, x: Array) -> Array:
         law = self._density._law
-        if not law.compiled.program.type.numeric:
-            x = x == 1
         return law.logpdf(x) - law.log_mass()
 
     def _share(self, x: Array, upper: bool) -> Array:

@@ -25,8 +25,10 @@ class Gradient:
         self._term, self._inputs, self._logarithm = term, tuple(inputs), logarithm
         self._built: dict[int, tuple[Function, Function | None]] = {}
 
-    def __call__(self, positions: Sequence[int], values: Sequence[Any], logarithm: Array = None) -> list[Array]:
-        """The derivatives in the inputs at `positions`. Pass the `logarithm` at the values if it is at hand."""
+    def __call__(
+        self, positions: Sequence[int], values: Sequence[Any], logarithm: Array = None
+    ) -> list[Array]:
+        """The derivatives in the inputs at `positions`. Pass the `logarithm` if it is at hand."""
         logarithm = self._logarithm(*values) if logarithm is None else logarithm
         outside = np.where(np.isnan(logarithm), np.nan, 0.0)
         return [np.where(logarithm > -np.inf, self._partial(at, values), outside) for at in positions]
@@ -56,7 +58,7 @@ class Gradient:
                 slope = _of_logarithm(self._term, x, {})
         except NoDerivativeError as error:
             raise UnsupportedError(
-                f"There is no formula for the derivative in `{x.value}` of `{str(error.args[0]):.200}`.",
+                f"There is no formula for the derivative in `{x.value}` of `{error.args[0]!s:.200}`.",
                 advice="Take finite differences of `logpdf`. `fit` works without it.",
             ) from None
         special, known = FALSE, sum(variable.mask for variable in self._inputs)
@@ -64,7 +66,9 @@ class Gradient:
             is_equation = part.op in ("eq", "ne") and part.args[0].type.numeric
             if is_equation and part.has(x) and not part.mask & ~known:
                 special = either(special, make("eq", *part.args))
-        return Function(slope, self._inputs), None if special is FALSE else Function(special, self._inputs)
+        # As for a logarithm, it is the absolute error that matters: a slope is often near 0.
+        function = Function(slope, self._inputs, log=True)
+        return function, None if special is FALSE else Function(special, self._inputs)
 
 
 def _of_logarithm(term: Term, x: Term, done: dict[Term, Term]) -> Term:

@@ -103,7 +103,7 @@ class Marginal:
         return self.tails.tail((self.position,), upper, True)
 
     def quantile(self, levels: Array, inputs: Sequence[Any]) -> Array:
-        """The least x at which the cdf reaches each level; for 0 and 1, the ends of the support as in SciPy."""
+        """The least x where the cdf reaches each level; for 0 and 1, the ends of the support as in SciPy."""
         out = np.full(len(levels), np.nan)
         for find, upper, chosen in (
             (self._inner, False, (levels > 0) & (levels <= 0.5)),
@@ -193,7 +193,7 @@ def _nonzero(term: Term) -> Term:
             otherwise = opposite(args[0]) if below[0] is args[0] else TRUE
             needs[part] = either(both(below[0], below[1]), both(otherwise, below[2]))
         elif op == "max" and ZERO in args and not part.integrals:
-            needs[part] = make("lt", ZERO, part)
+            needs[part] = make("le", ZERO, args[args[0] is ZERO])
         elif op in ("lt", "le", *CHAINS) and not part.integrals:
             needs[part] = part
         else:

@@ -85,7 +85,9 @@ class Moments:
         """Whether the moment diverges on the left, and on the right."""
         if self._is_light:
             return np.zeros((2, count), bool)
-        index, margin = np.array([self._index(upper, inputs, count) for upper in (False, True)]).swapaxes(0, 1)
+        index, margin = np.array([self._index(upper, inputs, count) for upper in (False, True)]).swapaxes(
+            0, 1
+        )
         if np.any((index - order < margin) & (index - order > 0.002)):
             message = "A tail is too close to the limit to tell if this moment exists; it is taken not to."
             warnings.warn(message, AccuracyWarning, stacklevel=5)

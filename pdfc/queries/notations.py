@@ -8,8 +8,41 @@ from abc import ABC, abstractmethod
 
 _GREEK = dict(
     zip(
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
-        "phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
+        [
+            "alpha",
+            "beta",
+            "gamma",
+            "delta",
+            "epsilon",
+            "zeta",
+            "eta",
+            "theta",
+            "iota",
+            "kappa",
+            "lambda",
+            "mu",
+            "nu",
+            "xi",
+            "pi",
+            "rho",
+            "sigma",
+            "tau",
+            "upsilon",
+            "phi",
+            "chi",
+            "psi",
+            "omega",
+            "Gamma",
+            "Delta",
+            "Theta",
+            "Lambda",
+            "Xi",
+            "Pi",
+            "Sigma",
+            "Phi",
+            "Psi",
+            "Omega",
+        ],
         "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
         strict=True,
     )
@@ -90,7 +123,11 @@ class Latex(Notation):
         return f"\\{_COMMANDS[character]}" if character in _COMMANDS else character.replace("−", "-")
 
     def function(self, name: str) -> str:
-        return f"\\{name}" if name in ("exp", "ln", "min", "max", "arctan", "arcsin") else rf"\operatorname{{{name}}}"
+        return (
+            f"\\{name}"
+            if name in ("exp", "ln", "min", "max", "arctan", "arcsin")
+            else rf"\operatorname{{{name}}}"
+        )
 
     def words(self, text: str) -> str:
         return rf"\text{{{text}}}"

@@ -56,7 +56,7 @@ class _Panel:
 
 
 def plot(law: Law, ax: Any, samples: int, rng: np.random.Generator) -> Figure:
-    """A number or a pair gets one panel; a longer tuple one for each component, and a sum one for each side."""
+    """One panel for a number or a pair, else one for each component, and for each side of a sum."""
     plt = pyplot()
     if isinstance(samples, bool) or not isinstance(samples, int | np.integer) or samples < 1:
         raise UsageError(f"`samples` must be a whole number of at least 1, not {samples!r}.")
@@ -80,8 +80,9 @@ def plot(law: Law, ax: Any, samples: int, rng: np.random.Generator) -> Figure:
         figure = plt.figure(figsize=size, layout="constrained")
     axes = [ax] if ax else [figure.add_subplot(lines, columns, at + 1) for at in range(len(panels))]
     for panel, place in zip(panels, axes, strict=True):
-        place.set_title(panel.label, parse_math=False)
         (_heat_map if len(panel.variables) == 2 else _line)(place, panel)
+        name = panel.variables[0].value
+        place.set_xlabel(f"{name} in {panel.label}" if panel.label else name, parse_math=False)
     result: Figure = axes[0].figure
     return result
 
@@ -146,7 +147,6 @@ def _window(values: Array, weights: Array) -> tuple[float, float]:
 
 def _line(ax: Any, panel: _Panel) -> None:
     [x] = panel.variables
-    ax.set_xlabel(x.value, parse_math=False)
     ax.set_ylabel("density" if x.type == REAL else "probability")
     ax.spines[["top", "right"]].set_visible(False)
     values, density = panel.values[0].astype(float), Function(panel.density, [x])
@@ -155,13 +155,14 @@ def _line(ax: Any, panel: _Panel) -> None:
     else:
         _discrete(ax, x.type, values, panel.weights, density)
     ax.set_ylim(bottom=0)
-    handles = [handle for axes in ax.get_shared_x_axes().get_siblings(ax) for handle in _labelled(axes)]
-    if len(handles) > 1:
-        ax.legend(handles=handles, frameon=False)
+    _legend(ax)
 
 
-def _labelled(ax: Any) -> list[Any]:
-    return list(ax.get_legend_handles_labels()[0])
+def _legend(ax: Any) -> None:
+    """Above the axes, where it hides nothing."""
+    twins = [other for other in ax.figure.axes if other is not ax and other.bbox.bounds == ax.bbox.bounds]
+    handles = [handle for axes in (ax, *twins) for handle in axes.get_legend_handles_labels()[0]]
+    ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 
 def _continuous(ax: Any, panel: _Panel, values: Array, density: Function) -> None:
@@ -170,7 +171,8 @@ def _continuous(ax: Any, panel: _Panel, values: Array, density: Function) -> Non
     is_atom = pmf(values) > 0
     ax.set_xlim(low, high)
     if not is_atom.all():
-        edges = np.linspace(low, high, _BINS + 1)
+        first, last = max(low, values.min()), min(high, values.max())
+        edges = np.linspace(*((first, last) if first < last else (low, high)), _BINS + 1)
         heights = np.histogram(values[~is_atom], edges, weights=panel.weights[~is_atom])[0] / np.diff(edges)
         ax.stairs(heights, edges, fill=True, color=_RUNS, label="runs of the program")
         # Some runs join the grid, so that a narrow peak is not missed.
@@ -185,7 +187,9 @@ def _continuous(ax: Any, panel: _Panel, values: Array, density: Function) -> Non
         shares = np.bincount(which, panel.weights[is_atom])
         shown = np.argsort(-shares)[:_MAX_STEMS]
         side = ax if is_atom.all() else ax.twinx()
-        side.plot(places[shown], shares[shown], "_", color="#66717d", markersize=16, label="share of the runs")
+        side.plot(
+            places[shown], shares[shown], "_", color="#66717d", markersize=16, label="share of the runs"
+        )
         _stems(side, places[shown], pmf(places[shown]), _ATOMS, "point mass")
         side.set_ylabel("probability", color=_ATOMS)
         side.set_ylim(0, 1.08 * max(shares.max(), pmf(places[shown]).max()))
@@ -196,7 +200,13 @@ def _discrete(ax: Any, type_: Type, values: Array, weights: Array, density: Func
     edges, ticks = _cells(type_, values, weights, _MAX_STEMS)
     heights = np.histogram(values, edges, weights=weights)[0] / np.diff(edges)
     centres = np.floor(edges[:-1] + np.diff(edges) / 2)
-    ax.bar(edges[:-1] + np.diff(edges) / 2, heights, np.diff(edges) * 0.8, color=_RUNS, label="runs of the program")
+    ax.bar(
+        edges[:-1] + np.diff(edges) / 2,
+        heights,
+        np.diff(edges) * 0.8,
+        color=_RUNS,
+        label="runs of the program",
+    )
     if edges[1] - edges[0] > 1:
         centres = np.unique(np.floor(np.linspace(edges[0], edges[-1], _POINTS[1])))
         ax.plot(centres, density(centres), ".", color=_CURVE, markersize=3, label="probability")
@@ -241,9 +251,9 @@ def _heat_map(ax: Any, panel: _Panel) -> None:
         middles = cuts[:-1] + np.diff(cuts) / 2
         edges.append(cuts)
         centres.append(middles if x.type == REAL else np.floor(middles))
-        axis.set_label_text(x.value, parse_math=False)
         if x.type != REAL:
             _label_cells(axis, names)
+    ax.set_ylabel(panel.variables[1].value, parse_math=False)
     heights = Function(panel.density, panel.variables)(centres[0][None, :], centres[1][:, None])
     # A pole would take all the colours.
     top = min(heights.max(), 1.5 * np.quantile(heights[heights > 0], 0.995)) if heights.any() else 1
@@ -256,6 +266,6 @@ def _heat_map(ax: Any, panel: _Panel) -> None:
         part[at] + (x.type != REAL) * rng.uniform(-0.35, 0.35, _DOTS)
         for x, part in zip(panel.variables, values, strict=True)
     ]
-    ax.scatter(*dots, s=3, color=_ATOMS, alpha=0.6, linewidths=0, label="runs of the program")
+    ax.scatter(*dots, s=4, color=_ATOMS, alpha=0.6, linewidths=0, label="runs of the program")
     ax.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
-    ax.legend(markerscale=3, loc="upper right")
+    _legend(ax)

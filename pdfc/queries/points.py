@@ -80,7 +80,7 @@ def _columns(value: Any) -> Sequence[Any]:
 
 def _scalar(value: Any, type_: Type) -> Any:
     if type_.kind == "unit" and not (isinstance(value, tuple) and not value):
-        if getattr(value, "dtype", None) != object and not isinstance(value, list):
+        if not isinstance(value, list | np.ndarray):
             raise UsageError(f"The only value of type unit is (), not {value!r:.80}.")
         return ()
     return value
@@ -94,8 +94,8 @@ def _sum(value: Any, type_: Type) -> Cases:
     many = np.asarray(value, object)
     if not many.ndim or not all(isinstance(item, Injection) for item in many.flat):
         raise UsageError(f"A value of type {type_} is `pdfc.inl(x)` or `pdfc.inr(x)`, not {value!r:.80}.")
-    is_left = np.array([item.side == "inl" for item in many.flat], bool).reshape(many.shape)
-    return Cases(is_left, _side(many, is_left, type_.parts[0]), _side(many, ~is_left, type_.parts[1]))
+    lefts = np.array([item.side == "inl" for item in many.flat], bool).reshape(many.shape)
+    return Cases(lefts, _side(many, lefts, type_.parts[0]), _side(many, ~lefts, type_.parts[1]))
 
 
 def _side(many: Array, taken: Array, type_: Type) -> Any:

@@ -1,4 +1,4 @@
-"""Draws from the normalised law: by rejection, else by inverting distribution functions, else by resampling."""
+"""Draws from the normalised law: by rejection, else by inverting the cdf, else by resampling."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _FEW = 16  # levels, for which an exact quantile each is less work than a table
 
 
 class Sampler:
-    """`inputs` has a scalar or a flat array for each parameter. Results are in the form of `Samples.values`."""
+    """`inputs` has a scalar or a flat array for each parameter. Results are like `Samples.values`."""
 
     def __init__(self, program: Program, law: Callable[[], Law]) -> None:
         """The `law` is asked for only where rejection is not enough."""

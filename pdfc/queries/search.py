@@ -20,7 +20,7 @@ _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 def crossing(rising: Rising, count: int, whole: bool = False, resolution: float = 0.0) -> tuple[Array, Array]:
     """For each function, the last x where it is negative and the first where it is not.
 
-    They are neighbouring floats, or within the relative `resolution`. With `whole` only the floor of x counts.
+    They are neighbouring floats, or within the relative `resolution`. With `whole`, they are ints.
     """
     ends, values = _enclose(rising, count)
     margin, plunge = np.full(count, 2.0**-4), 1.0
@@ -67,10 +67,14 @@ def _middle(low: Array, high: Array, plunge: float) -> Array:
     """Geometric for ends of very different sizes, and `plunge` binary orders towards an end at 0."""
     near, far = np.sort(np.abs([low, high]), axis=0)
     steep = np.where(near > 0, np.sqrt(near) * np.sqrt(far), np.maximum(far * 2.0**-plunge, 5e-324))
-    return np.where((far > 4 * near) & (low * np.sign(high) >= 0), np.sign(low + high) * steep, low / 2 + high / 2)
+    return np.where(
+        (far > 4 * near) & (low * np.sign(high) >= 0), np.sign(low + high) * steep, low / 2 + high / 2
+    )
 
 
-def interpolated_inverse(cdf: Callable[[Array], Array], levels: Array, span: Array, tolerance: float) -> Array:
+def interpolated_inverse(
+    cdf: Callable[[Array], Array], levels: Array, span: Array, tolerance: float
+) -> Array:
     """Points in `span` where a continuous `cdf` is within `tolerance` of the `levels`.
 
     It is evaluated only to fit polynomial pieces, so the work hardly grows with the number of levels.
@@ -85,7 +89,9 @@ def interpolated_inverse(cdf: Callable[[Array], Array], levels: Array, span: Arr
         is_fine = (np.abs(coefficients[-3:]).sum(axis=0) < tolerance) | (middle <= low) | (middle >= high)
         done = is_fine[cell]
         at = cell[done]
-        result[waiting[done]] = low[at] + radius[at] * (1 + _solve(coefficients[:, at], levels[waiting[done]]))
+        result[waiting[done]] = low[at] + radius[at] * (
+            1 + _solve(coefficients[:, at], levels[waiting[done]])
+        )
         waiting, cell = waiting[~done], cell[~done]
         halves, cell = np.unique(2 * cell + (levels[waiting] > values[cell, -1]), return_inverse=True)
         low, high = (np.column_stack(pair).ravel()[halves] for pair in ((low, middle), (middle, high)))

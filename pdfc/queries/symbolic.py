@@ -1,4 +1,4 @@
-"""A term as a SymPy expression with the same values. Where pdfc's operator is total, a `Piecewise` says so."""
+"""A term as a SymPy expression with the same values. A `Piecewise` keeps each operator total."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from pdfc.syntax.types import BOOL, INT
 
 
 class root(sympy.Function):  # type: ignore[misc]
-    """`root(Lambda(x, f), low, high)`: where f, monotone between the bounds, is 0. It evaluates numerically."""
+    """`root(Lambda(x, f), low, high)`: where f, monotone between the bounds, is 0. `evalf` finds it."""
 
     is_commutative = True
 
@@ -114,7 +114,7 @@ class _Converter:
             case "var":
                 return self._symbols[term]
             case "if":
-                return self._choice(*args, facts)
+                return self._choice(args[0], args[1], args[2], facts)
             case "integral" | "sum" | "root":
                 return self._binder(term, facts)
             case "eq" if args[0].type == BOOL:
@@ -170,7 +170,9 @@ class _Converter:
             stop = stop if high.type == INT else sympy.floor(stop)
         whole = (sympy.Sum if term.op == "sum" else sympy.Integral)(inner, (symbol, start, stop))
         # SymPy gives a reversed range a negative weight.
-        return whole if len(within) < 2 or facts.decide(make("le", low, high)) else _cases(whole, start <= stop)
+        return (
+            whole if len(within) < 2 or facts.decide(make("le", low, high)) else _cases(whole, start <= stop)
+        )
 
 
 def _split_guards(term: Term) -> tuple[list[Term], Term]:
@@ -183,7 +185,9 @@ def _split_guards(term: Term) -> tuple[list[Term], Term]:
     brackets = [factor.args[0] for factor in factors_of(term) if factor.op == "bracket"]
     others = [_split_guards(factor) for factor in factors_of(term) if factor.op not in ("bracket", "mul")]
     shared = [factor for factor in factors_of(term) if factor.op == "mul"]
-    return [*brackets, *(c for found, _ in others for c in found)], product([*(r for _, r in others), *shared])
+    return [*brackets, *(c for found, _ in others for c in found)], product(
+        [*(r for _, r in others), *shared]
+    )
 
 
 def _undecided(condition: Term, facts: Facts) -> Term:

@@ -176,7 +176,9 @@ class _Layout:
         n, (variable, *bounds, body) = self._n, term.args
         x, limits = self.at(variable), [self.at(bound) for bound in bounds]
         if term.op == "sum" or (term.op == "total" and variable.type.countable):
-            start = n.row(x, n.symbol("="), limits[0]) if limits else n.row(x, n.symbol("∈"), self._type(term))
+            start = (
+                n.row(x, n.symbol("="), limits[0]) if limits else n.row(x, n.symbol("∈"), self._type(term))
+            )
             return n.row(n.scripts(n.symbol("∑"), start, *limits[1:]), self.at(body, _PRODUCT)), _SUM
         sign = n.scripts(n.symbol("∫"), *(limits or [self._type(term)]))
         return n.row(sign, n.beside(self.at(body, _PRODUCT), n.row(n.name("d"), x))), _PRODUCT
@@ -190,7 +192,9 @@ class _Layout:
 
     def _call(self, op: str, args: tuple[Term, ...]) -> str:
         n = self._n
-        head = n.name(_LETTERS[op]) if op in _LETTERS else n.function(_FUNCTIONS.get(op, op).replace("_", "-"))
+        head = (
+            n.name(_LETTERS[op]) if op in _LETTERS else n.function(_FUNCTIONS.get(op, op).replace("_", "-"))
+        )
         if op in ("besselk", "besseli"):
             head, args = n.scripts(head, self.at(args[0])), args[1:]
         return n.row(head, self._arguments(args))
