@@ -18,9 +18,10 @@ from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.rewrites.computed.binders import nested
+from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.syntax.program import Program
-from pdfc.syntax.terms import ZERO, Term, var
+from pdfc.syntax.terms import INF, NEG_INF, ZERO, Term, make, var
 
 if TYPE_CHECKING:
     from pdfc.numeric.function import Function
@@ -109,9 +110,22 @@ def obstacles_to_density(program: Program, defects: Sequence[Defect], atoms: boo
     return tuple(obstacles)
 
 
+def _is_plainly_positive(term: Term, facts: Facts) -> bool:
+    """An integral is positive if its integrand is."""
+    if not term.integrals:
+        return facts.sign_of(term) == POSITIVE
+    if term.op in ("mul", "add"):
+        return all([_is_plainly_positive(arg, facts) for arg in term.args])
+    if term.op not in ("integral", "sum") or (inner := between_bounds(term, facts)) is None:
+        return False
+    low, high = term.args[1:3]
+    wide = low is NEG_INF or high is INF or facts.decide(make("lt", low, high))
+    return bool(wide) and _is_plainly_positive(term.args[3], inner)
+
+
 def _is_positive(obstacle: Obstacle) -> bool:
     """For a constant. One that only evaluates to 0 is not proved to be 0."""
-    if Facts().sign_of(obstacle.mass) == POSITIVE:
+    if _is_plainly_positive(obstacle.mass, Facts()):
         return True
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 from pdfc.engine.pieces import Pieces
 from pdfc.engine.proofs import Rewrite
+from pdfc.engine.report import StopReason
 from pdfc.engine.run import Rewritten, Run
 from pdfc.engine.saturation import Problem
-from pdfc.errors import Span, UnsupportedError
+from pdfc.errors import LimitError, Span, UnsupportedError
 from pdfc.extract import costs
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
@@ -20,7 +21,7 @@ from pdfc.syntax.calculus import FORMS
 from pdfc.syntax.terms import BINDERS, ZERO, Term, postorder, product, summed
 
 # Compiling is not simplifying: its work is bounded by the size of the program, not by a budget.
-_LIMITS = Limits(nodes=10**7, iterations=10**6, steps=10**12)
+_MAX_NODES = 500_000
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,16 @@ def derive(
     goal: Term, places: Mapping[Term, Span], generic: list[Term], rules: RuleSet, explain: bool
 ) -> Derivation:
     """Rewrite `goal`, a `Density`, into the density language. `places` has the spans of its subterms."""
-    run = Run(rules, _LIMITS, explain)
+    limits = Limits(nodes=_MAX_NODES, iterations=100 + 4 * sum(1 for _ in postorder(goal)), steps=10**12)
+    run = Run(rules, limits, explain)
     with run.report.timing("derive"):
-        problem = Problem([goal], run.plan.compile, Facts(), _LIMITS, costs.without_forms)
+        problem = Problem([goal], run.plan.compile, Facts(), limits, costs.without_forms)
         term = run.take(run.saturate(problem, checked=False)[0])
+        if run.report.stop_reason is not StopReason.SATURATED:
+            raise LimitError(
+                f"The derivation of the density ran into its {run.report.stop_reason}.",
+                advice="The program is too large, or a rule of your own rewrites `Density` without end.",
+            )
         _refuse_unfinished(term, places)
         derivation = Derivation(run)
         facts = Pieces(run).scope()

@@ -167,22 +167,32 @@ def spell(rule: PatternRule | FoldRule) -> list[Spelling]:
             guards.append(f"(!= {' '.join(names[arg] for arg in condition.args)})")
     # An integrand has too many spellings; `fit-table-entry` orders its factors instead.
     lefts = [rule.left] if rule.group == "compile" or rule.left.integrals else spellings(rule.left)
-    sources = {left: _pattern(left, names) for left in lefts}
-    target = _pattern(rule.right, names)
-    return [
-        Spelling(left, " ".join([s, *guards]), s, target, tuple(names.values()))
-        for left, s in sources.items()
-    ]
+    target, found = _pattern(rule.right, names), []
+    for left in lefts:
+        equalities: list[str] = []
+        query = " ".join([_pattern(left, names, equalities), *equalities, *guards])
+        found.append(Spelling(left, query, _pattern(left, names), target, tuple(names.values())))
+    return found
 
 
-def _pattern(term: Term, names: dict[Term, str]) -> str:
+def _pattern(term: Term, names: dict[Term, str], equalities: list[str] | None = None) -> str:
+    """With `equalities`, a variable that one node repeats is two, and a fact that they are equal is added.
+
+    egglog 13.2 matches a node with a repeated variable against rows that were deleted.
+    """
     if term in names:
         return names[term]
     if term.op == "var":
         return f'(Var "{term.value}" "{term.type}")'
     if term.op == "num":
         return _number(term.value)
-    return f"({' '.join([CONSTRUCTORS[term.op], *[_pattern(arg, names) for arg in term.args]])})"
+    args = [_pattern(arg, names, equalities) for arg in term.args]
+    for at, arg in enumerate(term.args):
+        if equalities is not None and arg in term.args[:at]:
+            twin, first = f"twin{len(equalities)}", args[at]
+            equalities.append(f"(= (ordering-min {twin} {first}) (ordering-max {twin} {first}))")
+            args[at] = twin
+    return f"({' '.join([CONSTRUCTORS[term.op], *args])})"
 
 
 def _query(rule: PatternRule | FoldRule, spelling: Spelling, number: int) -> str:

@@ -116,7 +116,10 @@ class Integrator:
         if inner is not None:
             term = run.inside(term, last, lambda body: self.reduce(body, inner))
         if (pulled := run.apply("pull-out-constants", term, facts)) is not None:
-            pulled = run.inside(pulled, 0, lambda outer: self.reduce(outer, facts))
+            # Left as they are, the constants of a long chain would pile up, and be pulled out at every step.
+            pulled = run.inside(
+                pulled, 0, lambda outer: outer if outer.mask else self.pieces.normalise(outer, facts)
+            )
             scope = guarded_by(pulled.args[0], facts)
             pulled = (
                 pulled if scope is None else run.inside(pulled, 1, lambda rest: self._remove(rest, scope))

@@ -29,9 +29,10 @@ class Pieces:
     def unbind(self, term: Term, facts: Facts) -> Term:
         """Without `let`, and without projections of pairs and matches on injections."""
         while True:
-            if any(part.op == "let" for part in postorder(term)):
-                term = self.run.apply("substitute", term, facts) or term
+            # Projections go first: substituted as they are, they would carry both parts into the whole body.
             opened = self.functions.open(term, facts, "pair")
+            if any(part.op == "let" for part in postorder(opened)):
+                opened = self.run.apply("substitute", opened, facts) or opened
             if opened is term:
                 return term
             term = opened

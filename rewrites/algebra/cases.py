@@ -25,7 +25,7 @@ from pdfc.syntax.terms import (
 
 MAX_CASES = 1500
 _CHOICES = frozenset({"if", "bracket", "abs", "min", "max", "pow"})
-_LINEAR = ("add", "sub", "neg", "mul")
+_LINEAR = ("add", "sub", "neg", "mul", "div")
 
 Case = tuple[Facts, Term]
 _T = TypeVar("_T")
@@ -84,11 +84,14 @@ class Splitter:
         return found
 
     def has_pieces(self, term: Term) -> bool:
-        if self.x is not None and (not term.has(self.x) or self.has_choice(term)):
-            return term.has(self.x)
+        if self.x is not None and not term.has(self.x):
+            # A bracket on other variables is a fact about its summand; other choices on them can wait.
+            return term.op == "bracket" or (term.op == "mul" and any([self.has_pieces(a) for a in term.args]))
+        if self.x is not None and self.has_choice(term):
+            return True
         found = self._outer.get(term)
         if found is None:
-            linear = term.args[:1] if term.op == "div" else term.args if term.op in _LINEAR else ()
+            linear = term.args if term.op in _LINEAR else ()
             found = self._outer[term] = term.op in ("if", "bracket") or any(
                 [self.has_pieces(a) for a in linear]
             )
@@ -122,7 +125,7 @@ class Splitter:
             return [
                 (inner, make("div", top, bottom))
                 for scope, top in self.pieces(args[0], facts)
-                for inner, bottom in (self.cases(args[1], scope) if self.x else [(scope, args[1])])
+                for inner, bottom in self._denominators(args[1], scope)
             ]
         if op == "if":
             return [
@@ -132,6 +135,9 @@ class Splitter:
                 for piece in self.pieces(branch, scope)
             ]
         return self.cases(term, facts)
+
+    def _denominators(self, term: Term, facts: Facts) -> list[Case]:
+        return self.cases(term, facts) if self.has_pieces(term) else [(facts, term)]
 
     def cases(self, term: Term, facts: Facts) -> list[Case]:
         """Disjoint scopes that cover `facts`, each with the value of `term` there."""

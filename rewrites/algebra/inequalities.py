@@ -52,6 +52,14 @@ def compare(poly: Poly, signs: int, facts: Facts, x: Term | None = None) -> list
             scopes = _Solver(variable).solve(poly, signs, facts)
             if len(scopes) <= 1:
                 return scopes
+    packed = facts.pack(poly)
+    if packed and len(poly.terms) > 1:
+        # Factors of a known sign, such as denominators, only hide the comparison.
+        monomial, coefficient = packed.single
+        unsigned = [f for f in monomial if facts.sign(atom(*f)) not in (POSITIVE, NEGATIVE)]
+        if len(unsigned) == 1 and unsigned[0][1] == 1:
+            rest = Poly({tuple(f for f in monomial if f not in unsigned): coefficient})
+            poly, signs = facts.normal(unsigned[0][0]), multiplied(facts.sign(rest), signs)
     return _assumed(poly, signs, facts)
 
 

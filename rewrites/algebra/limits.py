@@ -62,6 +62,10 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
         for part in postorder(shifted.term)
     ):
         shifted = near.rewritten(near.normal(substitute(shifted.term, {z: make("power", z, num(2))})))
+    # Near 0, expint(u) is digamma(1) - ln(u). That is only its first term, so no derivative may be taken.
+    expanded = transform(shifted.term, lambda part: _without_expint(part, at_zero))
+    derivatives = _MAX_DERIVATIVES if expanded is shifted.term else 1
+    shifted = near.expand(near.rewritten(near.normal(expanded)))
     tame = near.pack(
         near.normal(transform(shifted.term, lambda part: _without_essential(part, near, at_zero)))
     )
@@ -74,7 +78,7 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
             bottom = near.times(bottom, atom(base, -exponent))
         else:
             top = near.times(top, atom(base, exponent))
-    for _ in range(_MAX_DERIVATIVES):
+    for _ in range(derivatives):
         if breaks_down(top, at_zero) or breaks_down(bottom, at_zero) or top.term.size > _MAX_SIZE:
             return None
         above, below = (at_zero.rewritten(at_zero.normal(part.term)) for part in (top, bottom))
@@ -87,6 +91,12 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
         except NoDerivativeError:
             return None
     return None
+
+
+def _without_expint(part: Term, at_zero: Facts) -> Term:
+    if part.op != "expint" or singular_parts(part.args[0]) or not _vanishes(part.args[0], at_zero):
+        return part
+    return make("sub", make("digamma", num(1)), make("ln", part.args[0]))
 
 
 def _without_essential(part: Term, near: Facts, at_zero: Facts) -> Term:

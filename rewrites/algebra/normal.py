@@ -31,7 +31,7 @@ from pdfc.rewrites.algebra.products import Products
 from pdfc.rewrites.algebra.radicals import add_exponents
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_POSITIVE, NULL, POSITIVE, within
 from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.terms import ZERO, Term, make, substitute
+from pdfc.syntax.terms import ZERO, Term, make, substitute, summands
 
 # The most terms that one product is multiplied out to.
 SMALL_EXPANSION, LARGE_EXPANSION = 48, 1500
@@ -70,13 +70,10 @@ class NormalForm(Products):
                 return constant(term.value)
             case "var":
                 return self.normal(self.values[term]) if term in self.values else atom(term)
-            case "add" | "sub":
-                parts = []
-                while term.op in ("add", "sub"):
-                    part = self.normal(term.args[1])
-                    parts.append(part if term.op == "add" else -part)
-                    term = term.args[0]
-                return total([self.normal(term), *reversed(parts)])
+            case "add":
+                return total([self.normal(part) for part in summands(term)])
+            case "sub":
+                return self.normal(args[0]) - self.normal(args[1])
             case "neg":
                 return -self.normal(args[0])
             case "mul":

@@ -48,7 +48,7 @@ def fold_pieces(term: Term, facts: Facts, leading: int = 0) -> Term | None:
     if not pieces or len(pieces) > _MAX_FOLDED:
         return None
     count, forms = len(pieces), []
-    while (fewer := _fold_once(pieces, facts)) is not None:
+    while (fewer := _fold_once(pieces, facts, leading)) is not None:
         pieces = fewer
     if len(pieces) < count:
         forms.append(_arranged(pieces, facts, leading))
@@ -57,12 +57,13 @@ def fold_pieces(term: Term, facts: Facts, leading: int = 0) -> Term | None:
     return min(forms, key=Layout.of(facts, leading).size, default=None)
 
 
-def _fold_once(pieces: list[Piece], facts: Facts) -> list[Piece] | None:
+def _fold_once(pieces: list[Piece], facts: Facts, leading: int) -> list[Piece] | None:
     neighbours = [
         (a, b, constraint[0], joined)
         for a, b in permutations(pieces, 2)
         for constraint in a.guard
         if constraint[0].type.numeric
+        and (constraint[0].mask & leading or not leading)
         and constraint[1] & NON_ZERO == POSITIVE
         and implies(b.scope, opposite(constraint))
         if (joined := union(a, b, facts) or _union_but_edge(a, b, constraint[0], facts))

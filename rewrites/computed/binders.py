@@ -7,15 +7,18 @@ from collections import Counter
 from functools import cache
 
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.poly import quotient
 from pdfc.rewrites.patterns import instantiate, matches
 from pdfc.syntax.distributions import DISTRIBUTIONS
 from pdfc.syntax.terms import (
     BINDERS,
     ONE,
     Term,
+    chain,
     factors_of,
     fresh,
     make,
+    num,
     operands,
     postorder,
     product,
@@ -24,6 +27,9 @@ from pdfc.syntax.terms import (
     transform,
     var,
 )
+
+# The arguments that an integral over the whole term may move into.
+_LINEAR_POSITIONS = {"add": [[0, 1]], "mul": [[0], [1]], "div": [[0]], "total": [[1]]}
 
 
 def substitute_lets(term: Term, facts: Facts) -> Term:
@@ -151,22 +157,45 @@ def _draw_patterns() -> list[tuple[Term, Term, Term]]:
     return patterns
 
 
-def _mass_of_draw(factor: Term, x: Term) -> Term | None:
-    while factor.op == "mul" and factor.args[0] is ONE:
-        factor = factor.args[1]
+def _is_draw(term: Term, density: Term) -> bool:
+    return term.op == "mul" and term.args[1].op == density.args[1].op and bool(matches(density, term))
+
+
+def _mass_of_draw(term: Term, x: Term, facts: Facts) -> Term | None:
+    """The integral over x, where x only stands as the value of a draw, shifted or scaled, in each summand."""
     for point, density, valid in _draw_patterns():
-        if point.type == x.type and factor.op == density.op and factor.args[1].op == density.args[1].op:
-            for bindings in matches(density, factor, {point: x}):
-                if not any(value.has(x) for hole, value in bindings.items() if hole is not point):
-                    return instantiate(valid, bindings)
-    return None
+        if point.type == x.type and term.op == "mul" and term.args[1].op == density.args[1].op:
+            for bindings in matches(density, term):
+                value = bindings.pop(point)
+                line = None if x.type.kind == "bool" else facts.linear(facts.normal(value), x)
+                slope = 1 if value is x else line[0].number if line else None
+                whole = x.type.kind != "int" or (slope in (1, -1) and value.type.kind == "int")
+                if slope and whole and not any(parameter.has(x) for parameter in bindings.values()):
+                    mass = instantiate(valid, bindings)
+                    return product(
+                        [ONE if facts.decide(mass.args[0]) else mass, num(quotient(1, abs(slope)))]
+                    )
+    holders = [at for at, arg in enumerate(term.args) if arg.has(x)]
+    if holders not in _LINEAR_POSITIONS.get(term.op, ()):
+        return None
+    masses = list(term.args)
+    for at in holders:
+        if (mass := _mass_of_draw(term.args[at], x, facts)) is None:
+            return None
+        masses[at] = mass
+    return term.with_args(masses)
 
 
 def unused_draw(term: Term, facts: Facts) -> Term | None:
     """A draw that nothing uses integrates to 1 if its parameters are valid, else to 0."""
     variables, body = nest_of(term)
     factors = []
-    while body.op == "mul" and body.args[0] is not ONE:
+    # The factors of a density context, each of which is the density of one variable.
+    while (
+        body.op == "mul"
+        and body.args[0].op == "mul"
+        and not any(_is_draw(body, p) for _, p, _ in _draw_patterns())
+    ):
         body, last = body.args
         factors.append(last)
     factors = [body, *reversed(factors)]
@@ -176,14 +205,14 @@ def unused_draw(term: Term, facts: Facts) -> Term | None:
         at = (
             next((i for i in reversed(range(len(factors))) if factors[i].has(x)), 0) if uses[x] == 1 else None
         )
-        mass = None if at is None else _mass_of_draw(factors[at], x)
+        mass = None if at is None else _mass_of_draw(factors[at], x, facts)
         if at is None or mass is None:
             kept.append(x)
             continue
         uses.subtract(factors[at].variables)
-        factors[at] = make("bracket", make("true")) if facts.decide(mass.args[0]) else mass
+        factors[at] = mass
         uses.update(factors[at].variables)
-    return nested(kept, product([ONE, *factors])) if len(kept) < len(variables) else None
+    return nested(kept, chain("mul", factors, ONE)) if len(kept) < len(variables) else None
 
 
 def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term | None:

@@ -50,7 +50,7 @@ def _gammas(poly: Poly, scope: Facts, sign: int) -> list[tuple[Term, Poly]]:
     ]
 
 
-def _binomials(poly: Poly, scope: Facts) -> list[Poly]:
+def _binomials(poly: Poly, scope: Facts, again: bool = True) -> list[Poly]:
     """`binom(a + b - 2, a - 1)` is `gamma(a + b - 1)/(gamma(a)*gamma(b))`; one of the three may be a number."""
     tops, bottoms = _gammas(poly, scope, 1), _gammas(poly, scope, -1)
     found = []
@@ -63,7 +63,7 @@ def _binomials(poly: Poly, scope: Facts) -> list[Poly]:
             binomial = atom(make("binom", (top - 1).term, lower.term))
             undo = scope.div(scope.times(parts[1], parts[2]), parts[0])
             rewritten = scope.times(scope.times(poly, undo), binomial)
-            found += [rewritten, *_binomials(rewritten, scope)[:1]]
+            found += [rewritten, *(_binomials(rewritten, scope, False)[:1] if again else ())]
     return found
 
 

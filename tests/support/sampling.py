@@ -30,13 +30,7 @@ def runs_of(density, params=None, seed=0, size=RUNS):
     """One array for each part of the result, and the weights, of the runs that did not fail."""
     samples = sample(density._compiled.program, size, np.random.default_rng(seed), params or {})
     alive = samples.weights > 0
-    return [_select(leaf, alive) for leaf in leaves(samples.values)], samples.weights[alive]
-
-
-def _select(values, chosen):
-    if isinstance(values, Cases):
-        return Cases(values.is_left[chosen], _select(values.left, chosen), _select(values.right, chosen))
-    return tuple(_select(part, chosen) for part in values) if isinstance(values, tuple) else values[chosen]
+    return [at(leaf, alive) for leaf in leaves(samples.values)], samples.weights[alive]
 
 
 def disagreement(density, term=None, params=None, seed=0, cells=4, size=RUNS):
@@ -123,14 +117,16 @@ def _probability(function, grids, points, types):
     reals = max(1, sum(not type_.countable for type_ in types))
     axes = [grid(min(points, round((points * 20) ** (1 / reals)))) for grid in grids]
     indices = np.array(list(itertools.product(*[range(len(widths)) for _, widths in axes]))).T
-    weights = np.prod([widths[at] for (_, widths), at in zip(axes, indices, strict=True)], axis=0)
+    weights = np.prod([widths[row] for (_, widths), row in zip(axes, indices, strict=True)], axis=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        values = function(*[_at(points, at) for (points, _), at in zip(axes, indices, strict=True)])
+        values = function(*[at(points, row) for (points, _), row in zip(axes, indices, strict=True)])
     return float(np.sum(np.where(weights > 0, values, 0) * weights))
 
 
-def _at(points, indices):
-    if isinstance(points, Injection):
-        return Injection(points.is_left, _at(points.value, indices))
-    return points if isinstance(points, tuple) else points[indices]
+def at(values, chosen):
+    if isinstance(values, Cases):
+        return Cases(values.is_left[chosen], at(values.left, chosen), at(values.right, chosen))
+    if isinstance(values, Injection):
+        return Injection(values.is_left, at(values.value, chosen))
+    return tuple(at(part, chosen) for part in values) if isinstance(values, tuple) else values[chosen]
