@@ -14,6 +14,8 @@ from pdfc.lab.isolation import LostCallError, Processes, shared_processes
 from pdfc.lab.programs import Case
 from pdfc.syntax.printer import printed_size
 
+_LONG_COMPILE = 2.0  # seconds
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -38,22 +40,20 @@ def measure(
 
 
 @lru_cache(maxsize=4)
-def _variant(options: bytes, without: tuple[str, ...]) -> tuple[Options, list[Case]]:
-    """The options, and the cases that this process has compiled with them."""
+def _variant(options: bytes, without: tuple[str, ...]) -> Options:
     loaded: Options = pickle.loads(options)
-    return replace(loaded, rules=loaded.rule_set.without(*without)), []
+    return replace(loaded, rules=loaded.rule_set.without(*without))
 
 
 def _measure_here(pickled: bytes, without: tuple[str, ...], case: Case) -> Measurement:
     try:
-        options, done = _variant(pickled, without)
-        # The first compile with a set of rules pays for loading them.
-        for _ in range(1 if done else 2):
+        options = _variant(pickled, without)
+        # The first compile pays for loading rules and modules, so a quick one is timed again.
+        for _ in range(2):
             start = time.process_time()
             compiled = case.compile(options)[0]
             seconds = time.process_time() - start
-            done.append(case)
-            if seconds > 2:
+            if seconds > _LONG_COMPILE:
                 break
         expr, report = compiled.expr, compiled.report
         return Measurement(printed_size(expr), expr.integrals, report.nodes, seconds, report.matches)
