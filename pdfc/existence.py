@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from pdfc.engine.derivation import Defect
 from pdfc.engine.logspace import to_log_space
 from pdfc.engine.run import Run
 from pdfc.engine.simplifier import Simplifier
-from pdfc.errors import Error, NoDensityError, Span, UnsupportedError
+from pdfc.errors import Error, LimitError, NoDensityError, Span, UnsupportedError
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import POSITIVE
@@ -133,8 +134,9 @@ def _is_positive(obstacle: Obstacle) -> bool:
 
 
 def _refuse(obstacle: Obstacle) -> None:
-    if _is_positive(obstacle):
-        raise obstacle.error()
+    with suppress(LimitError):
+        if _is_positive(obstacle):
+            raise obstacle.error()
     raise UnsupportedError(
         "The result may have a point mass here, and the rules cannot prove that its probability is 0.",
         obstacle.span,
@@ -155,12 +157,12 @@ def _refuse_if_typical(program: Program, obstacles: Sequence[Obstacle]) -> None:
         return
     rng = np.random.default_rng(0)
 
-    def reals() -> Any:
+    def probes(kind: str) -> Any:
         sizes = rng.uniform(0.1, 1, _PROBES) * rng.choice([1, 1, 3, 10], _PROBES)
-        return sizes * rng.choice([1, 1, 1, -1], _PROBES)
+        reals = sizes * rng.choice([1, 1, 1, -1], _PROBES)
+        return reals if kind == "real" else np.rint(2 * reals) if kind == "int" else reals > 0.5
 
-    makers = {"real": reals, "int": lambda: np.rint(reals() * 2), "bool": lambda: rng.random(_PROBES) < 0.5}
-    params = {name: makers[type_.kind]() for name, type_ in program.params.items()}
+    params = {name: probes(type_.kind) for name, type_ in program.params.items()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:

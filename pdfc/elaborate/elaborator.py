@@ -6,6 +6,7 @@ apart into such draws and a deterministic term of them, so that a point mass on 
 
 from __future__ import annotations
 
+import itertools
 import operator
 import warnings
 from collections.abc import Callable
@@ -98,14 +99,13 @@ class _Elaborator:
         self.definitions: dict[Term, Term] = {}
         self.places: dict[Term, Span] = {}
         self._dense: dict[Node, bool] = {}
-        self._count = 0
+        self._numbers = itertools.count(1)
 
     def fresh(self, type_: Type, name: str | None = None) -> Term:
-        if name is None or name in self.reserved:
-            while (name := f"{'k' if type_.kind == 'int' else 'x'}{self._count + 1}") in self.taken:
-                self._count += 1
-            self._count += 1
-        return var(name, type_)
+        if name is not None and name not in self.reserved:
+            return var(name, type_)
+        names = (f"{'k' if type_.kind == 'int' else 'x'}{number}" for number in self._numbers)
+        return var(next(name for name in names if name not in self.taken), type_)
 
     def placed(self, term: Term, span: Span) -> Term:
         self.places.setdefault(term, span)
@@ -241,7 +241,11 @@ class _Elaborator:
         if op in ("cast", "fst", "snd"):
             return args[0] if op == "cast" else project(args[0], op == "snd")
         if op in ("eq", "ne") and not args[0].type.numeric:
-            same = equal(*args, node.args[0].type) if args[0].type.kind != "bool" else make("eq", *args)
+            same = (
+                equal(args[0], args[1], node.args[0].type)
+                if args[0].type.kind != "bool"
+                else make("eq", *args)
+            )
             return same if op == "eq" else make("not", same)
         if (
             op in _FOLDS

@@ -15,10 +15,10 @@ from pdfc.rewrites.computed.table import Fit, fits
 from pdfc.rewrites.patterns import instantiate
 from pdfc.rewrites.rule import PatternRule
 from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import INTEGRALS, ZERO, Term, make, num, postorder
+from pdfc.syntax.terms import INTEGRALS, NEG_INF, ZERO, Term, make, num, postorder
 
-# Changes of variable and case splits, one inside the other.
-_MAX_DETOURS = 4
+# Changes of variable and case splits: one inside the other, and in all below the first.
+_MAX_DETOURS, _MAX_DETOURS_IN_ALL = 5, 24
 _FEW_VALUES = 2
 _SPLITTABLE = frozenset({"lt", "le", "eq", "ne", "or", *CHAINS})
 
@@ -41,7 +41,7 @@ class Closer:
         self._closed: dict[tuple[Term, Facts], Rewritten] = {}
         self._failed: dict[tuple[Term, Facts], int] = {}
         self._entries: dict[tuple[Term, Facts], tuple[list[Entry], list[Term]]] = {}
-        self._detours = 0
+        self._detours = self._detours_left = 0
 
     def close(self, term: Term, facts: Facts) -> Term:
         """A closed form of an integral whose body is in normal form, or the integral as it was."""
@@ -65,17 +65,20 @@ class Closer:
             return
         yield partial(self._termwise, term, facts, False)
         yield partial(self._termwise, term, facts, True)
+        yield partial(self._by_complements, term, facts)
         if self._detours < _MAX_DETOURS and _is_product(term):
             yield partial(self._detour, "partial-fractions", term, facts)
             if open_conditions and not entries:
                 yield partial(self._detour, "split-on-condition", term, facts, open_conditions[0])
             for condition in _degenerate_cases(term, facts)[:1] if not entries else ():
                 yield partial(self._detour, "split-on-condition", term, facts, condition)
-            if not entries or self._detours == 0:
-                for choice in range(len(changes_of_variable(term, facts))):
-                    yield partial(
-                        self._detour, "change-variable", term, facts, choice, elementary=bool(entries)
-                    )
+            for choice in range(len(changes_of_variable(term, facts))) if not entries else ():
+                yield partial(self._detour, "change-variable", term, facts, choice)
+        elif self._detours < _MAX_DETOURS and term.args[1] is NEG_INF and _has_erf(term):
+            # The terms of a sum that diverge apart can only be brought together in a tail to the right.
+            yield partial(
+                self._detour, "change-variable", term, facts, len(changes_of_variable(term, facts)) - 1
+            )
         for entry in entries[len(first) :][:1]:
             yield partial(self._by_entry, term, facts, entry)
 
@@ -124,7 +127,9 @@ class Closer:
         self, term: Term, facts: Facts, entry: Entry, outcome: Rewritten | None = None
     ) -> Term | None:
         result = self.fired(term, facts, entry, outcome)
-        result = result and self.reduce(result, facts)
+        if result is not None and result.integrals:
+            # Collected first, so that an integral whose coefficient is 0 is never tried.
+            result = self.reduce(self.run.apply("collect", result, facts) or result, facts)
         return (
             None if result is None or result.integrals else self.run.apply("collect", result, facts) or result
         )
@@ -143,6 +148,10 @@ class Closer:
             closed[part] = result, steps
         return self.run.replace_parts(split, closed)
 
+    def _by_complements(self, term: Term, facts: Facts) -> Term | None:
+        complemented = self.run.apply("complement-erfs", term, facts) if term.args[1] is not NEG_INF else None
+        return complemented and self._termwise(complemented, facts, True)
+
     def _close_together(self, terms: list[Term], facts: Facts) -> None:
         """Those that fit an entry with no further integral share one e-graph."""
         direct = [
@@ -159,19 +168,18 @@ class Closer:
             if result is not None:
                 self._closed[term, facts] = result, steps
 
-    def _detour(
-        self, name: str, term: Term, facts: Facts, *hints: object, elementary: bool = False
-    ) -> Term | None:
-        changed = self.run.apply(name, term, facts, *hints)
+    def _detour(self, name: str, term: Term, facts: Facts, *hints: object) -> Term | None:
+        if self._detours == 0:
+            self._detours_left = _MAX_DETOURS_IN_ALL
+        changed = self.run.apply(name, term, facts, *hints) if self._detours_left > 0 else None
         if changed is None:
             return None
         self._detours += 1
+        self._detours_left -= 1
         try:
-            result = self.reduce(changed, facts)
+            return self.reduce(changed, facts)
         finally:
             self._detours -= 1
-        special = elementary and any(part.op in ("gammainc", "betainc") for part in postorder(result))
-        return None if special else result
 
 
 def _degenerate_cases(term: Term, facts: Facts) -> list[Term]:
@@ -185,6 +193,10 @@ def _degenerate_cases(term: Term, facts: Facts) -> list[Term]:
             if not isinstance(low, float) and low < high <= low + _FEW_VALUES:
                 cases.append(make("eq", variable, num(low)))
     return cases
+
+
+def _has_erf(term: Term) -> bool:
+    return any(part.op == "erf" for part in postorder(term))
 
 
 def _is_product(term: Term) -> bool:

@@ -102,7 +102,7 @@ class _Finisher:
             return density
 
         for position in ways:
-            term = run.inside(term, position, lambda arg, at=position: visit(arg, at))  # type: ignore[misc]
+            term = run.inside(term, position, lambda arg: visit(arg, position))
         return term, ZERO if all(atoms[position] is ZERO for position in ways) else term.with_args(atoms)
 
     def _defect(self, part: Singular, term: Term, in_result: bool) -> Defect:
@@ -121,7 +121,7 @@ class _Finisher:
             defects = self._in_context(term, [found for _, found in below])
             singular = of_root if part is root else []
             if part.op == "Pdf" or (part not in inner_nests and _is_change_of_variables(term)):
-                new, more = run.capture(lambda t=term, s=singular: self._apply(t, s))  # type: ignore[misc]
+                new, more = run.capture(lambda: self._apply(term, singular))
                 defects += [self._defect(found, term, False) for found in singular if part is not root]
                 term, steps = new or term, [*steps, *more]
             done[part] = (term, steps), defects

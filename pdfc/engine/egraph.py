@@ -118,7 +118,8 @@ class EGraph:
     def _loaded(self, block: Block) -> _Loaded:
         loaded = self._blocks.get(block)
         if loaded is None:
-            name = f"{block[0].group if block[0].group.isidentifier() and block[0].group.isascii() else 'rules'}-{len(self._blocks)}"
+            group = block[0].group
+            name = f"{group if group.isidentifier() and group.isascii() else 'rules'}-{len(self._blocks)}"
             spellings = [(rule, spelling) for rule in block for spelling in spell(rule)]
             text = f"(ruleset {name})\n" + "".join(
                 rule_text(rule, spelling, self._number(rule), f"{rule.name} {name}.{at}", name)
@@ -197,7 +198,7 @@ class EGraph:
         return Reading(
             Graph(tuple(nodes), tuple(root for _, [root] in sorted(roots))),
             [(self._rules[number], values) for number, values in asks if (number, values) not in held],
-            [(*self._logged[index], values) for index, values in applied],
+            [(self._logged[index][0], self._logged[index][1], values) for index, values in applied],
         )
 
     def _leaf(self, table: str, inputs: list[Any]) -> Term:

@@ -48,7 +48,7 @@ class Integrator:
             return self._integrate(term, facts)
         for position in range(len(term.args)):
             if term.args[position].integrals and (scope := self._scope_of(term, position, facts)) is not None:
-                term = self.run.inside(term, position, lambda arg, scope=scope: self.reduce(arg, scope))  # type: ignore[misc]
+                term = self.run.inside(term, position, lambda arg: self.reduce(arg, scope))
             elif term.args[position].integrals:
                 return (
                     self.reduce(settled, facts)
@@ -78,7 +78,7 @@ class Integrator:
             self._reordering = True
             try:
                 for first in range(term.integrals):
-                    result, steps = run.capture(lambda first=first: self._in_order(term, facts, first))  # type: ignore[misc]
+                    result, steps = run.capture(lambda: self._in_order(term, facts, first))
                     if result is not None and _depth(result) < _depth(best[0]):
                         best = (result, steps)
                     if not best[0].integrals:

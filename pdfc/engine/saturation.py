@@ -18,7 +18,7 @@ from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.patterns import Bindings, holes, instantiate
 from pdfc.rewrites.rule import PatternRule
-from pdfc.syntax.terms import FALSE, TRUE, Term, postorder
+from pdfc.syntax.terms import Term, postorder
 
 # A block that matches more than this in one iteration rests, for longer each time.
 _MATCH_LIMIT = 1000
@@ -37,8 +37,8 @@ class Problem:
     """Terms to saturate in the scope `facts`.
 
     `equal` has the results of computed rules, which are united first, and `proved` the bindings for which
-    a rule's conditions are known to hold. With `directed`, there is one iteration, and a root is extracted as itself only if no rule fired.
-    The e-graph does not look inside an `opaque` term.
+    a rule's conditions are known to hold. With `directed`, there is one iteration, and a root is
+    extracted as itself only if no rule fired. The e-graph does not look inside an `opaque` term.
     """
 
     roots: Sequence[Term]
@@ -102,9 +102,9 @@ def _clash(graph: Graph) -> tuple[Term, Term] | None:
     constants: dict[int, Term] = {}
     found = []
     for node in graph.nodes:
-        if node.leaf is not None and (node.op == "num" or node.leaf is TRUE or node.leaf is FALSE):
-            if (other := constants.setdefault(node.eclass, node.leaf)) is not node.leaf:
-                found.append((min(other, node.leaf, key=str), max(other, node.leaf, key=str)))
+        leaf = node.leaf if node.op in ("num", "true", "false") else None
+        if leaf is not None and (other := constants.setdefault(node.eclass, leaf)) is not leaf:
+            found.append((min(other, leaf, key=str), max(other, leaf, key=str)))
     return min(found, key=str, default=None)
 
 

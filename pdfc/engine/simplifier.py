@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from pdfc.engine.integration import Integrator
@@ -14,10 +15,11 @@ from pdfc.rewrites.algebra.cases import assuming, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.syntax.terms import Term, postorder
 
-# A result with more nodes than this gets no e-graph of its own, and one past the second has `let`s.
-_POLISHED_NODES, _UNSHARED_SIZE = 1500, 50_000
+# A result past the first size gets no e-graph of its own, and one past the second has `let`s.
+_POLISHED_SIZE, _UNSHARED_SIZE = 3000, 20_000
 _LONG_ROOTS = 150
 _SHORT_TABLE = 16
+_NODES_PER_NODE = 20
 _MAX_ROUNDS = 3
 
 
@@ -74,8 +76,8 @@ class Simplifier:
                 side = term.args[position - 1]
                 inner = facts.almost_everywhere(side) if term.args[0].mask & facts.generic else facts
                 term = run.inside(
-                    term, position, lambda b, s=side, f=inner: self._simplified(b, f, exact, [*result, s])
-                )  # type: ignore[misc]
+                    term, position, lambda b: self._simplified(b, inner, exact, [*result, side])
+                )
             return term
         leading = sum(variable.mask for variable in result)
         term = self.integrator.reduce(term, facts)
@@ -105,9 +107,9 @@ class Simplifier:
         run = self.run
         options: list[Rewritten] = []
         for name, *hints in ((None,), ("separate-pieces",), ("tabulate", _SHORT_TABLE)):
-            cut, steps = run.capture(lambda n=name, h=hints: run.apply(n, term, facts, *h) if n else term)  # type: ignore[misc]
+            cut, steps = run.capture(lambda: run.apply(name, term, facts, *hints) if name else term)
             if cut is not None:
-                written, more = run.capture(lambda cut=cut: self._written(cut, facts, exact, leading))  # type: ignore[misc]
+                written, more = run.capture(lambda: self._written(cut, facts, exact, leading))
                 options.append((written or cut, [*steps, *more]))
         return run.take(min(options, key=lambda option: costs.total_cost(option[0], self.cost)))
 
@@ -129,8 +131,12 @@ class Simplifier:
 
     def _under_guards(self, term: Term, facts: Facts, outer: Facts) -> Term:
         """Saturate each factor in the scope of the brackets beside it, where a condition may then hold."""
-        conditional = self.run.plan.conditional
-        if term.op == "bracket" or not any(part.op in conditional for part in postorder(term)):
+        conditional = self.run.plan.conditional if term.size <= _POLISHED_SIZE else ()
+        if (
+            term.op == "bracket"
+            or not conditional
+            or not any(part.op in conditional for part in postorder(term))
+        ):
             return term
         if term.op in ("mul", "div", "neg"):
             leading = term
@@ -142,17 +148,19 @@ class Simplifier:
         for position in range(len(term.args)) if term.op in ("add", "sub", "mul", "div", "neg", "if") else ():
             scope = assuming(term.args[0], facts, position == 1) if term.op == "if" else facts
             if scope is not None and term.args[position].type.numeric:
-                term = self.run.inside(term, position, partial(self._under_guards, facts=scope, outer=outer))
+                term = self.run.inside(term, position, lambda arg: self._under_guards(arg, scope, outer))
         return term
 
     def _saturated(
         self, term: Term, facts: Facts, only: Sequence[object] | None = None, equal: Sequence[Known] = ()
     ) -> Term:
         run = self.run
-        if sum(1 for _ in postorder(term)) > _POLISHED_NODES and not equal:
+        if term.size > _POLISHED_SIZE and not equal:
             return term
         blocks = [block for block in run.plan.general if only is None or block[0] in only]
-        [result] = run.saturate(Problem([term], blocks, facts, run.limits, self.cost, equal))
+        # A small term has few spellings worth having, so its e-graph gets a small share of the budget.
+        limits = replace(run.limits, nodes=min(run.limits.nodes, _NODES_PER_NODE * (term.size + 50)))
+        [result] = run.saturate(Problem([term], blocks, facts, limits, self.cost, equal))
         return run.take(result)
 
     def _shared(self, term: Term, facts: Facts) -> Term:

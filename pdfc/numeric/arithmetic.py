@@ -83,6 +83,8 @@ _RATIONAL: dict[str, Callable[..., Fraction | None]] = {
     **dict.fromkeys(("erf", "atan", "asin", "log1p", "expm1"), _only_at(0, 0)),
 }
 
+_SATURATING = ("erf", "erfc", "gammainc", "gammaincc", "betainc")
+
 
 class Arithmetic:
     """Arithmetic to a number of digits. `lost` is the most bits that one subtraction has cancelled.
@@ -93,6 +95,7 @@ class Arithmetic:
     def __init__(self, digits: int) -> None:
         self.digits = digits
         self.lost = 0
+        self.saturated = False  # whether a function has come closer to its limit than the digits can show
         self.underflow = False
         self._mp: Any = None
 
@@ -171,6 +174,8 @@ class Arithmetic:
             raise LimitError(f"{op} cannot be computed to high precision at this point.") from error
         if op in ("ln", "logabs", "gammaln") and value and mp.isfinite(value):
             self.lost = max(self.lost, -mp.mag(value))  # near a zero, only the operand's last digits count
+        if op in _SATURATING and value and mp.isint(value.real) and operands[-1] not in (0, 1):
+            self.saturated = True
         return value.real
 
     def _floor(self, a: Number) -> Number:

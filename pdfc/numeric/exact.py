@@ -65,6 +65,8 @@ def settle(term: Term, values: Mapping[Term, Value]) -> tuple[Value, bool]:
         if same and enough:
             break
         previous = value
+    if arithmetic.saturated and not enough and float(value):
+        return _exported(value), False  # what cancelled, such as 1 - erf(100), was not 0
     return _exported(value), same or (enough and arithmetic.lost > _PRECISIONS[-2] * 3)
 
 

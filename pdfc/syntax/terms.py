@@ -210,9 +210,12 @@ def transform(term: Term, step: Callable[[Term], Term]) -> Term:
     return done[term]
 
 
-def replaced(term: Term, old: Term, new: Term) -> Term:
-    """With `new` for every `old`, whose variables must not be bound in `term`."""
-    return transform(term, lambda part: new if part is old else part)
+def replaced(term: Term, parts: Mapping[Term, Term]) -> Term:
+    """With new terms for some subterms, whose variables must not be bound in `term`."""
+    done = dict(parts)
+    for part in postorder(term, skip=parts):
+        done[part] = part.with_args([done[arg] for arg in part.args])
+    return done[term]
 
 
 def fresh(name: str, type_: Type, *avoid: Term) -> Term:

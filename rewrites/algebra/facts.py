@@ -148,7 +148,9 @@ class Facts(Analysis):
 
     def _solved(self, poly: Poly) -> tuple[Term, Term] | None:
         """A variable that `poly = 0` fixes, and its value. An int is only ever replaced by an int."""
-        for variable in sorted(reversed(poly.term.variables), key=lambda v: v.type.kind == "int"):
+        for variable in sorted(
+            poly.term.variables, key=lambda v: (v.type.kind == "real", v.value), reverse=True
+        ):
             line = self.linear(poly, variable) if variable.type.numeric else None
             if line is not None and line[0].number:
                 value = line[1].scale(quotient(-1, line[0].number)).term

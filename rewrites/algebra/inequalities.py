@@ -173,10 +173,10 @@ class _Solver:
             return self._line(*line, signs, facts)
         for base, exponent in poly.factors():
             # A denominator that may be 0 kept the terms from being put over it.
-            if base.has(self.x) and not isinstance(exponent, Poly) and exponent < 0:
-                if facts.sign_of(base) & NULL and self.depth < _MAX_DEPTH - 2:
-                    cases = self._signs_of(facts.normal(base), facts)
-                    return [found for scope, _ in cases for found in self.solve(poly, signs, scope)]
+            below = base.has(self.x) and not isinstance(exponent, Poly) and exponent < 0
+            if below and facts.sign_of(base) & NULL and self.depth < _MAX_DEPTH - 2:
+                cases = self._signs_of(facts.normal(base), facts)
+                return [found for scope, _ in cases for found in self.solve(poly, signs, scope)]
         parts = facts.collect(facts.expand(poly, variable=self.x), self.x)
         offset = parts.pop((), NIL)
         kernels = [Poly({kernel: 1}) for kernel in parts]

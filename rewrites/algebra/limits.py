@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 
 from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
@@ -17,7 +18,7 @@ _AT_INFINITY = {"erf": num(1), "atan": make("div", PI, num(2)), "gammainc": num(
 
 def singular_parts(term: Term, logarithms: bool = True) -> list[Term]:
     """The subterms at whose zeros the value of a normal form need not be its limit."""
-    found = {}
+    found: dict[Term, None] = {}
     for part in postorder(term):
         if part.op == "power" and part.args[1].op == "num" and part.args[1].value < 0:
             found[part.args[0]] = None
@@ -57,13 +58,11 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
     if near is None or at_zero is None or any(part.op in BINDERS for part in postorder(body.term)):
         return None
     shifted = near.rewritten(near.normal(substitute(body.term, {z: (atom(z) + point).term})))
-    if any(
-        part.op == "power" and part.args[0] is z and part.args[1].type.kind != "int"
-        for part in postorder(shifted.term)
-    ):
-        shifted = near.rewritten(near.normal(substitute(shifted.term, {z: make("power", z, num(2))})))
-    # Near 0, expint(u) is digamma(1) - ln(u). That is only its first term, so no derivative may be taken.
-    expanded = transform(shifted.term, lambda part: _without_expint(part, at_zero))
+    roots = [part.args[1] for part in postorder(shifted.term) if part.op == "power" and part.args[0] is z]
+    degree = math.lcm(*(root.value.denominator for root in roots if root.op == "num"))
+    shifted = near.rewritten(near.normal(substitute(shifted.term, {z: make("power", z, num(degree))})))
+    # Where only the first term of an expansion is known, no derivative may be taken.
+    expanded = transform(shifted.term, lambda part: _first_term(part, at_zero))
     derivatives = _MAX_DERIVATIVES if expanded is shifted.term else 1
     shifted = near.expand(near.rewritten(near.normal(expanded)))
     tame = near.pack(
@@ -93,10 +92,22 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
     return None
 
 
-def _without_expint(part: Term, at_zero: Facts) -> Term:
-    if part.op != "expint" or singular_parts(part.args[0]) or not _vanishes(part.args[0], at_zero):
+def _first_term(part: Term, at_zero: Facts) -> Term:
+    """A function with a pole at 0, by the start of its expansion there."""
+    if part.op not in ("expint", "besselk") or singular_parts(part.args[-1]):
         return part
-    return make("sub", make("digamma", num(1)), make("ln", part.args[0]))
+    order, u = part.args[0], part.args[-1]
+    if not _vanishes(u, at_zero):
+        return part
+    if part.op == "expint" or order is ZERO:
+        return make(
+            "sub", make("digamma", num(1)), make("ln", u if part.op == "expint" else make("div", u, num(2)))
+        )
+    if at_zero.sign_of(order) != POSITIVE:
+        return part
+    return make(
+        "mul", make("div", make("gamma", order), num(2)), make("power", make("div", num(2), u), order)
+    )
 
 
 def _without_essential(part: Term, near: Facts, at_zero: Facts) -> Term:

@@ -97,7 +97,7 @@ def compact(poly: Poly, scope: Facts) -> Poly:
     if len(poly.terms) == 1 and poly.term.size <= _FACTORED_SIZE:
         exponents = [e for base, e in poly.single[0] if base.op == "add" and isinstance(e, int)]
         poly = scope.factored(poly) if exponents and min(exponents) < 0 < max(exponents) else poly
-    if len(poly.terms) <= 1 and not _splits_an_exponential(poly, scope):
+    if len(poly.terms) <= 1 and poly.mask and not _splits_an_exponential(poly, scope):
         return poly
     if is_unwieldy(poly.term) and not poly.mask:
         return poly
@@ -214,16 +214,12 @@ def merged(pieces: list[Piece], facts: Facts) -> list[Piece]:
         position += 1
         for other in pieces:
             thin = len(other.scope.values) > len(piece.scope.values)
-            if (
-                other is not piece
-                and (thin or other.body == piece.body)
-                and (joined := union(piece, other, facts))
-            ):
-                if agrees(piece.body, other):
-                    pieces[position - 1] = Piece(*joined, piece.body)
-                    pieces.remove(other)
-                    position = 0
-                    break
+            joined = other is not piece and (thin or other.body == piece.body) and union(piece, other, facts)
+            if joined and agrees(piece.body, other):
+                pieces[position - 1] = Piece(*joined, piece.body)
+                pieces.remove(other)
+                position = 0
+                break
     return pieces
 
 

@@ -112,6 +112,10 @@ def reduced(value: Number) -> Number:
     return value.numerator if value.denominator == 1 else value
 
 
+def magnitude(value: Number) -> Number:
+    return -value if value < 0 else value
+
+
 def quotient(a: Number, b: Number) -> Number:
     return reduced(Fraction(a, b))
 

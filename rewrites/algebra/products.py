@@ -21,6 +21,7 @@ from pdfc.rewrites.algebra.poly import (
     bits,
     factor_term,
     is_whole,
+    magnitude,
     reduced,
     sorted_monomial,
 )
@@ -104,7 +105,7 @@ class Products(ABC):
     def monomial_power(self, poly: Poly, exponent: Exponent) -> Poly:
         """A power of a single term."""
         monomial, coefficient = poly.single
-        unit, factors = rational_power(abs(coefficient), exponent)
+        unit, factors = rational_power(magnitude(coefficient), exponent)
         negative = coefficient < 0
         whole = is_whole(exponent)
         unsigned: list[Factor] = []

@@ -6,7 +6,19 @@ import math
 from fractions import Fraction
 from functools import lru_cache
 
-from pdfc.rewrites.algebra.poly import Exponent, Factor, Number, Poly, as_exponent, as_poly, reduced
+from pdfc.errors import LimitError
+from pdfc.limits import MAX_BITS
+from pdfc.rewrites.algebra.poly import (
+    Exponent,
+    Factor,
+    Number,
+    Poly,
+    as_exponent,
+    as_poly,
+    bits,
+    magnitude,
+    reduced,
+)
 from pdfc.syntax.terms import num
 
 _SMALL = 200
@@ -46,7 +58,7 @@ def settle_powers(powers: list[tuple[int, Exponent]]) -> tuple[Number, list[Fact
     radicand = 1
     for base, exponent in exponents.items():
         offset = exponent.offset if isinstance(exponent, Poly) else exponent
-        if abs(offset) > 2 and abs(offset) * base.bit_length() > _FOLDED_BITS:
+        if magnitude(offset) > 2 and magnitude(offset) * base.bit_length() > _FOLDED_BITS:
             factors.append((num(base), exponent))
             continue
         if isinstance(exponent, Poly):
@@ -69,6 +81,8 @@ def settle_powers(powers: list[tuple[int, Exponent]]) -> tuple[Number, list[Fact
 def rational_power(value: Number, exponent: Exponent) -> tuple[Number, list[Factor]]:
     """`value ^ exponent` for a positive rational."""
     if isinstance(exponent, int) and abs(exponent) <= 4:
+        if bits(value) * abs(exponent) > MAX_BITS:
+            raise LimitError(f"A constant has more than {MAX_BITS} bits.")
         return reduced(Fraction(value) ** exponent), []
     scaled = as_poly(exponent)
     return settle_powers([(base, as_exponent(scaled.scale(count))) for base, count in prime_powers(value)])

@@ -19,6 +19,7 @@ from pdfc.rewrites.algebra.poly import (
     as_exponent,
     as_poly,
     content,
+    magnitude,
     quotient,
 )
 
@@ -107,7 +108,7 @@ def _exponential_unit(polys: Sequence[Poly]) -> Poly | None:
     if len({(unit > 0, shape) for unit, shape in exponents}) != 1:
         return None
     step = content(unit for unit, _ in exponents)
-    if any(abs(unit) > _MAX_DEGREE * step for unit, _ in exponents):
+    if any(magnitude(unit) > _MAX_DEGREE * step for unit, _ in exponents):
         return None
     return exponents[0][1].scale(step if exponents[0][0] > 0 else -step)
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.piecewise import compact
-from pdfc.rewrites.algebra.poly import UNITY, Poly, atom, total
+from pdfc.rewrites.algebra.poly import UNITY, Poly, atom, magnitude, total
 from pdfc.rewrites.algebra.radicals import prime_powers
 from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.syntax.terms import PI, Term, make, num, product
@@ -38,7 +38,7 @@ def fold_function(term: Term, facts: Facts) -> Term | None:
         if value <= 0 or value == 1:
             return None
         return total(atom(make("ln", num(p))).scale(count) for p, count in prime_powers(value)).term
-    if abs(value) > _FOLDED_GAMMA or 0 < value < 1 and value.denominator > 2:
+    if magnitude(value) > _FOLDED_GAMMA or (0 < value < 1 and value.denominator > 2):
         return None
     if value.denominator == 1:
         return num(math.factorial(int(value) - 1) if value > 0 else 0)

@@ -20,9 +20,20 @@ from pdfc.rewrites.algebra.piecewise import (
     pieces_of,
     union,
 )
-from pdfc.rewrites.algebra.poly import UNITY, Monomial, Number, Poly, atom, content, quotient, total
+from pdfc.rewrites.algebra.poly import (
+    UNITY,
+    Monomial,
+    Number,
+    Poly,
+    atom,
+    content,
+    magnitude,
+    quotient,
+    total,
+)
 from pdfc.rewrites.algebra.signs import NON_ZERO, NULL, POSITIVE
 from pdfc.rewrites.computed.binomials import with_binomials
+from pdfc.rewrites.computed.complements import with_complements
 from pdfc.rewrites.computed.guards import conditions
 from pdfc.rewrites.computed.layout import Layout
 from pdfc.syntax.terms import TRUE, ZERO, Term, chain, make, postorder, product, substitute, summed, var
@@ -119,9 +130,9 @@ def _mirrored(upper: Piece, lower: Piece, key: Poly, scope: Facts) -> Poly | Non
     for v, knot in _knots(key, scope):
         distance = atom(make("abs", (atom(v) - knot).term))
         side = distance if upper.scope.sign(atom(v) - knot) & POSITIVE else -distance
-        if upper.body.has(v) and lower.body.has(v):
-            if found := _both(substitute(upper.body.term, {v: (knot + side).term}), upper, lower, scope):
-                return found
+        mirrored = substitute(upper.body.term, {v: (knot + side).term})
+        if upper.body.has(v) and lower.body.has(v) and (found := _both(mirrored, upper, lower, scope)):
+            return found
     return None
 
 
@@ -166,7 +177,7 @@ def _clipped(piece: Piece, facts: Facts) -> Piece | None:
         make("and", make("not", inside), above), facts
     ):
         return None
-    unit = abs(piece.body.primitive()[0])
+    unit = magnitude(piece.body.primitive()[0])
     return Piece((), facts, atom(make("max", ZERO, piece.body.scale(quotient(1, unit)).term)).scale(unit))
 
 
@@ -251,7 +262,7 @@ class _Arrangement:
         if not tagged:
             return []
         factor, rest = self.scope.common_factor(tagged, denominators=False)
-        unit = abs(rest.primitive()[0])
+        unit = magnitude(rest.primitive()[0])
         parts: dict[Term, dict[Monomial, Number]] = {tag: {} for tag in tags}
         for monomial, coefficient in rest.terms.items():
             tag = next(base for base, _ in monomial if base in parts)
@@ -266,9 +277,8 @@ class _Arrangement:
 
     def _body(self, piece: Piece) -> Term:
         layout = Layout.of(piece.scope, self.layout.leading)
-        return min(
-            (layout.expression(form) for form in with_binomials(piece.body, piece.scope)), key=layout.size
-        )
+        forms = with_complements(piece.body, piece.scope) or with_binomials(piece.body, piece.scope)
+        return min([layout.expression(form) for form in forms], key=layout.size)
 
     def _sum(self, pieces: list[Piece]) -> Term:
         """Pieces with one body share it."""
@@ -308,11 +318,12 @@ class _Arrangement:
             no = [p for p in pieces if p not in yes]
             if no and all(implies(p.scope, opposite(constraint)) for p in no):
                 inner, other = scope.given([constraint]), scope.given([opposite(constraint)])
-                branches = [inner and self._tree(yes, inner), other and self._tree(no, other)]
-                if branches[0] is None or branches[1] is None:
+                first = None if inner is None else self._tree(yes, inner)
+                second = None if other is None else self._tree(no, other)
+                if first is None or second is None:
                     return None
                 [condition] = conditions([constraint], self.layout)
                 if condition.op == "not":
-                    return make("if", condition.args[0], branches[1], branches[0])
-                return make("if", condition, branches[0], branches[1])
+                    return make("if", condition.args[0], second, first)
+                return make("if", condition, first, second)
         return None

@@ -7,7 +7,7 @@ from collections import Counter
 from functools import cache
 
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.poly import quotient
+from pdfc.rewrites.algebra.poly import magnitude, quotient
 from pdfc.rewrites.patterns import instantiate, matches
 from pdfc.syntax.distributions import DISTRIBUTIONS
 from pdfc.syntax.terms import (
@@ -98,7 +98,7 @@ def cases_of_sum(term: Term, facts: Facts) -> Term | None:
             branches = []
             for op, name, type_ in zip(("inl", "inr"), "ab", part.type.parts, strict=True):
                 side = fresh(name, type_, *taken)
-                branches += [side, replaced(term, part, make(op, side))]
+                branches += [side, replaced(term, {part: make(op, side)})]
             return make("match", part, *branches)
     return None
 
@@ -173,16 +173,16 @@ def _mass_of_draw(term: Term, x: Term, facts: Facts) -> Term | None:
                 if slope and whole and not any(parameter.has(x) for parameter in bindings.values()):
                     mass = instantiate(valid, bindings)
                     return product(
-                        [ONE if facts.decide(mass.args[0]) else mass, num(quotient(1, abs(slope)))]
+                        [ONE if facts.decide(mass.args[0]) else mass, num(quotient(1, magnitude(slope)))]
                     )
     holders = [at for at, arg in enumerate(term.args) if arg.has(x)]
     if holders not in _LINEAR_POSITIONS.get(term.op, ()):
         return None
     masses = list(term.args)
     for at in holders:
-        if (mass := _mass_of_draw(term.args[at], x, facts)) is None:
+        if (inner := _mass_of_draw(term.args[at], x, facts)) is None:
             return None
-        masses[at] = mass
+        masses[at] = inner
     return term.with_args(masses)
 
 

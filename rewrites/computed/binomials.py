@@ -8,7 +8,7 @@ from itertools import combinations
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly, atom, constant
 from pdfc.rewrites.algebra.signs import POSITIVE
-from pdfc.syntax.terms import Term, make, postorder, product, transform
+from pdfc.syntax.terms import Term, make, postorder, product, replaced
 
 _MAX_FACTORIAL, _MAX_SIZE, _MAX_GAMMA_SHIFT = 35, 300, 12
 
@@ -33,11 +33,11 @@ def _aligned(term: Term, facts: Facts) -> Term | None:
         least, *others = sorted(family, key=lambda base: family[base].offset)
         for base in others:
             steps = int(family[base].offset - family[least].offset)
-            if steps > _MAX_GAMMA_SHIFT and base.mask or steps > 1000:
+            if (steps > _MAX_GAMMA_SHIFT and base.mask) or steps > 1000:
                 least = base
             else:
                 values[base] = product([least, *((family[least] + step).term for step in range(steps))])
-    return facts.normal(transform(term, lambda part: values.get(part, part))).term if values else None
+    return facts.normal(replaced(term, values)).term if values else None
 
 
 def _gammas(poly: Poly, scope: Facts, sign: int) -> list[tuple[Term, Poly]]:

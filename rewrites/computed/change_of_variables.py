@@ -202,7 +202,7 @@ class _Solver:
             if x.type.kind == "real" and p.has(x)
         ]
         for method in (invert, numeric_inverse):
-            options = []
+            options: list[tuple[tuple[int, ...], int, tuple[int, Term, Inverse]]] = []
             for position, x in pairs:
                 if (inverse := method(polys[position], t, x, scope.almost_everywhere(t))) is not None:
                     uses = [factor for factor in factors if factor.has(x)]
@@ -241,7 +241,7 @@ def _smooth_cases(value: Term, reals: int, scope: Facts) -> list[tuple[Facts, Te
             continue
         cases = splitter.cases(part, scope) if splitter.has_choice(part) else _domain_cases(part, scope)
         if [case for _, case in cases] != [part]:
-            return [(inner, replaced(value, part, case), part) for inner, case in cases]
+            return [(inner, replaced(value, {part: case}), part) for inner, case in cases]
     return [(scope, value, value)]
 
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import joined_logarithms
-from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Monomial, Poly, as_poly, atom, quotient
+from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Monomial, Poly, as_poly, atom, magnitude, quotient
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.syntax.terms import ONE, ZERO, Term, make, num, postorder, product, substitute
 
@@ -66,7 +66,7 @@ class _Inverter:
             joined = joined_logarithms({k: w.scale(quotient(1, unit)) for k, w in parts.items()}, scope)
             level = make("exp", _over(make("sub", target, offset.term), num(unit)))
             if joined is not None:
-                return self._then(joined, [Branch(level, _over(level, num(abs(unit))))], FUNCTION)
+                return self._then(joined, [Branch(level, _over(level, num(magnitude(unit))))], FUNCTION)
         return self._rational(poly, target) or (self._reparametrised(poly, target) if rename else None)
 
     def _then(self, inner: Poly, steps: list[Branch], rank: int) -> Inverse | None:
@@ -141,7 +141,7 @@ class _Inverter:
         for side in (POSITIVE, NEGATIVE) if exponent.denominator == 1 else (POSITIVE,):
             level = make("neg", t) if side == NEGATIVE and exponent % 2 else t
             root = _power(level, quotient(1, exponent))
-            slope = _over(_power(level, quotient(1, exponent) - 1), num(abs(exponent)))
+            slope = _over(_power(level, quotient(1, exponent) - 1), num(magnitude(exponent)))
             if signs & side:
                 steps.append(
                     Branch(root if side == POSITIVE else make("neg", root), slope, (make("lt", ZERO, level),))

@@ -21,6 +21,7 @@ from pdfc.rewrites.algebra.poly import (
     content,
     factor_term,
     is_whole,
+    magnitude,
     monomial_term,
     quotient,
 )
@@ -117,7 +118,7 @@ class MonomialLayout(ABC):
                 tops.append(make("exp", self.expression(as_poly(exponent))))
             elif isinstance(exponent, Poly):
                 symbolic.append((base, exponent))
-            elif abs(exponent) == _HALF and not self.facts.sign_of(base) & NEGATIVE:
+            elif magnitude(exponent) == _HALF and not self.facts.sign_of(base) & NEGATIVE:
                 roots.append((base, exponent))
             else:
                 side = tops if exponent > 0 else bottoms
@@ -127,8 +128,8 @@ class MonomialLayout(ABC):
                     if self._prefers(turned, shown, base):
                         shown, turned, negative = turned, shown, negative ^ (exponent % 2 == 1)
                     if exponent % 2 and self.size(turned) == self.size(shown):
-                        turnable = side, len(side), _raised(turned, abs(exponent))
-                side.append(_raised(shown, abs(exponent)))
+                        turnable = side, len(side), _raised(turned, magnitude(exponent))
+                side.append(_raised(shown, magnitude(exponent)))
         if negative and turnable:
             side, position, turned = turnable
             side[position], negative = turned, False
@@ -149,7 +150,7 @@ class MonomialLayout(ABC):
             return False, ZERO
         forms = [
             _fraction(c, [*tops, *up], [*bottoms, *down])
-            for c, up, down in self._roots(abs(coefficient), roots)
+            for c, up, down in self._roots(magnitude(coefficient), roots)
         ]
         return negative, min(forms, key=self.size)
 
@@ -195,13 +196,13 @@ class MonomialLayout(ABC):
             if all(unit < 0 for _, unit, _ in group):
                 step = -step
             power = group[0][2].scale(step)
-            base = self.facts.normal(product(make("power", b, num(quotient(u, step))) for b, u, _ in group))
-            if base.number is not None and bits(base.number) > 64:
+            joint = self.facts.normal(product(make("power", b, num(quotient(u, step))) for b, u, _ in group))
+            if joint.number is not None and bits(joint.number) > 64:
                 yield from ((b, self.expression(shape.scale(unit)), False) for b, unit, shape in group)
                 continue
             upright, inverted = self.expression(power), self.expression(-power)
             flip = self.size(inverted) < self.size(upright)
-            yield self.expression(base), inverted if flip else upright, flip
+            yield self.expression(joint), inverted if flip else upright, flip
 
     def _roots(
         self, coefficient: Number, roots: list[Factor]

@@ -67,9 +67,9 @@ def _tails(fractions: list[Fraction], x: Term, low: Term, facts: Facts) -> Term 
         by_degree = {dict(k).get(x, 0): c for k, c in facts.collect(denominator, x).items()}
         p, q, r = (by_degree.get(degree, NIL).term for degree in range(3))
         line = facts.linear(numerator, x)
-        if power == 1 and line is not None and max(by_degree) in (1, 2):
+        if power == 1 and line is not None and by_degree.keys() <= {0, 1, 2}:
             linear = make("add", p, make("mul", q, x))
-            if max(by_degree) == 1:
+            if 2 not in by_degree:
                 weight, numerator = facts.div(numerator, by_degree[1]), NIL
                 paired = make("sub", make("div", q, linear), make("div", ONE, pairing))
                 weights.append(weight)

@@ -23,6 +23,6 @@ def share_subterms(term: Term, facts: Facts) -> Term:
             definitions.append((var(next(names), part.type), done[part]))
             done[part] = definitions[-1][0]
     result = done[term]
-    for name, value in reversed(definitions):
-        result = make("let", name, value, result)
+    for variable, value in reversed(definitions):
+        result = make("let", variable, value, result)
     return result

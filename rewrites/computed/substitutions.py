@@ -75,7 +75,7 @@ class _Changes:
             roots = [
                 as_poly(quotient(1, e.denominator))
                 for b, e in self.outer
-                if b is x and not isinstance(e, Poly)
+                if b is x and not isinstance(e, Poly) and e.denominator <= 3
             ]
             yield from (self._power(power) for power in dict.fromkeys([*powers, *roots]) if power != UNITY)
         for base, _ in self.outer:
@@ -117,7 +117,7 @@ class _Changes:
             end if end is INF or end is NEG_INF else self.facts.rewritten(self.facts.normal(end)).term
             for end in (low, high)
         ]
-        return self._over(*(ends if increasing else ends[::-1]), body)
+        return self._over(ends[not increasing], ends[increasing], body)
 
     def _affine(self, slope: Poly, offset: Poly) -> Term | None:
         """u = slope*x + offset."""
@@ -155,9 +155,8 @@ class _Changes:
     def _logarithmic(self) -> Term | None:
         """u = ln(x)."""
         ends = self._images("ln", None, {ZERO: NEG_INF, INF: INF})
-        return (
-            ends and self._changed(make("exp", self.x), make("exp", self.x), ends[0], ends[1], True) or None
-        )
+        old = make("exp", self.x)
+        return None if ends is None else self._changed(old, old, ends[0], ends[1], True)
 
     def _power(self, power: Poly) -> Term | None:
         """u = x^power."""

@@ -102,10 +102,10 @@ def fits(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Fit]:
         if bound is not INF and bound is not NEG_INF
     ]
     for equations in _Matcher(shape, x, scope).product(list(shape.factors), list(body.single[0])):
-        bindings = _solve([*ends, *equations], shape, facts)
-        if bindings is None:
+        solution = _solve([*ends, *equations], shape, facts)
+        if solution is None:
             continue
-        bindings = dict.fromkeys(holes(left), ONE) | bindings | {shape.x: x}
+        bindings = dict.fromkeys(holes(left), ONE) | solution | {shape.x: x}
         instance = instantiate(left, bindings)
         same_ends = all(
             a is b or facts.normal(a) == facts.normal(b)
@@ -117,7 +117,7 @@ def fits(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Fit]:
 
 def fit_table_entry(term: Term, facts: Facts, rule: PatternRule, choice: int) -> Term | None:
     found = next(islice(fits(term, facts, rule), choice, None), None)
-    return found and found.term
+    return None if found is None else found.term
 
 
 def _same_end(pattern: Term, bound: Term) -> bool:

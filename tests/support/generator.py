@@ -32,8 +32,8 @@ OPERATIONS = {
         "floor(i / 2)", "(i ^ 2)", "fact(min(i, 4))", "pow(i, min(i, 2))",
     ),
     "bool": (
-        "(r < r)", "(r > R)", "(r <= R)", "(R < r <= R + p)", "(i < i)", "(i == i)", "(i != I)", "(i >= r)", "(b and b)",
-        "(b or b)", "(not b)", "(b == b)",
+        "(r < r)", "(r > R)", "(r <= R)", "(R < r <= R + p)", "(i < i)", "(i == i)", "(i != I)", "(i >= r)",
+        "(b and b)", "(b or b)", "(not b)", "(b == b)",
     ),
 }  # fmt: skip
 LITERALS = {
@@ -114,7 +114,8 @@ class _Writer:
         if form == "rare":
             form = self.random.choice(["match", "unpack", "project", "fail"])
         if form == "draw" and self.draws_left:
-            return f"let {x} = {self.draw(kind, depth, scope)} in {self.expression(type_, depth, [*scope, (x, kind)], True)}"
+            drawn = self.draw(kind, depth, scope)
+            return f"let {x} = {drawn} in {self.expression(type_, depth, [*scope, (x, kind)], True)}"
         if form in ("draw", "let"):
             return f"let {x} = {self.expression(kind, depth - 1, scope)} in {rest((x, kind))}"
         if form == "weigh":
@@ -129,7 +130,8 @@ class _Writer:
             subject = self.expression("real + int", depth - 1, scope)
             return f"match {subject} with inl {x} -> {rest((x, 'real'))} | inr {y} -> {rest((y, 'int'))}"
         if form == "unpack":
-            return f"let ({x}, {y}) = {self.expression('real * bool', depth - 1, scope)} in {rest((x, 'real'), (y, 'bool'))}"
+            pair = self.expression("real * bool", depth - 1, scope)
+            return f"let ({x}, {y}) = {pair} in {rest((x, 'real'), (y, 'bool'))}"
         if form == "project":
             return f"snd(({self.expression(kind, depth - 1, scope)}, {rest()}))"
         condition = self.expression("bool", min(depth - 1, 1), scope)

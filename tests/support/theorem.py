@@ -42,7 +42,10 @@ def check(text, params, rules=None):
         except pdfc.UnsupportedError:
             return "unsupported"
     _check_form(density)
-    columns, weights = runs_of(density, params)
+    try:
+        columns, weights = runs_of(density, params)
+    except pdfc.LimitError:
+        return "beyond floats"
     if not all(np.isfinite(c).all() for c in columns if isinstance(c, np.ndarray) and c.dtype.kind == "f"):
         return "beyond floats"
     if atoms:

@@ -1,0 +1,72 @@
+"""A simplified density takes its limit where it is continuous, and a one-sided limit at a jump."""
+
+import math
+
+import pytest
+
+import pdfc
+
+U, G = "UniformReal(0, 1)", "Gaussian(0, 1)"
+PHI = 1 / math.sqrt(2 * math.pi)
+
+
+@pytest.mark.parametrize(
+    ("program", "point", "limit"),
+    [
+        (f"{U} + {U}", 1, 1),
+        (f"{U} + UniformReal(0, 3)", 3, 1 / 3),
+        (f"{U} * UniformReal(1, 2)", 1, math.log(2)),
+        ("UniformReal(-1, 1) * UniformReal(1, 2)", 0, math.log(2) / 2),
+        (f"if Bernoulli(0.5) then {U} else UniformReal(1, 2)", 1, 0.5),
+        (f"let x = {G} in if x > 0 then x else x", 0, PHI),
+        (f"let x = {G} in if x < 1 then x + 0 else 2 * x - x", 1, PHI * math.exp(-0.5)),
+        (f"{G} / {G}", 0, 1 / math.pi),
+        (f"{G} / {U}", 0, PHI / 2),
+        (f"{U} / {G}", 0, PHI),
+        (f"1 / {G}", 0, 0),
+        ("1 / Cauchy(0, 1)", 0, 1 / math.pi),
+        ("UniformReal(-1, 1) / UniformReal(-1, 1)", 0, 0.25),
+        ("Logistic(0, 1) + Logistic(0, 1)", 0, 1 / 6),
+        ("Cauchy(0, 1) * Cauchy(0, 1)", 1, 1 / math.pi**2),
+        ("Cauchy(0, 1) + Cauchy(0, 1)", 0, 1 / (2 * math.pi)),
+        ("Exponential(1) - Exponential(2)", 0, 2 / 3),
+        ("Gamma(1.3, 1) - Gamma(1.3, 1)", 0, math.gamma(1.6) / (2**1.6 * math.gamma(1.3) ** 2)),
+        (f"Rayleigh(1) * {G}", 0, 0.5),
+        (f"{G} * UniformReal(1, 2)", 0, PHI * math.log(2)),
+        (f"let x = {G} in x ^ 5 + x", 0, PHI),
+        (f"let x = {G} in x + exp(x) - 1", 0, PHI / 2),
+        (f"let x = {U} in let y = {U} in x / (x + y)", 0.5, 2),
+        (f"UniformInt(1, 3) + {U}", 2, 1 / 3),
+        (f"Poisson(1) + {U}", 1, math.exp(-1)),
+        (f"max({G}, {G})", 0, PHI),
+        (f"exp({G})", 0, 0),
+        ("Exponential(2)", 0, 2),
+        (f"abs({G})", 0, 2 * PHI),
+        (U, 0, 1),
+        (U, 1, 1),
+        ("Beta(2, 1)", 1, 2),
+        (f"({U}, {U})", (0, 1), 1),
+        (f"({U} + {U}, if Bernoulli(0.5) then {U} else UniformReal(1, 2))", (1, 1), 0.5),
+    ],
+)
+def test_limit(program, point, limit):
+    density = pdfc.compile(program)
+    assert density.pdf(point) == pytest.approx(limit, rel=1e-7), density.expr
+
+
+@pytest.mark.parametrize(
+    "program", [f"{G} ^ 2", f"{U} * {U}", f"{G} * {G}", f"{G} ^ 3 + 0", "UniformReal(-1, 2) ^ 2"]
+)
+def test_a_pole_is_zero_or_infinite(program):
+    assert pdfc.compile(program).pdf(0.0) in (0, math.inf)
+
+
+def test_pieces_that_parameters_make_meet_are_not_counted_twice():
+    density = pdfc.compile("param a, b, c in if Bernoulli(0.5) then UniformReal(0, a) else UniformReal(b, c)")
+    assert density.pdf(1, a=1, b=1, c=2) == 0.5
+    assert pdfc.compile("param a, b in UniformReal(0, a) + UniformReal(0, b)").pdf(1, a=1, b=1) == 1
+    assert pdfc.compile("param a, b in UniformReal(a, b)").pdf([1, 3], a=1, b=3).tolist() == [0.5, 0.5]
+
+
+def test_an_edge_that_is_no_null_set_stays_open():
+    assert pdfc.compile("let x = Exponential(1) in x * exp(x)").pdf(-1.0) == 0
