@@ -192,7 +192,9 @@ def _lifting(operation: Callable[..., Term], filler: Term, result: Term) -> Call
 
 def _add(a: Term, b: Term) -> Term:
     (first, p), (second, q) = guarded(a, ZERO), guarded(b, ZERO)
-    return _if(first, plus(p, q), ZERO) if first is second else _lifting(plus, NEG_INF, NEG_INF)(a, b)
+    if first is second and first is not TRUE:
+        return _if(first, plus(p, q), ZERO)
+    return _lifting(plus, NEG_INF, NEG_INF)(a, b)
 
 
 def _subtract(a: Term, b: Term) -> Term:
@@ -200,6 +202,9 @@ def _subtract(a: Term, b: Term) -> Term:
 
 
 def _logpow(a: Term, b: Term) -> Term:
+    if b.op == "num" and b.value < 0 and a.op == "logabs" and a.args[0].op == "sub" and a.depth == 3:
+        # Over a - b at a == b the numerator cancels too, which high precision would take long to settle.
+        return _if(opposite(make("eq", *a.args[0].args)), make("logpow", a, b), NEG_INF)
     if b.op == "num" and b.value:
         return _lifting(lambda p: make("logpow", p, b), NEG_INF, NEG_INF)(a)
     return make("logpow", a, b)

@@ -129,7 +129,8 @@ class Function:
     def _evaluate(self, values: Sequence[Any], warn: bool) -> tuple[Any, float]:
         arrays = [_as_array(value, x) for value, x in zip(values, self._variables, strict=True)]
         try:
-            shape = np.broadcast_shapes(*{array.shape for array in arrays})
+            distinct = {array.shape for array in arrays if array.ndim}
+            shape = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
         except ValueError:
             shapes = " and ".join(str(array.shape) for array in arrays if array.ndim)
             raise UsageError(f"Arrays of shapes {shapes} do not broadcast together.") from None
@@ -137,7 +138,7 @@ class Function:
             a.flat[0] if a.size == 1 else (a if a.shape == shape else np.broadcast_to(a, shape)).reshape(-1)
             for a in arrays
         ]
-        out = np.empty(math.prod(shape))
+        out: Array = np.empty(math.prod(shape))
         rejected = (
             self._quick(flat, out)
             if self._is_formula
