@@ -266,11 +266,12 @@ class Density:
         law = self._evaluating
         values = [*points.flat_point(z, self.type), *self._arguments(law, params)]
         function = getattr(law, name)
-        if getattr(self, f"_quick_{name}", None) is _declined and not points.shape_of(*values):
+        result = function(*values)
+        if type(result) is float and getattr(self, f"_quick_{name}", None) is _declined:
             from pdfc.queries.shortcut import shortcut
 
             setattr(self, f"_quick_{name}", shortcut(law, function, self._floats))
-        return function(*values)
+        return result
 
     def _tail(self, z: Any, params: Mapping[str, Any], upper: bool) -> Any:
         thresholds = [points.reals(part, "A point") for part in points.flat_point(z, self.type)]

@@ -229,7 +229,8 @@ def test_an_ascii_locale():
 
 def test_compiling_imports_nothing_heavy():
     heavy = {"scipy", "sympy", "matplotlib", "pdfc.lab"}
-    script = f"import sys, pdfc.cli; pdfc.cli.main(['compile', '-e', {PAPER!r}]); print({heavy} & set(sys.modules))"
+    script = f"import sys, pdfc.cli; pdfc.cli.main(['compile', '-e', {PAPER!r}])"
+    script += f"; print({heavy} & set(sys.modules))"
     shown = subprocess.run(
         [sys.executable, "-c", f"{script}; pdfc.lab, pdfc.paper"], capture_output=True, check=True
     )

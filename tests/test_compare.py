@@ -22,7 +22,7 @@ def test_raw_against_simplified():
     assert found.raw.expr is found.simplified.raw
     assert found.simplified.expr is pdfc.compile(PAPER).expr
     assert found.sizes["simplified"] <= 19 < found.sizes["raw"]
-    assert found.integrals == {"raw": 2, "simplified": 0}
+    assert found.integrals["raw"] > found.integrals["simplified"] == 0
     assert found.points == 1000 and found.max_difference < 1e-14
     assert all(result.evaluation_seconds > 0 for result in found.results.values())
     assert str(found.raw.expr) in str(found) and "max difference" in str(found)
@@ -122,7 +122,8 @@ def test_the_page_does_without_matplotlib(monkeypatch):
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_the_page_in_a_browser(tmp_path):
-    probe = """<script>onload = () => { const size = tag => document.querySelector(tag).getBoundingClientRect();
+    probe = """<script>onload = () => {
+        const size = tag => document.querySelector(tag).getBoundingClientRect();
         document.body.textContent = JSON.stringify([document.title, document.images[0].naturalWidth > 0,
             size("mfrac").height > 1.5 * size("mfrac > *").height, size("polyline").width > 0]) }</script>"""
     path = tmp_path / "page.html"

@@ -91,7 +91,9 @@ def fit(
     """Quasi-Newton steps on the exact gradient. A simplex takes over at edges and kinks, where they stall."""
     cost, theta = _Likelihood(law, data, fixed, list(start)), np.array(list(start.values()))
     with np.errstate(all="ignore"):
-        _check_start(cost, theta, list(start))
+        _check_start(cost, theta)
+        theta = _untied(cost, theta)
+        _check_freedom(cost, theta, list(start))
         for _ in range(_ROUNDS):
             theta, is_optimal = _quasi_newton(cost, theta)
             if not is_optimal:
@@ -111,7 +113,7 @@ def _nudged(theta: Array, at: int, share: float) -> Array:
     return moved
 
 
-def _check_start(cost: _Likelihood, theta: Array, names: Sequence[str]) -> None:
+def _check_start(cost: _Likelihood, theta: Array) -> None:
     terms = cost.terms(theta).ravel()
     if not len(terms):
         raise UsageError("There are no data to fit.")
@@ -122,6 +124,17 @@ def _check_start(cost: _Likelihood, theta: Array, names: Sequence[str]) -> None:
             f"At the start, observation {np.isinf(terms).argmax()} has no finite log-likelihood.",
             advice="Start from valid parameters under which all the data are possible.",
         )
+
+
+def _untied(cost: _Likelihood, theta: Array) -> Array:
+    """Two equal rates, or equal components of a mixture, would stay equal at every step."""
+    for at in range(len(theta)):
+        if theta[at] in theta[:at] and cost(moved := _nudged(theta, at, 0.1 * at)) < math.inf:
+            theta = moved
+    return theta
+
+
+def _check_freedom(cost: _Likelihood, theta: Array, names: Sequence[str]) -> None:
     for at, name in enumerate(names):
         if all(cost(_nudged(theta, at, share)) == math.inf for share in (1e-9, -1e-9)):
             raise UsageError(

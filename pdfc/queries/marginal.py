@@ -18,11 +18,26 @@ from pdfc.queries.measure import Measure, nesting
 from pdfc.queries.points import Array, rows
 from pdfc.queries.search import crossing
 from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import FALSE, ONE, TRUE, ZERO, Term, make, postorder, substitute, var
+from pdfc.syntax.terms import (
+    FALSE,
+    ONE,
+    PI,
+    TRUE,
+    ZERO,
+    Term,
+    make,
+    num,
+    postorder,
+    substitute,
+    transform,
+    var,
+)
 from pdfc.syntax.types import INT, REAL
 
 _ROUNDING = 2.0**-50  # how far from a point mass its nearest float may seem to be, after some arithmetic
 _NEGLIGIBLE = 1e-100  # a mass that a tail reaches within rounding of a true end, unless it is very flat there
+_LIMITS = {"erf": ONE, "gammainc": ONE, "atan": make("div", PI, num(2))}
+_MAX_LEVELLING = 500
 
 
 class Tail:
@@ -34,7 +49,10 @@ class Tail:
         weights = {at: partial(_beyond, t, upper) for at, t in zip(positions, self.thresholds, strict=True)}
         self.term = measure.average(weights) if normalised else measure.integral(weights)
         self.is_closed = not nesting(self.term)
-        self._function = Function(self.term, [*self.thresholds, *measure.inputs])
+        stable = self.term
+        if self.is_closed and len(positions) == 1:
+            stable = _without_limits(self.term, self.thresholds[0], upper, measure)
+        self._function = Function(stable, [*self.thresholds, *measure.inputs])
 
     def __call__(self, points: Sequence[Array], inputs: Sequence[Any], warn: bool = True) -> Array:
         values = [*self._floored(points), *inputs]
@@ -53,6 +71,25 @@ class Tail:
 
 def _beyond(threshold: Term, upper: bool, value: Term) -> Term:
     return make("bracket", make("lt", threshold, value) if upper else make("le", value, threshold))
+
+
+def _without_limits(term: Term, threshold: Term, upper: bool, measure: Measure) -> Term:
+    """With each function that levels off written as its limit less a remainder, and the limits collected.
+
+    They cancel as symbols then, not as floats. Any choice of limits gives the same value.
+    """
+    levelling = [part for part in postorder(term) if part.op in _LIMITS and part.has(threshold)]
+    if not 1 < len(levelling) <= _MAX_LEVELLING or any(x.type.parts for x in term.variables):
+        return term
+    remainders: dict[Term, Term] = {}
+    written: dict[Term, Term] = {}
+    for part in levelling:
+        far = [(1e9 if upper else -1e9) if x is threshold else 1 for x in part.variables]
+        if abs(value := Function(part, part.variables).quietly(*far)[0]) > 0.5:
+            limit = _LIMITS[part.op] if value > 0 else make("neg", _LIMITS[part.op])
+            remainder = var(f"%remainder{len(remainders)}")
+            remainders[remainder], written[part] = make("sub", limit, part), make("sub", limit, remainder)
+    return substitute(measure.reduced(transform(term, lambda part: written.get(part, part))), remainders)
 
 
 class Tails:

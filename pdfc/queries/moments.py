@@ -9,22 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from pdfc.elaborate.survey import nodes_of
 from pdfc.errors import AccuracyWarning, UnsupportedError
 from pdfc.numeric.function import Function
+from pdfc.queries.growth import has_all_moments
 from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import nesting
 from pdfc.queries.points import Array, rows
-from pdfc.syntax.program import Node, Program
 from pdfc.syntax.terms import ZERO, Term, make, num, substitute, var
 
 _CENTRE = var("%centre")
 _FAR = (1e32, 1e12, 1e4)  # the nearer ones serve where an integral fails so far out
-
-# These have all moments if their parameters do; the second kind only if its parameters are not random.
-_LIGHT = {"Bernoulli", "UniformInt", "Poisson", "Binomial", "Categorical", "UniformReal", "Gaussian", "Beta"}
-_LIGHT |= {"Gamma", "Laplace", "Logistic", "Gumbel", "Rayleigh", "ChiSquared"}
-_LIGHT_IF_FIXED = {"Exponential", "Geometric", "NegativeBinomial", "Weibull", "LogNormal"}
 
 
 class Moments:
@@ -79,7 +73,7 @@ class Moments:
 
     @cached_property
     def _is_light(self) -> bool:
-        return self._measure.program is not None and _has_all_moments(self._measure.program)
+        return self._measure.program is not None and has_all_moments(self._measure.program)
 
     def _diverges(self, order: int, inputs: Sequence[Any], count: int) -> Array:
         """Whether the moment diverges on the left, and on the right."""
@@ -114,21 +108,3 @@ class Moments:
 
 def _positive_part(x: Term) -> Term:
     return make("mul", make("bracket", make("lt", ZERO, x)), x)
-
-
-def _has_all_moments(program: Program) -> bool:
-    """Whether the form of the program shows it: polynomial growth in draws that have light tails."""
-    random: set[Node] = set()
-    for node in reversed(nodes_of(program.body)):
-        varying = [arg in random for arg in node.args]
-        if node.op == "draw":
-            is_safe = node.value in _LIGHT or (node.value in _LIGHT_IF_FIXED and not any(varying))
-        elif node.op in ("power", "pow"):
-            is_safe = not any(varying) or (node.args[1].op == "num" and node.args[1].value >= 0)
-        else:
-            is_safe = node.op not in ("div", "exp", "ln", "fact") or not varying[-1]
-        if not is_safe:
-            return False
-        if any(varying) or node.op == "draw" or (node.op == "var" and node.value not in program.params):
-            random.add(node)
-    return True

@@ -120,8 +120,10 @@ def shape_of(*values: Any) -> tuple[int, ...]:
     """The shape that evaluators' values broadcast to."""
     shapes: list[tuple[int, ...]] = []
     each(lambda array: shapes.append(np.shape(array)), values)
+    if len(distinct := set(shapes) - {()}) < 2:
+        return next(iter(distinct), ())
     try:
-        return np.broadcast_shapes(*set(shapes))
+        return np.broadcast_shapes(*distinct)
     except ValueError:
         listed = " and ".join(str(shape) for shape in shapes if shape)
         raise UsageError(f"Arrays of shapes {listed} do not broadcast together.") from None

@@ -68,6 +68,12 @@ def test_fit_of_a_mixture():
     assert density.fit(density.rvs(5000, 0, **truth), w=0.5, m=2, s=1) == pytest.approx(truth, abs=0.04)
 
 
+def test_fit_leaves_a_symmetric_start():
+    density = pdfc.compile("param a: real, b: real in Exponential(a) + Exponential(b)")
+    fitted = density.fit(density.rvs(3000, 0, a=1, b=3), a=2, b=2)
+    assert sorted(fitted.values()) == pytest.approx([1, 3], rel=0.1)
+
+
 def test_fit_of_a_regression():
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 10, 200)
