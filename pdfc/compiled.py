@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pdfc.elaborate.elaborator import elaborate
-from pdfc.engine.derivation import Derivation, derive
+from pdfc.engine.derivation import derive
 from pdfc.engine.report import Report
 from pdfc.engine.run import Run
 from pdfc.engine.simplifier import Simplifier
@@ -15,7 +15,6 @@ from pdfc.existence import Obstacle, obstacles_to_density, obstacles_to_normalis
 from pdfc.extract import costs
 from pdfc.extract.checks import fault_in
 from pdfc.limits import Limits, deep_recursion
-from pdfc.rewrites.computed.binders import nested
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.syntax.program import Program
 from pdfc.syntax.terms import ZERO, Term, make, summed, var
@@ -42,7 +41,6 @@ class Compiled:
     """Terms over the `result` variables and the parameters.
 
     `atoms` is the probability of exactly the result, for a real result compiled with `atoms=True`.
-    `raw_mass` is the total mass before any normalising, as the compiler gives it.
     An obstacle names the values of the parameters at which there is no density.
     """
 
@@ -52,7 +50,6 @@ class Compiled:
     raw: Term
     expr: Term
     atoms: Term
-    raw_mass: Term
     obstacles: tuple[Obstacle, ...]
     report: Report
 
@@ -82,13 +79,10 @@ def compile_program(program: Program, options: Options, explain: bool = False) -
         run = Run(options.rule_set, options.limits, explain)
         report = run.report = derivation.run.report
         report.times = clock.times | report.times
-        raw, atoms, mass = (
-            derivation.density,
-            derivation.atoms if options.atoms else ZERO,
-            _mass(derivation, result, options),
-        )
+        raw, atoms = derivation.density, derivation.atoms if options.atoms else ZERO
         obstacles = obstacles_to_density(program, derivation.defects, options.atoms)
         if options.normalize:
+            mass = raw_mass(program)
             obstacles += obstacles_to_normalising(program, mass)
             raw, atoms = make("div", raw, mass), atoms if atoms is ZERO else make("div", atoms, mass)
         expr = raw
@@ -98,7 +92,7 @@ def compile_program(program: Program, options: Options, explain: bool = False) -
                 if atoms is not ZERO:
                     aside = Run(options.rule_set, options.limits)
                     atoms = Simplifier(aside, cost).density(atoms, result, generic=False)
-        compiled = Compiled(program, options, result, raw, expr, atoms, mass, obstacles, report)
+        compiled = Compiled(program, options, result, raw, expr, atoms, obstacles, report)
         if fault := fault_in(expr, _scope(compiled)):
             raise UnsupportedError(
                 f"The rules gave a term that is no density: {fault}.", advice="Check your own rules."
@@ -106,9 +100,11 @@ def compile_program(program: Program, options: Options, explain: bool = False) -
     return compiled, Trace(elaborated.goal, derivation.run, derivation.density, run)
 
 
-def _mass(derivation: Derivation, result: tuple[Term, ...], options: Options) -> Term:
-    atoms = [d.mass for d in derivation.defects if options.atoms and d.is_atom and d.in_result]
-    return summed([nested(list(result), derivation.density), *atoms])
+def raw_mass(program: Program) -> Term:
+    """The total mass, point masses included, as the compiler gives it: the density of `let _ = e in ()`."""
+    with deep_recursion():
+        elaborated = elaborate(program, mass_only=True)
+        return derive(elaborated.goal, elaborated.places, [], RuleSet.default(), False).density
 
 
 def _scope(compiled: Compiled) -> Term:

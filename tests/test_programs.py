@@ -1,6 +1,9 @@
 """Programs of the corpus's kinds that are not in it, against the sampler."""
 
+import math
+
 import pytest
+from scipy import integrate, stats
 
 import pdfc
 from tests.support.catalogue import listed_programs
@@ -40,3 +43,16 @@ def test_the_sampler_notices_mass_outside_the_support():
 )
 def test_one_law_has_one_formula(spellings):
     assert len({str(pdfc.compile(program).expr) for program in spellings}) == 1
+
+
+def test_pieces_that_diverge_apart_stay_under_one_integral():
+    # The density of 1/x has terms with poles at 2/3 that cancel. The floor is 0 just where x > 1.
+    density = pdfc.compile("floor(1 / Gaussian(1.5, InverseGamma(1, 3)))")
+    spread = stats.invgamma(1, scale=3)
+    expected = integrate.quad(lambda s: spread.pdf(s) * stats.norm(1.5, s).sf(1), 0, math.inf)[0]
+    assert density.pdf(0) == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_mass_of_a_result_with_wide_gaps_is_complete():
+    assert pdfc.compile("floor(Cauchy(2, 1) ^ 2) ^ 2").mass() == 1
+    assert pdfc.compile("Geometric(0.5) ^ 4").mean() == 150

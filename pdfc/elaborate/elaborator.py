@@ -43,12 +43,14 @@ class Elaborated:
     places: dict[Term, Span]
 
 
-def elaborate(program: Program) -> Elaborated:
+def elaborate(program: Program, mass_only: bool = False) -> Elaborated:
+    """With `mass_only` the result is dropped, and with it every change of variables that it would need."""
     result, point = result_variables(program)
     body = sink_operands(program.body)
-    elaborator = _Elaborator(body, program, result)
-    empty = make("Context", make("NoVars"), ONE)
-    return Elaborated(make("Density", empty, elaborator.program(body, 0), point), result, elaborator.places)
+    elaborator = _Elaborator(body, program, result, warn=not mass_only)
+    form = elaborator.program(body, 0, mass_only)
+    goal = make("Density", make("Context", make("NoVars"), ONE), form, NOTHING if mass_only else point)
+    return Elaborated(goal, result, elaborator.places)
 
 
 def result_variables(program: Program) -> tuple[tuple[Term, ...], Term]:
@@ -91,7 +93,8 @@ class _Block:
 
 
 class _Elaborator:
-    def __init__(self, body: Node, program: Program, result: tuple[Term, ...]) -> None:
+    def __init__(self, body: Node, program: Program, result: tuple[Term, ...], warn: bool) -> None:
+        self.warn = warn
         self.random, self.uses = random_nodes(body), uses_of_names(body)
         self.values = {name: _unpacked(var(name, type_)) for name, type_ in program.params.items()}
         self.reserved = {variable.value for variable in result}
@@ -146,10 +149,14 @@ class _Elaborator:
             return all(is_spread or self.literal(arg) for is_spread, arg in zip(spread, args, strict=True))
         return op in ("min", "max") and all(spread)
 
-    def program(self, node: Node, context: int) -> Term:
-        """The form of a node whose law is wanted."""
+    def program(self, node: Node, context: int, effects_only: bool = False) -> Term:
+        """The form of a node whose law is wanted, or only its mass."""
         block = _Block(context)
-        result = self._result(self._statements(node, block), block)
+        if effects_only:
+            self._effects(node, block)
+            result = make("Val", NOTHING)
+        else:
+            result = self._result(self._statements(node, block), block)
         for form, args, span in reversed(block.statements):
             result = self.placed(make(form, *args, result), span)
         return result
@@ -191,9 +198,16 @@ class _Elaborator:
 
     def _effects(self, node: Node, block: _Block) -> None:
         """A value that nothing uses matters only in that its draws may fail."""
-        if node.op in ("if", "match", "let", "observe", "weigh", "draw", "fail") and node in self.random:
+        if node not in self.random:
+            return
+        node = self._statements(node, block)
+        if node.op in ("draw", "fail"):
             self.value(node, block)
-        elif node in self.random:
+        elif node.op in ("if", "match") and any(branch in self.random for branch in node.args[1:]):
+            test = make("Pure", self._condition(node, block))
+            branches = [self.program(branch, 0, effects_only=True) for branch in node.args[1:]]
+            self._draw(make("If", test, *branches), UNIT, block, node.span)
+        else:
             for arg in node.args:
                 self._effects(arg, block)
 
@@ -292,7 +306,8 @@ class _Elaborator:
             operand = make("Random", self.program(first, block.context))
             return make("Draw", var(node.value, ANY), operand, self.fresh(first.type))
         parameters = [self.value(arg, block) for arg in node.args]
-        _warn_if_invalid(node, [substitute(parameter, self.definitions) for parameter in parameters])
+        if self.warn:
+            _warn_if_invalid(node, [substitute(parameter, self.definitions) for parameter in parameters])
         form = _draw_form(node.value, parameters)
         if not form.mask & block.context:
             return form

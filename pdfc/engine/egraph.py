@@ -163,6 +163,10 @@ class EGraph:
             loaded.log = self._egglog.parse_program(f"(run {name} 1)")
         self._egglog.run_program(*loaded.log)
 
+    @property
+    def loaded_nodes(self) -> int:
+        return self._encoder.count
+
     def size(self) -> int:
         return sum(
             count for name, count in self._egglog.run_program(*self._sizes)[0].sizes if name[0] in "EFNV"

@@ -80,6 +80,11 @@ class Encoder:
         self._texts: dict[Term, str] = {}
         self._parts = 0
 
+    @property
+    def count(self) -> int:
+        """How many distinct terms have been written."""
+        return len(self._texts)
+
     def encode(self, terms: Sequence[Term]) -> tuple[list[str], str]:
         """The text of each term, and the commands that define the parts that these refer to."""
         order = list(self._unwritten(terms))

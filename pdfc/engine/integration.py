@@ -189,8 +189,16 @@ class Integrator:
         return unrolled and self._after_substitution(unrolled, facts)
 
     def _between_bounds(self, term: Term, facts: Facts) -> Term:
-        bounded = self.run.apply("brackets-to-bounds", term, facts) or term
-        return self.pieces.tidy(self.pieces.each_body(bounded, facts, self._each_bounded), facts)
+        result, steps = self.run.capture(lambda: self._bounded(term, facts))
+        if result is None or result.integrals > 1:
+            result, steps = self.run.capture(lambda: self._bounded(term, facts, True))
+        return term if result is None else self.pieces.tidy(self.run.take((result, steps)), facts)
+
+    def _bounded(self, term: Term, facts: Facts, *apart: bool) -> Term | None:
+        bounded = self.run.apply("brackets-to-bounds", term, facts, *apart)
+        if bounded is None and (apart or term.op == "total"):
+            return None if term.op == "total" or Splitter(term.args[0]).has_pieces(term.args[3]) else term
+        return self.pieces.each_body(bounded or term, facts, self._each_bounded)
 
     def _each_bounded(self, term: Term, facts: Facts) -> Term:
         if term.op == "add":

@@ -64,6 +64,10 @@ class Plan:
             for part in postorder(rule.left)
             if part.args and (rule in self.own or part.op not in ARITHMETIC)
         }
+        self.by_operator: dict[str, list[PatternRule | FoldRule]] = {}
+        for member in (rule for block in self.general for rule in block):
+            op = member.op if isinstance(member, FoldRule) else member.left.op
+            self.by_operator.setdefault(op, []).append(member)
         self.all = _blocks(others, self.own)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -16,8 +16,8 @@ from pdfc.extract.cheapest import cheapest
 from pdfc.extract.graph import Graph
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.patterns import Bindings, holes, instantiate
-from pdfc.rewrites.rule import PatternRule
+from pdfc.rewrites.patterns import Bindings, holes, instantiate, matches
+from pdfc.rewrites.rule import FoldRule, PatternRule
 from pdfc.syntax.terms import Term, postorder
 
 # A block that matches more than this in one iteration rests, for longer each time.
@@ -97,6 +97,18 @@ def holds(rule: PatternRule, bindings: Bindings, facts: Facts) -> bool:
     return all(facts.decide(instantiate(condition, bindings)) for condition in rule.all_conditions)
 
 
+def any_rule_applies(rules: Mapping[str, Sequence[PatternRule | FoldRule]], term: Term, facts: Facts) -> bool:
+    """If none does, the e-graph of the term is saturated as it is, and need not be built."""
+    for part in postorder(term):
+        for rule in rules.get(part.op, ()):
+            if isinstance(rule, FoldRule):
+                if all(arg.op == "num" for arg in part.args):
+                    return True
+            elif any(holds(rule, bindings, facts) for bindings in matches(rule.left, part)):
+                return True
+    return False
+
+
 def _clash(graph: Graph) -> tuple[Term, Term] | None:
     """Two different constants in one class."""
     constants: dict[int, Term] = {}
@@ -127,11 +139,13 @@ class _Loop:
                 self.forest.record(*step)
         result.stop_reason = self._iterate()
         result.graph = egraph.read().graph
+        if problem.directed and result.stop_reason is StopReason.SATURATED:
+            result.sizes.append(len(result.graph.nodes))
         return result
 
     def _iterate(self) -> StopReason:
         problem, result = self.problem, self.result
-        previous = size = self.egraph.size()
+        previous = size = self.egraph.loaded_nodes
         for iteration in range(problem.limits.iterations):
             # An iteration cannot be interrupted, so none starts that would, at this rate, end far past the limit.
             if size > problem.limits.nodes or (
@@ -139,11 +153,11 @@ class _Loop:
             ):
                 return StopReason.NODE_LIMIT
             outcome, rested = self._step(iteration)
-            previous, size = size, self.egraph.size()
-            result.sizes.append(size)
             result.matches += outcome.matches
             if problem.directed:
                 return StopReason.SATURATED
+            previous, size = size, self.egraph.size() if outcome.changed or not iteration else size
+            result.sizes.append(size)
             answered = outcome.asked and self._answer(self.egraph.read())
             if problem.stop_when_roots_meet and len(set(self.egraph.read().graph.roots)) == 1:
                 return StopReason.SATURATED

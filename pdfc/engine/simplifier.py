@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from pdfc.engine.integration import Integrator
 from pdfc.engine.pieces import Pieces
 from pdfc.engine.run import Rewritten, Run
-from pdfc.engine.saturation import Known, Problem
+from pdfc.engine.saturation import Known, Problem, any_rule_applies
 from pdfc.extract import costs
 from pdfc.rewrites.algebra.cases import assuming, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
@@ -18,8 +17,10 @@ from pdfc.syntax.terms import Term, postorder
 # A result past the first size gets no e-graph of its own, and one past the second has `let`s.
 _POLISHED_SIZE, _UNSHARED_SIZE = 3000, 20_000
 _LONG_ROOTS = 150
-_SHORT_TABLE = 16
+_SHORT_TABLE, _PLAIN_SIZE = 16, 4
 _NODES_PER_NODE = 20
+# Another way to cut a term is not written out if it is this many times as large.
+_HOPELESS = 2
 _MAX_ROUNDS = 3
 
 
@@ -103,27 +104,35 @@ class Simplifier:
         return term
 
     def _finished(self, term: Term, facts: Facts, exact: Facts, leading: int) -> Term:
-        """The cheapest of the ways to cut the term into pieces, each of them written out in its own ways."""
+        """The cheapest of the ways to cut the term into pieces, with all its spellings in one e-graph."""
         run = self.run
-        options: list[Rewritten] = []
+        options: dict[Term, tuple[Rewritten, list[Known]]] = {}
         for name, *hints in ((None,), ("separate-pieces",), ("tabulate", _SHORT_TABLE)):
             cut, steps = run.capture(lambda: run.apply(name, term, facts, *hints) if name else term)
-            if cut is not None:
-                written, more = run.capture(lambda: self._written(cut, facts, exact, leading))
-                options.append((written or cut, [*steps, *more]))
-        return run.take(min(options, key=lambda option: costs.total_cost(option[0], self.cost)))
+            if cut is not None and options and cut.size > _HOPELESS * term.size:
+                continue
+            if cut is not None and (name is None or cut.size > _PLAIN_SIZE):
+                closed, more = run.capture(lambda: run.apply("choose-endpoints", cut, facts, exact))
+                options[cut] = (closed or cut, [*steps, *more]), self._forms(closed or cut, exact, leading)
 
-    def _written(self, term: Term, facts: Facts, exact: Facts, leading: int) -> Term:
-        run = self.run
-        term = run.apply("choose-endpoints", term, facts, exact) or term
-        forms = []
-        for name in ("write-out", "fold-pieces"):
-            form, steps = run.capture(partial(self._form, name, term, exact, leading))
-            forms += [(form, steps)] if form is not None else []
+        def price(option: tuple[Rewritten, list[Known]]) -> float:
+            return min(
+                costs.total_cost(t, self.cost) for t in [k.target for k in option[1]] or [option[0][0]]
+            )
+
+        chosen, forms = min(options.values(), key=price)
+        term = run.take(chosen)
         if len(forms) < 2:
             # The normal form is the longest spelling, so it need not be loaded beside a single other.
-            return self._saturated(run.take(forms[0]) if forms else term, exact)
-        return self._saturated(term, exact, equal=[Known(term, *form) for form in forms])
+            return self._saturated(run.take(forms[0][1:]) if forms else term, exact)
+        return self._saturated(term, exact, equal=forms)
+
+    def _forms(self, term: Term, facts: Facts, leading: int) -> list[Known]:
+        forms = []
+        for name in ("write-out", "fold-pieces"):
+            form, steps = self.run.capture(lambda: self._form(name, term, facts, leading))
+            forms += [Known(term, form, steps)] if form is not None else []
+        return forms
 
     def _form(self, name: str, term: Term, facts: Facts, leading: int) -> Term | None:
         form = self.run.apply(name, term, facts, leading)
@@ -156,6 +165,8 @@ class Simplifier:
     ) -> Term:
         run = self.run
         if term.size > _POLISHED_SIZE and not equal:
+            return term
+        if not equal and not any_rule_applies(run.plan.by_operator, term, facts):
             return term
         blocks = [block for block in run.plan.general if only is None or block[0] in only]
         # A small term has few spellings worth having, so its e-graph gets a small share of the budget.

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pdfc.errors import AccuracyWarning, UsageError
+from pdfc.errors import AccuracyWarning, LimitError, UsageError
 from pdfc.limits import deep_recursion
 from pdfc.numeric.batches import Run
 from pdfc.numeric.careful import CarefulCode
@@ -43,9 +43,15 @@ class Function:
     A pair is a tuple and a sum an `Injection`. NaN gives NaN. The result is 0 where an int input is no
     whole number, a bool is not 0 or 1, or an infinite input leaves it undefined. With `log`, the term is the
     logarithm of a density: the result there is -inf, and near 0 it is the absolute error that is kept small.
+
+    `spare` is the same density by another formula, tried where an integral misses its tolerance: the raw
+    one has more integrals, but nothing in them cancels.
     """
 
-    def __init__(self, term: Term, inputs: Sequence[Term], log: bool = False) -> None:
+    def __init__(
+        self, term: Term, inputs: Sequence[Term], log: bool = False, spare: Term | None = None
+    ) -> None:
+        self.spare = spare
         self.term, self.inputs, self.log = term, tuple(inputs), log
         with deep_recursion():
             scalar, self._variables = scalarize(make("bracket", term) if term.type == BOOL else term, inputs)
@@ -64,7 +70,7 @@ class Function:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Function, (self.term, self.inputs, self.log)
+        return Function, (self.term, self.inputs, self.log, self.spare)
 
     def source(self, name: str = "pdf") -> str:
         """A module that defines this function and needs only NumPy and SciPy."""
@@ -118,6 +124,8 @@ class Function:
 
     def _on_arrays(self, values: Sequence[Any]) -> Any:
         result, doubt = self._evaluate(values, warn=True)
+        if doubt and self.spare is not None:
+            result, doubt = min((result, doubt), self._by_spare(values), key=lambda found: found[1])
         if doubt:
             size = f"may be {doubt:.1g}" if doubt < 1 else "may be as large as the value"
             message = (
@@ -125,6 +133,18 @@ class Function:
             )
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return result
+
+    def _by_spare(self, values: Sequence[Any]) -> tuple[Any, float]:
+        try:
+            result, doubt = self._once("spare", Function, self.spare, self.inputs)._evaluate(
+                values, warn=False
+            )
+        except LimitError:
+            return math.nan, math.inf
+        with np.errstate(divide="ignore"):
+            logarithm = np.log(result) if isinstance(result, np.ndarray) else float(np.log(result))
+        # Where the value underflows, its logarithm is lost.
+        return (logarithm, doubt if np.all(result) else max(doubt, 1.0)) if self.log else (result, doubt)
 
     def _evaluate(self, values: Sequence[Any], warn: bool) -> tuple[Any, float]:
         arrays = [_as_array(value, x) for value, x in zip(values, self._variables, strict=True)]

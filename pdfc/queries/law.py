@@ -49,11 +49,14 @@ class Law:
         advice = "Check the observations, and that the parameters of the draws are valid."
         return Obstacle(self.measure.mass, True, cause, advice, None)
 
+    def _spare_for(self, term: Term) -> Term | None:
+        return self.compiled.raw if term is self.compiled.expr and term is not self.compiled.raw else None
+
     def logarithm(self, term: Term) -> Function:
         """The logarithm of a term over the inputs."""
         if term not in self._logarithms:
             logarithm = to_log_space(term, self.compiled.options.rules)
-            self._logarithms[term] = Function(logarithm, self.inputs, log=True)
+            self._logarithms[term] = Function(logarithm, self.inputs, log=True, spare=self._spare_for(term))
         return self._logarithms[term]
 
     @cached_property
@@ -73,7 +76,7 @@ class Law:
 
     @cached_property
     def pdf(self) -> Function:
-        return Function(self.compiled.expr, self.inputs)
+        return Function(self.compiled.expr, self.inputs, spare=self._spare_for(self.compiled.expr))
 
     @cached_property
     def logpdf(self) -> Function:

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
-from pdfc.compiled import Compiled, Options, compile_program
+from pdfc.compiled import Compiled, Options, raw_mass
 from pdfc.engine.run import Run
 from pdfc.engine.simplifier import Simplifier
 from pdfc.errors import UnsupportedError
 from pdfc.limits import Limits, deep_recursion
-from pdfc.queries.binding import compiling_again
 from pdfc.rewrites.computed.binders import nested
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.syntax.program import Node, Program
@@ -85,7 +84,7 @@ class ProgramMeasure(Measure):
 
     @cached_property
     def _raw_mass(self) -> Term:
-        return self.reduced(self._compiled.raw_mass)
+        return self.reduced(raw_mass(self._compiled.program))
 
     def integral(self, weights: Weights) -> Term:
         found = []
@@ -95,7 +94,7 @@ class ProgramMeasure(Measure):
                 break
         if not found:
             raise UnsupportedError("The rules cannot integrate over the point masses of this program.")
-        return min(found, key=nesting)
+        return min(found, key=lambda term: (_is_sparse(term), nesting(term)))
 
     def _candidates(self, weights: Weights) -> Iterator[Term]:
         ways: list[Callable[[Weights], Term | None]] = [self._of_draws]
@@ -109,9 +108,7 @@ class ProgramMeasure(Measure):
         positions = tuple(weights)
         if positions not in self._marked:
             try:
-                with compiling_again():
-                    program = _with_marks(self._compiled.program, positions)
-                    self._marked[positions] = compile_program(program, Options(simplify=False))[0].raw_mass
+                self._marked[positions] = raw_mass(_with_marks(self._compiled.program, positions))
             except UnsupportedError:
                 return None
         by_mark = {var(_mark(at)): weight for at, weight in weights.items()}
@@ -127,6 +124,16 @@ class ProgramMeasure(Measure):
             return None
         term = self.reduced(term)
         return _over(term, self._raw_mass) if self.options.normalize else term
+
+
+def _is_sparse(term: Term) -> bool:
+    """Whether a sum has terms only at, say, the squares, so that a numerical one would stop in a gap."""
+    sums = [part for part in postorder(term) if part.op == "sum"]
+    return any(
+        part.op == "eq" and any(inner.op == "floor" and inner.has(total.args[0]) for inner in postorder(part))
+        for total in sums
+        for part in postorder(total.args[3])
+    )
 
 
 def _over(a: Term, b: Term) -> Term:

@@ -220,9 +220,10 @@ def guarded_by(term: Term, facts: Facts) -> Facts | None:
 def assuming(condition: Term, facts: Facts, value: bool = True) -> Facts | None:
     """One scope that holds wherever the condition has this value; None if it never has."""
     key = (condition, value)
-    if key not in facts.narrowed:
-        facts.narrowed[key] = _assuming(condition, facts, value)
-    return facts.narrowed[key]
+    known: dict[tuple[Term, bool], Facts | None] = facts.memo("narrowed")
+    if key not in known:
+        known[key] = _assuming(condition, facts, value)
+    return known[key]
 
 
 def _assuming(condition: Term, facts: Facts, value: bool) -> Facts | None:

@@ -41,12 +41,15 @@ class Facts(Analysis):
         self.identities = identities
         self.parent: Facts | None = None
         self.added: Constraint | None = None
-        self.decided: dict[Term, Term] = {}  # terms without the conditions that this scope decides
-        self.narrowed: dict[tuple[Term, bool], Facts | None] = {}  # the scopes under whole conditions
-        self.layouts: dict[int, Any] = {}  # the ways to write terms here, by their leading variables
+        self._memos: dict[str, dict[Any, Any]] = {}
+        self._given: dict[Constraint, Facts | None] = {}
         self._root = self
         self._touched = 0
         self._children: dict[Constraint, Facts | None] = {}
+
+    def memo(self, name: str) -> dict[Any, Any]:
+        """A place for the results of a function that depend on this scope, which lives as long as it does."""
+        return self._memos.setdefault(name, {})
 
     def owner(self, mask: int) -> Facts:
         scope = self if mask else self._root
@@ -90,12 +93,18 @@ class Facts(Analysis):
         return found[::-1]
 
     def given(self, constraints: list[Constraint]) -> Facts | None:
-        scope: Facts | None = self
-        for term, signs in constraints:
-            if scope is not None and term.type.numeric:
-                scope = scope.assume(scope.normal(term), signs)
-            elif scope is not None:
-                scope = scope.assume_truth(term, signs == POSITIVE)
+        scope = self
+        for constraint in constraints:
+            if constraint not in scope._given:
+                term, signs = constraint
+                scope._given[constraint] = (
+                    scope.assume(scope.normal(term), signs)
+                    if term.type.numeric
+                    else scope.assume_truth(term, signs == POSITIVE)
+                )
+            if (inner := scope._given[constraint]) is None:
+                return None
+            scope = inner
         return scope
 
     def assume_truth(self, condition: Term, value: bool) -> Facts | None:

@@ -73,6 +73,13 @@ def minimal_guard(scope: Facts, outer: Facts) -> Guard:
 
 
 def minimal(constraints: Sequence[Constraint], outer: Facts) -> Guard:
+    known: dict[Guard, Guard] = outer.memo("guards")
+    if (key := tuple(constraints)) not in known:
+        known[key] = _minimal(key, outer) if key else ()
+    return known[key]
+
+
+def _minimal(constraints: Guard, outer: Facts) -> Guard:
     merged: dict[Term, int] = {}
     for term, signs in constraints:
         merged[term] = merged.get(term, ANY_SIGN) & signs
@@ -139,11 +146,14 @@ def _splits_an_exponential(poly: Poly, scope: Facts) -> bool:
 
 def pieces_of(term: Term, facts: Facts) -> list[Piece] | None:
     """One piece for each distinct guard; None if there would be too many."""
-    try:
-        found = Splitter().pieces(term, facts)
-    except TooManyCasesError:
-        return None
-    return gathered([(scope, scope.normal(body)) for scope, body in found], facts)
+    known = facts.memo("pieces")
+    if term not in known:
+        try:
+            found = Splitter().pieces(term, facts)
+            known[term] = gathered([(scope, scope.normal(body)) for scope, body in found], facts)
+        except TooManyCasesError:
+            known[term] = None
+    return None if known[term] is None else list(known[term])
 
 
 def gathered(found: Sequence[tuple[Facts, Poly]], facts: Facts) -> list[Piece]:
@@ -224,7 +234,7 @@ def merged(pieces: list[Piece], facts: Facts) -> list[Piece]:
 
 
 def disjoint(pieces: Sequence[Piece], facts: Facts) -> list[Piece] | None:
-    """The same sum over guards that do not overlap; None if they do not now, or would be too many."""
+    """The same sum over guards that do not overlap; None if they would be too many."""
     cells: list[tuple[Facts, Poly]] = []
     overlap = False
     for piece in pieces:
@@ -243,7 +253,7 @@ def disjoint(pieces: Sequence[Piece], facts: Facts) -> list[Piece] | None:
         cells = refined + [(scope, piece.body) for scope in uncovered]
         if len(cells) > MAX_COMPARED:
             return None
-    return merged(gathered(cells, facts), facts) if overlap else None
+    return merged(gathered(cells, facts), facts) if overlap else list(pieces)
 
 
 def _outside(scope: Facts, guard: Guard) -> list[Facts]:

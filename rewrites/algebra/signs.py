@@ -22,5 +22,7 @@ def multiplied(a: int, b: int) -> int:
 
 
 def added(a: int, b: int) -> int:
+    if NULL in (a, b):
+        return b if a == NULL else a
     both = (a | b) & NON_ZERO
     return ANY_SIGN if both == NON_ZERO else both | a & b & NULL

@@ -56,7 +56,7 @@ def write_out(term: Term, facts: Facts, leading: int = 0) -> Term | None:
 def fold_pieces(term: Term, facts: Facts, leading: int = 0) -> Term | None:
     """Neighbouring pieces as one, by `abs`, `min` or `max`."""
     pieces = pieces_of(term, facts) if term.type.numeric else None
-    if not pieces or len(pieces) > _MAX_FOLDED:
+    if not pieces or len(pieces) > _MAX_FOLDED or not any(piece.guard for piece in pieces):
         return None
     count, forms = len(pieces), []
     while (fewer := _fold_once(pieces, facts, leading)) is not None:

@@ -166,11 +166,15 @@ def _mass_of_draw(term: Term, x: Term, facts: Facts) -> Term | None:
     for point, density, valid in _draw_patterns():
         if point.type == x.type and term.op == "mul" and term.args[1].op == density.args[1].op:
             for bindings in matches(density, term):
-                value = bindings.pop(point)
+                value = bindings[point]
                 line = None if x.type.kind == "bool" else facts.linear(facts.normal(value), x)
                 slope = 1 if value is x else line[0].number if line else None
                 whole = x.type.kind != "int" or (slope in (1, -1) and value.type.kind == "int")
-                if slope and whole and not any(parameter.has(x) for parameter in bindings.values()):
+                if (
+                    slope
+                    and whole
+                    and not any(bound.has(x) for hole, bound in bindings.items() if hole is not point)
+                ):
                     mass = instantiate(valid, bindings)
                     return product(
                         [ONE if facts.decide(mass.args[0]) else mass, num(quotient(1, magnitude(slope)))]

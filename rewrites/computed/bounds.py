@@ -5,7 +5,7 @@ from __future__ import annotations
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError
 from pdfc.rewrites.algebra.facts import Constraint, Facts
 from pdfc.rewrites.algebra.inequalities import ceiling_of, compare, floor_of
-from pdfc.rewrites.algebra.piecewise import Guard, guarded, minimal_guard
+from pdfc.rewrites.algebra.piecewise import Guard, disjoint, gathered, guarded, minimal_guard
 from pdfc.rewrites.algebra.poly import Poly, atom
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_ZERO, NULL, POSITIVE, multiplied
 from pdfc.syntax.terms import INF, NEG_INF, Term, make, product, summed
@@ -22,8 +22,12 @@ def between_bounds(term: Term, facts: Facts) -> Facts | None:
     return scope
 
 
-def brackets_to_bounds(term: Term, facts: Facts) -> Term | None:
-    """A sum of guarded integrals with bounds, one for each way in which the bounds can be ordered."""
+def brackets_to_bounds(term: Term, facts: Facts, apart: bool = False) -> Term | None:
+    """A sum of guarded integrals with bounds, one for each way in which the bounds can be ordered.
+
+    Where pieces overlap, their integrals may each diverge though that of their sum does not. That does no
+    harm if they all close. If they may not, `apart` cuts the pieces so that they do not overlap.
+    """
     x, body = term.args[0], term.args[-1]
     if term.op != "total":
         low, high = term.args[1:3]
@@ -36,6 +40,11 @@ def brackets_to_bounds(term: Term, facts: Facts) -> Term | None:
         pieces = Splitter(x).pieces(body, inner)
     except TooManyCasesError:
         return None
+    if apart and any(scope.sign_of(rest) & NEGATIVE for scope, rest in pieces):
+        cells = disjoint(gathered([(scope, scope.normal(rest)) for scope, rest in pieces], inner), inner)
+        if cells is None:
+            return None
+        pieces = [(cell.scope, cell.body.term) for cell in cells]
     bodies: dict[Guard, list[Term]] = {}
     for scope, rest in pieces:
         bodies.setdefault(minimal_guard(scope, inner), []).append(rest)

@@ -82,8 +82,11 @@ def solve_for_draw(term: Term, facts: Facts, singular: list[Singular] | None = N
     for variable in variables:
         facts = facts.almost_everywhere(variable)
     solver = _Solver(facts, [] if singular is None else singular)
+    # The integral of a projection, whose variable is part of the point, is none of the context's.
+    outer, draws = ([v for v in variables if point.has(v) == side] for side in (True, False))
     try:
-        return solver.components(_State(tuple(variables), weight, (), value), [(value, point, shape.type)])
+        state = _State(tuple(draws), weight, (), value)
+        return nested(outer, solver.components(state, [(value, point, shape.type)]))
     except TooManyCasesError:
         raise UnsolvedError(value) from None
 

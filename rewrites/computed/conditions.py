@@ -11,7 +11,7 @@ from pdfc.syntax.terms import BINDERS, FALSE, ONE, TRUE, ZERO, Term, make, produ
 
 def decide_conditions(term: Term, facts: Facts) -> Term:
     """Drop the conditions that the scope decides, with the branches that they rule out."""
-    known = facts.owner(term.mask).decided
+    known: dict[Term, Term] = facts.owner(term.mask).memo("decided")
     if term.args and term.op not in BINDERS and term not in known:
         known[term] = _decided(term, facts)
     elif term.type.kind == "bool" and not term.args:
@@ -52,7 +52,7 @@ def split_cases(term: Term, facts: Facts) -> Term | None:
 def separate_pieces(term: Term, facts: Facts) -> Term | None:
     pieces = pieces_of(term, facts)
     cells = disjoint(pieces, facts) if pieces and len(pieces) > 1 else None
-    return None if cells is None else term_of(cells)
+    return None if cells is None or cells == pieces else term_of(cells)
 
 
 def split_on(term: Term, facts: Facts, condition: Term) -> Term | None:

@@ -39,10 +39,10 @@ class Layout(MonomialLayout):
     @staticmethod
     def of(facts: Facts, leading: int) -> Layout:
         """The one layout of a scope, which remembers what it has written."""
-        if leading not in facts.layouts:
-            facts.layouts[leading] = Layout(facts, leading)
-        layout: Layout = facts.layouts[leading]
-        return layout
+        known: dict[int, Layout] = facts.memo("layouts")
+        if leading not in known:
+            known[leading] = Layout(facts, leading)
+        return known[leading]
 
     def expression(self, poly: Poly, whole: bool = True) -> Term:
         """With `whole` false, the terms are kept as they are: only grouped, and never multiplied out."""

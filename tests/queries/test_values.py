@@ -241,3 +241,8 @@ def test_first_use_from_several_threads():
         got = list(pool.map(queries, shapes.tolist()))
     theirs = stats.gamma(shapes, scale=2)
     assert_allclose(np.transpose(got), [theirs.logpdf(1), theirs.cdf(1), theirs.var(), theirs.ppf(0.3)])
+
+
+def test_a_tail_that_cancels_past_any_precision_is_written_by_its_complement():
+    # The density of Exponential(r) for r ~ Weibull(2, s) approaches 4/(s^2*z^3).
+    assert pdfc.compile("Exponential(Weibull(2, 1.5))").pdf(1e4) == pytest.approx(4 / (2.25 * 1e12), rel=1e-6)

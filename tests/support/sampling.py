@@ -15,9 +15,9 @@ RUNS = 40_000
 TOLERANCE = 5.5
 
 
-def function_of(density, term, params):
+def function_of(density, term, params, spare=None):
     compiled = density._compiled
-    function = Function(term, [*compiled.result, *compiled.parameters])
+    function = Function(term, [*compiled.result, *compiled.parameters], spare=spare)
     values = [params[name] for name in compiled.program.params]
     return lambda *point: function(*point, *values)
 
@@ -36,7 +36,7 @@ def runs_of(density, params=None, seed=0, size=RUNS):
 def disagreement(density, term=None, params=None, seed=0, cells=4, size=RUNS):
     """A description of a cell on which the term and the sampler disagree, or None."""
     params = params or {}
-    function = function_of(density, density.expr if term is None else term, params)
+    function = function_of(density, term or density.expr, params, None if term else density.raw)
     columns, weights = runs_of(density, params, seed, size)
     types = [variable.type for variable in density._compiled.result]
     if len(weights) < 50:

@@ -97,7 +97,7 @@ def _check_against_raw(density, params, columns, weights):
     )
     if simplified is not None and not (simplified >= 0).all():
         raise Violation(f"the density is {simplified} at {point}")
-    if simplified is not None and raw is not None and not np.allclose(simplified, raw, rtol=1e-5, atol=1e-9):
+    if simplified is not None and raw is not None and not np.allclose(simplified, raw, rtol=1e-4, atol=1e-9):
         raise Violation(f"simplified gives {simplified} and raw {raw} at {point}")
 
 

@@ -84,6 +84,7 @@ SIMPLIFIED = _cases(
     "UniformReal(0, 1) + UniformReal(0, 1) + UniformReal(0, 1)",
     "UniformReal(-1, 2) * UniformReal(1, 3)",
     "Exponential(1) - Exponential(1)",
+    "UniformReal(0, 1) + Gaussian(0, 1) > 2",
     "Exponential(2) + UniformReal(-1, 3)",
     "param a: real, b: real in Exponential(a) + Exponential(b)",
     "param a: real, b: real in UniformReal(0, a) + UniformReal(0, b)",
