@@ -68,5 +68,9 @@ def test_pieces_that_parameters_make_meet_are_not_counted_twice():
     assert pdfc.compile("param a, b in UniformReal(a, b)").pdf([1, 3], a=1, b=3).tolist() == [0.5, 0.5]
 
 
+def test_a_piece_that_parameters_leave_no_width_has_no_point():
+    assert pdfc.compile(f"param a, b in let x = {G} in observe a < x < b in x").pdf(1, a=1, b=1) == 0
+
+
 def test_an_edge_that_is_no_null_set_stays_open():
     assert pdfc.compile("let x = Exponential(1) in x * exp(x)").pdf(-1.0) == 0

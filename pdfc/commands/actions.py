@@ -15,11 +15,11 @@ from pdfc.comparison import Comparisons, compare
 from pdfc.compile import compile
 from pdfc.density import Density
 from pdfc.errors import UsageError
-from pdfc.limits import Limits
+from pdfc.limits import MAX_FILE_BYTES, Limits
 from pdfc.queries import binding, points
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.syntax.checker import check_text, load_program
-from pdfc.syntax.files import MAX_FILE_BYTES, decode
+from pdfc.syntax.files import decode
 from pdfc.syntax.printer import printed_size
 from pdfc.syntax.program import Program
 from pdfc.syntax.types import REAL

@@ -8,9 +8,8 @@ import re
 from pathlib import Path
 
 from pdfc.errors import LimitError, ParseError, Span, UsageError
+from pdfc.limits import MAX_FILE_BYTES
 from pdfc.syntax.names import did_you_mean
-
-MAX_FILE_BYTES = 16 * 2**20
 
 # The mark of UTF-32 starts with that of UTF-16, so it comes first.
 _MARKS = (

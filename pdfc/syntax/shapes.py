@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from pdfc.errors import LimitError, Span
+from pdfc.limits import MAX_TYPE_SCALARS
 from pdfc.syntax.types import BOOL, UNIT, Type
-
-MAX_TYPE_SCALARS = 2_500  # in one type; a few lets that each pair the last could make billions
 
 
 class Shape:

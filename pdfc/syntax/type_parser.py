@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from pdfc.limits import MAX_TYPE_SCALARS
 from pdfc.syntax.cursor import Cursor
 from pdfc.syntax.names import did_you_mean
-from pdfc.syntax.shapes import MAX_TYPE_SCALARS, too_many_parts
+from pdfc.syntax.shapes import too_many_parts
 from pdfc.syntax.types import ANY, BOOL, INT, REAL, UNIT, Type, pair_of, sum_of
 
 _SCALARS = {"unit": UNIT, "bool": BOOL, "int": INT, "real": REAL}

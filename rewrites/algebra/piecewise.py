@@ -10,7 +10,7 @@ from itertools import combinations
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError
 from pdfc.rewrites.algebra.facts import Constraint, Facts
 from pdfc.rewrites.algebra.normal import SMALL_EXPANSION, is_unwieldy
-from pdfc.rewrites.algebra.poly import EULER, Poly, total
+from pdfc.rewrites.algebra.poly import Poly, total
 from pdfc.rewrites.algebra.signs import (
     ANY_SIGN,
     NEGATIVE,
@@ -104,7 +104,7 @@ def compact(poly: Poly, scope: Facts) -> Poly:
     if len(poly.terms) == 1 and poly.term.size <= _FACTORED_SIZE:
         exponents = [e for base, e in poly.single[0] if base.op == "add" and isinstance(e, int)]
         poly = scope.factored(poly) if exponents and min(exponents) < 0 < max(exponents) else poly
-    if len(poly.terms) <= 1 and poly.mask and not _splits_an_exponential(poly, scope):
+    if len(poly.terms) <= 1 and poly.mask and not _splits_a_power(poly, scope):
         return poly
     if is_unwieldy(poly.term) and not poly.mask:
         return poly
@@ -135,12 +135,12 @@ def _has_root(poly: Poly) -> bool:
     return any(isinstance(exponent, Fraction) and base.mask for base, exponent in poly.factors())
 
 
-def _splits_an_exponential(poly: Poly, scope: Facts) -> bool:
-    """Whether this is an exponential times a sum of exponentials, whose exponents belong together."""
-    factors = poly.factors()
-    return any(base is EULER for base, _ in factors) and any(
-        base.op == "add" and exponent == 1 and any(EULER in dict(m) for m in scope.normal(base).terms)
-        for base, exponent in factors
+def _splits_a_power(poly: Poly, scope: Facts) -> bool:
+    """Whether a base stands both outside a sum and, to a varying power, inside it, where the two belong together."""
+    outside = {base for base, _ in poly.factors() if base.op != "num"}
+    sums = [scope.normal(base) for base, exponent in poly.factors() if base.op == "add" and exponent == 1]
+    return any(
+        base in outside and isinstance(power, Poly) for inner in sums for base, power in inner.factors()
     )
 
 

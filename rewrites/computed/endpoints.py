@@ -80,7 +80,7 @@ class _Edges:
         return not any(scope is not None and breaks_down(piece.body, scope) for piece, scope in scopes)
 
     def _stands_apart(self, key: Term, pieces: list[Piece]) -> bool:
-        """Whether no value of the parameters puts the start of another piece on this edge."""
+        """Whether no value of the parameters puts the start of a piece on this edge."""
         generic, poly = self.facts.generic, self.facts.normal(key)
         if not any(other.mask & ~generic for other in self.sides):
             return True
@@ -94,7 +94,9 @@ class _Edges:
                 for piece in pieces:
                     scope = self._on_edge(key, piece)
                     free = [c for c in start.guard if not c[0].mask & generic]
-                    if start is not piece and scope is not None and scope.given([*free, (other, NULL)]):
+                    meeting = scope and scope.given([*free, (other, NULL)])
+                    # A piece may start where it ends, if its formula is 0 there: it then has no width.
+                    if meeting and (start is not piece or meeting.normal(piece.body.term)):
                         return False
         return True
 
