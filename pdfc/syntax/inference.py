@@ -8,11 +8,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 
 from pdfc.errors import Span, TypingError
+from pdfc.limits import MAX_TYPE_SCALARS
 from pdfc.syntax.grammar import Syntax
 from pdfc.syntax.names import did_you_mean, quote
 from pdfc.syntax.operators import OPERATORS
 from pdfc.syntax.shapes import (
-    MAX_TYPE_SCALARS,
     NOTHING,
     NUMBER,
     SCALARS,
