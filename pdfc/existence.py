@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from pdfc.numeric.function import Function
 
 _PROBES = 400
+_ROUNDING_MASS = 1e-6
 
 _ATOM = (
     "The result has a point mass here, so it has no density.",
@@ -61,7 +62,8 @@ class Obstacle:
         return Obstacle, (self.mass, self.needed, self.cause, self.advice, self.span)
 
     @cached_property
-    def _functions(self) -> tuple[Function, Function]:
+    def functions(self) -> tuple[Function, Function]:
+        """The mass, and its logarithm."""
         from pdfc.numeric.function import Function
 
         variables = self.mass.variables
@@ -70,7 +72,7 @@ class Obstacle:
     def stands_at(self, params: Mapping[str, Any]) -> Any:
         """A bool, or an array of them. A NaN is no obstacle."""
         values = [params[variable.value] for variable in self.mass.variables]
-        plain, logarithm = self._functions
+        plain, logarithm = self.functions
         mass = plain(*values)
         zero = mass == 0
         if zero if isinstance(mass, float) else zero.any():
@@ -130,6 +132,9 @@ def _is_positive(obstacle: Obstacle) -> bool:
         return True
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        if obstacle.mass.integrals and not obstacle.needed:
+            # Rounding alone gives `[exp(x) <= 1 + x]` a little width.
+            return bool(obstacle.functions[0]() > _ROUNDING_MASS)
         return bool(obstacle.stands_at({})) != obstacle.needed
 
 

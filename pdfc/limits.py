@@ -16,6 +16,7 @@ MAX_DIGITS = 4_000  # of a literal, with its exponent written out
 MAX_BITS = 100_000  # of a constant that is folded; a larger one stays a formula
 MAX_FILE_BYTES = 16 * 2**20
 MAX_TYPE_SCALARS = 2_500  # in one type; a few lets that each pair the last could make billions
+MAX_SUBSTITUTED = 100_000  # distinct subterms that one substitution rebuilds
 MAX_PRINTED_NODES = 2_000_000  # of a term that is printed without sharing
 
 INTEGRALS_PER_BUDGET = 25  # see `Limits.steps`

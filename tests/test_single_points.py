@@ -24,6 +24,7 @@ PHI = 1 / math.sqrt(2 * math.pi)
         (f"{G} / {U}", 0, PHI / 2),
         (f"{U} / {G}", 0, PHI),
         (f"1 / {G}", 0, 0),
+        (f"{G} / Exponential(1)", 0, PHI),
         ("1 / Cauchy(0, 1)", 0, 1 / math.pi),
         ("UniformReal(-1, 1) / UniformReal(-1, 1)", 0, 0.25),
         ("Logistic(0, 1) + Logistic(0, 1)", 0, 1 / 6),
@@ -65,6 +66,8 @@ def test_pieces_that_parameters_make_meet_are_not_counted_twice():
     density = pdfc.compile("param a, b, c in if Bernoulli(0.5) then UniformReal(0, a) else UniformReal(b, c)")
     assert density.pdf(1, a=1, b=1, c=2) == 0.5
     assert pdfc.compile("param a, b in UniformReal(0, a) + UniformReal(0, b)").pdf(1, a=1, b=1) == 1
+    scaled = pdfc.compile(f"param a, b in a * {U} + b * {U}")
+    assert (scaled.pdf(2, a=1, b=2), scaled.pdf(-1, a=-1, b=-1), scaled.pdf(0, a=1, b=-2)) == (0.5, 1, 0.5)
     assert pdfc.compile("param a, b in UniformReal(a, b)").pdf([1, 3], a=1, b=3).tolist() == [0.5, 0.5]
 
 

@@ -144,7 +144,14 @@ class _Elaborator:
             return any(spread)
         if op == "power":
             exponent = self.literal(args[1])
-            return spread[0] and bool(exponent) and exponent is not None and exponent.denominator == 1
+            # A power of a power is solved as one, where each on its own would double the branches.
+            return (
+                spread[0]
+                and args[0].op != "power"
+                and bool(exponent)
+                and exponent is not None
+                and exponent.denominator == 1
+            )
         if op in ("mul", "div") and any(spread):
             return all(is_spread or self.literal(arg) for is_spread, arg in zip(spread, args, strict=True))
         return op in ("min", "max") and all(spread)

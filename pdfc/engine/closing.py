@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pdfc.engine.pieces import Pieces, Work
 from pdfc.engine.run import Rewritten
+from pdfc.rewrites.algebra.cases import verdict_on
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.substitutions import changes_of_variable
@@ -70,10 +71,8 @@ class Closer:
             yield partial(self._detour, "partial-fractions", term, facts)
             if open_conditions and not entries:
                 yield partial(self._detour, "split-on-condition", term, facts, open_conditions[0])
-            for condition in _degenerate_cases(term, facts)[:1] if not entries else ():
-                yield partial(self._detour, "split-on-condition", term, facts, condition)
-            for choice in range(len(changes_of_variable(term, facts))) if not entries else ():
-                yield partial(self._detour, "change-variable", term, facts, choice)
+            if not entries:
+                yield from self._rewritings(term, facts)
         elif self._detours < _MAX_DETOURS and term.args[1] is NEG_INF and _has_erf(term):
             # The terms of a sum that diverge apart can only be brought together in a tail to the right.
             yield partial(
@@ -81,6 +80,20 @@ class Closer:
             )
         for entry in entries[len(first) :][:1]:
             yield partial(self._by_entry, term, facts, entry)
+
+    def _rewritings(self, term: Term, facts: Facts) -> Iterator[Attempt]:
+        """The detours for an integrand that fits no entry."""
+        yield partial(self._detour, "gather-gammas", term, facts)
+        yield partial(self._as_exponential, term, facts)
+        changes = [
+            partial(self._detour, "change-variable", term, facts, choice)
+            for choice in range(len(changes_of_variable(term, facts)))
+        ]
+        # The first change, a shift to 0, often makes a split needless.
+        yield from changes[: self._detours == 0]
+        for condition in _degenerate_cases(term, facts)[:1]:
+            yield partial(self._detour, "split-on-condition", term, facts, condition)
+        yield from changes[self._detours == 0 :]
 
     def entries(self, term: Term, facts: Facts) -> tuple[list[Entry], list[Term]]:
         """Entries whose conditions hold, up to the first that is no last resort; and conditions that may."""
@@ -105,7 +118,7 @@ class Closer:
                 missing = []
                 for pattern in rule.all_conditions:
                     condition = instantiate(pattern, fitted.bindings)
-                    if not (verdict := facts.decide(condition)):
+                    if not (verdict := verdict_on(condition, facts)):
                         missing.append(condition)
                         if verdict is False or condition.op not in _SPLITTABLE:
                             break
@@ -147,6 +160,11 @@ class Closer:
                 return None
             closed[part] = result, steps
         return self.run.replace_parts(split, closed)
+
+    def _as_exponential(self, term: Term, facts: Facts) -> Term | None:
+        """No detour, whose normal form would turn the exponentials back into powers."""
+        changed = self.run.apply("powers-to-exp", term, facts)
+        return changed and self.close(changed, facts)
 
     def _by_complements(self, term: Term, facts: Facts) -> Term | None:
         complemented = self.run.apply("complement-erfs", term, facts) if term.args[1] is not NEG_INF else None

@@ -70,12 +70,11 @@ class Functions:
                 stack += part.args if part.op not in BINDERS else ()
                 continue
             if group is not None or key not in self._opened:
-                computed = self._computed(part, facts) if group is None else None
-                if computed is None and (instance := self._instance(part, facts, group)):
+                if instance := self._instance(part, facts, group):
                     instances[part] = instance
                     continue
                 if group is None:
-                    self._opened[key] = computed
+                    self._opened[key] = self._computed(part, facts)
             if group is None and (known := self._opened[key]):
                 parts[part] = known
             elif group is not None or part.op not in BINDERS:
@@ -95,7 +94,9 @@ class Functions:
         return None
 
     def _computed(self, term: Term, facts: Facts) -> Rewritten | None:
-        if term.op == "exp" and any(part.op == "ln" for part in postorder(term)):
+        if (term.op == "exp" or (term.op == "power" and term.args[0].op == "num")) and any(
+            part.op == "ln" for part in postorder(term)
+        ):
             name = "isolate-logarithms"
         elif term.op == "floor" or (term.op in ("gamma", "ln") and not term.mask):
             name = "fold-function"

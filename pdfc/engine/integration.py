@@ -31,6 +31,9 @@ class Integrator:
     def reduce(self, term: Term, facts: Facts) -> Term:
         if not term.integrals or self.run.budget <= 0:
             return term
+        if term.op == "total" and term.integrals > 1:
+            # A density that a `max` uses twice is then reduced once, not once on each path that leads to it.
+            facts = facts.restricted(term.mask)
         key = (term, facts)
         known = self._reduced.get(key)
         if known is None:

@@ -15,6 +15,7 @@ from pdfc.extract import costs
 from pdfc.extract.cheapest import cheapest
 from pdfc.extract.graph import Graph
 from pdfc.limits import Limits
+from pdfc.rewrites.algebra.cases import verdict_on
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.patterns import Bindings, holes, instantiate, matches
 from pdfc.rewrites.rule import FoldRule, PatternRule
@@ -94,7 +95,8 @@ def saturate(problem: Problem, explain: bool = False) -> Saturation:
 
 
 def holds(rule: PatternRule, bindings: Bindings, facts: Facts) -> bool:
-    return all(facts.decide(instantiate(condition, bindings)) for condition in rule.all_conditions)
+    decide = verdict_on if rule.left.integrals else lambda condition, scope: scope.decide(condition)
+    return all(decide(instantiate(condition, bindings), facts) for condition in rule.all_conditions)
 
 
 def any_rule_applies(rules: Mapping[str, Sequence[PatternRule | FoldRule]], term: Term, facts: Facts) -> bool:

@@ -107,7 +107,7 @@ class Simplifier:
         """The cheapest of the ways to cut the term into pieces, with all its spellings in one e-graph."""
         run = self.run
         options: dict[Term, tuple[Rewritten, list[Known]]] = {}
-        for name, *hints in ((None,), ("separate-pieces",), ("tabulate", _SHORT_TABLE)):
+        for name, *hints in ((None,), ("separate-pieces",), ("solve-guards",), ("tabulate", _SHORT_TABLE)):
             cut, steps = run.capture(lambda: run.apply(name, term, facts, *hints) if name else term)
             if cut is not None and options and cut.size > _HOPELESS * term.size:
                 continue

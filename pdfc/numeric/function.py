@@ -25,6 +25,7 @@ from pdfc.numeric.rounding import MAX_LOSS
 from pdfc.numeric.scalar_code import scalar_function
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.scaling import DECADES
+from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
 from pdfc.numeric.standalone import standalone_source
 from pdfc.syntax.terms import Term, make, postorder
@@ -56,7 +57,7 @@ class Function:
         with deep_recursion():
             scalar, self._variables = scalarize(make("bracket", term) if term.type == BOOL else term, inputs)
             self._expanded = expand(scalar)
-            self._folded = fold(self._expanded)
+            self._folded = fold(snap(self._expanded))
         self._structured = any(x.type.parts or x.type.kind == "unit" for x in inputs)
         self._bools = [at for at, x in enumerate(self._variables) if x.type == BOOL]
         self._has_integrals = bool(self._folded.integrals)

@@ -22,6 +22,8 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Se
 from fractions import Fraction
 from typing import Any
 
+from pdfc.errors import LimitError
+from pdfc.limits import MAX_SUBSTITUTED
 from pdfc.syntax.operators import OPERATORS
 from pdfc.syntax.types import ANY, BOOL, INT, REAL, UNIT, Type, join, pair_of, sum_of
 
@@ -246,6 +248,9 @@ def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
             stack.extend(waiting)
         else:
             done[part] = make(part.op, *[done.get(arg, arg) for arg in part.args])
+            if len(done) > MAX_SUBSTITUTED:
+                cause = f"The density has grown past {MAX_SUBSTITUTED:,} distinct subterms."
+                raise LimitError(cause, advice="A long chain of steps that each double it does this.")
     return done.get(term, term)
 
 

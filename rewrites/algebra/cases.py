@@ -242,3 +242,11 @@ def _assuming(condition: Term, facts: Facts, value: bool) -> Facts | None:
         signs = RELATIONS[condition.op] if value else ANY_SIGN & ~RELATIONS[condition.op]
         return facts.assume(facts.normal(condition.args[1]) - facts.normal(condition.args[0]), signs)
     return None if not scopes else scopes[0] if len(scopes) == 1 else facts
+
+
+def verdict_on(condition: Term, facts: Facts) -> bool | None:
+    """As `Facts.decide`, but a comparison that it leaves open is solved too."""
+    verdict = facts.decide(condition)
+    if verdict is None and condition.op in RELATIONS and assuming(condition, facts, False) is None:
+        return True
+    return verdict

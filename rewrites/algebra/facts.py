@@ -21,7 +21,7 @@ from pdfc.rewrites.algebra.signs import (
     within,
 )
 from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import FALSE, INF, NEG_INF, TRUE, Term, substitute
+from pdfc.syntax.terms import FALSE, INF, NEG_INF, TRUE, Term, substitute, variables_in
 
 # A number with the signs that it may have, or a bool with POSITIVE for true and NULL for false.
 Constraint = tuple[Term, int]
@@ -81,6 +81,19 @@ class Facts(Analysis):
             child = self._children[variable, ANY_SIGN] = self._child(variable.mask, None)
             child.generic |= variable.mask
         return child
+
+    def restricted(self, mask: int) -> Facts:
+        """A scope with only what bears on some variables, which is the same object by whatever way it is reached."""
+        if self.values:
+            return self
+        for _ in range(2):
+            for key in self.known:
+                mask |= key.mask if key.mask & mask else 0
+        scope = self._root
+        for variable in variables_in(mask & self.generic):
+            scope = scope.almost_everywhere(variable)
+        constraints = [(key, signs) for key, signs in self.known.items() if key.mask & mask]
+        return scope.given(sorted(constraints, key=lambda c: (c[0].size, c[0].digest))) or self
 
     def since(self, outer: Facts) -> list[Constraint]:
         """What was assumed on the way from `outer` to this scope."""

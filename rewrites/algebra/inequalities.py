@@ -33,7 +33,7 @@ from pdfc.rewrites.algebra.signs import (
 )
 from pdfc.syntax.terms import Term, make
 
-_MAX_DEPTH = 12
+_MAX_DEPTH, _MAX_FACTORS = 12, 3
 
 
 def compare(poly: Poly, signs: int, facts: Facts, x: Term | None = None) -> list[Facts]:
@@ -53,13 +53,19 @@ def compare(poly: Poly, signs: int, facts: Facts, x: Term | None = None) -> list
             if len(scopes) <= 1:
                 return scopes
     packed = facts.pack(poly)
-    if packed and len(poly.terms) > 1:
+    if packed:
         # Factors of a known sign, such as denominators, only hide the comparison.
         monomial, coefficient = packed.single
         unsigned = [f for f in monomial if facts.sign(atom(*f)) not in (POSITIVE, NEGATIVE)]
-        if len(unsigned) == 1 and unsigned[0][1] == 1:
+        if len(unsigned) == 1 and isinstance(unsigned[0][1], int) and unsigned[0][1] % 2:
             rest = Poly({tuple(f for f in monomial if f not in unsigned): coefficient})
             poly, signs = facts.normal(unsigned[0][0]), multiplied(facts.sign(rest), signs)
+        elif 1 < len(unsigned) <= _MAX_FACTORS and not poly.mask & facts.generic:
+            # Factor by factor, since `a/b > 0` would say nothing that later comparisons can use.
+            first = next((base for base, _ in unsigned if base.op == "var"), None)
+            if first is not None and facts.sign_of(first) not in SINGLE_SIGNS:
+                scopes = [scope for scope, _ in by_sign(atom(first), facts)]
+                return [case for scope in scopes for case in compare(scope.normal(poly.term), signs, scope)]
     return _assumed(poly, signs, facts)
 
 

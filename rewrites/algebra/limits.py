@@ -7,13 +7,31 @@ from fractions import Fraction
 
 from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.normal import LARGE_EXPANSION
 from pdfc.rewrites.algebra.piecewise import Piece
 from pdfc.rewrites.algebra.poly import NIL, UNITY, Poly, atom
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
-from pdfc.syntax.terms import BINDERS, PI, ZERO, Term, make, num, postorder, substitute, transform
+from pdfc.syntax.reading import parse_term
+from pdfc.syntax.terms import (
+    BINDERS,
+    ONE,
+    PI,
+    ZERO,
+    Term,
+    fresh,
+    make,
+    num,
+    postorder,
+    product,
+    substitute,
+    transform,
+    var,
+)
+from pdfc.syntax.types import REAL
 
 _MAX_DERIVATIVES, _MAX_SIZE = 8, 3000
-_AT_INFINITY = {"erf": num(1), "atan": make("div", PI, num(2)), "gammainc": num(1)}
+_HALF = num(Fraction(1, 2))
+_AT_INFINITY = {"atan": make("div", PI, num(2)), "gammainc": num(1)}
 
 
 def singular_parts(term: Term, logarithms: bool = True) -> list[Term]:
@@ -24,7 +42,16 @@ def singular_parts(term: Term, logarithms: bool = True) -> list[Term]:
             found[part.args[0]] = None
         elif part.op in ("besselk", "expint") or (logarithms and part.op == "ln"):
             found[part.args[-1]] = None
-    return [part.args[0] if part.op == "abs" else part for part in found if not part.mask & ~term.mask]
+    return [zero for part in found if not part.mask & ~term.mask for zero in _zeros(part)]
+
+
+def _zeros(term: Term) -> list[Term]:
+    """Plainer terms, one of which is 0 wherever `term` is."""
+    if term.op == "abs" or (term.op == "power" and term.args[1].op == "num"):
+        return _zeros(term.args[0])
+    return (
+        [zero for arg in term.args for zero in _zeros(arg)] if term.op == "mul" else [term] * bool(term.mask)
+    )
 
 
 def _vanishes(term: Term, scope: Facts) -> bool:
@@ -65,6 +92,9 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
     expanded = transform(shifted.term, lambda part: _first_term(part, at_zero))
     derivatives = _MAX_DERIVATIVES if expanded is shifted.term else 1
     shifted = near.expand(near.rewritten(near.normal(expanded)))
+    rest = fresh("rest", REAL, shifted.term)
+    expanded = transform(shifted.term, lambda part: _erf_expansion(part, near, at_zero, rest))
+    shifted = near.expand(near.normal(expanded), LARGE_EXPANSION)
     tame = near.pack(
         near.normal(transform(shifted.term, lambda part: _without_essential(part, near, at_zero)))
     )
@@ -82,7 +112,7 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
             return None
         above, below = (at_zero.rewritten(at_zero.normal(part.term)) for part in (top, bottom))
         if not at_zero.vanishes(below):
-            return None if at_zero.sign(below) & NULL else at_zero.div(above, below)
+            return None if at_zero.sign(below) & NULL or above.has(rest) else at_zero.div(above, below)
         if not at_zero.vanishes(above):
             return None
         try:
@@ -103,30 +133,44 @@ def _first_term(part: Term, at_zero: Facts) -> Term:
         return make(
             "sub", make("digamma", num(1)), make("ln", u if part.op == "expint" else make("div", u, num(2)))
         )
-    if at_zero.sign_of(order) != POSITIVE:
+    known = at_zero.sign_of(order) == POSITIVE
+    power = make("power", make("div", num(2), u), order)
+    return product(
+        [ONE if known else make("bracket", make("lt", ZERO, order)), make("gamma", order), power, _HALF]
+    )
+
+
+def _divergence(argument: Term, near: Facts, at_zero: Facts) -> int:
+    """POSITIVE or NEGATIVE if the argument grows without bound in that direction; else NULL."""
+    packed = near.pack(near.normal(argument))
+    if not packed:
+        return NULL
+    monomial, coefficient = packed.single
+    poles = [(b, e) for b, e in monomial if not isinstance(e, Poly) and e < 0 and _vanishes(b, at_zero)]
+    rest = Poly({tuple(factor for factor in monomial if factor not in poles): coefficient})
+    if not poles or breaks_down(rest, at_zero) or any(near.sign(atom(*pole)) != POSITIVE for pole in poles):
+        return NULL
+    sign = at_zero.sign(at_zero.rewritten(at_zero.normal(rest.term)))
+    return sign if sign in (POSITIVE, NEGATIVE) else NULL
+
+
+def _erf_expansion(part: Term, near: Facts, at_zero: Facts, rest: Term) -> Term:
+    """An erf far out, to a few terms. `rest` is the bounded factor of what is left, and must drop out."""
+    sign = _divergence(part.args[0], near, at_zero) if part.op == "erf" else NULL
+    if sign == NULL:
         return part
-    return make(
-        "mul", make("div", make("gamma", order), num(2)), make("power", make("div", num(2), u), order)
+    series = parse_term("s - exp(-u^2)*(1/u - 1/(2*u^3) + 3/(4*u^5) - 15/(8*u^7) + r/u^9)/sqrt(pi)")
+    return substitute(
+        series, {var("s"): num(1 if sign == POSITIVE else -1), var("u"): part.args[0], var("r"): rest}
     )
 
 
 def _without_essential(part: Term, near: Facts, at_zero: Facts) -> Term:
     """A function of an argument that grows without bound, by what it approaches faster than any power."""
-    if part.op != "exp" and part.op not in _AT_INFINITY:
-        return part
-    argument = near.pack(near.normal(part.args[-1]))
-    if not argument:
-        return part
-    monomial, coefficient = argument.single
-    poles = [(b, e) for b, e in monomial if not isinstance(e, Poly) and e < 0 and _vanishes(b, at_zero)]
-    rest = Poly({tuple(factor for factor in monomial if factor not in poles): coefficient})
-    if not poles or breaks_down(rest, at_zero) or any(near.sign(atom(*pole)) != POSITIVE for pole in poles):
-        return part
-    sign = at_zero.sign(at_zero.rewritten(at_zero.normal(rest.term)))
-    if part.op == "exp":
+    sign = _divergence(part.args[-1], near, at_zero) if part.op == "exp" or part.op in _AT_INFINITY else NULL
+    if sign == NULL or part.op == "exp":
         return ZERO if sign == NEGATIVE else part
-    if sign not in (POSITIVE, NEGATIVE):
-        return part
     value = _AT_INFINITY[part.op] if sign == POSITIVE else make("neg", _AT_INFINITY[part.op])
     # The inverse tangent only gets there as fast as 1/u.
-    return make("sub", value, make("atan", near.power(argument, -1).term)) if part.op == "atan" else value
+    inverse = near.power(near.normal(part.args[-1]), -1).term
+    return make("sub", value, make("atan", inverse)) if part.op == "atan" else value

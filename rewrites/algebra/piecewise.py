@@ -20,11 +20,11 @@ from pdfc.rewrites.algebra.signs import (
     NULL,
     POSITIVE,
 )
-from pdfc.syntax.terms import ZERO, Term, make, product, summed
+from pdfc.syntax.terms import ZERO, Term, make, product, summed, variables_in
 
 # Pieces are compared in pairs only up to this many.
 MAX_COMPARED = 40
-_FACTORED_SIZE = 400
+_FACTORED_SIZE, _FEW_PIECES = 400, 8
 
 Guard = tuple[Constraint, ...]
 
@@ -172,6 +172,19 @@ def gathered(found: Sequence[tuple[Facts, Poly]], facts: Facts) -> list[Piece]:
     return pieces
 
 
+def solved(pieces: Sequence[Piece], facts: Facts) -> list[Piece]:
+    """The same sum, with the constraints on generic variables solved for one of these."""
+    found = []
+    for piece in pieces:
+        scopes = [facts]
+        for key, signs in piece.guard:
+            x = next((v for v in variables_in(key.mask & facts.generic) if v.type.numeric), None)
+            condition = condition_of((key, signs))
+            scopes = [inner for scope in scopes for inner in Splitter(x).where(condition, scope)]
+        found += [(scope, scope.normal(piece.body.term)) for scope in scopes]
+    return gathered(found, facts)
+
+
 def term_of(pieces: Sequence[Piece]) -> Term:
     return summed(piece.term for piece in pieces)
 
@@ -182,7 +195,7 @@ def envelope(pieces: Sequence[Piece]) -> list[Constraint]:
     for piece in pieces:
         for term, signs in piece.guard:
             halves = (NON_NEGATIVE, NON_POSITIVE) if signs == NULL and term.type.numeric else ()
-            closure = (signs | NULL,) if signs in (POSITIVE, NEGATIVE) and term.type.numeric else ()
+            closure = (signs | NULL, NON_ZERO) if signs in (POSITIVE, NEGATIVE) and term.type.numeric else ()
             candidates.update(dict.fromkeys((term, mask) for mask in (signs, *halves, *closure)))
     return [c for c in candidates if all(c in p.guard or implies(p.scope, c) for p in pieces)]
 
@@ -218,18 +231,41 @@ def agrees(body: Poly, piece: Piece) -> bool:
 def merged(pieces: list[Piece], facts: Facts) -> list[Piece]:
     """With neighbours joined wherever one formula serves both."""
     pieces = list(pieces)
-    position = 0
+    position, few = 0, len(pieces) <= _FEW_PIECES
     while position < len(pieces) <= MAX_COMPARED:
         piece = pieces[position]
         position += 1
         for other in pieces:
             thin = len(other.scope.values) > len(piece.scope.values)
-            joined = other is not piece and (thin or other.body == piece.body) and union(piece, other, facts)
+            alike = other.body == piece.body or (few and other.scope.normal(piece.body.term) == other.body)
+            joined = other is not piece and (thin or alike) and union(piece, other, facts)
             if joined and agrees(piece.body, other):
                 pieces[position - 1] = Piece(*joined, piece.body)
                 pieces.remove(other)
                 position = 0
                 break
+    return pieces
+
+
+def without_special_cases(pieces: list[Piece], facts: Facts) -> list[Piece]:
+    """With a strict guard made weak wherever the formula then gives the pieces on its edge, as `0^z` may."""
+    for piece in pieces if 1 < len(pieces) <= 2 * _FEW_PIECES else ():
+        for key, signs in piece.guard:
+            if signs & NULL or not key.type.numeric:
+                continue
+            on_edge = [other for other in pieces if implies(other.scope, (key, NULL))]
+            rest = [constraint for constraint in piece.guard if constraint[0] is not key]
+            edge = facts.given([*rest, (key, NULL)]) if on_edge else None
+            if edge is None:
+                continue
+            surplus = guarded([*rest, (key, NULL)], (-edge.rewritten(edge.normal(piece.body.term))).term)
+            left = pieces_of(summed([term_of(on_edge), surplus]), facts)
+            left = left and disjoint(left, facts)
+            guard = minimal([*rest, (key, signs | NULL)], facts)
+            if left is not None and len(left) < len(on_edge) and (scope := facts.given(list(guard))):
+                kept = [other for other in pieces if other is not piece and other not in on_edge]
+                wider = Piece(guard, scope, scope.normal(piece.body.term))
+                return without_special_cases(merged([wider, *kept, *left], facts), facts)
     return pieces
 
 

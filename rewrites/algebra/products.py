@@ -77,6 +77,11 @@ class Products(ABC):
                 exponent = 1
             if exponent != 0:
                 factors.append((base, exponent))
+        for base, _ in list(factors) if len(factors) > 1 else ():
+            inner = next((f for f in factors if f[0] is base.args[0]), None) if base.op == "abs" else None
+            if inner is not None and isinstance(inner[1], int) and inner[1] % 2 == 0:
+                factors.remove(inner)
+                return self.merge((), [*factors, (base, inner[1])])
         if not numeric:
             return 1, sorted_monomial(factors)
         others = [f for f in factors if f[0].op != "num" or f[0] is MINUS_ONE]
@@ -111,9 +116,10 @@ class Products(ABC):
         unsigned: list[Factor] = []
         for base, inner in monomial:
             outer = self._times_exponents(inner, exponent)
-            if (whole and is_whole(inner)) or not self.sign_of(base) & NEGATIVE:
+            turned = isinstance(exponent, Poly) and isinstance(inner, int) and self.sign_of(base) == NEGATIVE
+            if (whole and is_whole(inner) and not turned) or not self.sign_of(base) & NEGATIVE:
                 factors.append((base, outer))
-            elif whole:
+            elif whole and not isinstance(inner, int):
                 stays_fractional = not isinstance(outer, Poly) and not is_whole(outer)
                 factors.append((base, outer) if stays_fractional else (factor_term((base, inner)), exponent))
             elif isinstance(inner, int) and not self.sign_of(base) & POSITIVE:

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.piecewise import compact
-from pdfc.rewrites.algebra.poly import UNITY, Poly, atom, magnitude, total
+from pdfc.rewrites.algebra.poly import NIL, UNITY, Poly, atom, magnitude, total
 from pdfc.rewrites.algebra.radicals import prime_powers
 from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.syntax.terms import PI, Term, make, num, product
@@ -27,11 +27,7 @@ def fold_function(term: Term, facts: Facts) -> Term | None:
     argument = facts.normal(term.args[0])
     value = argument.number
     if term.op == "floor":
-        bounds = facts.interval(argument)
-        if isinstance(bounds.low, float) or isinstance(bounds.high, float):
-            return None
-        highest = math.ceil(bounds.high) - 1 if bounds.high_open else math.floor(bounds.high)
-        return num(highest) if math.floor(bounds.low) == highest else None
+        return _known_floor(argument, facts)
     if value is None:
         return None
     if term.op == "ln":
@@ -50,8 +46,29 @@ def fold_function(term: Term, facts: Facts) -> Term | None:
     )
 
 
+def _known_floor(argument: Poly, facts: Facts) -> Term | None:
+    """The floor of what lies between two neighbouring whole numbers, which may be n and n + 1."""
+    linked = [
+        v for key in facts.known if key.mask & argument.mask for v in key.variables if v.type.kind == "int"
+    ]
+    for origin in (NIL, *map(atom, dict.fromkeys(linked))):
+        low, high, _, high_open = facts.interval(argument - origin)
+        if not isinstance(low, float) and not isinstance(high, float):
+            highest = math.ceil(high) - 1 if high_open else math.floor(high)
+            if math.floor(low) == highest:
+                return (origin + highest).term
+    return None
+
+
 def isolate_logarithms(term: Term, facts: Facts) -> Term | None:
     """`exp(a + c*ln(u))` as `exp(a)*exp(c*ln(u))`, unless the exponent has a higher power of ln(u) too."""
+    if term.op == "power" and term.args[0].op == "num" and term.args[0].value > 0:
+        # 2^(ln(u)/ln(2))
+        exponent = facts.mul(facts.normal(term.args[1]), facts.normal(make("ln", term.args[0])))
+        plainer = (
+            sum(b.op == "ln" for b, _ in exponent.factors()) == 1 and exponent.term.size < term.args[1].size
+        )
+        return make("exp", exponent.term) if plainer else None
     if term.op != "exp":
         return None
     exponent = facts.normal(term.args[0])

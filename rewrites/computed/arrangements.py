@@ -19,6 +19,7 @@ from pdfc.rewrites.algebra.piecewise import (
     opposite,
     pieces_of,
     union,
+    without_special_cases,
 )
 from pdfc.rewrites.algebra.poly import (
     UNITY,
@@ -46,6 +47,7 @@ def write_out(term: Term, facts: Facts, leading: int = 0) -> Term | None:
     if not term.type.numeric:
         return Layout.of(facts, leading).atom(term)
     pieces = pieces_of(term, facts)
+    pieces = pieces and without_special_cases(pieces, facts)
     return (
         Layout.of(facts, leading).expression(facts.normal(term))
         if pieces is None

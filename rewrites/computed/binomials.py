@@ -8,15 +8,27 @@ from itertools import combinations
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly, atom, constant
 from pdfc.rewrites.algebra.signs import POSITIVE
-from pdfc.syntax.terms import Term, make, postorder, product, replaced
+from pdfc.rewrites.computed.bounds import between_bounds
+from pdfc.syntax.terms import Term, make, num, postorder, product, replaced
 
 _MAX_FACTORIAL, _MAX_SIZE, _MAX_GAMMA_SHIFT = 35, 300, 12
+# In a constant, larger factorials than that are worth working out, since they mostly cancel.
+_MAX_CONSTANT = 1000
 
 
 def with_binomials(poly: Poly, scope: Facts) -> list[Poly]:
     """Equal forms of a product of gamma functions: as it is, with their ratios multiplied out, and by binom."""
     if poly.term.size > _MAX_SIZE or not any(part.op == "gamma" for part in postorder(poly.term)):
         return [poly]
+    if not poly.mask:
+        literals = [p for p in postorder(poly.term) if p.op == "gamma" and p.args[0].op == "num"]
+        wholes = [
+            p for p in literals if p.args[0].type.kind == "int" and 0 < p.args[0].value <= _MAX_CONSTANT
+        ]
+        poly = scope.normal(
+            replaced(poly.term, {p: num(math.factorial(int(p.args[0].value) - 1)) for p in wholes})
+        )
+    poly = _absorbed(poly, scope)
     aligned = _aligned(poly.term, scope)
     forms = [poly] if aligned is None else [scope.factored(scope.normal(aligned)), poly]
     return [*forms, *(found for form in forms if len(form.terms) == 1 for found in _binomials(form, scope))]
@@ -38,6 +50,38 @@ def _aligned(term: Term, facts: Facts) -> Term | None:
             else:
                 values[base] = product([least, *((family[least] + step).term for step in range(steps))])
     return facts.normal(replaced(term, values)).term if values else None
+
+
+def _absorbed(poly: Poly, scope: Facts) -> Poly:
+    """With the factors beside a gamma function that continue its product taken into it."""
+    for base, exponent in poly.single[0] if len(poly.terms) == 1 else ():
+        argument = scope.normal(base.args[0]) if base.op == "gamma" and exponent in (1, -1) else None
+        for step in (1, -1) if argument is not None else ():
+            assert argument is not None and isinstance(exponent, int)
+            link = argument if step == 1 else argument - 1
+            if scope.sign(link) == POSITIVE and link.mask:
+                # gamma(u + 1) = u*gamma(u), for u the argument or the one below it
+                moved = atom(make("gamma", (argument + step).term), exponent)
+                undo = scope.times(atom(base, -exponent), scope.power(link, -exponent * step))
+                new = scope.mul(poly, scope.mul(moved, undo))
+                if len(new.terms) == 1 and _degree(new) < _degree(poly):
+                    return _absorbed(new, scope)
+    return poly
+
+
+def _degree(poly: Poly) -> int:
+    return sum(abs(exponent) if isinstance(exponent, int) else 1 for _, exponent in poly.single[0])
+
+
+def gather_gammas(term: Term, facts: Facts) -> Term | None:
+    scope = between_bounds(term, facts)
+    if scope is None or not any(part.op == "gamma" for part in postorder(term)):
+        return None
+    body = scope.normal(term.args[3])
+    gathered = _absorbed(body, scope).term
+    if gathered is body.term and term.op == "integral":
+        gathered = _aligned(body.term, scope) or gathered
+    return None if gathered is body.term else term.with_args([*term.args[:3], gathered])
 
 
 def _gammas(poly: Poly, scope: Facts, sign: int) -> list[tuple[Term, Poly]]:

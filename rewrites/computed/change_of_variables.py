@@ -22,6 +22,7 @@ from pdfc.syntax.terms import (
     factors_of,
     fresh,
     make,
+    num,
     postorder,
     product,
     replaced,
@@ -143,6 +144,10 @@ class _Solver:
         polys = [scope.rewritten(scope.normal(value)) for value, _ in state.equations]
         polys = [poly if scope.canonical(poly).mask == poly.mask else scope.canonical(poly) for poly in polys]
         polys = [poly if scope.pack(poly).mask == poly.mask else scope.pack(poly) for poly in polys]
+        for position, poly in enumerate(polys):
+            if Splitter(mask=reals).has_choice(poly.term):  # as sqrt(x^2 + 2*x + 1) is abs(x + 1)
+                equation = (poly.term, state.equations[position][1])
+                return self.solve(_with_equation(state, position, equation, (), state.cause))
         if any(not poly.mask & reals for poly in polys):
             self._record(state, polys, reals)
             return ZERO
@@ -250,7 +255,9 @@ def _smooth_cases(value: Term, reals: int, scope: Facts) -> list[tuple[Facts, Te
 
 def _domain_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:
     """A logarithm or a root is 0 where its operand is not positive."""
-    rooted = term.op == "power" and term.args[1].op == "num" and term.args[1].type.kind != "int"
+    if term.op == "power" and term.args[1].op != "num":
+        return _power_cases(term, scope)
+    rooted = term.op == "power" and term.args[1].type.kind != "int"
     if term.op not in ("ln", "sqrt") and not rooted:
         return [(scope, term)]
     base = scope.normal(term.args[0])
@@ -258,3 +265,19 @@ def _domain_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:
         return [(scope, term)]
     sides = [(scope.assume(base, POSITIVE), term), (scope.assume(base, NEGATIVE | NULL), ZERO)]
     return [(inner, case) for inner, case in sides if inner is not None]
+
+
+def _power_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:
+    """A power of a negative base is a power of its size, up to a sign, or is 0."""
+    base, exponent = term.args
+    negative, others = (scope.assume(scope.normal(base), signs) for signs in (NEGATIVE, POSITIVE | NULL))
+    if negative is None or not compare(scope.normal(base), NEGATIVE, scope):
+        zero, positive = (scope.assume(scope.normal(base), signs) for signs in (NULL, POSITIVE))
+        moves = scope.decide(make("ne", exponent, ZERO))
+        return [(zero, ZERO), (positive, term)] if moves and zero and positive else [(scope, term)]
+    size = make("power", make("neg", base), exponent)
+    even = make("eq", exponent, make("mul", num(2), make("floor", make("div", exponent, num(2)))))
+    value = make(
+        "if", make("eq", exponent, make("floor", exponent)), make("if", even, size, make("neg", size)), ZERO
+    )
+    return [*Splitter().cases(value, negative), *([(others, term)] if others else [])]

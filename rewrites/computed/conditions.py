@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pdfc.rewrites.algebra.cases import Splitter, assuming
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.piecewise import disjoint, merged, pieces_of, term_of
+from pdfc.rewrites.algebra.piecewise import MAX_COMPARED, Piece, disjoint, merged, pieces_of, solved, term_of
 from pdfc.rewrites.computed.binders import split_factors
-from pdfc.syntax.terms import BINDERS, FALSE, ONE, TRUE, ZERO, Term, make, product
+from pdfc.syntax.terms import BINDERS, FALSE, ONE, TRUE, ZERO, Term, make, product, variables_in
 
 
 def decide_conditions(term: Term, facts: Facts) -> Term:
@@ -81,3 +81,25 @@ def group_factors(term: Term, facts: Facts, result: int) -> Term | None:
         return None
     others = product(factor for _, members in groups if members is not several[-1] for factor in members)
     return make("mul", others, product(several[-1]))
+
+
+def solve_guards(term: Term, facts: Facts) -> Term | None:
+    """With each guard solved for the generic variables in turn, by as many cases as that takes."""
+    pieces = pieces_of(term, facts)
+    if (
+        not pieces
+        or len(pieces) > MAX_COMPARED
+        or not any(_is_unsolved(p, c[0]) for p in pieces for c in p.guard)
+    ):
+        return None
+    return term_of(merged(solved(pieces, facts), facts))
+
+
+def _is_unsolved(piece: Piece, key: Term) -> bool:
+    generic = variables_in(key.mask & piece.scope.generic) if key.type.numeric else ()
+    lines = [
+        piece.scope.linear(piece.scope.polys[key], variable)
+        for variable in generic
+        if key in piece.scope.polys
+    ]
+    return len(key.variables) > 1 and any(line is None or line[0].mask for line in lines)

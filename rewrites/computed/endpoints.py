@@ -9,7 +9,7 @@ from __future__ import annotations
 from pdfc.rewrites.algebra.facts import Constraint, Facts
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.limits import breaks_down, limit_from_above, singular_parts
-from pdfc.rewrites.algebra.piecewise import MAX_COMPARED, Piece, guarded, pieces_of
+from pdfc.rewrites.algebra.piecewise import MAX_COMPARED, Piece, guarded, pieces_of, solved
 from pdfc.rewrites.algebra.poly import NIL, Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE
 from pdfc.syntax.terms import Term, summed, variables_in
@@ -21,6 +21,10 @@ def choose_endpoints(term: Term, facts: Facts, exact: Facts) -> Term | None:
     pieces = pieces_of(term, facts) if generic else None
     if pieces is None:
         return None
+    if len(pieces) > 1 and any(
+        _has_no_direction(piece, key, generic) for piece in pieces for key, _ in piece.guard
+    ):
+        pieces = solved(pieces, facts)
     edges = _Edges(pieces, generic, facts, exact)
     parts = []
     for piece in pieces:
@@ -30,6 +34,15 @@ def choose_endpoints(term: Term, facts: Facts, exact: Facts) -> Term | None:
         holes, patches = edges.inner_points(piece, guard)
         parts += [guarded([*guard, *holes], piece.body.term), *patches]
     return summed([*parts, *edges.unowned_points()])
+
+
+def _has_no_direction(piece: Piece, key: Term, generic: int) -> bool:
+    """Whether it is up to the parameters which side of an edge is the upper one."""
+    variables = (
+        [v for v in variables_in(key.mask & generic) if v.type.kind == "real"] if key.type.numeric else []
+    )
+    line = piece.scope.linear(piece.scope.normal(key), variables[0]) if len(variables) == 1 else None
+    return line is not None and piece.scope.sign(line[0]) not in (POSITIVE, NEGATIVE)
 
 
 class _Edges:

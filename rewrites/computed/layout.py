@@ -185,7 +185,7 @@ class Layout(MonomialLayout):
             rest = tuple(factor for factor in monomial if factor[0] is not subject)
             by_degree[dict(monomial).get(subject, 0)][rest] = coefficient
         c, b, a = (Poly(terms) for terms in by_degree.values())
-        if facts.sign(a) & NULL:
+        if facts.sign(a) & NULL or subject in postorder(a.term, b.term):
             return None
         square = facts.mul(a, facts.power(atom(subject) + facts.div(b, a.scale(2)), 2))
         remainder = facts.canonical(c - facts.div(facts.times(b, b), a.scale(4)))

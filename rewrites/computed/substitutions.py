@@ -8,7 +8,19 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Factor, Poly, as_exponent, as_poly, atom, quotient
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, within
 from pdfc.rewrites.computed.bounds import between_bounds
-from pdfc.syntax.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute
+from pdfc.syntax.terms import (
+    INF,
+    NEG_INF,
+    ONE,
+    ZERO,
+    Term,
+    make,
+    num,
+    postorder,
+    product,
+    replaced,
+    substitute,
+)
 
 
 def changes_of_variable(term: Term, facts: Facts) -> list[Term]:
@@ -25,6 +37,20 @@ def changes_of_variable(term: Term, facts: Facts) -> list[Term]:
 def change_variable(term: Term, facts: Facts, choice: int) -> Term | None:
     options = changes_of_variable(term, facts)
     return options[choice] if choice < len(options) else None
+
+
+def powers_to_exp(term: Term, facts: Facts) -> Term | None:
+    x = term.args[0]
+    powers = {
+        part: make("exp", make("mul", part.args[1], make("ln", part.args[0])))
+        for part in (postorder(term.args[3]) if term.op == "integral" and term.integrals == 1 else ())
+        if part.op == "power" and part.args[1].has(x) and not part.args[0].has(x)
+        if facts.sign_of(part.args[0]) == POSITIVE
+    }
+    if not powers:
+        return None
+    scope = between_bounds(term, facts) or facts
+    return term.with_args([*term.args[:3], scope.normal(replaced(term.args[3], powers)).term])
 
 
 class _Changes:
