@@ -40,6 +40,16 @@ PHI = 1 / math.sqrt(2 * math.pi)
         (f"UniformInt(1, 3) + {U}", 2, 1 / 3),
         (f"Poisson(1) + {U}", 1, math.exp(-1)),
         (f"max({G}, {G})", 0, PHI),
+        ("Laplace(0, Gamma(2, 1))", 0, 0.5),
+        ("UniformReal(-1, 1) * LogNormal(0, 1)", 0, math.exp(0.5) / 2),
+        (f"let x = {G} in x / (1 + x * x)", 0, PHI),
+        (f"let x = {G} in x / (1 + x * x)", 1e-9, PHI),
+        (f"let x = {G} in x / (1 - x * x)", 0, PHI),
+        ("let x = Cauchy(0, 1) in 2 * x / (1 - x * x)", 0, 1 / math.pi),
+        (f"let x = {G} in x / sqrt(1 + x * x)", 0, PHI),
+        ("let x = Laplace(0, 1) in x * sqrt(1 + x * x)", 0, 0.5),
+        (f"let x = {G} in x + sqrt(1 + x * x)", 1, PHI),
+        (f"let x = {U} in sqrt(x) + sqrt(1 - x)", 1, 0),
         (f"exp({G})", 0, 0),
         ("Exponential(2)", 0, 2),
         (f"abs({G})", 0, 2 * PHI),
@@ -77,3 +87,15 @@ def test_a_piece_that_parameters_leave_no_width_has_no_point():
 
 def test_an_edge_that_is_no_null_set_stays_open():
     assert pdfc.compile("let x = Exponential(1) in x * exp(x)").pdf(-1.0) == 0
+
+
+def test_a_limit_with_a_parameter():
+    assert pdfc.compile("param a in Gamma(a, 1) - Gamma(a, 1)").pdf(0, a=2) == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(
+    ("program", "point", "mass"), [("3 ^ Geometric(0.5)", 243, 1 / 32), ("Geometric(0.5) ^ 3", 125, 1 / 32)]
+)
+def test_rounding_does_not_hide_a_whole_number(program, point, mass):
+    density = pdfc.compile(program, atoms=True)
+    assert (density.pmf(point), density.pmf(point + 1)) == (pytest.approx(mass), 0)

@@ -67,8 +67,12 @@ def _whole(value: int) -> str:
     return f"(+ (<< {_whole(value >> shift)} {shift}) {_whole(value & (1 << shift) - 1)})"
 
 
+def _rational(value: Fraction) -> str:
+    return f"(bigrat {_whole(value.numerator)} {_whole(value.denominator)})"
+
+
 def _number(value: Fraction) -> str:
-    return f"(Num (bigrat {_whole(value.numerator)} {_whole(value.denominator)}))"
+    return f"(Num {_rational(value)})"
 
 
 class Encoder:
@@ -143,10 +147,14 @@ class Spelling(NamedTuple):
 @lru_cache(maxsize=4096)
 def asked_conditions(rule: PatternRule | FoldRule) -> list[Term]:
     """The conditions that only the analyses can prove; egglog checks the others as it matches."""
-    return [c for c in rule.all_conditions if not _is_structural(c)] if isinstance(rule, PatternRule) else []
+    if not isinstance(rule, PatternRule):
+        return []
+    return [condition for condition in rule.all_conditions if not _is_structural(condition, rule)]
 
 
-def _is_structural(condition: Term) -> bool:
+def _is_structural(condition: Term, rule: PatternRule) -> bool:
+    if condition.op == "ne" and condition.args[1].op == "num":
+        return is_hole(condition.args[0]) and make("number", condition.args[0]) in rule.conditions
     return condition.op in ("distinct", "number") and all(map(is_hole, condition.args))
 
 
@@ -165,9 +173,13 @@ def spell(rule: PatternRule | FoldRule) -> list[Spelling]:
         if part.op == "total" and part.args[0].type.kind in ("bool", "int", "real", "unit"):
             names[part.args[0]] = f'(Var name{len(names)}{part.depth} "{part.args[0].type}")'
     guards = []
-    for condition in filter(_is_structural, rule.all_conditions):
+    structural = [condition for condition in rule.all_conditions if _is_structural(condition, rule)]
+    for condition in structural:
         if condition.op == "number":
             names[condition.args[0]] = f"(Num number{list(names).index(condition.args[0])})"
+        elif condition.op == "ne":
+            hole, literal = condition.args
+            guards.append(f"(!= number{list(names).index(hole)} {_rational(literal.value)})")
         else:
             guards.append(f"(!= {' '.join(names[arg] for arg in condition.args)})")
     # An integrand has too many spellings; `fit-table-entry` orders its factors instead.

@@ -11,13 +11,14 @@ from pdfc.rewrites.algebra.signs import NEGATIVE
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.computed.enumeration import support
 from pdfc.rewrites.patterns import matches
-from pdfc.syntax.terms import INTEGRALS, Term, postorder
+from pdfc.syntax.terms import INTEGRALS, Term, factors_of, postorder, product
 
 # A sum with this many terms is written out at once where a closed form would need floors.
 _SHORT_SUM = 64
 # Other orders of integration are tried for up to this many integrals.
 _REORDERED = 4
 _MAX_RESPLITS = 3
+_LONG_PRODUCT = 40
 
 
 class Integrator:
@@ -63,6 +64,14 @@ class Integrator:
     def _scope_of(self, term: Term, position: int, facts: Facts) -> Facts | None:
         if term.op == "mul" and position == 1:
             return guarded_by(term.args[0], facts)
+        if (
+            term.op == "mul"
+            and term.args[0].integrals <= _LONG_PRODUCT
+            and (divisors := _divisors(term.args[0]))
+        ):
+            # Without their signs, a product of n draws has 2^n cases.
+            brackets = [f for f in factors_of(term.args[1]) if f.op == "bracket" and not f.mask & ~divisors]
+            return guarded_by(product(brackets), facts) or facts
         if term.op == "if" and position > 0:
             return assuming(term.args[0], facts, position == 1)
         if term.op == "match" and position > 0 and term.args[0].mask & facts.generic:
@@ -132,6 +141,8 @@ class Integrator:
 
     def _remove(self, term: Term, facts: Facts) -> Term:
         """The body has nothing free of the variable, and no integral that could be removed."""
+        if term.op not in INTEGRALS:
+            return term
         x = term.args[0]
         if term.op == "total" and (direct := self._directly(term, facts)) is not None:
             return direct
@@ -214,6 +225,8 @@ class Integrator:
 
     def _close(self, term: Term, facts: Facts) -> Term:
         """An integral with tight bounds. What does not close keeps its constant factors outside."""
+        if term.op not in INTEGRALS:
+            return term
         run, x = self.run, term.args[0]
         if (pulled := run.apply("pull-out-constants", term, facts)) is not None:
             scope = guarded_by(pulled.args[0], facts)
@@ -233,6 +246,15 @@ class Integrator:
                     self._resplits -= 1
         result = self.closer.close(term, facts)
         return run.apply("pull-out-constants", result, facts) or result if result is term else result
+
+
+def _divisors(term: Term) -> int:
+    """The mask of the free variables that a quotient in `term` has for its denominator."""
+    mask = 0
+    for part in postorder(term):
+        if part.op == "div" and part.args[1].op == "var":
+            mask |= part.args[1].mask
+    return mask & term.mask
 
 
 def _depth(term: Term) -> tuple[int, int]:

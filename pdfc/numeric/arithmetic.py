@@ -174,6 +174,8 @@ class Arithmetic:
             raise LimitError(f"{op} cannot be computed to high precision at this point.") from error
         if op in ("ln", "logabs", "gammaln") and value and mp.isfinite(value):
             self.lost = max(self.lost, -mp.mag(value))  # near a zero, only the operand's last digits count
+        elif op in ("ln", "logabs") and not value:
+            self.lost = max(self.lost, mp.prec)
         if op in _SATURATING and value and mp.isint(value.real) and operands[-1] not in (0, 1):
             self.saturated = True
         return value.real

@@ -21,7 +21,7 @@ from pdfc.numeric.knots import KnotFinder
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.values import Injection
 from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import Term, var
+from pdfc.syntax.terms import ONE, Term, var
 
 Value = Any  # a Fraction, an mpmath float, a bool, `()`, a tuple of two values or an `Injection`
 
@@ -207,6 +207,15 @@ class _Evaluator:
             return self._arithmetic.multiply(a, b)
         return self._arithmetic.apply("div", "a / b", [a, b])
 
+    def _logarithm(self, term: Term, known: dict[Term, Value]) -> Value:
+        # No number of digits holds 1 + exp(-z) for every z.
+        [operand] = term.args
+        if operand.op == "add" and ONE in operand.args:
+            small = self.value(operand.args[operand.args[0] is ONE], known)
+            if abs(small) < 0.5:
+                return self._apply("log1p", [small])
+        return self._apply("ln", [self.value(operand, known)])
+
     def _logic(self, term: Term, known: dict[Term, Value]) -> Value:
         first = self.value(term.args[0], known)
         return first if first == (term.op == "or") else self.value(term.args[1], known)
@@ -269,6 +278,7 @@ class _Evaluator:
 _LAZY: dict[str, Callable[[_Evaluator, Term, dict[Term, Value]], Value]] = {
     "if": _Evaluator._if,
     "let": _Evaluator._let,
+    "ln": _Evaluator._logarithm,
     "match": _Evaluator._match,
     **dict.fromkeys(("mul", "div"), _Evaluator._product),
     **dict.fromkeys(("and", "or"), _Evaluator._logic),

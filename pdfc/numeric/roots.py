@@ -111,8 +111,8 @@ def _solve(rows: Rows) -> Triple:
     f, everywhere = _curve(rows, lambda *args: rows.problem.body(*args)[0]), np.arange(rows.count)
     root, error = np.zeros(rows.count), np.zeros(rows.count)
     missing = low <= high
-    # Just inside the ends, which may be poles. Far ends come last, as the body may overflow there.
-    for reach in (1e30, 1e150, 1e300, np.inf):
+    # Just inside the ends, which may be poles. Far ends come last: the body may cancel or overflow there.
+    for reach in (1e3, 1e7, 1e14, 1e30, 1e150, 1e300, np.inf):
         a = np.where(low == 0, 1 / reach, np.maximum(np.nextafter(low, np.inf), -reach))
         b = np.where(high == 0, -1 / reach, np.minimum(np.nextafter(high, -np.inf), reach))
         a, b = (low, high) if reach == np.inf else (a, b)

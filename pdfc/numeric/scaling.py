@@ -131,11 +131,16 @@ def _aligned(a: Scaled, b: Scaled) -> tuple[Term, Term, Term]:
     larger = make("max", a.exponent, b.exponent)
     larger = choose(_is_zero(a.mantissa), b.exponent, choose(_is_zero(b.mantissa), a.exponent, larger))
     shift = make("shift", make("max", larger, _LOWEST_SHIFT))
-    first, second = (
-        times(side.mantissa, make("exp", make("min", minus(side.exponent, shift), num(600))))
-        for side in (a, b)
-    )
-    return first, second, shift
+    return _shifted(a, shift), _shifted(b, shift), shift
+
+
+def _shifted(a: Scaled, shift: Term) -> Term:
+    rise = minus(a.exponent, shift)
+    value = times(a.mantissa, make("exp", make("min", rise, num(600))))
+    if not any(part.op in ("add", "sub", "ln") for part in postorder(a.mantissa)):
+        return value
+    # Only a mantissa of 0 rises so far. If it is 0 through cancellation, nothing is known.
+    return choose(make("lt", num(600), rise), make("edge", a.mantissa), value)
 
 
 def _compared(op: str, a: Scaled, b: Scaled) -> Term:

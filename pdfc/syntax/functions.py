@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import builtins
 import inspect
+import numbers
+from fractions import Fraction
 from typing import Any, Protocol
 
 from pdfc.errors import TypingError
@@ -19,6 +22,15 @@ _CONVERSIONS = {
 
 class Constructor(Protocol):
     def __call__(self, *operands: Any, **named: Any) -> Expr: ...
+
+
+def _summing_to_one(weights: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Floats such as 1/3 are read as decimals, whose sum may miss 1 by a rounding error."""
+    if not all(isinstance(weight, numbers.Real) and 0 <= float(weight) <= 1 for weight in weights):
+        return weights
+    exact = [Fraction(repr(float(weight))) for weight in weights]
+    total = sum(exact, Fraction(0))
+    return tuple(weight / total for weight in exact) if 0 < builtins.abs(total - 1) < 1e-12 else weights
 
 
 def _constructor(name: str) -> Constructor:
@@ -43,6 +55,8 @@ def _constructor(name: str) -> Constructor:
                 raise TypingError(f"Wrong arguments to `{name}`: {error}.", advice=usage) from None
         if len(operands) != function.count and not (function.variadic and len(operands) > function.count):
             raise TypingError(f"`{name}` takes {function.arity}, not {len(operands)}.", advice=usage)
+        if draws and function.variadic:
+            operands = _summing_to_one(operands)
         return build("draw" if draws else "call", *operands, value=function.value.name if draws else name)
 
     if draws:

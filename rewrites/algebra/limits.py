@@ -23,13 +23,14 @@ from pdfc.syntax.terms import (
     num,
     postorder,
     product,
+    replaced,
     substitute,
     transform,
     var,
 )
 from pdfc.syntax.types import REAL
 
-_MAX_DERIVATIVES, _MAX_SIZE = 8, 3000
+_MAX_DERIVATIVES, _MAX_SIZE, _MAX_TERMS = 8, 3000, 6
 _HALF = num(Fraction(1, 2))
 _AT_INFINITY = {"atan": make("div", PI, num(2)), "gammainc": num(1)}
 
@@ -98,6 +99,48 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
     tame = near.pack(
         near.normal(transform(shifted.term, lambda part: _without_essential(part, near, at_zero)))
     )
+    return _by_exponentials(tame, z, near, at_zero, rest, derivatives)
+
+
+def _by_exponentials(
+    poly: Poly, z: Term, near: Facts, at_zero: Facts, rest: Term, derivatives: int
+) -> Poly | None:
+    """The limit at 0. An exponent that is itself 0/0 there has its limit taken apart from the other factors."""
+    wild = [
+        part
+        for part in postorder(poly.term)
+        if part.op == "exp" and breaks_down(near.normal(part.args[0]), at_zero)
+    ]
+    if not wild:
+        limit = _quotient_limit(poly, z, near, at_zero, rest, derivatives)
+        terms = near.expand(poly).terms if limit is None and derivatives > 1 else {}
+        # Over one denominator, a sum may be harder than its terms.
+        parts = [
+            _quotient_limit(Poly({monomial: coefficient}), z, near, at_zero, rest, derivatives)
+            for monomial, coefficient in (terms.items() if 1 < len(terms) <= _MAX_TERMS else ())
+        ]
+        return sum(filter(None, parts), NIL) if parts and None not in parts else limit
+    # exp(u) is exp(limit) times a factor that tends to 1, and that must not be multiplied by a pole.
+    part = wild[0]
+    packed = near.pack(near.normal(part.args[0]))
+    exponent = _quotient_limit(packed, z, near, at_zero, rest, derivatives)
+    if exponent is None:
+        return None
+    without, with_one = (near.normal(replaced(poly.term, {part: value})) for value in (ZERO, ONE))
+    if near.expand(near.normal(replaced(poly.term, {part: num(2)})) + without - with_one.scale(2)):
+        return None
+    first, second = (
+        _by_exponentials(near.pack(near.expand(side)), z, near, at_zero, rest, derivatives)
+        for side in (without, with_one - without)
+    )
+    if first is None or second is None:
+        return None
+    return first + at_zero.times(second, at_zero.normal(make("exp", exponent.term)))
+
+
+def _quotient_limit(
+    tame: Poly, z: Term, near: Facts, at_zero: Facts, rest: Term, derivatives: int
+) -> Poly | None:
     if not tame:
         return NIL
     monomial, coefficient = tame.single
@@ -154,6 +197,19 @@ def _divergence(argument: Term, near: Facts, at_zero: Facts) -> int:
     return sign if sign in (POSITIVE, NEGATIVE) else NULL
 
 
+def _logarithmic_divergence(argument: Term, near: Facts, at_zero: Facts) -> int:
+    """The same for an argument that is linear in the logarithm of something that vanishes."""
+    logarithms = [p for p in postorder(argument) if p.op == "ln" and _vanishes(p.args[0], at_zero)]
+    if len(logarithms) != 1:
+        return NULL
+    w = fresh("w", REAL, argument)
+    line = near.linear(near.expand(near.normal(replaced(argument, {logarithms[0]: w}))), w)
+    if line is None or any(breaks_down(part, at_zero) for part in line):
+        return NULL
+    sign = at_zero.sign(-at_zero.rewritten(at_zero.normal(line[0].term)))
+    return sign if sign in (POSITIVE, NEGATIVE) else NULL
+
+
 def _erf_expansion(part: Term, near: Facts, at_zero: Facts, rest: Term) -> Term:
     """An erf far out, to a few terms. `rest` is the bounded factor of what is left, and must drop out."""
     sign = _divergence(part.args[0], near, at_zero) if part.op == "erf" else NULL
@@ -167,6 +223,8 @@ def _erf_expansion(part: Term, near: Facts, at_zero: Facts, rest: Term) -> Term:
 
 def _without_essential(part: Term, near: Facts, at_zero: Facts) -> Term:
     """A function of an argument that grows without bound, by what it approaches faster than any power."""
+    if part.op == "erf" and (sign := _logarithmic_divergence(part.args[0], near, at_zero)) != NULL:
+        return num(1 if sign == POSITIVE else -1)
     sign = _divergence(part.args[-1], near, at_zero) if part.op == "exp" or part.op in _AT_INFINITY else NULL
     if sign == NULL or part.op == "exp":
         return ZERO if sign == NEGATIVE else part

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
-from functools import cache
+from functools import cache, reduce
+from operator import or_
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import magnitude, quotient
@@ -47,9 +48,15 @@ def rename_shadowing(term: Term, facts: Facts) -> Term:
         return term
     taken = [part for part in postorder(term) if part.op == "var"]
 
+    @cache
+    def bound_in(part: Term) -> int:
+        mask = sum({part.args[at].mask for at, _ in BINDERS.get(part.op, ())})
+        return reduce(or_, [bound_in(arg) for arg in part.args], mask)
+
     def visit(part: Term, outer: int) -> Term:
-        if not part.args:
+        if not bound_in(part):
             return part
+        outer &= bound_in(part)  # so that a shared subterm is visited once, not once for each path to it
         if (part, outer) not in done:
             args, scopes = list(part.args), [outer] * len(part.args)
             for at, body in BINDERS.get(part.op, ()):

@@ -12,7 +12,16 @@ from pdfc.rewrites.algebra.limits import breaks_down, limit_from_above, singular
 from pdfc.rewrites.algebra.piecewise import MAX_COMPARED, Piece, guarded, pieces_of, solved
 from pdfc.rewrites.algebra.poly import NIL, Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE
-from pdfc.syntax.terms import Term, summed, variables_in
+from pdfc.syntax.terms import (
+    INF,
+    NEG_INF,
+    ZERO,
+    Term,
+    replaced,
+    substitute,
+    summed,
+    variables_in,
+)
 
 
 def choose_endpoints(term: Term, facts: Facts, exact: Facts) -> Term | None:
@@ -32,7 +41,8 @@ def choose_endpoints(term: Term, facts: Facts, exact: Facts) -> Term | None:
             (key, signs | NULL if edges.owns(key, signs, piece) else signs) for key, signs in piece.guard
         ]
         holes, patches = edges.inner_points(piece, guard)
-        parts += [guarded([*guard, *holes], piece.body.term), *patches]
+        more_holes, more_patches = edges.zero_roots(piece)
+        parts += [guarded([*guard, *holes, *more_holes], piece.body.term), *patches, *more_patches]
     return summed([*parts, *edges.unowned_points()])
 
 
@@ -141,6 +151,23 @@ class _Edges:
                 ):
                     holes[key, NON_ZERO] = guarded([*guard, (key, NULL)], limit.term) if limit else None
         return list(holes), [patch for patch in holes.values() if patch]
+
+    def zero_roots(self, piece: Piece) -> tuple[list[Constraint], list[Term]]:
+        """The same for points where a `root` is 0, which its guard cannot tell from there being none."""
+        holes: list[Constraint] = []
+        patches = []
+        for key, signs in piece.guard:
+            if key.op != "root" or signs & NULL:
+                continue
+            x, low, high, f = key.args
+            starts_below = low is NEG_INF or self.exact.sign_of(low) == NEGATIVE
+            if starts_below and (high is INF or self.exact.sign_of(high) == POSITIVE):
+                miss = self.exact.normal(substitute(f, {x: ZERO})).term
+                holes.append((miss, NON_ZERO))
+                others = [c for c in piece.guard if c[0] is not key]
+                value = replaced(guarded([*others, (miss, NULL)], piece.body.term), {key: ZERO})
+                patches += [self.exact.normal(value).term] if signs & POSITIVE else []
+        return holes, patches
 
     def unowned_points(self) -> list[Term]:
         """The limits at the edges where the formulas on both sides break down."""

@@ -7,6 +7,7 @@ from itertools import pairwise
 from pdfc.rewrites.algebra.derivatives import derivative
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import compare
+from pdfc.rewrites.algebra.limits import singular_parts
 from pdfc.rewrites.algebra.piecewise import condition_of
 from pdfc.rewrites.algebra.poly import Poly, quotient
 from pdfc.rewrites.algebra.rings import real_roots
@@ -36,11 +37,23 @@ def numeric_inverse(poly: Poly, t: Term, x: Term, scope: Facts) -> Inverse | Non
                 exists.append(make("lt", low, high))
         else:
             # A `root` that does not exist is 0, and one that is 0 does so for a single t.
-            exists = [make("ne", root, ZERO)]
+            # One that is an end, where the slope may have no value, belongs to neither side.
+            exists = [make("ne", root, end) for end in (ZERO, *_sharp_ends(steep, x, (low, high), scope))]
         branches.append(
             Branch(root, make("div", ONE, substitute(steep.term, {x: root})), (*conditions, *exists))
         )
     return Inverse(branches, NUMERIC)
+
+
+def _sharp_ends(slope: Poly, x: Term, ends: tuple[Term, Term], scope: Facts) -> list[Term]:
+    """The ends other than 0 at which the formula of the slope breaks down."""
+    exact = scope.owner(0)
+    return [
+        end
+        for end in ends
+        if end not in (INF, NEG_INF, ZERO)
+        and any(not exact.normal(substitute(part, {x: end})) for part in singular_parts(slope.term))
+    ]
 
 
 Range = tuple[Term, Term, int, tuple[Term, ...]]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.inequalities import ceiling_of, floor_of
 from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Factor, Poly, as_exponent, as_poly, atom, quotient
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, within
 from pdfc.rewrites.computed.bounds import between_bounds
@@ -14,6 +15,7 @@ from pdfc.syntax.terms import (
     ONE,
     ZERO,
     Term,
+    factors_of,
     make,
     num,
     postorder,
@@ -64,6 +66,12 @@ class _Changes:
         if low is NEG_INF and high is INF:
             yield make("add", self._over(ZERO, INF, self.body), self._over(NEG_INF, num(-1), self.body))
             return
+        yield from self._over_residues()
+        # A window that slides along a series is the difference of two partial sums.
+        if low.mask and low.type.kind == high.type.kind == "int" and self._holds(low, NON_NEGATIVE):
+            before = self.facts.normal(low) - 1
+            if ((self.facts.normal(high) - before).number or 0) > 0:
+                yield make("sub", self._over(ZERO, high, self.body), self._over(ZERO, before.term, self.body))
         if low is not NEG_INF and low is not ZERO and low.type.kind == "int":
             yield self._affine(UNITY, -self.facts.normal(low))
         # The terms below a zero of 1/gamma(k + c) vanish or are missing from the entry: start there.
@@ -79,6 +87,37 @@ class _Changes:
                 yield self._affine(UNITY, line[1] - 1)
         if high is not INF and high.type.kind == "int":
             yield self._affine(-UNITY, self.facts.normal(high))
+
+    def _over_residues(self) -> Iterator[Term]:
+        """With m*k + r for k, where a bracket keeps only the k that leave the remainder r."""
+        x, facts = self.x, self.facts
+        for factor in factors_of(self.body):
+            if factor.op == "bracket" and (found := self._residue(factor.args[0])):
+                step, start = found
+                low, high = (
+                    end
+                    if end in (INF, NEG_INF)
+                    else rounded((facts.normal(end) - start).scale(quotient(1, step)), facts).term
+                    for end, rounded in ((self.low, ceiling_of), (self.high, floor_of))
+                )
+                rest = product(other for other in factors_of(self.body) if other is not factor)
+                yield self._over(low, high, substitute(rest, {x: (atom(x).scale(step) + start).term}))
+
+    def _residue(self, test: Term) -> tuple[int, Poly] | None:
+        """m and r, if the test is that (a*k + c)/m is whole, where c is an int and a is prime to m."""
+        facts = self.facts
+        for part in postorder(test) if test.op == "eq" and test.args[0].type.numeric else ():
+            if part.op != "floor" or not part.has(self.x):
+                continue
+            inner = facts.normal(part.args[0])
+            line = facts.linear(inner, self.x)
+            if line is None or not (share := line[0].number) or (step := share.denominator) == 1:
+                continue
+            offset, fraction = line[1].scale(step), inner - facts.normal(part)
+            is_that_test = facts.normal(make("sub", *test.args)).primitive()[1] == fraction.primitive()[1]
+            if is_that_test and offset.term.type.kind == "int":
+                return step, offset.scale(-pow(share.numerator, -1, step))
+        return None
 
     def of_integral(self) -> Iterator[Term | None]:
         x, low, high, scope = self.x, self.low, self.high, self.scope
