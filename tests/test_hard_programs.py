@@ -64,3 +64,10 @@ def test_float_weights_that_miss_one_by_rounding():
     assert pdfc.compile(pdfc.Categorical(1 / 3, 1 / 3, 1 / 3)).pdf(2) == pytest.approx(1 / 3)
     with pytest.warns(pdfc.InvalidParameterWarning):
         assert pdfc.compile(pdfc.Categorical(0.33, 0.33, 0.33)).pdf(2) == 0
+
+
+@pytest.mark.parametrize("z", [1e-5, 1e-9, 1e-17, 1e-30, 1e-62, 1e-100])
+def test_exponents_that_cancel(z):
+    density = pdfc.compile(f"{G} / Exponential(1)")
+    assert density.pdf(z) == pytest.approx(stats.norm.pdf(0))
+    assert density.logpdf(z) == pytest.approx(stats.norm.logpdf(0))

@@ -158,7 +158,12 @@ class Arithmetic:
             return self._power(args[0], args[1])
         if op in ("ln", "logabs") and type(args[0]) is Fraction and abs(args[0] - 1) < Fraction(1, 2):
             return mp.log1p(self.inexact(args[0] - 1))
+        if op in ("exp", "erfc") and operands[0] and mp.isfinite(operands[0]):
+            # The digits of an exponent before its point say nothing about those of the result.
+            self.lost = max(self.lost, min(mp.mag(operands[0]) * (1 + (op == "erfc")), _MAX_EXPONENT_BITS))
         if op in ("erfc", "log_ndtr") and abs(operands[0]) > 2**200:  # beyond mpmath's reach
+            if op == "erfc" and 0 < operands[0] < 2 ** (_MAX_EXPONENT_BITS // 2):
+                return self._far_erfc(operands[0])
             if operands[0] > 0:
                 return self._vanishing(op)
             return mp.mpf(2) if op == "erfc" else -(operands[0] ** 2) / 2
@@ -179,6 +184,12 @@ class Arithmetic:
         if op in _SATURATING and value and mp.isint(value.real) and operands[-1] not in (0, 1):
             self.saturated = True
         return value.real
+
+    def _far_erfc(self, a: Number) -> Number:
+        """By its asymptotic series, each term of which gives 400 bits here."""
+        mp = self.mp
+        series = mp.fsum(mp.fac2(2 * n - 1) / (-2 * a * a) ** n for n in range(10))
+        return mp.exp(-a * a) * series / (a * mp.sqrt(mp.pi))
 
     def _floor(self, a: Number) -> Number:
         if not self.mp.isfinite(a) or self.mp.mag(a) > self.mp.prec:

@@ -21,6 +21,7 @@ EPSILON = Fraction(1, 2**53)
 MAX_LOSS = 2**21  # roundings' worth of error that a result may have, which is 2.3e-10
 SMALLEST = num(Fraction(1, 10**300))
 _UNDERFLOW = num(SMALLEST.value / EPSILON)
+_LEAST_EXPONENT = num(-745)
 _STEP = 1024 * EPSILON  # of a difference quotient: far above rounding, and far below the scale of a function
 _GENTLE = frozenset({"erf", "atan", "log_ndtr", "gammaln"})  # |a f'(a)| <= 2 |f(a)| + 3, for gammaln if a > 0
 _MILD = frozenset({"erfc", "erfcx", "expm1", "expint", "gamma"})  # |a f'(a) / f(a)| < 2000 while f is finite
@@ -38,11 +39,14 @@ EXACT, ROUNDED = Error(), Error(benign=ONE)
 class Rounding:
     """Bounds for the output of `Guards`. Where there is a choice, they lack the `varying` variables.
 
-    With `log`, a subterm may be -inf, and that alone does not make the bound infinite.
+    With `log`, a subterm may be -inf, and that alone does not make the bound infinite. With `wary`, the
+    bound is infinite where an exponent has lost all its digits, which a first-order bound does not show.
     """
 
-    def __init__(self, ranges: Mapping[Term, Range], varying: int = 0, log: bool = False) -> None:
-        self._log = log
+    def __init__(
+        self, ranges: Mapping[Term, Range], varying: int = 0, log: bool = False, wary: bool = False
+    ) -> None:
+        self._log, self._wary = log, wary
         self._ranges = ranges
         self._varying = varying
         self._done: dict[Term, Error] = {}
@@ -112,7 +116,9 @@ class Rounding:
                 is_tie = make("le", absolute(minus(*args)), times(num(EPSILON), doubt))
                 return chosen._replace(absolute=choose(is_tie, doubt, chosen.absolute))
             case "exp":
-                return Error(ZERO, self.carried(args[0]), plus(times(a.benign, self.size(args[0])), ONE))
+                return Error(
+                    self._lost(args[0]), self.carried(args[0]), plus(times(a.benign, self.size(args[0])), ONE)
+                )
             case "ln" | "logabs":
                 return Error(plus(self._relative(args[0]), a.benign), ZERO, ONE)
             case "log1p" if self._ranges.get(args[0], WHOLE).low >= 0:
@@ -126,6 +132,14 @@ class Rounding:
             case "logaddexp":
                 return self._log_sum(term, a, b)
         return self._special(term, errors)
+
+    def _lost(self, exponent: Term) -> Term:
+        """Infinite where cancellation leaves it open whether an exponential matters."""
+        if not self._wary or self.error(exponent).absolute is ZERO:
+            return ZERO
+        doubt = times(num(EPSILON), self.error(exponent).absolute)
+        matters = make("lt", _LEAST_EXPONENT, plus(exponent, doubt))
+        return choose(make("and", make("lt", ONE, doubt), matters), INF, ZERO)
 
     def _relative(self, term: Term) -> Term:
         error = self.error(term)
