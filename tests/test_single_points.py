@@ -41,6 +41,7 @@ PHI = 1 / math.sqrt(2 * math.pi)
         (f"Poisson(1) + {U}", 1, math.exp(-1)),
         (f"max({G}, {G})", 0, PHI),
         ("Laplace(0, Gamma(2, 1))", 0, 0.5),
+        ("Laplace(0, 1) / Beta(2, 3)", 0, 0.2),
         ("UniformReal(-1, 1) * LogNormal(0, 1)", 0, math.exp(0.5) / 2),
         (f"let x = {G} in x / (1 + x * x)", 0, PHI),
         (f"let x = {G} in x / (1 + x * x)", 1e-9, PHI),

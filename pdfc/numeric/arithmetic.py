@@ -95,6 +95,7 @@ class Arithmetic:
     def __init__(self, digits: int) -> None:
         self.digits = digits
         self.lost = 0
+        self.span = 0  # the largest exponent of an exponential, in bits
         self.saturated = False  # whether a function has come closer to its limit than the digits can show
         self.underflow = False
         self._mp: Any = None
@@ -181,6 +182,8 @@ class Arithmetic:
             self.lost = max(self.lost, -mp.mag(value))  # near a zero, only the operand's last digits count
         elif op in ("ln", "logabs") and not value:
             self.lost = max(self.lost, mp.prec)
+        if op == "exp" and value and mp.isfinite(value):
+            self.span = max(self.span, abs(mp.mag(value)))
         if op in _SATURATING and value and mp.isint(value.real) and operands[-1] not in (0, 1):
             self.saturated = True
         return value.real

@@ -86,7 +86,7 @@ class Statements:
             uses.subtract(used)
             dying = [arg for arg in dict.fromkeys(used) if not uses[arg] and arg in registers]
             fresh = term.op not in _ALIASING | _REDUCING and any(arg in shaped for arg in term.args)
-            numeric = term.type != BOOL and term.op != "near"
+            numeric = term.type != BOOL
             spare = next((arg for arg in dying if arg in owned), None) if fresh and numeric else None
             if out and fresh and numeric and term is outputs[-1]:
                 text = self._expression(term, out)

@@ -40,7 +40,7 @@ class CarefulCode:
         self._rounding = Rounding(self._guards.ranges)
         self._count = 0
         value = self._plain(term)
-        error = times(num(EPSILON), Rounding(self._guards.ranges, log=log, wary=True).carried(value))
+        error = times(num(EPSILON), Rounding(self._guards.ranges, log=log, careful=True).carried(value))
         statements = Statements([value, error], names, callee=_callee)
         self.lines, self.results = statements.lines, statements.results
         self._names = names

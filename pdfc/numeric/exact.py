@@ -21,12 +21,21 @@ from pdfc.numeric.knots import KnotFinder
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.values import Injection
 from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import ONE, Term, var
+from pdfc.syntax.terms import ONE, Term, postorder, var
 
 Value = Any  # a Fraction, an mpmath float, a bool, `()`, a tuple of two values or an `Injection`
 
 _GUARD_DIGITS = 10
 _PRECISIONS = (40, 80, 160, 400, 1000)
+_MAX_ELEMENTARY_DIGITS, _MAX_SPECIAL_DIGITS = 6_000, 3_000
+_SLOW = frozenset(
+    {"root", "erf", "erfc", "erfcx", "log_ndtr", "gamma", "gammaln", "digamma", "expint", "betainc"}
+    | {
+        f"{prefix}{name}"
+        for prefix in ("", "log_")
+        for name in ("gammainc", "gammaincc", "besselk", "besseli")
+    }
+)
 _KEPT_BITS = 80
 _OPERANDS = tuple(var(name) for name in "abc")
 
@@ -41,10 +50,11 @@ def evaluate(term: Term, values: Mapping[Term, Value] | None = None, digits: int
     return _exported(evaluator.run(term, values or {}))
 
 
-def settle(term: Term, values: Mapping[Term, Value]) -> tuple[Value, bool]:
+def settle(term: Term, values: Mapping[Term, Value], thorough: bool = True) -> tuple[Value, bool]:
     """The value to double precision at least, and whether that is sure. The precision rises until it is.
 
-    A difference that still cancels completely at the highest precision is taken to be 0.
+    A difference that still cancels completely at the highest precision is taken to be 0. With
+    `thorough`, that precision grows with the exponentials in the term.
     """
     previous = None
     for digits in _PRECISIONS:
@@ -65,9 +75,23 @@ def settle(term: Term, values: Mapping[Term, Value]) -> tuple[Value, bool]:
         if same and enough:
             break
         previous = value
+    is_wide = thorough and not (same and enough) and 5 * arithmetic.span > arithmetic.mp.prec
+    if is_wide and (float(value) or any(part.op == "logabs" for part in postorder(term))):
+        return _across_span(term, values, arithmetic.span, value)
     if arithmetic.saturated and not enough and float(value):
         return _exported(value), False  # what cancelled, such as 1 - erf(100), was not 0
     return _exported(value), same or (enough and arithmetic.lost > _PRECISIONS[-2] * 3)
+
+
+def _across_span(term: Term, values: Mapping[Term, Value], span: int, guess: Value) -> tuple[Value, bool]:
+    """What cancelled may have been multiplied by a huge exponential, so the digits must cover its square."""
+    digits = 2 * span // 3 + _PRECISIONS[-1]  # a digit is more than three bits
+    is_elementary = not any(part.op in _SLOW for part in postorder(term))
+    if term.integrals or digits > (_MAX_ELEMENTARY_DIGITS if is_elementary else _MAX_SPECIAL_DIGITS):
+        return _exported(guess), False
+    arithmetic = Arithmetic(digits)
+    arithmetic.underflow = True
+    return _exported(_Evaluator(arithmetic).run(term, values)), True
 
 
 def _agree(a: Number, b: Number, mp: Any) -> bool:

@@ -19,7 +19,7 @@ from pdfc.limits import deep_recursion
 from pdfc.numeric.batches import Run
 from pdfc.numeric.careful import CarefulCode
 from pdfc.numeric.expansion import expand, fold
-from pdfc.numeric.precise import Precise, Repair
+from pdfc.numeric.precise import Precise, Repair, warn_unsettled
 from pdfc.numeric.quick import array_kernels, passing_nan
 from pdfc.numeric.rounding import MAX_LOSS
 from pdfc.numeric.scalar_code import scalar_function
@@ -45,7 +45,7 @@ class Function:
     whole number, a bool is not 0 or 1, or an infinite input leaves it undefined. With `log`, the term is the
     logarithm of a density: the result there is -inf, and near 0 it is the absolute error that is kept small.
 
-    `spare` is the same density by another formula, tried where an integral misses its tolerance: the raw
+    `spare` is the same density by another formula, tried where this one misses its tolerance: the raw
     one has more integrals, but nothing in them cancels.
     """
 
@@ -136,16 +136,12 @@ class Function:
         return result
 
     def _by_spare(self, values: Sequence[Any]) -> tuple[Any, float]:
+        assert self.spare is not None
+        term = make("logabs", self.spare) if self.log else self.spare
         try:
-            result, doubt = self._once("spare", Function, self.spare, self.inputs)._evaluate(
-                values, warn=False
-            )
+            return self._once("spare", Function, term, self.inputs, self.log)._evaluate(values, warn=False)
         except LimitError:
             return math.nan, math.inf
-        with np.errstate(divide="ignore"):
-            logarithm = np.log(result) if isinstance(result, np.ndarray) else float(np.log(result))
-        # Where the value underflows, its logarithm is lost.
-        return (logarithm, doubt if np.all(result) else max(doubt, 1.0)) if self.log else (result, doubt)
 
     def _evaluate(self, values: Sequence[Any], warn: bool) -> tuple[Any, float]:
         arrays = [_as_array(value, x) for value, x in zip(values, self._variables, strict=True)]
@@ -246,14 +242,26 @@ class Function:
         if not self._has_integrals:
             at = at[(doubt > FORMULA_TOLERANCE) | (extreme & ~infinite)[at]]
             if len(at):
-                precise = self._once("precise", Precise, self._expanded, self._variables)
-                out[at] = precise.at_each([a[at] if a.ndim else np.full(len(at), a) for a in block], warn)
+                columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
+                out[at] = self._precisely(columns, out[at], warn)
             return out, 0.0
         at = at[doubt > INTEGRAL_TOLERANCE]
         if len(at):
             doubt = evaluate(at, Repair(code.bodies))
         worst = float(doubt.max())
         return out, worst if worst > INTEGRAL_TOLERANCE else 0.0
+
+    def _precisely(self, columns: list[Array], rough: Array, warn: bool) -> Array:
+        precise = self._once("precise", Precise, self._expanded, self._variables)
+        values, sure = precise.at_each(columns, rough)
+        if not sure.all() and self.spare is not None:
+            found, doubt = self._by_spare([column[~sure] for column in columns])
+            if not doubt:
+                values[~sure] = found
+                return values
+        if warn and not sure.all():
+            warn_unsettled()
+        return values
 
 
 def _load(term: Term, variables: Sequence[Term], log: bool) -> tuple[CarefulCode, dict[str, Any]]:

@@ -30,12 +30,12 @@ class Precise:
         literals = [part.value for part in postorder(term) if part.op == "num"]
         self._literals = {to_float(value): value for value in sorted(literals, key=lambda v: -v.denominator)}
 
-    def settled(self, point: Sequence[Any]) -> tuple[Any, bool]:
+    def settled(self, point: Sequence[Any], thorough: bool = True) -> tuple[Any, bool]:
         values = {
             variable: bool(value) if variable.type == BOOL else self._exact(value)
             for variable, value in zip(self._variables, point, strict=True)
         }
-        return settle(self._term, values)
+        return settle(self._term, values, thorough)
 
     def _exact(self, value: float) -> Fraction | float:
         if isinstance(value, int):
@@ -43,18 +43,33 @@ class Precise:
         return self._literals.get(value, Fraction(value)) if math.isfinite(value) else value
 
     def at(self, point: Sequence[Any], warn: bool = True) -> float:
-        value, is_sure = self.settled(point)
+        value, is_sure = self._rounded(point)
         if warn and not is_sure:
-            message = (
-                "A formula cancels so much at some point that even 1,000 digits do not settle its value."
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=5)
-        return to_float(value) if isinstance(value, Fraction) else float(value)
+            warn_unsettled()
+        return value
 
-    def at_each(self, columns: Sequence[Array], warn: bool = True) -> Array:
+    def _rounded(self, point: Sequence[Any]) -> tuple[float, bool]:
+        value, is_sure = self.settled(point)
+        return (to_float(value) if isinstance(value, Fraction) else float(value)) + 0.0, is_sure
+
+    def at_each(self, columns: Sequence[Array], rough: Array) -> tuple[Array, Array]:
+        """The values, and which are sure. A point that is out of reach keeps its `rough` value."""
         points = list(zip(*[column.tolist() for column in columns], strict=True)) or [()]
-        values = {point: self.at(point, warn) for point in dict.fromkeys(points)}
-        return np.array([values[point] for point in points])
+        found = {}
+        for point, guess in dict(zip(points, rough.tolist(), strict=True)).items():
+            try:
+                found[point] = self._rounded(point)
+            except LimitError:
+                if math.isnan(guess):
+                    raise
+                found[point] = guess, False
+        values, sure = zip(*[found[point] for point in points], strict=True)
+        return np.array(values), np.array(sure)
+
+
+def warn_unsettled() -> None:
+    message = "A formula cancels so much at some point that even high precision does not settle its value."
+    warnings.warn(message, AccuracyWarning, stacklevel=6)
 
 
 class Repair:
@@ -78,7 +93,7 @@ class Repair:
         for at in map(tuple, places):
             try:
                 value, is_sure = self._bodies[body.__name__].settled(
-                    [column[at].item() for column in columns]
+                    [column[at].item() for column in columns], thorough=False
                 )
             except LimitError:
                 continue  # its error stays, and leads to a warning if it matters

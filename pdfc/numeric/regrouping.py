@@ -22,7 +22,7 @@ class _Regrouping:
 
     def visit(self, term: Term) -> Term:
         # Conditions and floors stay as written: another rounding could move a point across an edge.
-        if not term.mask & self._varying or term.type == BOOL or term.op in ("floor", "near", "var"):
+        if not term.mask & self._varying or term.type == BOOL or term.op in ("floor", "var"):
             return term
         if term not in self._done:
             if term.op in ("add", "sub"):

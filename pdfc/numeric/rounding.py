@@ -14,15 +14,16 @@ from typing import NamedTuple
 
 from pdfc.numeric.build import absolute, choose, forms_of, minus, negative, over, plus, times, to_float
 from pdfc.numeric.ranges import WHOLE, Range
-from pdfc.syntax.terms import INF, ONE, ZERO, Term, make, num
+from pdfc.syntax.terms import INF, ONE, ZERO, Term, make, num, postorder
 from pdfc.syntax.types import BOOL, INT
 
 EPSILON = Fraction(1, 2**53)
 MAX_LOSS = 2**21  # roundings' worth of error that a result may have, which is 2.3e-10
 SMALLEST = num(Fraction(1, 10**300))
 _UNDERFLOW = num(SMALLEST.value / EPSILON)
-_LEAST_EXPONENT = num(-745)
+_LEAST_EXPONENT, _FAR = num(-745), num(10**100)
 _STEP = 1024 * EPSILON  # of a difference quotient: far above rounding, and far below the scale of a function
+_VANISHING = frozenset({"exp", "erfc", "power", "gammainc", "gammaincc", "betainc", "besselk", "expint"})
 _GENTLE = frozenset({"erf", "atan", "log_ndtr", "gammaln"})  # |a f'(a)| <= 2 |f(a)| + 3, for gammaln if a > 0
 _MILD = frozenset({"erfc", "erfcx", "expm1", "expint", "gamma"})  # |a f'(a) / f(a)| < 2000 while f is finite
 
@@ -39,14 +40,16 @@ EXACT, ROUNDED = Error(), Error(benign=ONE)
 class Rounding:
     """Bounds for the output of `Guards`. Where there is a choice, they lack the `varying` variables.
 
-    With `log`, a subterm may be -inf, and that alone does not make the bound infinite. With `wary`, the
-    bound is infinite where an exponent has lost all its digits, which a first-order bound does not show.
+    `log` is for a term in log space. `careful` is for code that goes on past an underflow or a logarithm of
+    0, where the quick formula gives up: -inf alone then does not make the bound infinite, but an exponent
+    that has lost all its digits does.
     """
 
     def __init__(
-        self, ranges: Mapping[Term, Range], varying: int = 0, log: bool = False, wary: bool = False
+        self, ranges: Mapping[Term, Range], varying: int = 0, log: bool = False, careful: bool = False
     ) -> None:
-        self._log, self._wary = log, wary
+        self._log, self._careful = log, careful
+        self._has_log_of_zero = log and careful
         self._ranges = ranges
         self._varying = varying
         self._done: dict[Term, Error] = {}
@@ -54,7 +57,9 @@ class Rounding:
     def size(self, term: Term) -> Term:
         low, high = self._ranges.get(term, WHOLE)
         size = term if low >= 0 else negative(term) if high <= 0 else absolute(term)
-        return choose(make("lt", size, INF), size, ZERO) if self._log and low == -math.inf else size
+        return (
+            choose(make("lt", size, INF), size, ZERO) if self._has_log_of_zero and low == -math.inf else size
+        )
 
     def carried(self, term: Term) -> Term:
         """The absolute error, without the benign part."""
@@ -107,13 +112,17 @@ class Rounding:
                 return self._quotient(term, a, b)
             case "if" | "within":
                 b = b._replace(absolute=plus(b.absolute, self._at_edge(args[1]))) if op == "within" else b
-                return self._either(args[0], errors[1], b)
+                chosen = self._either(args[0], errors[1], b)
+                return chosen._replace(absolute=plus(chosen.absolute, self._unsigned(args[0])))
             case "min" | "max":
                 chosen = self._either(make("le", *(args if op == "min" else args[::-1])), a, b)
                 if (doubt := plus(a.absolute, b.absolute)) is ZERO:
                     return chosen
                 # Rounding may have chosen the wrong one, as in max(0, 1 - abs(z - 1)) at z = 1e-20.
-                is_tie = make("le", absolute(minus(*args)), times(num(EPSILON), doubt))
+                gap = absolute(minus(*args))
+                # A logarithm that is -inf through cancellation is no further away than its huge error.
+                gap = make("min", gap, _FAR) if self._has_log_of_zero else gap
+                is_tie = make("le", gap, times(num(EPSILON), doubt))
                 return chosen._replace(absolute=choose(is_tie, doubt, chosen.absolute))
             case "exp":
                 return Error(
@@ -135,7 +144,7 @@ class Rounding:
 
     def _lost(self, exponent: Term) -> Term:
         """Infinite where cancellation leaves it open whether an exponential matters."""
-        if not self._wary or self.error(exponent).absolute is ZERO:
+        if not self._careful or self.error(exponent).absolute is ZERO:
             return ZERO
         doubt = times(num(EPSILON), self.error(exponent).absolute)
         matters = make("lt", _LEAST_EXPONENT, plus(exponent, doubt))
@@ -152,6 +161,18 @@ class Rounding:
                 for at, (p, q) in enumerate(zip(a, b, strict=True))
             ]
         )
+
+    def _unsigned(self, condition: Term) -> Term:
+        """Infinite where the sign that decides between adding and subtracting in log space has cancelled."""
+        if not self._log or condition.op != "le" or condition.args[0] is not ZERO:
+            return ZERO
+        doubt = self.error(sign := condition.args[1]).absolute
+        # A single float underflows to 0 without a flag.
+        may_underflow = not self._careful and any(part.op in _VANISHING for part in postorder(sign))
+        if doubt is ZERO and not may_underflow:
+            return ZERO
+        is_sure = make("lt" if may_underflow else "le", times(num(EPSILON), doubt), absolute(sign))
+        return choose(is_sure, ZERO, INF)
 
     def _at_edge(self, operation: Term) -> Term:
         """Infinite where an operand may be outside the domain only through rounding."""
@@ -195,7 +216,7 @@ class Rounding:
         if a == b == EXACT and (_is_exact_factor(x) or _is_exact_factor(y)):
             return EXACT
         total = plus(times(a.absolute, self.size(y)), times(b.absolute, self.size(x)))
-        if a.absolute.mask and b.absolute.mask:  # both may have cancelled to 0
+        if _can_vanish(x, a) and _can_vanish(y, b):  # both may have cancelled to 0
             total = plus(total, times(times(num(EPSILON), a.absolute), b.absolute))
         return Error(total, plus(a.relative, b.relative), plus(plus(a.benign, b.benign), ONE))
 
@@ -209,7 +230,9 @@ class Rounding:
     def _power(self, term: Term, a: Error, b: Error) -> Error:
         x, p = term.args
         if p.op == "num" and 1 <= p.value <= 64 and b == EXACT:
-            slope = self.size(x) if p.value == 2 else make("power", self.size(x), minus(p, ONE))
+            # The base may have cancelled to 0.
+            size = plus(self.size(x), times(num(EPSILON), a.absolute) if _can_vanish(x, a) else ZERO)
+            slope = size if p.value == 2 else make("power", size, minus(p, ONE))
             return Error(
                 times(times(p, a.absolute), slope), times(p, a.relative), plus(times(p, a.benign), ONE)
             )
@@ -258,6 +281,11 @@ class Rounding:
         args = list(term.args)
         args[at] = plus(args[at], times(num(_STEP), error))
         return times(num(1 / _STEP), absolute(make("sub", term.with_args(args), term)))
+
+
+def _can_vanish(term: Term, error: Error) -> bool:
+    """Whether rounding can make it 0. Where `z - 0.1` is 0, z stands for 0.1."""
+    return bool(error.absolute.mask) or (error.absolute is not ZERO and term.size > 3)
 
 
 def _is_exact_factor(factor: Term) -> bool:

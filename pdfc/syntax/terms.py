@@ -83,7 +83,7 @@ class Term:
 _terms: weakref.WeakValueDictionary[object, Term] = weakref.WeakValueDictionary()
 _variables: list[Term] = []
 _lock = threading.RLock()
-_FIXED_TYPES = {"true": BOOL, "false": BOOL, "unit": UNIT} | {
+_FIXED_TYPES = {"true": BOOL, "false": BOOL, "near": BOOL, "unit": UNIT} | {
     name: {"real": REAL, "int": INT, "bool": BOOL}[operator.result]
     for name, operator in OPERATORS.items()
     if operator.result in ("real", "int", "bool")

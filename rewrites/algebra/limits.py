@@ -166,12 +166,17 @@ def _quotient_limit(
 
 
 def _first_term(part: Term, at_zero: Facts) -> Term:
-    """A function with a pole at 0, by the start of its expansion there."""
-    if part.op not in ("expint", "besselk") or singular_parts(part.args[-1]):
+    """A function with a pole or a branch point at 0, by the start of its expansion there."""
+    if part.op not in ("expint", "besselk", "besseli") or singular_parts(part.args[-1]):
         return part
     order, u = part.args[0], part.args[-1]
     if not _vanishes(u, at_zero):
         return part
+    if part.op == "besseli":
+        leading = make(
+            "div", make("power", make("div", u, num(2)), order), make("gamma", make("add", order, ONE))
+        )
+        return leading if at_zero.sign_of(order) == POSITIVE else part
     if part.op == "expint" or order is ZERO:
         return make(
             "sub", make("digamma", num(1)), make("ln", u if part.op == "expint" else make("div", u, num(2)))
