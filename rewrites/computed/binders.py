@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
-from functools import cache, reduce
+from functools import reduce
 from operator import or_
 
 from pdfc.rewrites.algebra.facts import Facts
@@ -48,10 +48,13 @@ def rename_shadowing(term: Term, facts: Facts) -> Term:
         return term
     taken = [part for part in postorder(term) if part.op == "var"]
 
-    @cache
+    masks: dict[Term, int] = {}
+
     def bound_in(part: Term) -> int:
-        mask = sum({part.args[at].mask for at, _ in BINDERS.get(part.op, ())})
-        return reduce(or_, [bound_in(arg) for arg in part.args], mask)
+        if part not in masks:
+            own = sum({part.args[at].mask for at, _ in BINDERS.get(part.op, ())})
+            masks[part] = reduce(or_, [bound_in(arg) for arg in part.args], own)
+        return masks[part]
 
     def visit(part: Term, outer: int) -> Term:
         if not bound_in(part):
