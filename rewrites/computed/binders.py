@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
-from functools import reduce
+from functools import cache, reduce
 from operator import or_
 
 from pdfc.rewrites.algebra.facts import Facts
