@@ -87,8 +87,11 @@ def model(cost: str | Callable[[Term], float]) -> Cost:
 
 
 def total_cost(term: Term, cost: Cost) -> float:
-    if cost is not size:
-        return cost(term, ())
+    return summed_cost(term, cost) if cost is size else cost(term, ())
+
+
+def summed_cost(term: Term, cost: Cost) -> float:
+    """For a model that works from the costs of the arguments."""
     costs: dict[Term, float] = {}
     for part in postorder(term):
         costs[part] = cost(part, [costs[arg] for arg in part.args])

@@ -29,7 +29,6 @@ FOLDS = (
     _fold("div", "div", "?a/?b", "(/ a b)", f"{_SMALL} (!= b {_ZERO})"),
     _fold("neg", "neg", "-?a", "(neg a)"),
     _fold("power", "power", "?a^?b", "(pow a b)", f"{_NATURAL_POWER} (!= a {_ZERO})"),
-    _fold("abs", "abs", "abs(?a)", "(abs a)"),
     _fold("floor", "floor", "floor(?a)", "(floor a)"),
     _fold("lt-true", "lt", "?a < ?b", "true", "(< a b)"),
     _fold("lt-false", "lt", "?a < ?b", "false", "(>= a b)"),

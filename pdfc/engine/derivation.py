@@ -113,7 +113,7 @@ class _Finisher:
     def _finish(self, root: Term, of_root: list[Singular]) -> tuple[Rewritten, list[Defect]]:
         done, run = self._done, self.run
         order = list(postorder(root, skip=done))
-        inner_nests = {part.args[1] for part in order if part.op == "total"}
+        inner_nests = {part.args[1] for part in order if part.op == "total" and not part.args[0].type.parts}
         for part in order:
             below = [done[arg] for arg in part.args]
             steps: list[Rewrite] = [s.under(at) for at, ((_, found), _) in enumerate(below) for s in found]
