@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from numbers import Real
 
 from pdfc.errors import UsageError
-from pdfc.syntax.calculus import FORMS
+from pdfc.syntax.calculus import FUNCTIONS
 from pdfc.syntax.printer import own_size
 from pdfc.syntax.terms import INTEGRALS, Term, postorder
 
@@ -15,7 +15,6 @@ from pdfc.syntax.terms import INTEGRALS, Term, postorder
 Cost = Callable[[Term, Sequence[float]], float]
 
 INTEGRAL = 1e6
-_UNEXTRACTABLE = 1e30
 
 # Rough times of one NumPy operation, in additions.
 _TIMES = {
@@ -60,10 +59,19 @@ def speed(term: Term, children: Sequence[float]) -> float:
     return sum(_own_time(part) for part in postorder(term))
 
 
-def without_forms(term: Term, children: Sequence[float]) -> float:
-    """For a derivation: any term is better than one that the compiler's rules have not finished with."""
-    own = _UNEXTRACTABLE if term.op in FORMS and term.op not in ("Pdf", "Dirac") else 1
-    return own + max(children, default=0) * (1 + 1e-9)
+def left_to_derive(term: Term, children: Sequence[float]) -> float:
+    """For a derivation: the less of a program is left the better, and then the less of a list of variables.
+
+    It is an int, so that it stays exact however large the program.
+    """
+    own = (
+        term.args[1].size << 60
+        if term.op == "Density"
+        else term.args[0].depth << 30
+        if term.op in FUNCTIONS
+        else 1
+    )
+    return own + max(children, default=0)
 
 
 MODELS: dict[str, Cost] = {"size": size, "dag": dag, "speed": speed}

@@ -68,15 +68,20 @@ class Trace:
     simplification: Run
 
 
-def compile_program(program: Program, options: Options, explain: bool = False) -> tuple[Compiled, Trace]:
+def compile_program(
+    program: Program, options: Options, explain: bool = False, watch: bool = False
+) -> tuple[Compiled, Trace]:
+    """`explain` and `watch` are those of `Run`."""
     cost = costs.model(options.cost)
     with deep_recursion():
         clock = Report()
         with clock.timing("elaborate"):
             elaborated = elaborate(program)
         result = elaborated.result
-        derivation = derive(elaborated.goal, elaborated.places, list(result), options.rule_set, explain)
-        run = Run(options.rule_set, options.limits, explain)
+        derivation = derive(
+            elaborated.goal, elaborated.places, list(result), options.rule_set, explain, watch
+        )
+        run = Run(options.rule_set, options.limits, explain, watch)
         report = run.report = derivation.run.report
         report.times = clock.times | report.times
         raw, atoms = derivation.density, derivation.atoms if options.atoms else ZERO
@@ -104,7 +109,7 @@ def raw_mass(program: Program) -> Term:
     """The total mass, point masses included, as the compiler gives it: the density of `let _ = e in ()`."""
     with deep_recursion():
         elaborated = elaborate(program, mass_only=True)
-        return derive(elaborated.goal, elaborated.places, [], RuleSet.default(), False).density
+        return derive(elaborated.goal, elaborated.places, [], RuleSet.default()).density
 
 
 def _scope(compiled: Compiled) -> Term:

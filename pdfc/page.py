@@ -8,9 +8,11 @@ from collections.abc import Mapping, Sequence
 from html import escape
 
 from pdfc.comparison import Comparison, Comparisons
+from pdfc.compiled import compile_program
 from pdfc.density import Density
 from pdfc.engine.report import Growth
 from pdfc.errors import Error
+from pdfc.queries.binding import compiling_again
 from pdfc.queries.plotting import pyplot
 from pdfc.queries.typesetting import mathml
 from pdfc.syntax.terms import Term
@@ -65,7 +67,7 @@ def _sections(comparison: Comparison, level: int) -> str:
         "Densities": each({label: _formula(density.expr) for label, density in densities.items()}),
         "Measurements": _table(Table(measures.columns, measures.rows, summary=comparison.facts())),
         "Plot": _plot(comparison),
-        "E-graph growth": each({label: _growth(d.report.growth) for label, d in densities.items()}),
+        "E-graph growth": each({label: _growth(_watched(d)) for label, d in densities.items()}),
         "Rules that matched": _table(_matches(densities)),
     }
     return "\n".join(f"<h{level}>{title}</h{level}>\n{body}" for title, body in sections.items())
@@ -95,6 +97,13 @@ def _plot(comparison: Comparison) -> str:
     pyplot().close(figure)
     source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return f'<img alt="The density over runs of the program" src="{source}">'
+
+
+def _watched(density: Density) -> list[Growth]:
+    """Counting nodes slows a compile down, so it is done in one of its own."""
+    compiled = density._compiled
+    with compiling_again():
+        return compile_program(compiled.program, compiled.options, watch=True)[0].report.growth
 
 
 def _growth(growth: Sequence[Growth]) -> str:

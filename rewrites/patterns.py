@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from functools import lru_cache
 from itertools import islice, product
 
-from pdfc.syntax.terms import Term, make, postorder
+from pdfc.syntax.terms import Term, make, operator_bits, postorder
 
 Bindings = dict[Term, Term]
 
 COMMUTATIVE = frozenset({"add", "mul", "min", "max", "and", "or", "eq", "ne"})
 _MAX_SPELLINGS = 32
+_VARIABLE = operator_bits("var")
 
 
 def is_hole(term: Term) -> bool:
@@ -39,17 +40,21 @@ def spellings(pattern: Term) -> list[Term]:
 def matches(pattern: Term, term: Term, bindings: Bindings | None = None) -> list[Bindings]:
     """Each way in which `term` is an instance of `pattern`, in either order of commutative operands."""
     bindings = bindings or {}
-    if is_hole(pattern):
+    if not pattern.args:
+        if not is_hole(pattern):
+            return [bindings] if pattern is term else []
         if pattern in bindings:
             return [bindings] if bindings[pattern] is term else []
         return [bindings | {pattern: term}] if fits(pattern, term) else []
-    if pattern.op != term.op or not pattern.args:
-        return [bindings] if pattern is term else []
+    if pattern.op != term.op or pattern.ops & ~(term.ops | _VARIABLE):
+        return []
     found = []
     for args in (term.args, term.args[::-1]) if pattern.op in COMMUTATIVE else (term.args,):
         partial = [bindings]
         for part, arg in zip(pattern.args, args, strict=True):
             partial = [extended for earlier in partial for extended in matches(part, arg, earlier)]
+            if not partial:
+                break
         found += partial
     return found
 

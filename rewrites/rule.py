@@ -30,7 +30,7 @@ class PatternRule:
     span: Span | None = field(default=None, compare=False, repr=False)
 
     def __hash__(self) -> int:
-        return hash((self.name, self.left))
+        return hash(self.name)
 
     @property
     def equation(self) -> str:
@@ -115,6 +115,9 @@ class FoldRule:
     equation: str
     result: str
     guards: str = ""
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     def __str__(self) -> str:
         return f"{self.name}: {self.equation}"

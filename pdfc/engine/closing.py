@@ -73,7 +73,7 @@ class Closer:
                 yield partial(self._detour, "split-on-condition", term, facts, open_conditions[0])
             if not entries:
                 yield from self._rewritings(term, facts)
-        elif self._detours < _MAX_DETOURS and term.args[1] is NEG_INF and _has_erf(term):
+        elif self._detours < _MAX_DETOURS and term.args[1] is NEG_INF and term.uses("erf"):
             # The terms of a sum that diverge apart can only be brought together in a tail to the right.
             yield partial(
                 self._detour, "change-variable", term, facts, len(changes_of_variable(term, facts)) - 1
@@ -211,10 +211,6 @@ def _degenerate_cases(term: Term, facts: Facts) -> list[Term]:
             if not isinstance(low, float) and low < high <= low + _FEW_VALUES:
                 cases.append(make("eq", variable, num(low)))
     return cases
-
-
-def _has_erf(term: Term) -> bool:
-    return any(part.op == "erf" for part in postorder(term))
 
 
 def _is_product(term: Term) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pdfc.engine.pieces import Pieces
 from pdfc.engine.proofs import Rewrite
@@ -17,11 +17,15 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.computed.binders import nest_of
 from pdfc.rewrites.computed.change_of_variables import Singular, UnsolvedError
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.calculus import FORMS
-from pdfc.syntax.terms import BINDERS, ZERO, Term, postorder, product, summed
+from pdfc.syntax.calculus import FORMS, FUNCTIONS
+from pdfc.syntax.terms import BINDERS, ZERO, Term, operator_bits, postorder, product, summed
 
 # Compiling is not simplifying: its work is bounded by the size of the program, not by a budget.
 _MAX_NODES = 500_000
+# How many levels of a program one e-graph holds.
+_WINDOW = 60
+_FUNCTIONS = operator_bits(*FUNCTIONS)
+_UNFINISHED = FORMS.keys() - {"Pdf", "Dirac"}
 
 
 @dataclass(frozen=True)
@@ -45,19 +49,21 @@ class Derivation:
 
 
 def derive(
-    goal: Term, places: Mapping[Term, Span], generic: list[Term], rules: RuleSet, explain: bool
+    goal: Term,
+    places: Mapping[Term, Span],
+    generic: list[Term],
+    rules: RuleSet,
+    explain: bool = False,
+    watch: bool = False,
 ) -> Derivation:
     """Rewrite `goal`, a `Density`, into the density language. `places` has the spans of its subterms."""
     limits = Limits(nodes=_MAX_NODES, iterations=100 + 4 * sum(1 for _ in postorder(goal)), steps=10**12)
-    run = Run(rules, limits, explain)
+    run = Run(rules, limits, explain, watch)
     with run.report.timing("derive"):
-        problem = Problem([goal], run.plan.compile, Facts(), limits, costs.without_forms)
-        term = run.take(run.saturate(problem, checked=False)[0])
-        if run.report.stop_reason is not StopReason.SATURATED:
-            raise LimitError(
-                f"The derivation of the density ran into its {run.report.stop_reason}.",
-                advice="The program is too large, or a rule of your own rewrites `Density` without end.",
-            )
+        if run.plan.builtin_compiler and not explain:
+            term = _in_windows(goal, run)
+        else:
+            term = run.take(_saturated(_problem([goal], run), run)[0])
         _refuse_unfinished(term, places)
         derivation = Derivation(run)
         facts = Pieces(run).scope()
@@ -67,8 +73,55 @@ def derive(
     return derivation
 
 
+def _saturated(problem: Problem, run: Run) -> list[Rewritten]:
+    results = run.saturate(problem, checked=False)
+    if run.report.stop_reason is not StopReason.SATURATED:
+        raise LimitError(
+            f"The derivation of the density ran into its {run.report.stop_reason}.",
+            advice="The program is too large, or a rule of your own rewrites `Density` without end.",
+        )
+    return results
+
+
+def _problem(roots: list[Term], run: Run) -> Problem:
+    return Problem(roots, run.plan.compile, Facts(), run.limits, costs.left_to_derive)
+
+
+def _in_windows(term: Term, run: Run) -> Term:
+    """What one e-graph would give, in linear time: there each of a chain's many iterations visits every node."""
+    while term.ops & _FUNCTIONS:
+        roots = _outermost_functions(term)
+        problem = replace(_problem(roots, run), opaque=_out_of_sight(roots), terminating=True)
+        derived = run.replace_parts(term, dict(zip(roots, _saturated(problem, run), strict=True)), _FUNCTIONS)
+        if derived is term:
+            break
+        term = derived
+    return term
+
+
+def _outermost_functions(term: Term) -> list[Term]:
+    seen, waiting = {term}, [term]
+    for part in waiting:
+        for arg in () if part.op in FUNCTIONS else part.args:
+            if arg.ops & _FUNCTIONS and arg not in seen:
+                seen.add(arg)
+                waiting.append(arg)
+    return [part for part in waiting if part.op in FUNCTIONS]
+
+
+def _out_of_sight(roots: list[Term]) -> set[Term]:
+    """The forms below the window, and the other terms, which the built-in rules only carry along."""
+    seen, level = set(roots), set(roots)
+    for _ in range(_WINDOW):
+        level = {arg for part in level if part.op in FORMS for arg in part.args if arg.args} - seen
+        if not level:
+            break
+        seen |= level
+    return level | {part for part in seen if part.op not in FORMS}
+
+
 def _refuse_unfinished(term: Term, places: Mapping[Term, Span]) -> None:
-    stuck = [part for part in postorder(term) if part.op in FORMS and part.op not in ("Pdf", "Dirac")]
+    stuck = [part for part in postorder(term, using=operator_bits(*_UNFINISHED)) if part.op in _UNFINISHED]
     for part in [*(part for part in stuck if part.op == "Density"), *stuck]:
         form = part.args[1] if part.op == "Density" else part
         raise UnsupportedError(

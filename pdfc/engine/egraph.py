@@ -7,10 +7,13 @@ from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
+from string import digits
 from typing import Any
 
 from pdfc.engine.encoding import (
     ARITIES,
+    BINDINGS,
     CONSTRUCTORS,
     SCHEMA,
     Encoder,
@@ -25,10 +28,30 @@ from pdfc.engine.encoding import (
 from pdfc.extract.graph import ENode, Graph
 from pdfc.rewrites.patterns import Bindings, holes
 from pdfc.rewrites.rule import FoldRule, PatternRule
-from pdfc.syntax.terms import Term, make, num, postorder
+from pdfc.syntax.terms import Term, make, num, operator_bits, postorder
 
-# Rules that are loaded, and run, together.
-Block = tuple[PatternRule | FoldRule, ...]
+_VARIABLE, _LITERALS = operator_bits("var"), operator_bits("num", "true", "false")
+
+
+class Block(tuple[PatternRule | FoldRule, ...]):
+    """Rules that are loaded, and run, together."""
+
+    @cached_property
+    def needs(self) -> list[int]:
+        """For each rule, the bits of the operators that a graph must have for it to match."""
+        return [
+            rule.left.ops & ~_VARIABLE if isinstance(rule, PatternRule) else operator_bits(rule.op, "num")
+            for rule in self
+        ]
+
+    @cached_property
+    def brings(self) -> dict[str, int]:
+        """The bits of the operators that each rule, by name, may add to a graph."""
+        return {rule.name: rule.right.ops if isinstance(rule, PatternRule) else _LITERALS for rule in self}
+
+    def __hash__(self) -> int:
+        return hash((len(self), self[0]))
+
 
 _OPS = {constructor: op for op, constructor in CONSTRUCTORS.items()}
 # egglog never forgets a rule or a class number, so a graph is replaced after this much use.
@@ -40,7 +63,10 @@ class _Loaded:
     name: str
     spellings: list[tuple[PatternRule | FoldRule, Spelling]]
     text: str
-    run: Any
+    # The most nodes that one match adds.
+    growth: int
+    # The parsed command for each number of iterations.
+    runs: dict[int, Any] = field(default_factory=dict)
     log: Any = None
 
 
@@ -55,8 +81,12 @@ class Reading:
 
 @dataclass
 class Outcome:
+    """Of the last iteration that ran: whether it `changed` the graph. `added` bounds the new nodes of all."""
+
     changed: bool = False
     asked: bool = False
+    iterations: int = 1
+    added: int = 0
     matches: Counter[str] = field(default_factory=Counter)
 
 
@@ -71,7 +101,10 @@ class EGraph:
         self._rules: list[PatternRule | FoldRule] = []
         self._numbers: dict[PatternRule | FoldRule, int] = {}
         self._uses = 0
+        # The bits of all operators that the graph may hold.
+        self._operators = 0
         self._encoder = Encoder()
+        self._reading: Reading | None = None
         # The commands of the present use, where they are wanted as a program.
         self.transcript: list[str] | None = None
         self._execute(SCHEMA + clearing_rules())
@@ -85,16 +118,19 @@ class EGraph:
             self._egglog.run_program(*self._egglog.parse_program(line))
 
     def _command(self, text: str) -> None:
+        self._reading = None
         if self.transcript is not None:
             self.transcript.append(text)
         self._execute(text)
 
     def begin(self, roots: Sequence[Term], opaque: Container[Term] = ()) -> None:
-        self._encoder = Encoder(opaque)
+        self._encoder, self._operators = Encoder(opaque), 0
         self._load(roots, "".join(f"(Root {index} {{}})\n" for index in range(len(roots))))
 
     def _load(self, terms: Sequence[Term], template: str) -> None:
         texts, definitions = self._encoder.encode(terms)
+        for term in terms:
+            self._operators |= term.ops
         self._command(definitions + template.format(*texts) + ("(run link 1)\n" if definitions else ""))
 
     def unite(self, a: Term, b: Term) -> None:
@@ -126,28 +162,37 @@ class EGraph:
                 for at, (rule, spelling) in enumerate(spellings)
             )
             self._execute(text)
-            loaded = self._blocks[block] = _Loaded(
-                name, spellings, text, self._egglog.parse_program(f"(run {name} 1)")
-            )
+            growth = max(r.left.size + r.right.size if isinstance(r, PatternRule) else 1 for r in block)
+            loaded = self._blocks[block] = _Loaded(name, spellings, text, growth)
             for rule in block:
                 sides = postorder(rule.right) if isinstance(rule, PatternRule) else ()
                 self._rule_variables |= {(t.value, str(t.type)): t for t in sides if t.op == "var"}
         return loaded
 
-    def run(self, block: Block, outcome: Outcome) -> None:
-        """One iteration of the rules of a block."""
+    def run(self, block: Block, outcome: Outcome, iterations: int = 1) -> None:
+        """Iterations of the rules of a block, up to the first that changes nothing."""
+        if all(needed & ~self._operators for needed in block.needs):
+            return
         loaded = self._loaded(block)
+        command = f"(run {loaded.name} {iterations})\n"
         if self.transcript is not None:
-            self.transcript += [loaded.text] * (loaded.text not in self.transcript) + [
-                f"(run {loaded.name} 1)\n"
-            ]
-        report = self._egglog.run_program(*loaded.run)[0].report
-        outcome.changed |= report.updated
-        for label, count in report.num_matches_per_rule.items() if report.updated else ():
+            self.transcript += [loaded.text] * (loaded.text not in self.transcript) + [command]
+        if iterations not in loaded.runs:
+            loaded.runs[iterations] = self._egglog.parse_program(command)
+        report = self._egglog.run_program(*loaded.runs[iterations])[0].report
+        if not report.updated:
+            return
+        self._reading = None
+        outcome.iterations = len(report.iterations) if iterations > 1 else 1
+        outcome.changed |= outcome.iterations == iterations
+        for label, count in report.num_matches_per_rule.items():
             if count and label.startswith("? "):
                 outcome.asked = True
             elif count:
-                outcome.matches[label.partition(" ")[0]] += count
+                name = label.partition(" ")[0]
+                self._operators |= block.brings[name]
+                outcome.matches[name] += count
+                outcome.added += count * loaded.growth
 
     def log(self, block: Block) -> None:
         """Record what the next iteration of a block will match, and change nothing."""
@@ -161,6 +206,7 @@ class EGraph:
             )
             self._execute(f"(ruleset {name})\n" + "".join(rules))
             loaded.log = self._egglog.parse_program(f"(run {name} 1)")
+        self._reading = None
         self._egglog.run_program(*loaded.log)
 
     @property
@@ -173,30 +219,35 @@ class EGraph:
         )
 
     def read(self) -> Reading:
+        if self._reading is None:
+            self._reading = self._read()
+        return self._reading
+
+    def _read(self) -> Reading:
         egglog = self._egglog
         tables = {name: rows for name, table in egglog.freeze().functions.items() if (rows := table.rows)}
         classes: dict[Any, int] = {}
 
-        def eclass(value: Any) -> int:
-            return classes.setdefault(value, len(classes))
-
+        number = classes.setdefault
         nodes = []
         for name, rows in tables.items():
             op = _OPS.get(name)
-            for found in rows if op or name in ("Num", "Var") else ():
-                if op and ARITIES[op]:
-                    nodes.append(
-                        ENode(op, tuple([eclass(value) for value in found.inputs]), eclass(found.output))
-                    )
-                else:
+            if op and ARITIES[op]:
+                for found in rows:
+                    children = tuple([number(value, len(classes)) for value in found.inputs])
+                    nodes.append(ENode(op, children, number(found.output, len(classes))))
+            elif op or name in ("Num", "Var"):
+                for found in rows:
                     leaf = make(op) if op else self._leaf(name, found.inputs)
-                    nodes.append(ENode(leaf.op, (), eclass(found.output), leaf))
+                    nodes.append(ENode(leaf.op, (), number(found.output, len(classes)), leaf))
+        relations: dict[str, list[tuple[int, tuple[int, ...]]]] = {}
+        for name in ("Root", *BINDINGS):
+            for found in tables.get(name, ()):
+                first, *rest = found.inputs
+                values = tuple([classes[value] for value in rest])
+                relations.setdefault(name.rstrip(digits), []).append((egglog.value_to_i64(first), values))
         roots, asks, holds, applied = (
-            [
-                (egglog.value_to_i64(found.inputs[0]), tuple(map(eclass, found.inputs[1:])))
-                for found in tables.get(name, ())
-            ]
-            for name in ("Root", "Asks", "Holds", "Applied")
+            relations.get(kind, []) for kind in ("Root", "Asks", "Holds", "Applied")
         )
         held = set(holds)
         return Reading(
@@ -214,7 +265,7 @@ class EGraph:
     def reset(self) -> bool:
         """Empty the graph; say whether it is worth using again."""
         self._uses += 1
-        self.transcript = None
+        self.transcript = self._reading = None
         self._egglog.run_program(*self._clear)
         return self._uses < _MAX_USES and len(self._blocks) < _MAX_BLOCKS
 

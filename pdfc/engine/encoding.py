@@ -26,8 +26,9 @@ CONSTRUCTORS = {op: f"Form{op}" if op in FORMS else f"E{op.title().replace('_', 
 # Deep text overflows egglog's stack, and its type checker is slow on large commands.
 _MAX_INLINE_SIZE, _MAX_INLINE_DEPTH, _MAX_SHARED_SIZE = 150, 40, 12
 
-# A row of bindings is a rule's number and the values of its pattern variables, padded to this many.
-WIDTH = 16
+# A row of bindings is a rule's number and the values of its pattern variables, padded to one of these widths.
+_NARROW, _WIDE = 3, 16
+BINDINGS = {f"{kind}{width}": width for kind in ("Asks", "Holds", "Applied") for width in (_NARROW, _WIDE)}
 
 # Root i is the i-th term of interest. Part i stands for a subterm that is loaded once and used by number.
 # A rule with conditions Asks about its bindings, which it Holds for once the analyses have proved them.
@@ -36,19 +37,21 @@ SCHEMA = (
     "(datatype E (Num BigRat) (Var String String) (Part i64))\n"
     + "".join(f"(constructor {CONSTRUCTORS[op]} ({' '.join('E' * n)}) E)\n" for op, n in ARITIES.items())
     + "(relation Root (i64 E))\n(relation Defines (i64 E))\n"
-    + "".join(f"(relation {name} (i64{' E' * WIDTH}))\n" for name in ("Asks", "Holds", "Applied"))
+    + "".join(f"(relation {name} (i64{' E' * width}))\n" for name, width in BINDINGS.items())
     + '(ruleset link)\n(rule ((Defines i e)) ((union (Part i) e)) :ruleset link :name "link")\n'
 )
 
 TABLES = {CONSTRUCTORS[op]: arity for op, arity in ARITIES.items()} | {
     **dict.fromkeys(("Num", "Part"), 1),
     **dict.fromkeys(("Var", "Root", "Defines"), 2),
-    **dict.fromkeys(("Asks", "Holds", "Applied"), 1 + WIDTH),
+    **{name: 1 + width for name, width in BINDINGS.items()},
 }
 
 
-def row(table: str, number: int, values: Sequence[str]) -> str:
-    return f"({table} {number} {' '.join(values)}{' (EUnit)' * (WIDTH - len(values))})"
+def row(kind: str, number: int, values: Sequence[str], padding: str = " (EUnit)") -> str:
+    width = _NARROW if len(values) <= _NARROW else _WIDE
+    spare = "".join([padding.format(at) for at in range(width - len(values))])
+    return f"({kind}{width} {number} {' '.join(values)}{spare})"
 
 
 def clearing_rules() -> str:
@@ -167,8 +170,8 @@ def spell(rule: PatternRule | FoldRule) -> list[Spelling]:
         left = make(rule.op, *[var(f"?{letter}") for letter in letters])
         return [Spelling(left, f"{source} {rule.guards}", source, target, (*operands, target))]
     names = {hole: f"v{index}" for index, hole in enumerate(holes(rule.left))}
-    if len(names) > WIDTH:
-        raise LimitError(f"The rule `{rule.name}` has more than {WIDTH} pattern variables.", rule.span)
+    if len(names) > _WIDE:
+        raise LimitError(f"The rule `{rule.name}` has more than {_WIDE} pattern variables.", rule.span)
     for part in postorder(rule.left):
         if part.op == "total" and part.args[0].type.kind in ("bool", "int", "real", "unit"):
             names[part.args[0]] = f'(Var name{len(names)}{part.depth} "{part.args[0].type}")'
@@ -215,8 +218,7 @@ def _pattern(term: Term, names: dict[Term, str], equalities: list[str] | None = 
 def _query(rule: PatternRule | FoldRule, spelling: Spelling, number: int) -> str:
     if not asked_conditions(rule):
         return spelling.query
-    spare = "".join(f" spare{at}" for at in range(WIDTH - len(spelling.values)))
-    return f"(Holds {number} {' '.join(spelling.values)}{spare}) {spelling.query}"
+    return f"{row('Holds', number, spelling.values, ' spare{}')} {spelling.query}"
 
 
 def rule_text(rule: PatternRule | FoldRule, spelling: Spelling, number: int, label: str, ruleset: str) -> str:

@@ -8,29 +8,21 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import ARITHMETIC
 from pdfc.rewrites.patterns import Bindings, matches
 from pdfc.rewrites.rule import PatternRule
-from pdfc.syntax.terms import BINDERS, Term, postorder
+from pdfc.syntax.terms import BINDERS, Term, operator_bits
 
 _MAX_ROUNDS = 40
-_NO_FUNCTIONS = ARITHMETIC | {"var", "pi", "inf", "bracket", "lt", "le", "true", "false", "unit"}
+_FUNCTIONS = ~operator_bits(*ARITHMETIC, "var", "pi", "inf", "bracket", "lt", "le", "true", "false", "unit")
 
 
 class Functions:
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._holds_functions: dict[Term, bool] = {}
         self._opened: dict[tuple[Term, Facts], Rewritten | None] = {}
         self._identities: dict[tuple[Term, Facts], Term] = {}
 
-    def _has_functions(self, term: Term) -> bool:
-        found = self._holds_functions.get(term)
-        if found is None:
-            found = term.op not in _NO_FUNCTIONS or any([self._has_functions(arg) for arg in term.args])
-            self._holds_functions[term] = found
-        return found
-
     def identities(self, term: Term, facts: Facts) -> Term:
         """For computed rules, which count what this does as part of their own step."""
-        if not self._has_functions(term):
+        if not term.ops & _FUNCTIONS:
             return term
         key = (term, facts.owner(term.mask))
         if key not in self._identities:
@@ -60,9 +52,10 @@ class Functions:
         parts: dict[Term, Rewritten] = {}
         instances: dict[Term, tuple[PatternRule, Term, Bindings]] = {}
         seen, stack = set(), [term]
+        wanted = _FUNCTIONS if group is None else self.run.plan.operators_of[group]
         while stack:
             part = stack.pop()
-            if part in seen or not self._has_functions(part):
+            if part in seen or not part.ops & wanted:
                 continue
             seen.add(part)
             key = (part, facts.owner(part.mask))
@@ -82,7 +75,7 @@ class Functions:
         for part, result in zip(instances, self.run.fire(list(instances.values()), facts), strict=True):
             if result[0] is not part:
                 parts[part] = self._opened[part, facts.owner(part.mask)] = result
-        return self.run.replace_parts(term, parts) if parts else term
+        return self.run.replace_parts(term, parts, wanted) if parts else term
 
     def _instance(
         self, term: Term, facts: Facts, group: str | None
@@ -94,9 +87,7 @@ class Functions:
         return None
 
     def _computed(self, term: Term, facts: Facts) -> Rewritten | None:
-        if (term.op == "exp" or (term.op == "power" and term.args[0].op == "num")) and any(
-            part.op == "ln" for part in postorder(term)
-        ):
+        if (term.op == "exp" or (term.op == "power" and term.args[0].op == "num")) and term.uses("ln"):
             name = "isolate-logarithms"
         elif term.op == "floor" or (term.op in ("gamma", "ln") and not term.mask):
             name = "fold-function"

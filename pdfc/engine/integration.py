@@ -187,9 +187,7 @@ class Integrator:
             return self._unrolled(term, facts) or term
         result, steps = run.capture(lambda: self._between_bounds(term, facts))
         result = result or term
-        awkward = result.integrals >= term.integrals or any(
-            part.op in ("floor", "digamma", "betainc", "gammainc") for part in postorder(result)
-        )
+        awkward = result.integrals >= term.integrals or result.uses("floor", "digamma", "betainc", "gammainc")
         if (
             points is not None
             and awkward

@@ -9,7 +9,7 @@ from pdfc.engine.run import Run
 from pdfc.rewrites.algebra.cases import guarded_by
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.computed.enumeration import MAX_POINTS
-from pdfc.syntax.terms import Term, factors_of, postorder
+from pdfc.syntax.terms import Term, factors_of
 
 Work = Callable[[Term, Facts], Term]
 
@@ -31,7 +31,7 @@ class Pieces:
         while True:
             # Projections go first: substituted as they are, they would carry both parts into the whole body.
             opened = self.functions.open(term, facts, "pair")
-            if any(part.op == "let" for part in postorder(opened)):
+            if opened.uses("let"):
                 opened = self.run.apply("substitute", opened, facts) or opened
             if opened is term:
                 return term

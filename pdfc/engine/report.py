@@ -33,6 +33,7 @@ class Report:
     """`stop_reason` is the first budget that ran out, if any did. `nodes` is the size of the largest e-graph.
 
     `times` has the seconds of each phase, and `matches` the count of each rule that matched.
+    `growth` is filled only for the page of a comparison.
     """
 
     stop_reason: StopReason = StopReason.SATURATED

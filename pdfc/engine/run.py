@@ -13,17 +13,18 @@ from pdfc.extract.checks import fault_in
 from pdfc.limits import INTEGRALS_PER_BUDGET, Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import ARITHMETIC
-from pdfc.rewrites.patterns import Bindings, instantiate
+from pdfc.rewrites.patterns import Bindings, instantiate, is_hole
 from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.syntax.calculus import FORMS
-from pdfc.syntax.terms import INTEGRALS, Term, postorder
+from pdfc.syntax.terms import INTEGRALS, Term, operator_bits, postorder
 
 # A new term and the rewrites that lead to it.
 Rewritten = tuple[Term, Sequence[Rewrite]]
 
 # What one step costs at most, so that a term with much sharing is not charged as if it were a tree.
 _MAX_STEP_COST = 200
+_OPENING = ("function", "pair")
 
 
 class Plan:
@@ -40,8 +41,9 @@ class Plan:
         logarithmic = [r for r in patterns if r.group == "logspace"]
         others = [r for r in patterns if r not in compiling and r.group != "logspace"]
         self.own = [rule for rule in others if rule not in builtin]
-        self.compile: list[Block] = [tuple(compiling)] if compiling else []
-        self.logspace: list[Block] = [tuple(logarithmic)] if logarithmic else []
+        self.compile: list[Block] = [Block(compiling)] if compiling else []
+        self.builtin_compiler = all(rule in builtin for rule in compiling)
+        self.logspace: list[Block] = [Block(logarithmic)] if logarithmic else []
         equations = [r for r in others if isinstance(r, PatternRule)]
         # A user's entry comes first, and those that bring in an incomplete gamma or beta function last.
         self.last_resorts = {
@@ -53,8 +55,11 @@ class Plan:
         )
         self.opening: dict[str, list[PatternRule]] = {}
         for rule in equations:
-            if rule.group in ("function", "pair") and rule not in self.own:
+            if rule.group in _OPENING and rule not in self.own:
                 self.opening.setdefault(rule.left.op, []).append(rule)
+        self.operators_of = {
+            group: operator_bits(*(r.left.op for r in equations if r.group == group)) for group in _OPENING
+        }
         self.general = _blocks((r for r in others if r in self.own or r not in self.table), self.own)
         # The operators that make it worth saturating a factor again under its guard.
         self.conditional = {
@@ -81,7 +86,7 @@ def _blocks(rules: Iterable[PatternRule | FoldRule], own: Sequence[PatternRule |
     groups: dict[object, list[PatternRule | FoldRule]] = {}
     for rule in rules:
         groups.setdefault(rule if rule in own else rule.group, []).append(rule)
-    return [tuple(group) for group in groups.values()]
+    return [Block(group) for group in groups.values()]
 
 
 @lru_cache(maxsize=16)
@@ -90,12 +95,15 @@ def plan_of(rules: RuleSet) -> Plan:
 
 
 class Run:
-    """With `explain`, `trail` holds every rewrite made so far, and `saturations` every e-graph."""
+    """With `explain`, `trail` holds every rewrite made so far, and `saturations` every e-graph.
 
-    def __init__(self, rules: RuleSet, limits: Limits, explain: bool = False) -> None:
+    With `watch`, the report has the growth of the e-graphs.
+    """
+
+    def __init__(self, rules: RuleSet, limits: Limits, explain: bool = False, watch: bool = False) -> None:
         self.plan = plan_of(rules)
         self.limits = limits
-        self.explain = explain
+        self.explain, self.watch = explain, watch
         self.report = Report()
         self.trail: list[Rewrite] = []
         self.saturations: list[Saturation] = []
@@ -134,11 +142,11 @@ class Run:
 
     def saturate(self, problem: Problem, checked: bool = True) -> list[Rewritten]:
         """The best term for each root. With `checked`, one that is ill typed or ill scoped is not taken."""
-        result = saturate(problem, self.explain)
+        result = saturate(problem, self.explain, self.watch)
         report = self.report
         report.graphs += 1
-        report.iterations += len(result.sizes)
-        report.nodes = max([report.nodes, *result.sizes])
+        report.iterations += result.iterations
+        report.nodes = max(report.nodes, len(result.graph.nodes))
         report.growth += [Growth(report.phase, report.graphs, size) for size in result.sizes]
         report.stop(result.stop_reason)
         for name, count in sorted(result.matches.items()):
@@ -156,10 +164,11 @@ class Run:
         roots = [instance for _, instance, _ in instances]
         if not instances or not self.afford(10 * len(instances)):
             return [(root, ()) for root in roots]
-        bound = {value for _, _, bindings in instances for value in bindings.values() if value.size > 1}
+        values = (value for _, _, bindings in instances for value in bindings.values())
+        bound = {value for value in values if value.args or value.op == "num"}
         problem = Problem(
             roots,
-            list(dict.fromkeys((rule,) for rule, _, _ in instances)),
+            list(dict.fromkeys(Block([rule]) for rule, _, _ in instances)),
             facts,
             self.limits,
             proved=[(rule, bindings) for rule, _, bindings in instances],
@@ -191,11 +200,11 @@ class Run:
             term if new is args[position] else term.with_args([*args[:position], new, *args[position + 1 :]])
         )
 
-    def replace_parts(self, term: Term, parts: Mapping[Term, Rewritten]) -> Term:
-        """Replace the outermost occurrences of some subterms."""
+    def replace_parts(self, term: Term, parts: Mapping[Term, Rewritten], using: int = -1) -> Term:
+        """Replace the outermost occurrences of some subterms, each of which has an operator of `using`."""
         done = dict(parts)
-        for part in postorder(term, skip=parts):
-            args = [done[arg] for arg in part.args]
+        for part in postorder(term, skip=parts, using=using):
+            args = [done.get(arg) or (arg, ()) for arg in part.args]
             steps = (
                 [step.under(at) for at, (_, found) in enumerate(args) for step in found]
                 if self.explain
@@ -206,10 +215,12 @@ class Run:
 
 
 def _spelled_out(instances: Sequence[tuple[PatternRule, Term, Bindings]]) -> set[Term]:
-    """The subterms that the left side of some rule looks into."""
+    """The subterms that the left side of some rule, or a condition that egglog checks, looks into."""
     found = set()
     for rule, _, bindings in instances:
-        for part in postorder(rule.left):
-            if part.args:
-                found.add(instantiate(part, bindings))
+        found |= {instantiate(part, bindings) for part in postorder(rule.left) if not is_hole(part)}
+        tested = [
+            hole for condition in rule.conditions if condition.op == "number" for hole in condition.args
+        ]
+        found |= {instantiate(hole, bindings) for hole in tested}
     return found

@@ -23,6 +23,8 @@ from pdfc.syntax.terms import Term, postorder
 
 # A block that matches more than this in one iteration rests, for longer each time.
 _MATCH_LIMIT = 1000
+# Iterations in one call of egglog, for a small graph under rules that are known to end.
+_STRIDE = 12
 
 
 class Known(NamedTuple):
@@ -40,6 +42,7 @@ class Problem:
     `equal` has the results of computed rules, which are united first, and `proved` the bindings for which
     a rule's conditions are known to hold. With `directed`, there is one iteration, and a root is
     extracted as itself only if no rule fired. The e-graph does not look inside an `opaque` term.
+    A `terminating` problem has one block, of rules that need no analysis and grow the graph slowly.
     """
 
     roots: Sequence[Term]
@@ -52,27 +55,30 @@ class Problem:
     opaque: Container[Term] = ()
     directed: bool = False
     stop_when_roots_meet: bool = False
+    terminating: bool = False
 
 
 @dataclass
 class Saturation:
-    """`best` has the cheapest term for each root, and `sizes` the number of nodes after each iteration.
+    """`best` has the cheapest term for each root.
 
-    `proofs`, from each root to its best term, and `program`, the run as egglog text, are there on request.
+    There on request are `sizes`, the number of nodes after each iteration; `proofs`, from each root to its
+    best term; and `program`, the run as egglog text.
     """
 
     best: list[Term] = field(default_factory=list)
     graph: Graph = field(default_factory=lambda: Graph((), ()))
     stop_reason: StopReason = StopReason.SATURATED
+    iterations: int = 0
     sizes: list[int] = field(default_factory=list)
     matches: Counter[str] = field(default_factory=Counter)
     proofs: list[list[Rewrite]] = field(default_factory=list)
     program: list[str] = field(default_factory=list)
 
 
-def saturate(problem: Problem, explain: bool = False) -> Saturation:
+def saturate(problem: Problem, explain: bool = False, watch: bool = False) -> Saturation:
     with empty_egraph() as egraph:
-        loop = _Loop(problem, egraph, ProofForest() if explain else None)
+        loop = _Loop(problem, egraph, ProofForest() if explain else None, watch)
         result = loop.run()
     if clash := _clash(result.graph):
         if loop.forest is None:
@@ -82,11 +88,8 @@ def saturate(problem: Problem, explain: bool = False) -> Saturation:
             f"The rules made {clash[0]} equal to {clash[1]}, so one of these is wrong: {', '.join(suspects)}.",
             advice="`pdfc rules check` looks for a counterexample to each rule.",
         )
-    preferred = (
-        set(postorder(*problem.roots, *(step.target for step in problem.equal)))
-        if not problem.directed
-        else ()
-    )
+    given = () if problem.directed else (*problem.roots, *(step.target for step in problem.equal))
+    preferred = set(postorder(*given, skip=problem.opaque))
     terms = cheapest(result.graph, problem.cost, preferred, problem.roots if problem.directed else ())
     result.best = [terms[root] for root in result.graph.roots]
     if loop.forest is not None:
@@ -99,16 +102,18 @@ def holds(rule: PatternRule, bindings: Bindings, facts: Facts) -> bool:
     return all(decide(instantiate(condition, bindings), facts) for condition in rule.all_conditions)
 
 
-def any_rule_applies(rules: Mapping[str, Sequence[PatternRule | FoldRule]], term: Term, facts: Facts) -> bool:
-    """If none does, the e-graph of the term is saturated as it is, and need not be built."""
+def applications(
+    rules: Mapping[str, Sequence[PatternRule | FoldRule]], term: Term, facts: Facts
+) -> list[tuple[PatternRule | FoldRule, Bindings]]:
+    """If there are none, the e-graph of the term is saturated as it is, and need not be built."""
+    found: list[tuple[PatternRule | FoldRule, Bindings]] = []
     for part in postorder(term):
         for rule in rules.get(part.op, ()):
             if isinstance(rule, FoldRule):
-                if all(arg.op == "num" for arg in part.args):
-                    return True
-            elif any(holds(rule, bindings, facts) for bindings in matches(rule.left, part)):
-                return True
-    return False
+                found += [(rule, {})] if part.args[0].op == "num" == part.args[-1].op else []
+            else:
+                found += [(rule, match) for match in matches(rule.left, part) if holds(rule, match, facts)]
+    return found
 
 
 def _clash(graph: Graph) -> tuple[Term, Term] | None:
@@ -123,8 +128,8 @@ def _clash(graph: Graph) -> tuple[Term, Term] | None:
 
 
 class _Loop:
-    def __init__(self, problem: Problem, egraph: EGraph, forest: ProofForest | None) -> None:
-        self.problem, self.egraph, self.forest = problem, egraph, forest
+    def __init__(self, problem: Problem, egraph: EGraph, forest: ProofForest | None, watch: bool) -> None:
+        self.problem, self.egraph, self.forest, self.watch = problem, egraph, forest, watch
         self.result = Saturation()
         self.resting_until: dict[int, int] = {}
         self.rests: Counter[int] = Counter()
@@ -133,35 +138,38 @@ class _Loop:
         problem, egraph, result = self.problem, self.egraph, self.result
         if self.forest is not None:
             egraph.transcript = result.program
-        egraph.begin(problem.roots, problem.opaque)
+        # A normal form is the longest spelling, so the first other one stands in for it.
+        loaded = {step.source: step.target for step in reversed(problem.equal)}
+        egraph.begin([loaded.get(root, root) for root in problem.roots], problem.opaque)
         egraph.allow(problem.proved)
         for step in problem.equal:
-            egraph.unite(step.source, step.target)
+            if step.target is not loaded[step.source]:
+                egraph.unite(loaded[step.source], step.target)
             if self.forest is not None:
                 self.forest.record(*step)
         result.stop_reason = self._iterate()
         result.graph = egraph.read().graph
-        if problem.directed and result.stop_reason is StopReason.SATURATED:
-            result.sizes.append(len(result.graph.nodes))
         return result
 
     def _iterate(self) -> StopReason:
-        problem, result = self.problem, self.result
-        previous = size = self.egraph.loaded_nodes
-        for iteration in range(problem.limits.iterations):
-            # An iteration cannot be interrupted, so none starts that would, at this rate, end far past the limit.
-            if size > problem.limits.nodes or (
-                size > _MATCH_LIMIT and size * size > 4 * previous * problem.limits.nodes
-            ):
+        problem, result, egraph = self.problem, self.result, self.egraph
+        # Counting nodes costs as much as an iteration, so `size` is an upper bound until it matters.
+        counted = previous = size = egraph.loaded_nodes
+        while result.iterations < problem.limits.iterations:
+            if result.iterations and self._overshoots(size, counted):
+                counted = size = egraph.size()
+            if self._overshoots(size, min(previous, size)):
                 return StopReason.NODE_LIMIT
-            outcome, rested = self._step(iteration)
-            result.matches += outcome.matches
+            hurries = problem.terminating and size < _MATCH_LIMIT and not (self.watch or self.forest)
+            outcome, rested = self._step(result.iterations, _STRIDE if hurries else 1)
+            result.iterations += outcome.iterations
+            result.matches.update(outcome.matches)
+            previous, size = size, size + outcome.added
+            result.sizes += [egraph.size()] if self.watch else []
             if problem.directed:
                 return StopReason.SATURATED
-            previous, size = size, self.egraph.size() if outcome.changed or not iteration else size
-            result.sizes.append(size)
-            answered = outcome.asked and self._answer(self.egraph.read())
-            if problem.stop_when_roots_meet and len(set(self.egraph.read().graph.roots)) == 1:
+            answered = outcome.asked and self._answer(egraph.read())
+            if problem.stop_when_roots_meet and len(set(egraph.read().graph.roots)) == 1:
                 return StopReason.SATURATED
             if not outcome.changed and not answered:
                 if not rested:
@@ -169,8 +177,13 @@ class _Loop:
                 self.resting_until.clear()
         return StopReason.ITERATION_LIMIT
 
-    def _step(self, iteration: int) -> tuple[Outcome, bool]:
-        total, rested = Outcome(), False
+    def _overshoots(self, size: int, previous: int) -> bool:
+        """An iteration cannot be interrupted, so none starts that would, at this rate, end far past the limit."""
+        limit = self.problem.limits.nodes
+        return size > limit or (size > _MATCH_LIMIT and size * size > 4 * previous * limit)
+
+    def _step(self, iteration: int, stride: int) -> tuple[Outcome, bool]:
+        total, rested, matched = Outcome(), False, 0
         for index, block in enumerate(self.problem.blocks):
             if self.resting_until.get(index, 0) > iteration:
                 rested = True
@@ -178,12 +191,9 @@ class _Loop:
             if self.forest is not None:
                 self.egraph.log(block)
                 self._record(self.egraph.read(), self.forest)
-            before = total.matches.total()
-            self.egraph.run(block, total)
-            if (
-                total.matches.total() - before > _MATCH_LIMIT << self.rests[index]
-                and len(self.problem.blocks) > 1
-            ):
+            self.egraph.run(block, total, stride)
+            before, matched = matched, total.matches.total()
+            if len(self.problem.blocks) > 1 and matched - before > _MATCH_LIMIT << self.rests[index]:
                 self.rests[index] += 1
                 self.resting_until[index] = iteration + 1 + (1 << self.rests[index])
                 if self.egraph.size() > self.problem.limits.nodes:

@@ -8,11 +8,12 @@ from dataclasses import replace
 from pdfc.engine.integration import Integrator
 from pdfc.engine.pieces import Pieces
 from pdfc.engine.run import Rewritten, Run
-from pdfc.engine.saturation import Known, Problem, any_rule_applies
+from pdfc.engine.saturation import Known, Problem, applications
 from pdfc.extract import costs
 from pdfc.rewrites.algebra.cases import assuming, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.syntax.terms import Term, postorder
+from pdfc.rewrites.rule import PatternRule
+from pdfc.syntax.terms import Term
 
 # A result past the first size gets no e-graph of its own, and one past the second has `let`s.
 _POLISHED_SIZE, _UNSHARED_SIZE = 3000, 20_000
@@ -22,6 +23,8 @@ _NODES_PER_NODE = 20
 # Another way to cut a term is not written out if it is this many times as large.
 _HOPELESS = 2
 _MAX_ROUNDS = 3
+# Telling the e-graph of a few matches whose conditions hold saves it a round of asking.
+_PROVED_AHEAD = 8
 
 
 class Simplifier:
@@ -123,7 +126,6 @@ class Simplifier:
         chosen, forms = min(options.values(), key=price)
         term = run.take(chosen)
         if len(forms) < 2:
-            # The normal form is the longest spelling, so it need not be loaded beside a single other.
             return self._saturated(run.take(forms[0][1:]) if forms else term, exact)
         return self._saturated(term, exact, equal=forms)
 
@@ -140,19 +142,14 @@ class Simplifier:
 
     def _under_guards(self, term: Term, facts: Facts, outer: Facts) -> Term:
         """Saturate each factor in the scope of the brackets beside it, where a condition may then hold."""
-        conditional = self.run.plan.conditional if term.size <= _POLISHED_SIZE else ()
-        if (
-            term.op == "bracket"
-            or not conditional
-            or not any(part.op in conditional for part in postorder(term))
-        ):
+        if term.op == "bracket" or term.size > _POLISHED_SIZE or not term.uses(*self.run.plan.conditional):
             return term
         if term.op in ("mul", "div", "neg"):
             leading = term
             while leading.op in ("div", "neg"):
                 leading = leading.args[0]
             facts = guarded_by(leading, facts) or facts
-        if term.op != "if" and not any(part.op in ("bracket", "if") for part in postorder(term)):
+        if not term.uses("bracket", "if"):
             return term if facts is outer else self._saturated(term, facts)
         for position in range(len(term.args)) if term.op in ("add", "sub", "mul", "div", "neg", "if") else ():
             scope = assuming(term.args[0], facts, position == 1) if term.op == "if" else facts
@@ -166,20 +163,22 @@ class Simplifier:
         run = self.run
         if term.size > _POLISHED_SIZE and not equal:
             return term
-        if not equal and not any_rule_applies(run.plan.by_operator, term, facts):
+        first = [] if equal else applications(run.plan.by_operator, term, facts)
+        if not equal and not first:
             return term
+        proved = [(rule, bindings) for rule, bindings in first if isinstance(rule, PatternRule)]
         blocks = [block for block in run.plan.general if only is None or block[0] in only]
         # A small term has few spellings worth having, so its e-graph gets a small share of the budget.
         limits = replace(run.limits, nodes=min(run.limits.nodes, _NODES_PER_NODE * (term.size + 50)))
-        [result] = run.saturate(Problem([term], blocks, facts, limits, self.cost, equal))
+        [result] = run.saturate(
+            Problem([term], blocks, facts, limits, self.cost, equal, proved[:_PROVED_AHEAD])
+        )
         return run.take(result)
 
     def _shared(self, term: Term, facts: Facts) -> Term:
         """With `let`s where the cost model wants them, or the text would be far too long without."""
         wanted = self.cost is costs.dag or term.size > _UNSHARED_SIZE
-        if not wanted and not (
-            term.size > _LONG_ROOTS and any(part.op == "root" for part in postorder(term))
-        ):
+        if not wanted and not (term.size > _LONG_ROOTS and term.uses("root")):
             return term
         self.run.budget = max(self.run.budget, 1)
         return self.run.apply("share-subterms", term, facts) or term

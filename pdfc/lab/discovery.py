@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from pdfc.engine.egraph import Block
 from pdfc.errors import LimitError, UsageError
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.checking import check
@@ -158,7 +159,7 @@ class _Sieve:
         [rule] = RuleSet.parse(f"{self._name}: {left} => {right}", "discovered")
         assert isinstance(rule, PatternRule)
         new = [each.rule for each in self.found]
-        own = [tuple(new[at : at + _BLOCK]) for at in range(0, len(new), _BLOCK)]
+        own = [Block(new[at : at + _BLOCK]) for at in range(0, len(new), _BLOCK)]
         if by_equations(rule, [*self._blocks, *own], _LIMITS) == "yes":
             self.counts["derivable"] += 1
             return True

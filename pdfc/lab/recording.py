@@ -60,7 +60,7 @@ class Recording(Tabular):
     def table(self) -> Table:
         rows = [
             (
-                *(number, phase, len(found.sizes), len(found.graph.nodes)),
+                *(number, phase, found.iterations, len(found.graph.nodes)),
                 len({node.eclass for node in found.graph.nodes}),
                 "; ".join(str(term) if term.size <= _SHOWN_SIZE else "..." for term in found.best),
             )

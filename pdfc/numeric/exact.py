@@ -21,7 +21,7 @@ from pdfc.numeric.knots import KnotFinder
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.values import Injection
 from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import ONE, Term, postorder, var
+from pdfc.syntax.terms import ONE, Term, var
 
 Value = Any  # a Fraction, an mpmath float, a bool, `()`, a tuple of two values or an `Injection`
 
@@ -76,7 +76,7 @@ def settle(term: Term, values: Mapping[Term, Value], thorough: bool = True) -> t
             break
         previous = value
     is_wide = thorough and not (same and enough) and 5 * arithmetic.span > arithmetic.mp.prec
-    if is_wide and (float(value) or any(part.op == "logabs" for part in postorder(term))):
+    if is_wide and (float(value) or term.uses("logabs")):
         return _across_span(term, values, arithmetic.span, value)
     if arithmetic.saturated and not enough and float(value):
         return _exported(value), False  # what cancelled, such as 1 - erf(100), was not 0
@@ -86,7 +86,7 @@ def settle(term: Term, values: Mapping[Term, Value], thorough: bool = True) -> t
 def _across_span(term: Term, values: Mapping[Term, Value], span: int, guess: Value) -> tuple[Value, bool]:
     """What cancelled may have been multiplied by a huge exponential, so the digits must cover its square."""
     digits = 2 * span // 3 + _PRECISIONS[-1]  # a digit is more than three bits
-    is_elementary = not any(part.op in _SLOW for part in postorder(term))
+    is_elementary = not term.uses(*_SLOW)
     if term.integrals or digits > (_MAX_ELEMENTARY_DIGITS if is_elementary else _MAX_SPECIAL_DIGITS):
         return _exported(guess), False
     arithmetic = Arithmetic(digits)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from pdfc.numeric.build import absolute, choose, forms_of, minus, negative, over, plus, times, to_float
 from pdfc.numeric.ranges import WHOLE, Range
-from pdfc.syntax.terms import INF, ONE, ZERO, Term, make, num, postorder
+from pdfc.syntax.terms import INF, ONE, ZERO, Term, make, num
 from pdfc.syntax.types import BOOL, INT
 
 EPSILON = Fraction(1, 2**53)
@@ -168,7 +168,7 @@ class Rounding:
             return ZERO
         doubt = self.error(sign := condition.args[1]).absolute
         # A single float underflows to 0 without a flag.
-        may_underflow = not self._careful and any(part.op in _VANISHING for part in postorder(sign))
+        may_underflow = not self._careful and sign.uses(*_VANISHING)
         if doubt is ZERO and not may_underflow:
             return ZERO
         is_sure = make("lt" if may_underflow else "le", times(num(EPSILON), doubt), absolute(sign))

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from pdfc.numeric import build
 from pdfc.numeric.build import COMPARISONS, HALF, MINUS_ONE, choose, instance, minus, negative, plus, times
-from pdfc.syntax.terms import BINDERS, NEG_INF, ONE, ZERO, Term, make, num, postorder
+from pdfc.syntax.terms import BINDERS, NEG_INF, ONE, ZERO, Term, make, num
 
 DECADES = 30
 _MAX_DEGREE = 8
@@ -105,7 +105,7 @@ def _joined(a: Scaled) -> Term:
 
 def _sharpened(term: Term, a: Scaled) -> Scaled:
     """Plain floating point where that stays in range. It has 2^5 and fact(4) exactly, as a tie needs."""
-    if a.exponent is ZERO or term.op == "exp" or any(part.op in BINDERS for part in postorder(term)):
+    if a.exponent is ZERO or term.op == "exp" or term.uses(*BINDERS):
         return a
     gap = build.absolute(make("sub", term, _joined(a)))
     return _selected(make("lt", gap, times(_AGREEMENT, build.absolute(term))), Scaled(term, ZERO, 1), a)
@@ -137,7 +137,7 @@ def _aligned(a: Scaled, b: Scaled) -> tuple[Term, Term, Term]:
 def _shifted(a: Scaled, shift: Term) -> Term:
     rise = minus(a.exponent, shift)
     value = times(a.mantissa, make("exp", make("min", rise, num(600))))
-    if not any(part.op in ("add", "sub", "ln") for part in postorder(a.mantissa)):
+    if not a.mantissa.uses("add", "sub", "ln"):
         return value
     # Only a mantissa of 0 rises so far. If it is 0 through cancellation, nothing is known.
     return choose(make("lt", num(600), rise), make("edge", a.mantissa), value)

@@ -45,3 +45,6 @@ DERIVATION = {
 }
 
 FORMS = OPERANDS | PROGRAMS | DERIVATION
+
+# The forms that the compiler's rules rewrite.
+FUNCTIONS = ("Density", "BranchProb", "Integrate", "Without")

@@ -43,7 +43,7 @@ def show(term: Term) -> str:
 def own_size(op: str, value: Any = None) -> int:
     """The names, numbers and operators that one node adds to the text: `-1/2` has four."""
     if op == "num":
-        return 1 + int(value < 0) + 2 * int(value.denominator != 1)
+        return 1 + int(value.numerator < 0) + 2 * int(value.denominator != 1)
     return _OWN_SIZES.get(op, 1)
 
 

@@ -20,6 +20,7 @@ import weakref
 import zlib
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cache, lru_cache
 from typing import Any
 
 from pdfc.errors import LimitError
@@ -42,7 +43,9 @@ INTEGRALS = frozenset({"total", "integral", "sum"})
 class Term:
     """An immutable term. Build one with `make`, `num` or `var`."""
 
-    __slots__ = ("__weakref__", "args", "depth", "digest", "integrals", "mask", "op", "size", "type", "value")
+    # fmt: off
+    __slots__ = ("__weakref__", "args", "depth", "digest", "integrals", "mask", "op", "ops", "size", "type", "value")
+    # fmt: on
 
     op: str
     args: tuple[Term, ...]
@@ -52,10 +55,15 @@ class Term:
     integrals: int  # integrals and sums, counted as in a tree
     depth: int
     mask: int  # one bit for each free variable; a set would make long chains quadratic
+    ops: int  # one bit for each operator in it, as `operator_bits` gives them
     digest: int  # a hash of the structure that is the same in every process
 
     def has(self, variable: Term) -> bool:
         return bool(self.mask & variable.mask)
+
+    def uses(self, *ops: str) -> bool:
+        """Whether any subterm has one of these operators."""
+        return bool(self.ops & operator_bits(*ops))
 
     @property
     def variables(self) -> tuple[Term, ...]:
@@ -80,7 +88,11 @@ class Term:
         return _from_rows, ([(t.op, t.value, t.type, [index[a] for a in t.args]) for t in order],)
 
 
-_terms: weakref.WeakValueDictionary[object, Term] = weakref.WeakValueDictionary()
+# References with no callback, swept in bulk, cost a third of what a WeakValueDictionary does.
+_terms: dict[object, weakref.ref[Term]] = {}
+_sweep_at = _FEW_TERMS = 20_000
+# The bit and the digest of each operator.
+_operators: dict[str, tuple[int, int]] = {}
 _variables: list[Term] = []
 _lock = threading.RLock()
 _FIXED_TYPES = {"true": BOOL, "false": BOOL, "near": BOOL, "unit": UNIT} | {
@@ -89,16 +101,17 @@ _FIXED_TYPES = {"true": BOOL, "false": BOOL, "near": BOOL, "unit": UNIT} | {
     if operator.result in ("real", "int", "bool")
 }
 _FIXED_TYPES |= dict.fromkeys(("pi", "inf", "root", *INTEGRALS), REAL)
+_CLOSED = {name for name, operator in OPERATORS.items() if operator.result == "closed"}
 
 
 def _type_of(op: str, args: tuple[Term, ...]) -> Type:
+    if op in _CLOSED:
+        return INT if args[0].type is INT is args[-1].type else REAL
     if fixed := _FIXED_TYPES.get(op):
         return fixed
-    if op in OPERATORS and OPERATORS[op].result == "closed":
-        return INT if args[0].type.kind == "int" == args[-1].type.kind else REAL
     match op:
         case "power":
-            whole = args[1].op == "num" and args[1].type is INT and args[1].value >= 0
+            whole = args[1].op == "num" and args[1].type is INT and args[1].value.numerator >= 0
             return INT if whole and args[0].type.kind == "int" else REAL
         case "if":
             return join(args[1].type, args[2].type) or ANY
@@ -117,18 +130,34 @@ def _type_of(op: str, args: tuple[Term, ...]) -> Type:
     return ANY
 
 
-def _create(key: object, op: str, args: tuple[Term, ...], value: Any, type_: Type, digest: int) -> Term:
+def _operator(op: str) -> tuple[int, int]:
+    with _lock:
+        return _operators.setdefault(op, (1 << len(_operators), zlib.crc32(op.encode())))
+
+
+@cache
+def operator_bits(*ops: str) -> int:
+    return sum({_operator(op)[0] for op in ops})
+
+
+def _create(
+    key: object, op: str, args: tuple[Term, ...], value: Any, type_: Type, digest: int | None
+) -> Term:
     term = Term()
     term.op, term.args, term.value, term.type = op, args, value, type_
-    size, integrals, depth, mask = 1, int(op in INTEGRALS), 0, 0
+    ops, own_digest = _operators.get(op) or _operator(op)
+    digest = own_digest if digest is None else digest
+    size, integrals, depth, mask = 1, 0, 0, 0
     for arg in args:
         size += arg.size
         integrals += arg.integrals
         mask |= arg.mask
+        ops |= arg.ops
         digest = hash((digest, arg.digest))
         if arg.depth > depth:
             depth = arg.depth
     if op in BINDERS:
+        integrals += op in INTEGRALS
         masks = [arg.mask for arg in args]
         for variable, body in BINDERS[op]:
             masks[body] &= ~masks[variable]
@@ -136,36 +165,54 @@ def _create(key: object, op: str, args: tuple[Term, ...], value: Any, type_: Typ
         mask = 0
         for part in masks:
             mask |= part
-    term.size, term.integrals, term.depth, term.mask, term.digest = size, integrals, depth + 1, mask, digest
+    term.size, term.integrals, term.depth = size, integrals, depth + 1
+    term.mask, term.ops, term.digest = mask, ops, digest
     with _lock:
-        return _terms.setdefault(key, term)
+        if (earlier := _terms.get(key)) and (known := earlier()):
+            return known
+        if op == "var":
+            term.mask = 1 << len(_variables)
+            _variables.append(term)
+        _terms[key] = weakref.ref(term)
+        if len(_terms) > _sweep_at:
+            forget_unused()
+    return term
+
+
+def forget_unused() -> None:
+    """Newest first, since the key of a term that is gone keeps its arguments alive."""
+    global _sweep_at
+    with _lock:
+        keys = list(_terms)
+        while keys:
+            if _terms[keys[-1]]() is None:
+                del _terms[keys[-1]]
+            keys.pop()
+        _sweep_at = max(2 * len(_terms), _FEW_TERMS)
 
 
 def make(op: str, *args: Term) -> Term:
     """The term with exactly this operator and these arguments; nothing is simplified."""
     key = (op, args)
-    return _terms.get(key) or _create(key, op, args, None, _type_of(op, args), zlib.crc32(op.encode()))
+    known = _terms.get(key)
+    return (known and known()) or _create(key, op, args, None, _type_of(op, args), None)
 
 
 def num(value: int | Fraction) -> Term:
-    key = (value.numerator, value.denominator)
-    return _terms.get(key) or _create(
+    key = value.as_integer_ratio()
+    known = _terms.get(key)
+    return (known and known()) or _create(
         key, "num", (), Fraction(value), INT if key[1] == 1 else REAL, hash(key)
     )
 
 
 def var(name: str, type_: Type = REAL) -> Term:
     key = ("var", name, type_)
-    if known := _terms.get(key):
-        return known
-    with _lock:
-        term = _create(key, "var", (), name, type_, zlib.crc32(f"{name}:{type_}".encode()))
-        if not term.mask:
-            term.mask = 1 << len(_variables)
-            _variables.append(term)
-        return term
+    known = _terms.get(key)
+    return (known and known()) or _create(key, "var", (), name, type_, zlib.crc32(f"{name}:{type_}".encode()))
 
 
+@lru_cache(maxsize=1024)
 def variables_in(mask: int) -> tuple[Term, ...]:
     found = []
     while mask:
@@ -190,26 +237,35 @@ NEG_INF = make("neg", INF)
 ZERO, ONE = num(0), num(1)
 
 
-def postorder(*roots: Term, skip: Container[Term] = ()) -> Iterator[Term]:
-    """Each distinct subterm once, after its arguments and without recursion; not those in `skip`."""
+def postorder(*roots: Term, skip: Container[Term] = (), using: int = -1) -> Iterator[Term]:
+    """Each distinct subterm once, after its arguments and without recursion.
+
+    It leaves out those in `skip`, and those with none of the operators whose bits `using` has.
+    """
     seen: set[Term] = set()
-    stack = [(root, False) for root in reversed(roots)]
+    # None marks the end of the arguments of the last term on the path.
+    stack: list[Term | None] = list(reversed(roots))
+    path: list[Term] = []
     while stack:
-        term, expanded = stack.pop()
-        if expanded:
-            yield term
-        elif term not in seen and term not in skip:
+        term = stack.pop()
+        if term is None:
+            yield path.pop()
+        elif term not in seen and term not in skip and term.ops & using:
             seen.add(term)
-            stack.append((term, True))
-            stack.extend([(arg, False) for arg in reversed(term.args)])
+            if term.args:
+                path.append(term)
+                stack.append(None)
+                stack += term.args[::-1]
+            else:
+                yield term
 
 
-def transform(term: Term, step: Callable[[Term], Term]) -> Term:
-    """Apply `step` to every subterm, from the leaves up."""
+def transform(term: Term, step: Callable[[Term], Term], using: int = -1) -> Term:
+    """Apply `step` to every subterm that `postorder` gives, from the leaves up."""
     done: dict[Term, Term] = {}
-    for part in postorder(term):
-        done[part] = step(part.with_args([done[arg] for arg in part.args]))
-    return done[term]
+    for part in postorder(term, using=using):
+        done[part] = step(part.with_args([done.get(arg, arg) for arg in part.args]))
+    return done.get(term, term)
 
 
 def replaced(term: Term, parts: Mapping[Term, Term]) -> Term:
@@ -271,12 +327,14 @@ def operands(op: str, term: Term) -> list[Term]:
 
     A large subtree that comes a second time is one leaf, or repeated doubling would never end.
     """
+    if term.op != op:
+        return [term]
     leaves, stack, seen = [], [term], set()
     while stack:
         part = stack.pop()
         if part.op == op and not (part.size > 500 and part in seen):
             seen.add(part)
-            stack.extend(reversed(part.args))
+            stack += part.args[::-1]
         else:
             leaves.append(part)
     return leaves
@@ -299,8 +357,8 @@ def chain(op: str, terms: Iterable[Term], empty: Term) -> Term:
 
 
 def product(terms: Iterable[Term]) -> Term:
-    return chain("mul", (term for term in terms if term is not ONE), ONE)
+    return chain("mul", [term for term in terms if term is not ONE], ONE)
 
 
 def summed(terms: Iterable[Term]) -> Term:
-    return chain("add", (term for term in terms if term is not ZERO), ZERO)
+    return chain("add", [term for term in terms if term is not ZERO], ZERO)

@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import threading
+import weakref
+from typing import Any
 
 
-@dataclass(frozen=True)
 class Type:
-    """A scalar type, or a `pair` or `sum` of two `parts`."""
+    """A scalar type, or a `pair` or `sum` of two `parts`. Equal types are one object."""
+
+    __slots__ = ("__weakref__", "countable", "kind", "numeric", "parts")
 
     kind: str
-    parts: tuple[Type, ...] = ()
+    parts: tuple[Type, ...]
+    numeric: bool
+    countable: bool  # the stock measure counts points, so every law on the type has a density
+
+    def __new__(cls, kind: str, parts: tuple[Type, ...] = ()) -> Type:
+        type_ = super().__new__(cls)
+        type_.kind, type_.parts, type_.numeric = kind, parts, kind in ("int", "real")
+        type_.countable = kind != "real" and all(part.countable for part in parts)
+        with _lock:
+            return _types.setdefault((kind, parts), type_)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Type, (self.kind, self.parts)
 
     def __str__(self) -> str:
         if not self.parts:
@@ -23,15 +38,9 @@ class Type:
     def __repr__(self) -> str:
         return str(self)
 
-    @property
-    def numeric(self) -> bool:
-        return self.kind in ("int", "real")
 
-    @property
-    def countable(self) -> bool:
-        """Whether the stock measure counts points, so that every law on the type has a density."""
-        return self.kind != "real" and all(part.countable for part in self.parts)
-
+_types: weakref.WeakValueDictionary[object, Type] = weakref.WeakValueDictionary()
+_lock = threading.RLock()
 
 UNIT = Type("unit")
 BOOL = Type("bool")

@@ -18,9 +18,9 @@ from pdfc.rewrites.algebra.poly import (
     as_poly,
     atom,
     content,
+    is_whole,
     monomial_term,
     quotient,
-    whole_monomial,
 )
 from pdfc.rewrites.algebra.signs import (
     ANY_SIGN,
@@ -32,6 +32,7 @@ from pdfc.rewrites.algebra.signs import (
     added,
     multiplied,
     negated,
+    sign_of_number,
     within,
 )
 from pdfc.syntax.terms import Term
@@ -75,7 +76,9 @@ class Analysis(NormalForm):
     def sign(self, poly: Poly) -> int:
         poly = self.unpacked(poly)
         if (number := poly.number) is not None:
-            return POSITIVE if number > 0 else NEGATIVE if number < 0 else NULL
+            return sign_of_number(number)
+        if line := poly.line:
+            return self._line_sign(poly, *line)
         term = poly.term
         if (owner := self.owner(term.mask)) is not self:
             return owner.sign(poly)
@@ -86,8 +89,29 @@ class Analysis(NormalForm):
                 self._signs[term] = self._nonlinear_sign(poly, signs)
         return self._signs[term]
 
+    def _line_sign(self, poly: Poly, x: Term, slope: Number, offset: Number) -> int:
+        """Most questions are about a bound on one variable, which its range answers."""
+        low, high, low_open, high_open = self._intervals.get(x) or self._range_of(x)
+        knot = -offset if slope == 1 else quotient(-offset, slope)
+        signs = (NEGATIVE if low < knot else 0) | (POSITIVE if high > knot else 0)
+        if (low < knot or (low == knot and not low_open)) and (
+            high > knot or (high == knot and not high_open)
+        ):
+            skipped = knot.denominator != 1 if x.type.kind == "int" else x.mask & self.generic
+            signs |= 0 if skipped else NULL
+        signs = signs if slope > 0 else negated(signs)
+        if signs & NULL and signs != NULL and NON_ZERO in self.known.values():
+            signs &= self._assumed_sign(poly)
+        return signs or NULL
+
+    def _range_of(self, x: Term) -> Interval:
+        found = self._intervals[x] = self.interval(atom(x))
+        return found
+
     def plain_sign(self, poly: Poly) -> int:
         poly = self.unpacked(poly)
+        if line := poly.line:
+            return self._line_sign(poly, *line)
         term = poly.term
         if (owner := self.owner(term.mask)) is not self:
             return owner.plain_sign(poly)
@@ -95,7 +119,7 @@ class Analysis(NormalForm):
             self._plain_signs[term] = ANY_SIGN
             signs = NULL
             for monomial, coefficient in poly.terms.items():
-                part = POSITIVE if coefficient > 0 else NEGATIVE
+                part = sign_of_number(coefficient)
                 for factor in monomial:
                     part = multiplied(part, self._factor_sign(factor, term))
                 signs = added(signs, part)
@@ -110,8 +134,7 @@ class Analysis(NormalForm):
         return self._plain_signs[term]
 
     def _assumed_sign(self, poly: Poly) -> int:
-        varying = poly - poly.offset
-        if not self.known or not varying:
+        if not self.known or not (varying := poly - poly.offset):
             return ANY_SIGN
         unit = content(varying.terms.values()) * (1 if varying.ordered()[0][1] > 0 else -1)
         signs = self.known.get(poly.scale(quotient(1, unit)).term, ANY_SIGN)
@@ -223,13 +246,15 @@ class Analysis(NormalForm):
         if term not in self._intervals:
             self._intervals[term] = EVERYTHING
             result = self._linear_range(poly)
-            if all(c.denominator == 1 and whole_monomial(m) for m, c in poly.terms.items()):
+            if is_whole(poly):
                 result = result.whole()
             self._intervals[term] = result
         return self._intervals[term]
 
     def _linear_range(self, poly: Poly) -> Interval:
         """The range of `poly` with each monomial as an unknown, under the assumptions that link to them."""
+        if (line := poly.line) and (bounds := self._plain_bounds(line[0])):
+            return bounds if line[1:] == (1, 0) else bounds.scale(line[1]).plus(point(line[2]))
         unknowns = {monomial: index for index, (monomial, _) in enumerate(poly.ordered()) if monomial}
         form = {unknowns[monomial]: c for monomial, c in poly.terms.items() if monomial}
         assumed = self._linked(unknowns) if poly.mask else []
@@ -249,6 +274,19 @@ class Analysis(NormalForm):
         for index, allowed in ranges.items():
             rows += linear.rows_of({index: 1}, allowed)
         return linear.range_of(form, rows).plus(point(poly.offset))
+
+    def _plain_bounds(self, x: Term) -> Interval | None:
+        """The range of a variable, if all that is assumed of it is bounds that are numbers."""
+        result = EVERYTHING
+        for key, signs in self.known.items():
+            if key.mask & x.mask and key.type.numeric and signs & NON_ZERO != NON_ZERO:
+                line = self.polys[key].line
+                if line is None or line[1] != 1:
+                    return None
+                low = -math.inf if signs & NEGATIVE else -line[2]
+                high = math.inf if signs & POSITIVE else -line[2]
+                result = result.meet(Interval(low, high, not signs & NULL, not signs & NULL))
+        return result
 
     def _linked(self, unknowns: dict[Monomial, int]) -> list[tuple[dict[int, Number], Interval]]:
         """The assumptions that share monomials with `unknowns`, whose other monomials are added to it."""

@@ -18,6 +18,7 @@ from pdfc.syntax.terms import (
     Term,
     factors_of,
     make,
+    operator_bits,
     product,
     summands,
     summed,
@@ -25,6 +26,7 @@ from pdfc.syntax.terms import (
 
 MAX_CASES = 1500
 _CHOICES = frozenset({"if", "bracket", "abs", "min", "max", "pow"})
+_CHOOSING, _GUARDING = operator_bits(*_CHOICES), operator_bits("if", "bracket")
 _LINEAR = ("add", "sub", "neg", "mul", "div")
 
 Case = tuple[Facts, Term]
@@ -76,6 +78,8 @@ class Splitter:
         return splitter
 
     def has_choice(self, term: Term) -> bool:
+        if not term.ops & _CHOOSING:
+            return False
         found = self._choices.get(term)
         if found is None:
             if term.op in BINDERS or (self.mask is not None and not term.mask & self.mask):
@@ -84,6 +88,8 @@ class Splitter:
         return found
 
     def has_pieces(self, term: Term) -> bool:
+        if not term.ops & (_GUARDING if self.x is None else _CHOOSING):
+            return False
         if self.x is not None and not term.has(self.x):
             # A bracket on other variables is a fact about its summand; other choices on them can wait.
             return term.op == "bracket" or (term.op == "mul" and any([self.has_pieces(a) for a in term.args]))
@@ -186,6 +192,8 @@ class Splitter:
             ]
         if op in RELATIONS and args[0].type.numeric:
             signs = RELATIONS[op] if value else ANY_SIGN & ~RELATIONS[op]
+            if not condition.ops & _CHOOSING:
+                return _limited(compare(facts.normal(args[1]) - facts.normal(args[0]), signs, facts, self.x))
             return _limited(
                 [
                     found

@@ -229,6 +229,10 @@ class Facts(Analysis):
 
 def canonical_comparison(poly: Poly, signs: int) -> tuple[Poly, int]:
     """One spelling for a comparison. Between whole numbers it is never strict: `2*k > 1` is `k - 1 >= 0`."""
+    if (line := poly.line) and line[1] == 1:
+        closed = signs & NULL or signs == NON_ZERO
+        if line[0].type.kind != "int" or (closed and line[2].denominator == 1):
+            return poly, signs
     varying = poly - poly.offset
     unit = content(varying.terms.values())
     if varying.ordered()[0][1] < 0:

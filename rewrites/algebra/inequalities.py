@@ -41,6 +41,8 @@ def compare(poly: Poly, signs: int, facts: Facts, x: Term | None = None) -> list
 
     They are solved for x, or else for the only variable, or else for any that needs no cases.
     """
+    if (line := poly.line) and line[0] not in facts.values:
+        return _assumed(poly, signs, facts)
     poly = facts.rewritten(poly)
     if x is not None and poly.has(x):
         return _Solver(x).solve(poly, signs, facts)

@@ -83,7 +83,7 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
     free = exact.given([constraint for constraint in piece.guard if not constraint[0].has(z)])
     near = free and free.almost_everywhere(z).assume(atom(z), POSITIVE)
     at_zero = free and free.assume(atom(z), NULL)
-    if near is None or at_zero is None or any(part.op in BINDERS for part in postorder(body.term)):
+    if near is None or at_zero is None or body.term.uses(*BINDERS):
         return None
     shifted = near.rewritten(near.normal(substitute(body.term, {z: (atom(z) + point).term})))
     roots = [part.args[1] for part in postorder(shifted.term) if part.op == "power" and part.args[0] is z]

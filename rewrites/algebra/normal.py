@@ -59,7 +59,7 @@ class NormalForm(Products):
     def normal(self, term: Term) -> Poly:
         poly = self._normal.get(term)
         if poly is None:
-            owner = self.owner(term.mask)
+            owner = self.owner(term.mask) if term.args else self
             poly = self._normal[term] = self._read(term) if owner is self else owner.normal(term)
         return poly
 
@@ -87,6 +87,8 @@ class NormalForm(Products):
                 return self.power(self.normal(args[0]), quotient(1, 2))
             case "exp":
                 return self.exp(self.normal(args[0]))
+            case "abs" if args[0].op == "num":
+                return constant(abs(args[0].value))
         if term.op in _FUNCTIONS:
             return atom(make(term.op, *[self._argument(term.op, self.normal(arg)) for arg in args]))
         return atom(substitute(term, self.values) if self.values else term)
@@ -129,16 +131,18 @@ class NormalForm(Products):
     def unpacked(self, poly: Poly) -> Poly:
         """A multiple of one sum, as that sum."""
         if len(poly.terms) == 1:
-            monomial, coefficient = poly.single
-            if len(monomial) == 1 and monomial[0][1] == 1 and monomial[0][0].op in ("add", "mul"):
+            [(monomial, coefficient)] = poly.terms.items()
+            if len(monomial) == 1 and monomial[0][0].op in ("add", "mul") and monomial[0][1] == 1:
                 return self.normal(monomial[0][0]).scale(coefficient)
         return poly
 
     def expand(self, poly: Poly, limit: int = SMALL_EXPANSION, variable: Term | None = None) -> Poly:
         """Multiply out the whole powers of sums (those with `variable`, if given) that give few terms."""
-        if not any(_expandable(factor) for monomial in poly.terms for factor in monomial):
-            return poly
-        return total([self._expand(m, limit, variable).scale(c) for m, c in poly.terms.items()])
+        for monomial in poly.terms:
+            for factor in monomial:
+                if _expandable(factor):
+                    return total([self._expand(m, limit, variable).scale(c) for m, c in poly.terms.items()])
+        return poly
 
     def _expand(self, monomial: Monomial, limit: int, variable: Term | None) -> Poly:
         if variable is None and (known := self._expanded.get((monomial, limit))) is not None:
@@ -235,6 +239,8 @@ class NormalForm(Products):
 
     def common_factor(self, poly: Poly, denominators: bool = True) -> tuple[Poly, Poly]:
         """`(f, q)` with `poly = f*q` for a monomial f, which takes the `denominators` of any term too."""
+        if not denominators and () in poly.terms:
+            return UNITY, poly
         rows = [dict(monomial) for monomial in poly.terms]
         repeated = {m[i][0] for m in poly.terms for i in range(1, len(m)) if m[i][0] is m[i - 1][0]}
         shared: dict[Term, Exponent] = {}
@@ -284,11 +290,14 @@ class NormalForm(Products):
                         outside.append((base, as_exponent(free)))
                         factor = (base, exponent - free)
                 inside.append(factor)
-            groups.setdefault(sorted_monomial(inside), []).append(self.product(coefficient, outside))
+            weight = self.product(coefficient, outside) if outside else constant(coefficient)
+            groups.setdefault(sorted_monomial(inside), []).append(weight)
         return {kernel: poly for kernel, parts in groups.items() if (poly := total(parts))}
 
     def linear(self, poly: Poly, x: Term) -> tuple[Poly, Poly] | None:
         """`(a, b)` free of x with `poly = a*x + b`, if there are such."""
+        if (line := poly.line) and line[0] is x:
+            return constant(line[1]), constant(line[2])
         parts = self.collect(self.expand(poly, variable=x), x)
         slope, offset = parts.pop(((x, 1),), NIL), parts.pop((), NIL)
         return None if parts else (slope, offset)

@@ -189,6 +189,13 @@ def term_of(pieces: Sequence[Piece]) -> Term:
     return summed(piece.term for piece in pieces)
 
 
+def remembered(pieces: list[Piece], facts: Facts) -> Term:
+    """The term, which the next rule then need not take apart again."""
+    term = term_of(pieces)
+    facts.memo("pieces").setdefault(term, pieces)
+    return term
+
+
 def envelope(pieces: Sequence[Piece]) -> list[Constraint]:
     """The constraints of any piece that hold on all of them. An equality counts as two inequalities."""
     candidates: dict[Constraint, None] = {}

@@ -26,25 +26,44 @@ class Poly:
     or a sum that has not been multiplied out.
     """
 
-    __slots__ = ("_term", "terms")
+    __slots__ = ("_ordered", "_term", "terms")
 
     def __init__(self, terms: dict[Monomial, Number]) -> None:
         self.terms = terms
         self._term: Term | None = None
+        self._ordered: list[tuple[Monomial, Number]] | None = None
 
     @property
     def term(self) -> Term:
         """The one term that stands for this sum."""
         if self._term is None:
-            parts = [_scaled(coefficient, monomial) for monomial, coefficient in self.ordered()]
-            self._term = chain("add", parts, ZERO)
+            term = None
+            for monomial, coefficient in self.ordered():
+                part = _with_coefficient(coefficient, monomial)
+                term = part if term is None else make("add", term, part)
+            self._term = term or ZERO
         return self._term
 
     def ordered(self) -> list[tuple[Monomial, Number]]:
         """The terms in an order that is the same in every process, with the constant last."""
-        if len(self.terms) == 1:
-            return list(self.terms.items())
-        return sorted(self.terms.items(), key=lambda item: (not item[0], monomial_term(item[0]).digest))
+        if self._ordered is None:
+            items = [item for item in self.terms.items() if item[0]]
+            if len(items) > 1:
+                items.sort(key=lambda item: monomial_term(item[0]).digest)
+            if len(items) < len(self.terms):
+                items.append(((), self.terms[()]))
+            self._ordered = items
+        return self._ordered
+
+    @property
+    def line(self) -> tuple[Term, Number, Number] | None:
+        """`(x, a, b)`, if this is `a*x + b` for a variable and two rationals."""
+        offset = self.terms.get((), 0)
+        if len(self.terms) == (2 if offset else 1):
+            for monomial, slope in self.terms.items():
+                if len(monomial) == 1 and monomial[0][0].op == "var" and monomial[0][1] == 1:
+                    return monomial[0][0], slope, offset
+        return None
 
     @property
     def number(self) -> Number | None:
@@ -86,18 +105,24 @@ class Poly:
         return f"Poly({self.term})"
 
     def __add__(self, other: Poly | Number) -> Poly:
-        return total((self, as_poly(other)))
+        return self._plus(other, 1)
 
     def __sub__(self, other: Poly | Number) -> Poly:
-        return self + -other
+        return self._plus(other, -1)
+
+    def _plus(self, other: Poly | Number, sign: int) -> Poly:
+        terms = self.terms.copy()
+        for monomial, coefficient in other.terms.items() if isinstance(other, Poly) else (((), other),):
+            accumulate(terms, monomial, coefficient if sign > 0 else -coefficient)
+        return Poly(terms)
 
     def __neg__(self) -> Poly:
-        return self.scale(-1)
+        return Poly({m: -c for m, c in self.terms.items()})
 
     def scale(self, factor: Number) -> Poly:
         if factor == 1:
             return self
-        return Poly({m: reduced(c * factor) for m, c in self.terms.items()} if factor else {})
+        return Poly({m: scaled(c, factor) for m, c in self.terms.items()} if factor else {})
 
     def primitive(self) -> tuple[Number, Poly]:
         """`(c, p)` with `self = c*p`, where p has coprime whole coefficients and the first is positive."""
@@ -109,15 +134,30 @@ class Poly:
 
 def reduced(value: Number) -> Number:
     """An int where that is possible, because ints are much faster than fractions."""
-    return value.numerator if value.denominator == 1 else value
+    return value if type(value) is int or value.denominator != 1 else value.numerator
 
 
 def magnitude(value: Number) -> Number:
-    return -value if value < 0 else value
+    return -value if value.numerator < 0 else value
 
 
 def quotient(a: Number, b: Number) -> Number:
-    return reduced(Fraction(a, b))
+    (top, below), (bottom, above) = a.as_integer_ratio(), b.as_integer_ratio()
+    top, bottom = top * above, bottom * below
+    return Fraction(top, bottom) if top % bottom else top // bottom
+
+
+def scaled(a: Number, b: Number) -> Number:
+    """The product, without the cost of a fraction's operators where it can."""
+    if type(a) is int and type(b) is int:
+        return a * b
+    if type(b) is int and b == 1:
+        return a
+    (top, bottom), (above, below) = a.as_integer_ratio(), b.as_integer_ratio()
+    if top.bit_length() + bottom.bit_length() > 256:  # a fraction cancels before it multiplies
+        return reduced(a * b)
+    top, bottom = top * above, bottom * below
+    return Fraction(top, bottom) if top % bottom else top // bottom
 
 
 def content(values: Iterable[Number]) -> Number:
@@ -129,7 +169,8 @@ def content(values: Iterable[Number]) -> Number:
 
 
 def bits(value: Number) -> int:
-    return value.numerator.bit_length() + value.denominator.bit_length()
+    top, bottom = value.as_integer_ratio()
+    return top.bit_length() + bottom.bit_length()
 
 
 def constant(value: Number) -> Poly:
@@ -161,14 +202,16 @@ def total(polys: Iterable[Poly]) -> Poly:
 
 
 def accumulate(terms: dict[Monomial, Number], monomial: Monomial, coefficient: Number) -> None:
-    if combined := terms.get(monomial, 0) + coefficient:
+    earlier = terms.get(monomial)
+    if combined := coefficient if earlier is None else earlier + coefficient:
         terms[monomial] = reduced(combined)
     else:
         terms.pop(monomial, None)
 
 
 def sorted_monomial(factors: Iterable[Factor]) -> Monomial:
-    return tuple(sorted(factors, key=_factor_order))
+    monomial = tuple(factors)
+    return tuple(sorted(monomial, key=_factor_order)) if len(monomial) > 1 else monomial
 
 
 def _factor_order(factor: Factor) -> tuple[int, Number]:
@@ -194,7 +237,7 @@ def monomial_term(monomial: Monomial) -> Term:
     return chain("mul", [factor_term(factor) for factor in monomial], ONE)
 
 
-def _scaled(coefficient: Number, monomial: Monomial) -> Term:
+def _with_coefficient(coefficient: Number, monomial: Monomial) -> Term:
     if not monomial:
         return num(coefficient)
     term = monomial_term(monomial)

@@ -22,7 +22,7 @@ from pdfc.rewrites.algebra.poly import (
     factor_term,
     is_whole,
     magnitude,
-    reduced,
+    scaled,
     sorted_monomial,
 )
 from pdfc.rewrites.algebra.radicals import add_exponents, rational_power, settle_powers
@@ -51,7 +51,7 @@ class Products(ABC):
         for a, c in p.terms.items():
             for b, d in q.terms.items():
                 unit, monomial = self.merge(a, b) if a and b else (1, a or b)
-                coefficient = c * d if unit == 1 else c * d * unit
+                coefficient = scaled(scaled(c, d), unit)
                 if bits(coefficient) > MAX_BITS:
                     raise LimitError(f"A constant has more than {MAX_BITS} bits.")
                 accumulate(terms, monomial, coefficient)
@@ -59,7 +59,7 @@ class Products(ABC):
 
     def product(self, coefficient: Number, factors: Iterable[Factor]) -> Poly:
         unit, monomial = self.merge((), factors)
-        return Poly({monomial: reduced(coefficient * unit)})
+        return Poly({monomial: scaled(coefficient, unit)})
 
     def merge(self, a: Monomial, b: Iterable[Factor]) -> tuple[Number, Monomial]:
         factors = list(a)
@@ -77,15 +77,17 @@ class Products(ABC):
                 exponent = 1
             if exponent != 0:
                 factors.append((base, exponent))
-        for base, _ in list(factors) if len(factors) > 1 else ():
-            inner = next((f for f in factors if f[0] is base.args[0]), None) if base.op == "abs" else None
+        for base in [base for base, _ in factors if base.op == "abs"] if len(factors) > 1 else ():
+            inner = next((f for f in factors if f[0] is base.args[0]), None)
             if inner is not None and isinstance(inner[1], int) and inner[1] % 2 == 0:
                 factors.remove(inner)
                 return self.merge((), [*factors, (base, inner[1])])
         if not numeric:
             return 1, sorted_monomial(factors)
         others = [f for f in factors if f[0].op != "num" or f[0] is MINUS_ONE]
-        unit, radicals = settle_powers([(int(f[0].value), f[1]) for f in factors if f not in others])
+        unit, radicals = settle_powers(
+            [(base.value.numerator, e) for base, e in factors if base.op == "num" and base is not MINUS_ONE]
+        )
         return unit, sorted_monomial(others + radicals)
 
     def addable(self, base: Term, a: Exponent, b: Exponent) -> bool:
@@ -110,7 +112,7 @@ class Products(ABC):
     def monomial_power(self, poly: Poly, exponent: Exponent) -> Poly:
         """A power of a single term."""
         monomial, coefficient = poly.single
-        unit, factors = rational_power(magnitude(coefficient), exponent)
+        unit, factors = (1, []) if coefficient == 1 else rational_power(magnitude(coefficient), exponent)
         negative = coefficient < 0
         whole = is_whole(exponent)
         unsigned: list[Factor] = []
@@ -152,4 +154,4 @@ class Products(ABC):
     def _times_exponents(self, a: Exponent, b: Exponent) -> Exponent:
         if isinstance(a, Poly) or isinstance(b, Poly):
             return as_exponent(self.times(as_poly(a), as_poly(b)))
-        return reduced(a * b)
+        return scaled(a, b)

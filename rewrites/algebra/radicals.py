@@ -17,6 +17,7 @@ from pdfc.rewrites.algebra.poly import (
     as_poly,
     bits,
     magnitude,
+    quotient,
     reduced,
 )
 from pdfc.syntax.terms import num
@@ -83,7 +84,8 @@ def rational_power(value: Number, exponent: Exponent) -> tuple[Number, list[Fact
     if isinstance(exponent, int) and abs(exponent) <= 4:
         if bits(value) * abs(exponent) > MAX_BITS:
             raise LimitError(f"A constant has more than {MAX_BITS} bits.")
-        return reduced(Fraction(value) ** exponent), []
+        top, bottom = (part ** abs(exponent) for part in value.as_integer_ratio())
+        return quotient(top, bottom) if exponent > 0 else quotient(bottom, top), []
     scaled = as_poly(exponent)
     return settle_powers([(base, as_exponent(scaled.scale(count))) for base, count in prime_powers(value)])
 

@@ -1,5 +1,7 @@
 """Sets of possible signs, as bit masks. A comparison is a term and the signs that it may have."""
 
+from fractions import Fraction
+
 NEGATIVE, NULL, POSITIVE = 1, 2, 4
 NON_NEGATIVE, NON_POSITIVE, NON_ZERO = NULL | POSITIVE, NULL | NEGATIVE, NEGATIVE | POSITIVE
 ANY_SIGN = NEGATIVE | NULL | POSITIVE
@@ -7,6 +9,11 @@ SINGLE_SIGNS = (POSITIVE, NEGATIVE, NULL)
 
 # `a op b` says that `b - a` has one of these signs.
 RELATIONS = {"lt": POSITIVE, "le": NON_NEGATIVE, "eq": NULL, "ne": NON_ZERO}
+
+
+def sign_of_number(value: int | Fraction) -> int:
+    top = value.numerator
+    return POSITIVE if top > 0 else NEGATIVE if top < 0 else NULL
 
 
 def within(signs: int, allowed: int) -> bool:

@@ -21,6 +21,7 @@ from pdfc.syntax.terms import (
     make,
     num,
     operands,
+    operator_bits,
     postorder,
     product,
     replaced,
@@ -31,30 +32,27 @@ from pdfc.syntax.terms import (
 
 # The arguments that an integral over the whole term may move into.
 _LINEAR_POSITIONS = {"add": [[0, 1]], "mul": [[0], [1]], "div": [[0]], "total": [[1]]}
+_BINDING = operator_bits(*BINDERS)
 
 
 def substitute_lets(term: Term, facts: Facts) -> Term:
     def inline(part: Term) -> Term:
         return substitute(part.args[2], {part.args[0]: part.args[1]}) if part.op == "let" else part
 
-    return transform(term, inline)
+    return transform(term, inline, operator_bits("let"))
 
 
 def rename_shadowing(term: Term, facts: Facts) -> Term:
     """No binder reuses a variable of an outer scope, where facts about the outer one would apply to it."""
     done: dict[tuple[Term, int], Term] = {}
-    binding = {part for part in postorder(term) if part.op in BINDERS}
-    if not binding:
-        return term
-    taken = [part for part in postorder(term) if part.op == "var"]
-
+    taken: list[Term] = []
     masks: dict[Term, int] = {}
 
     def bound_in(part: Term) -> int:
-        if part not in masks:
+        if part not in masks and part.ops & _BINDING:
             own = sum({part.args[at].mask for at, _ in BINDERS.get(part.op, ())})
             masks[part] = reduce(or_, [bound_in(arg) for arg in part.args], own)
-        return masks[part]
+        return masks.get(part, 0)
 
     def visit(part: Term, outer: int) -> Term:
         if not bound_in(part):
@@ -64,6 +62,7 @@ def rename_shadowing(term: Term, facts: Facts) -> Term:
             args, scopes = list(part.args), [outer] * len(part.args)
             for at, body in BINDERS.get(part.op, ()):
                 if (bound := args[at]).mask & outer:
+                    taken.extend(() if taken else [found for found in postorder(term) if found.op == "var"])
                     args[at] = fresh(bound.value, bound.type, *taken)
                     args[body] = substitute(args[body], {bound: args[at]})
                     taken.append(args[at])
@@ -95,6 +94,8 @@ def integrate_by_parts_of_type(term: Term, facts: Facts) -> Term | None:
 
 def cases_of_sum(term: Term, facts: Facts) -> Term | None:
     """One `match` on the outside for a free value of a sum type, in place of all those inside."""
+    if not any(variable.type.parts for variable in term.variables):
+        return None
     parts = list(postorder(term))
     for part in parts:
         root = part

@@ -18,7 +18,7 @@ _MAX_CONSTANT = 1000
 
 def with_binomials(poly: Poly, scope: Facts) -> list[Poly]:
     """Equal forms of a product of gamma functions: as it is, with their ratios multiplied out, and by binom."""
-    if poly.term.size > _MAX_SIZE or not any(part.op == "gamma" for part in postorder(poly.term)):
+    if poly.term.size > _MAX_SIZE or not poly.term.uses("gamma"):
         return [poly]
     if not poly.mask:
         literals = [p for p in postorder(poly.term) if p.op == "gamma" and p.args[0].op == "num"]
@@ -75,7 +75,7 @@ def _degree(poly: Poly) -> int:
 
 def gather_gammas(term: Term, facts: Facts) -> Term | None:
     scope = between_bounds(term, facts)
-    if scope is None or not any(part.op == "gamma" for part in postorder(term)):
+    if scope is None or not term.uses("gamma"):
         return None
     body = scope.normal(term.args[3])
     gathered = _absorbed(body, scope).term

@@ -20,7 +20,11 @@ def _complement(erf: Term, upper: bool) -> Term:
 
 
 def _erfs(term: Term) -> list[Term]:
-    return [part for part in postorder(term) if part.op == "erf"] if not term.integrals else []
+    return (
+        [part for part in postorder(term) if part.op == "erf"]
+        if term.uses("erf") and not term.integrals
+        else []
+    )
 
 
 def with_complements(poly: Poly, scope: Facts) -> list[Poly]:

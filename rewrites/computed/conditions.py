@@ -4,13 +4,38 @@ from __future__ import annotations
 
 from pdfc.rewrites.algebra.cases import Splitter, assuming
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.piecewise import MAX_COMPARED, Piece, disjoint, merged, pieces_of, solved, term_of
+from pdfc.rewrites.algebra.piecewise import (
+    MAX_COMPARED,
+    Piece,
+    disjoint,
+    merged,
+    pieces_of,
+    remembered,
+    solved,
+    term_of,
+)
 from pdfc.rewrites.computed.binders import split_factors
-from pdfc.syntax.terms import BINDERS, FALSE, ONE, TRUE, ZERO, Term, make, product, variables_in
+from pdfc.syntax.terms import (
+    BINDERS,
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Term,
+    make,
+    operator_bits,
+    product,
+    variables_in,
+)
+
+# A number with none of these has no bool in it.
+_DECIDABLE = operator_bits("if", "bracket")
 
 
 def decide_conditions(term: Term, facts: Facts) -> Term:
     """Drop the conditions that the scope decides, with the branches that they rule out."""
+    if not term.ops & _DECIDABLE and term.type.numeric:
+        return term
     known: dict[Term, Term] = facts.owner(term.mask).memo("decided")
     if term.args and term.op not in BINDERS and term not in known:
         known[term] = _decided(term, facts)
@@ -46,7 +71,7 @@ def _literal(value: bool | None, otherwise: Term) -> Term:
 def split_cases(term: Term, facts: Facts) -> Term | None:
     """A sum of pieces, each with a guard that holds nothing implied, and with neighbours joined."""
     pieces = pieces_of(term, facts) if term.type.numeric else None
-    return None if pieces is None else term_of(merged(pieces, facts))
+    return None if pieces is None else remembered(merged(pieces, facts), facts)
 
 
 def separate_pieces(term: Term, facts: Facts) -> Term | None:

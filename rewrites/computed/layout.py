@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
@@ -28,6 +29,7 @@ from pdfc.syntax.terms import (
 _SEARCHED_TERMS, _SEARCHED_SIZE = 14, 1200
 # A longer part of a sum is not factored, and a longer sum not grouped at will.
 _FACTORED_PART, _GROUPED_TERMS = 3, 7
+_TERMS_OF_SQUARES = (3, 6, 10, 15, 21)
 
 
 class Layout(MonomialLayout):
@@ -48,12 +50,30 @@ class Layout(MonomialLayout):
         """With `whole` false, the terms are kept as they are: only grouped, and never multiplied out."""
         if len(poly.terms) <= 1:
             return self.signed(self.monomial(*poly.single)) if poly else ZERO
-        if (poly.term, whole) not in self._sums:
+        key = (poly.term, whole)
+        if key not in self._sums and whole and (square := self._square(poly)) is not None:
+            self._sums[key] = self.expression(square)
+        if key not in self._sums:
             # A form that leads back to this sum finds the plain one.
-            self._sums[poly.term, whole] = self.plain(poly)
-            forms = [*self._forms(poly, whole), self._sums[poly.term, whole]]
-            self._sums[poly.term, whole] = min(forms, key=self.size)
-        return self._sums[poly.term, whole]
+            self._sums[key] = self.plain(poly)
+            if not _is_bare(poly):
+                self._sums[key] = min([*self._forms(poly, whole), self._sums[key]], key=self.size)
+        return self._sums[key]
+
+    def _square(self, poly: Poly) -> Poly | None:
+        """As a multiple of the square of a sum, which no search would better. Every Gaussian has one."""
+        if len(poly.terms) not in _TERMS_OF_SQUARES:
+            return None
+        facts = self.facts
+        shared, rest = facts.common_factor(poly, denominators=False)
+        for subject in self.squared_atoms(rest)[:1]:
+            _, b, a = _by_degree(rest, subject)
+            if a.number:
+                root = atom(subject) + b.scale(quotient(1, 2 * a.number))
+                if facts.times(root, root).scale(a.number).terms == rest.terms:
+                    square = facts.times(shared.scale(a.number), facts.power(root, 2))
+                    return square if len(square.terms) == 1 else None
+        return None
 
     def atom(self, base: Term) -> Term:
         if base not in self._atoms:
@@ -180,11 +200,7 @@ class Layout(MonomialLayout):
     def _completed(self, poly: Poly, subject: Term) -> Poly | None:
         """`a*(v + b/(2*a))^2 + c`, with the square completed in c too."""
         facts = self.facts
-        by_degree: dict[object, dict[Monomial, int | Fraction]] = {0: {}, 1: {}, 2: {}}
-        for monomial, coefficient in poly.terms.items():
-            rest = tuple(factor for factor in monomial if factor[0] is not subject)
-            by_degree[dict(monomial).get(subject, 0)][rest] = coefficient
-        c, b, a = (Poly(terms) for terms in by_degree.values())
+        c, b, a = _by_degree(poly, subject)
         if facts.sign(a) & NULL or subject in postorder(a.term, b.term):
             return None
         square = facts.mul(a, facts.power(atom(subject) + facts.div(b, a.scale(2)), 2))
@@ -196,6 +212,26 @@ class Layout(MonomialLayout):
             ):
                 remainder = completed
         return total([square, remainder])
+
+
+def _by_degree(poly: Poly, subject: Term) -> list[Poly]:
+    """The coefficients of a quadratic in `subject`, from the constant up."""
+    by_degree: dict[object, dict[Monomial, int | Fraction]] = {0: {}, 1: {}, 2: {}}
+    for monomial, coefficient in poly.terms.items():
+        rest = tuple(factor for factor in monomial if factor[0] is not subject)
+        by_degree[dict(monomial).get(subject, 0)][rest] = coefficient
+    return [Poly(terms) for terms in by_degree.values()]
+
+
+def _is_bare(poly: Poly) -> bool:
+    """Whether it is a sum such as `z - 2*m + 1`, which has only one form."""
+    weights = [c for c in poly.terms.values() if isinstance(c, int)]
+    if len(weights) < len(poly.terms) or max(weights) < 0 or math.gcd(*weights) != 1:
+        return False
+    factors = [factor for monomial in poly.terms for factor in monomial]
+    parts = [base for base, exponent in factors if base.op == "var" and exponent == 1]
+    marks = [*parts, *(abs(weight) for weight in weights if abs(weight) != 1)]
+    return len(parts) == len(factors) and len(set(marks)) == len(marks)
 
 
 def _plus(a: Term, b: Term) -> Term:

@@ -24,10 +24,12 @@ from pdfc.rewrites.algebra.poly import (
     magnitude,
     monomial_term,
     quotient,
+    scaled,
 )
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE
 from pdfc.syntax.printer import own_size
-from pdfc.syntax.terms import ONE, ZERO, Term, factors_of, make, num, product
+from pdfc.syntax.terms import ONE, ZERO, Term, chain, factors_of, make, num, product
+from pdfc.syntax.types import INT
 
 # Whether a term is to be negated, and the term.
 Signed = tuple[bool, Term]
@@ -43,8 +45,9 @@ class MonomialLayout(ABC):
     def __init__(self, facts: Facts, leading: int) -> None:
         self.facts = facts
         self.leading = leading
-        self._sizes: dict[Term, int] = {}
-        self._monomials: dict[tuple[Monomial, Number, Term], Signed] = {}
+        self._sizes: dict[Term, int] = facts.owner(0).memo("sizes")
+        self._ranks: dict[Term, tuple[bool, list[str], int, int]] = {}
+        self._monomials: dict[tuple[Monomial, tuple[int, int], Term], Signed] = {}
 
     @abstractmethod
     def expression(self, poly: Poly, whole: bool = True) -> Term: ...
@@ -55,16 +58,17 @@ class MonomialLayout(ABC):
     def size(self, term: Term) -> int:
         size = self._sizes.get(term)
         if size is None:
-            size = self._sizes[term] = own_size(term.op, term.value) + sum([self.size(a) for a in term.args])
+            size = own_size(term.op, term.value)
+            for arg in term.args:
+                size += self._sizes.get(arg) or self.size(arg)
+            self._sizes[term] = size
         return size
 
     def rank(self, term: Term) -> tuple[bool, list[str], int, int]:
-        return (
-            not term.mask & self.leading,
-            [v.value for v in term.variables] or ["~"],
-            term.size,
-            term.digest,
-        )
+        if term not in self._ranks:
+            names = [v.value for v in term.variables] or ["~"]
+            self._ranks[term] = not term.mask & self.leading, names, term.size, term.digest
+        return self._ranks[term]
 
     def sorted_terms(self, poly: Poly) -> list[tuple[Monomial, Number]]:
         """Higher powers of the leading variables first, and the constant last."""
@@ -73,22 +77,31 @@ class MonomialLayout(ABC):
             degree = sum(e for b, e in item[0] if b.mask & self.leading and not isinstance(e, Poly))
             return not item[0], -degree, self.rank(monomial_term(item[0]))
 
-        return sorted(poly.terms.items(), key=order)
+        return (
+            sorted(poly.terms.items(), key=order)
+            if len(poly.terms) > 1 + (() in poly.terms)
+            else poly.ordered()
+        )
 
     def signed(self, signed: Signed) -> Term:
         return _negated(signed[1]) if signed[0] else signed[1]
 
     def monomial(self, monomial: Monomial, coefficient: Number, written: Term = ONE) -> Signed:
         """`written` is one more factor, which is left as it is."""
-        key = (monomial, coefficient, written)
-        if key not in self._monomials:
-            forms = [self._monomial(form, coefficient, written) for form in self._regrouped(monomial)]
-            self._monomials[key] = min(forms, key=lambda form: form[0] + self.size(form[1]))
-        return self._monomials[key]
+        if not monomial and written is ONE:
+            return coefficient.numerator < 0, num(magnitude(coefficient))
+        key = (monomial, coefficient.as_integer_ratio(), written)
+        best = self._monomials.get(key)
+        if best is None:
+            best = self._monomial(monomial, coefficient, written)
+            for other in self._regrouped(monomial) if monomial else ():
+                form = self._monomial(other, coefficient, written)
+                best = min(best, form, key=lambda form: form[0] + self.size(form[1]))
+            self._monomials[key] = best
+        return best
 
     def _regrouped(self, monomial: Monomial) -> Iterator[Monomial]:
-        """The factors as they are; with two sums multiplied out; with a number's exponent taken apart."""
-        yield monomial
+        """The factors with two sums multiplied out, or with a number's exponent taken apart."""
         facts = self.facts
         sums = [f for f in monomial if f[0].op == "add" and f[0].size <= _SHORT_SUM]
         for (a, first), (b, second) in combinations(sums[:4], 2):
@@ -99,7 +112,8 @@ class MonomialLayout(ABC):
                 if len(both.terms) == 2:
                     rest = tuple(f for f in monomial if f not in ((a, first), (b, second)))
                     yield (*rest, (both.term, first))
-        spread = [f for f in monomial if f[0].op == "num" and f[0].value > 0 and len(as_poly(f[1]).terms) > 1]
+        spread = [(b, e) for b, e in monomial if isinstance(e, Poly) and b.op == "num" and b.value > 0]
+        spread = [(base, exponent) for base, exponent in spread if len(exponent.terms) > 1]
         if spread and not any(as_poly(exponent).offset for _, exponent in spread):
             parts = [
                 (base, Poly({m: c})) for base, exponent in spread for m, c in as_poly(exponent).ordered()
@@ -107,18 +121,22 @@ class MonomialLayout(ABC):
             yield (*(f for f in monomial if f not in spread), *parts)
 
     def _monomial(self, monomial: Monomial, coefficient: Number, written: Term) -> Signed:
-        negative = coefficient < 0
+        negative = coefficient.numerator < 0
         tops: list[Term] = []
         bottoms: list[Term] = []
         roots: list[Factor] = []
         symbolic: list[Factor] = []
         turnable = None
-        for base, exponent in sorted(monomial, key=self._place):
+        for base, exponent in sorted(monomial, key=self._place) if len(monomial) > 1 else monomial:
             if base is EULER:
                 tops.append(make("exp", self.expression(as_poly(exponent))))
             elif isinstance(exponent, Poly):
                 symbolic.append((base, exponent))
-            elif magnitude(exponent) == _HALF and not self.facts.sign_of(base) & NEGATIVE:
+            elif (
+                exponent.denominator == 2
+                and abs(exponent.numerator) == 1
+                and not self.facts.sign_of(base) & NEGATIVE
+            ):
                 roots.append((base, exponent))
             else:
                 side = tops if exponent > 0 else bottoms
@@ -133,13 +151,13 @@ class MonomialLayout(ABC):
         if negative and turnable:
             side, position, turned = turnable
             side[position], negative = turned, False
-        for base, power, inverted in self._symbolic_powers(symbolic):
+        for base, power, inverted in self._symbolic_powers(symbolic) if symbolic else ():
             (bottoms if inverted else tops).append(make("power", base, power))
-        waiting = [written]
+        waiting = [] if written is ONE else [written]
         while waiting:
             part = waiting.pop()
             if part.op == "num":
-                coefficient, negative = coefficient * part.value, negative ^ (part.value < 0)
+                coefficient, negative = scaled(coefficient, part.value), negative ^ (part.value < 0)
             elif part.op in ("mul", "neg", "div"):
                 waiting += reversed(part.args[: 1 + (part.op == "mul")])
                 bottoms += part.args[1:] if part.op == "div" else ()
@@ -148,10 +166,10 @@ class MonomialLayout(ABC):
                 tops.append(part)
         if not coefficient:
             return False, ZERO
-        forms = [
-            _fraction(c, [*tops, *up], [*bottoms, *down])
-            for c, up, down in self._roots(magnitude(coefficient), roots)
-        ]
+        if not roots:
+            return negative, _fraction(magnitude(coefficient), tops, bottoms)
+        ways = dict.fromkeys(self._roots(magnitude(coefficient), roots))
+        forms = [_fraction(c, [*tops, up], [*bottoms, down]) for c, up, down in ways]
         return negative, min(forms, key=self.size)
 
     def _place(self, factor: Factor) -> tuple[object, ...]:
@@ -176,9 +194,9 @@ class MonomialLayout(ABC):
         """Whether the opposite of a sum is shorter or, its sign being of no note, starts with the result."""
         if self.size(turned) != self.size(shown):
             return self.size(turned) < self.size(shown)
-        if not self.facts.sign_of(base) & NEGATIVE:
-            return False
-        return self.sorted_terms(self.facts.normal(base))[0][1] < 0
+        return self.sorted_terms(self.facts.normal(base))[0][1] < 0 and bool(
+            self.facts.sign_of(base) & NEGATIVE
+        )
 
     def _symbolic_powers(self, factors: list[Factor]) -> Iterator[tuple[Term, Term, bool]]:
         """Bases with multiples of one exponent share it. Each comes with whether it is a denominator."""
@@ -204,10 +222,8 @@ class MonomialLayout(ABC):
             flip = self.size(inverted) < self.size(upright)
             yield self.expression(joint), inverted if flip else upright, flip
 
-    def _roots(
-        self, coefficient: Number, roots: list[Factor]
-    ) -> Iterator[tuple[Number, list[Term], list[Term]]]:
-        """Ways to write a coefficient times square roots: a coefficient, numerators and denominators."""
+    def _roots(self, coefficient: Number, roots: list[Factor]) -> Iterator[tuple[Number, Term, Term]]:
+        """Ways to write a coefficient times square roots: a coefficient, a numerator and a denominator."""
         radicand = 1
         ups: list[Term] = []
         downs: list[Term] = []
@@ -217,22 +233,21 @@ class MonomialLayout(ABC):
             else:
                 (ups if exponent == _HALF else downs).append(self._base(base))
 
-        def root(value: Number, above: list[Term], below: list[Term]) -> list[Term]:
+        def root(value: Number, above: list[Term], below: list[Term]) -> Term:
             inside = _fraction(value, above, below)
-            return [] if inside is ONE else [make("sqrt", inside)]
+            return ONE if inside is ONE else make("sqrt", inside)
 
-        if not roots:
-            yield coefficient, [], []
-            return
-        yield coefficient * radicand, root(1, ups, []), root(radicand, downs, [])
-        yield coefficient, root(radicand, ups, []), root(1, downs, [])
-        square = Fraction(coefficient) ** 2 * radicand
-        for outside in (1, coefficient.numerator, (coefficient * radicand).numerator):
-            inside = square / outside**2
+        gathered = scaled(coefficient, radicand)
+        yield gathered, root(1, ups, []), root(radicand, downs, [])
+        if radicand != 1:
+            yield coefficient, root(radicand, ups, []), root(1, downs, [])
+        square = scaled(coefficient, gathered)
+        for outside in dict.fromkeys((1, coefficient.numerator, gathered.numerator)):
+            inside = quotient(square, outside**2)
             if bits(inside) <= _RADICAND_BITS:
                 yield outside, root(inside.numerator, ups, []), root(inside.denominator, downs, [])
-                yield outside, root(inside, ups, downs), []
-                yield outside, [], root(1 / inside, downs, ups)
+                yield outside, root(inside, ups, downs), ONE
+                yield outside, ONE, root(quotient(1, inside), downs, ups)
 
 
 def _raised(base: Term, exponent: Exponent) -> Term:
@@ -248,17 +263,32 @@ def _raised(base: Term, exponent: Exponent) -> Term:
 
 def _fraction(coefficient: Number, tops: list[Term], bottoms: list[Term]) -> Term:
     """Brackets first, then the numbers, then the rest."""
-    tops, bottoms = ([f for part in side for f in factors_of(part)] for side in (tops, bottoms))
-    for numerator, side in ((True, tops), (False, bottoms)):
-        for whole in [f for f in side if f.op == "num" and f.value.denominator == 1 and f.value > 0]:
-            side.remove(whole)
-            coefficient = coefficient * whole.value if numerator else coefficient / whole.value
-    if not tops and not bottoms:
+    top, above = _whole_part(tops)
+    bottom, below = _whole_part(bottoms)
+    if top != 1 or bottom != 1:
+        coefficient = scaled(coefficient, quotient(top, bottom))
+    if not above and not below:
         return num(coefficient)
-    brackets = [factor for factor in tops if factor.op == "bracket"]
-    top = product([*brackets, num(coefficient.numerator), *(f for f in tops if f.op != "bracket")])
-    bottom = product([num(coefficient.denominator), *bottoms])
-    return top if bottom is ONE else make("div", top, bottom)
+    if coefficient.numerator != 1:
+        above.insert(0, num(coefficient.numerator))
+    if coefficient.denominator != 1:
+        below.insert(0, num(coefficient.denominator))
+    if len(above) > 1:
+        above.sort(key=lambda factor: factor.op != "bracket")
+    numerator = chain("mul", above, ONE)
+    return make("div", numerator, chain("mul", below, ONE)) if below else numerator
+
+
+def _whole_part(parts: list[Term]) -> tuple[int, list[Term]]:
+    """The product of the factors that are positive whole numbers, and the other factors."""
+    whole, others = 1, []
+    for part in parts:
+        for factor in factors_of(part) if part.op == "mul" else (part,):
+            if factor.op == "num" and factor.type is INT and factor.value.numerator > 0:
+                whole *= factor.value.numerator
+            else:
+                others.append(factor)
+    return whole, others
 
 
 def _negated(term: Term) -> Term:

@@ -1,5 +1,6 @@
 """Warm compile times over the corpus, beside sympy.stats on the programs that it gets right; and a cold start."""
 
+import gc
 import math
 import signal
 import statistics
@@ -13,6 +14,8 @@ from sympy import stats
 from sympy.core.cache import clear_cache
 
 import pdfc
+from pdfc.rewrites.algebra import poly, radicals, rings
+from pdfc.syntax import terms
 from pdfc.syntax.checker import load_program
 from pdfc.syntax.printer import printed_size
 from pdfc.syntax.reading import parse_term
@@ -88,6 +91,7 @@ def sympy_seconds(case):
     try:
         for _ in range(REPEATS):
             clear_cache()
+            gc.collect()
             signal.alarm(SYMPY_SECONDS)
             start = time.process_time()
             density = sympy_density(program, case.get("params", {}))
@@ -105,9 +109,19 @@ def sympy_seconds(case):
     return min(times)
 
 
+def forget():
+    """As SymPy's cache is cleared, nothing that an earlier compile worked out is left: only the loaded rules."""
+    for memo in (poly.monomial_term, rings.factor, radicals.prime_powers):
+        memo.cache_clear()
+    gc.collect()
+    terms.forget_unused()
+
+
 def pdfc_seconds(case):
     times = []
     for _ in range(REPEATS):
+        density = None
+        forget()
         start = time.process_time()
         density = pdfc.compile(case["program"])
         times.append(time.process_time() - start)

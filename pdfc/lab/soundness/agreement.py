@@ -52,7 +52,7 @@ def compare(left: Term, right: Term) -> Comparison:
 
 
 def _formulas(left: Term, right: Term) -> Comparison:
-    tolerance = 1e-25 if any(part.op == "root" for part in postorder(left, right)) else _TOLERANCE
+    tolerance = 1e-25 if left.uses("root") or right.uses("root") else _TOLERANCE
     a, b = evaluate(left, digits=_DIGITS), evaluate(right, digits=_DIGITS)
     if not _close(a, b, tolerance):
         decades = _decades_spanned(left, right)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from itertools import product
 
+from pdfc.engine.egraph import Block
 from pdfc.engine.saturation import Problem, saturate
 from pdfc.lab.soundness.agreement import compare
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
@@ -22,7 +23,7 @@ _LITERALS = [num(Fraction(n)) for n in (*_SMALL, 2**63 - 1, 2**63, -(2**63) - 1,
 def check_fold(rule: FoldRule) -> Verdict:
     operands = product(_LITERALS, repeat=len(OPERATORS[rule.op].operands))
     roots = [make(rule.op, *each) for each in operands]
-    folded = saturate(Problem(roots, [(rule,)], Facts(), Limits(), directed=True)).best
+    folded = saturate(Problem(roots, [Block([rule])], Facts(), Limits(), directed=True)).best
     samples = 0
     for root, result in zip(roots, folded, strict=True):
         if result is not root:
