@@ -220,8 +220,8 @@ class Density:
 
     @cached_property
     def _compiled(self) -> Compiled:
-        has_constants = any(not points.shape_of(value) for value in self._bound.values())
-        return binding.specialised(self._original, self._bound) if has_constants else self._original
+        constants = self._bound and binding.constants_among(self._bound, self._original.expr)
+        return binding.specialised(self._original, constants) if constants else self._original
 
     @cached_property
     def _law(self) -> Law:

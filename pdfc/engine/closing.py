@@ -113,7 +113,7 @@ class Closer:
     def _candidates(self, term: Term, facts: Facts) -> Iterator[tuple[Entry, list[Term]]]:
         """Entries that fit and whose conditions are not false, with those that are not proved."""
         shaping = "fit-table-entry" in self.run.plan.computed
-        for rule in self.run.plan.table:
+        for rule in self.run.plan.table_for(term):
             for choice, fitted in enumerate(fits(term, facts, rule)):
                 missing = []
                 for pattern in rule.all_conditions:

@@ -24,7 +24,7 @@ from pdfc.syntax.terms import BINDERS, ZERO, Term, operator_bits, postorder, pro
 _MAX_NODES = 500_000
 # How many levels of a program one e-graph holds.
 _WINDOW = 60
-_FUNCTIONS = operator_bits(*FUNCTIONS)
+_FUNCTIONS, _COMPUTED = operator_bits(*FUNCTIONS), operator_bits("Pdf", "Dirac")
 _UNFINISHED = FORMS.keys() - {"Pdf", "Dirac"}
 
 
@@ -165,10 +165,10 @@ class _Finisher:
 
     def _finish(self, root: Term, of_root: list[Singular]) -> tuple[Rewritten, list[Defect]]:
         done, run = self._done, self.run
-        order = list(postorder(root, skip=done))
+        order = list(postorder(root, skip=done, using=_COMPUTED))
         inner_nests = {part.args[1] for part in order if part.op == "total" and not part.args[0].type.parts}
         for part in order:
-            below = [done[arg] for arg in part.args]
+            below = [done.get(arg) or ((arg, ()), []) for arg in part.args]
             steps: list[Rewrite] = [s.under(at) for at, ((_, found), _) in enumerate(below) for s in found]
             term = part.with_args([new for (new, _), _ in below])
             defects = self._in_context(term, [found for _, found in below])
@@ -178,7 +178,7 @@ class _Finisher:
                 defects += [self._defect(found, term, False) for found in singular if part is not root]
                 term, steps = new or term, [*steps, *more]
             done[part] = (term, steps), defects
-        return done.pop(root)
+        return done.pop(root, ((root, ()), []))
 
     def _in_context(self, term: Term, found: list[list[Defect]]) -> list[Defect]:
         """The defects inside the arguments, weighted by how likely the program is to reach them."""

@@ -11,7 +11,7 @@ from pdfc.rewrites.algebra.signs import NEGATIVE
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.computed.enumeration import support
 from pdfc.rewrites.patterns import matches
-from pdfc.syntax.terms import INTEGRALS, Term, factors_of, postorder, product
+from pdfc.syntax.terms import INTEGRALS, Term, factors_of, operator_bits, postorder, product
 
 # A sum with this many terms is written out at once where a closed form would need floors.
 _SHORT_SUM = 64
@@ -19,6 +19,7 @@ _SHORT_SUM = 64
 _REORDERED = 4
 _MAX_RESPLITS = 3
 _LONG_PRODUCT = 40
+_WIDEST_GAP = 32
 
 
 class Integrator:
@@ -91,7 +92,7 @@ class Integrator:
             try:
                 for first in range(term.integrals):
                     result, steps = run.capture(lambda: self._in_order(term, facts, first))
-                    if result is not None and _depth(result) < _depth(best[0]):
+                    if result is not None and _hardness(result) < _hardness(best[0]):
                         best = (result, steps)
                     if not best[0].integrals:
                         break
@@ -255,12 +256,25 @@ def _divisors(term: Term) -> int:
     return mask & term.mask
 
 
-def _depth(term: Term) -> tuple[int, int]:
-    """How deep integrals are nested, and how many there are."""
+def is_sparse(term: Term) -> bool:
+    """Whether a sum has terms only at, say, the squares, so that a numerical one would stop in a gap."""
+    for total in postorder(term, using=operator_bits("sum")) if term.uses("floor") else ():
+        tests = [part for part in postorder(total.args[3]) if part.op == "eq"] if total.op == "sum" else []
+        for part in postorder(*tests):
+            if part.op == "floor" and part.has(x := total.args[0]):
+                scope = Facts()
+                line = scope.linear(scope.normal(part.args[0]), x)
+                if line is None or line[0].number is None or line[0].number.denominator > _WIDEST_GAP:
+                    return True
+    return False
+
+
+def _hardness(term: Term) -> tuple[bool, int, int]:
+    """Whether a sum is sparse, how deep integrals are nested, and how many there are."""
     depths: dict[Term, int] = {}
     for part in postorder(term):
         depths[part] = max((depths[arg] for arg in part.args), default=0) + (part.op in INTEGRALS)
-    return depths[term], term.integrals
+    return is_sparse(term), depths[term], term.integrals
 
 
 def _needs_floors(term: Term, facts: Facts) -> bool:

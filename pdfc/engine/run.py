@@ -17,7 +17,7 @@ from pdfc.rewrites.patterns import Bindings, instantiate, is_hole
 from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.syntax.calculus import FORMS
-from pdfc.syntax.terms import INTEGRALS, Term, operator_bits, postorder
+from pdfc.syntax.terms import INF, INTEGRALS, NEG_INF, Term, operator_bits, postorder
 
 # A new term and the rewrites that lead to it.
 Rewritten = tuple[Term, Sequence[Rewrite]]
@@ -49,7 +49,7 @@ class Plan:
         self.last_resorts = {
             r for r in equations if r.left.integrals and r not in self.own and _is_last_resort(r)
         }
-        self.table = sorted(
+        table = sorted(
             (rule for rule in equations if rule.left.op in INTEGRALS),
             key=lambda rule: (rule not in self.own, rule in self.last_resorts),
         )
@@ -60,7 +60,7 @@ class Plan:
         self.operators_of = {
             group: operator_bits(*(r.left.op for r in equations if r.group == group)) for group in _OPENING
         }
-        self.general = _blocks((r for r in others if r in self.own or r not in self.table), self.own)
+        self.general = _blocks((r for r in others if r in self.own or r not in table), self.own)
         # The operators that make it worth saturating a factor again under its guard.
         self.conditional = {
             part.op
@@ -69,11 +69,23 @@ class Plan:
             for part in postorder(rule.left)
             if part.args and (rule in self.own or part.op not in ARITHMETIC)
         }
-        self.by_operator: dict[str, list[PatternRule | FoldRule]] = {}
+        by_operator: dict[str, list[PatternRule | FoldRule]] = {}
         for member in (rule for block in self.general for rule in block):
             op = member.op if isinstance(member, FoldRule) else member.left.op
-            self.by_operator.setdefault(op, []).append(member)
+            by_operator.setdefault(op, []).append(member)
+        self.by_operator = {op: Block(members) for op, members in by_operator.items()}
         self.all = _blocks(others, self.own)
+        self._tables: dict[tuple[object, ...], list[PatternRule]] = {}
+        for rule in table:
+            self._tables.setdefault(_outline(rule.left), []).append(rule)
+
+    def table_for(self, term: Term) -> list[PatternRule]:
+        """The entries with the same binder and infinite bounds as an integral."""
+        return self._tables.get(_outline(term), [])
+
+
+def _outline(integral: Term) -> tuple[object, ...]:
+    return integral.op, *(bound if bound in (INF, NEG_INF) else None for bound in integral.args[1:-1])
 
 
 def _is_last_resort(rule: PatternRule) -> bool:

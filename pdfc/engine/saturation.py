@@ -103,12 +103,15 @@ def holds(rule: PatternRule, bindings: Bindings, facts: Facts) -> bool:
 
 
 def applications(
-    rules: Mapping[str, Sequence[PatternRule | FoldRule]], term: Term, facts: Facts
+    rules: Mapping[str, Block], term: Term, facts: Facts
 ) -> list[tuple[PatternRule | FoldRule, Bindings]]:
     """If there are none, the e-graph of the term is saturated as it is, and need not be built."""
     found: list[tuple[PatternRule | FoldRule, Bindings]] = []
     for part in postorder(term):
-        for rule in rules.get(part.op, ()):
+        block = rules.get(part.op)
+        for rule, needed in zip(block, block.needs, strict=True) if block else ():
+            if needed & ~part.ops:
+                continue
             if isinstance(rule, FoldRule):
                 found += [(rule, {})] if part.args[0].op == "num" == part.args[-1].op else []
             else:

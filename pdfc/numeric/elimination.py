@@ -9,7 +9,7 @@ import heapq
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from pdfc.numeric.build import COMPARISONS, conjuncts, over, plus, replaced
+from pdfc.numeric.build import COMPARISONS, conjuncts, linear_parts, minus, over, plus, replaced, times
 from pdfc.syntax.terms import (
     FALSE,
     INF,
@@ -18,6 +18,7 @@ from pdfc.syntax.terms import (
     TRUE,
     Term,
     make,
+    num,
     postorder,
     product,
     substitute,
@@ -105,6 +106,8 @@ def _product(factors: Iterable[_Factor]) -> Term:
 
 
 def _integral(x: Term, bounds: Bounds, factors: list[_Factor], fresh: Callable[[Type], Term]) -> Term:
+    if bounds[0] == "sum" and (swapped := _through_equation(x, bounds, factors, fresh)) is not None:
+        return swapped
     body = _product(factors)
     steps = _steps(body, x) if bounds[0] == "integral" else []
     if 0 < len(steps) <= _MAX_FLOORS:
@@ -122,6 +125,53 @@ def _integral(x: Term, bounds: Bounds, factors: list[_Factor], fresh: Callable[[
         inner = _product(factor for factor in component if factor.term.has(x))
         parts.append(_product([*outside, _Factor(make(bounds[0], x, *bounds[1:], inner))]))
     return summed(parts)
+
+
+def _through_equation(
+    x: Term, bounds: Bounds, factors: list[_Factor], fresh: Callable[[Type], Term]
+) -> Term | None:
+    """A sum over x of one over k with `[k^3 == x]`, as a sum over k alone: that over x would stop in a gap."""
+    for index, (term, divides) in enumerate(factors):
+        if divides or not _has_sparse_equation(term, x):
+            continue
+        rest = _product(factors[:index] + factors[index + 1 :])
+        if term.op == "add":
+            return summed(integrate_out([x], product([rest, part]), fresh, {x: bounds}) for part in term.args)
+        if term.op == "sum":
+            k = fresh(INT)
+            body = product([rest, substitute(term.args[3], {term.args[0]: k})])
+            inner = integrate_out([x], body, fresh, {x: bounds})
+            return integrate_out([k], inner, fresh, {k: ("sum", *term.args[1:3])})
+        value = _sparse_value(term.args[0], x)
+        assert value is not None
+        ends = [
+            make("le", *pair) for pair in ((bounds[1], x), (x, bounds[2])) if not {INF, NEG_INF} & {*pair}
+        ]
+        return substitute(product([*(make("bracket", end) for end in ends), rest]), {x: value})
+    return None
+
+
+def _has_sparse_equation(term: Term, x: Term) -> bool:
+    if not term.has(x) or not term.uses("eq"):
+        return False
+    if term.op == "bracket":
+        return _sparse_value(term.args[0], x) is not None
+    is_sum = term.op == "sum" and not term.args[1].has(x) and not term.args[2].has(x)
+    parts = term.args if term.op == "add" and term.integrals else term.args[3:] if is_sum else ()
+    return any([_has_sparse_equation(f.term, x) for part in parts for f in _factors(part) if not f.divides])
+
+
+def _sparse_value(condition: Term, x: Term) -> Term | None:
+    """The int that an equation makes x, if that may skip many values."""
+    if condition.op != "eq" or not condition.args[0].type is INT is condition.args[1].type:
+        return None
+    parts = linear_parts(minus(*condition.args))
+    slope = parts.pop(x, 0)
+    if abs(slope) != 1 or any(part.has(x) for part in parts):
+        return None
+    if all(not part.mask or (part.op in ("var", "bracket") and abs(c) == 1) for part, c in parts.items()):
+        return None
+    return summed(times(num(-c * slope), part) for part, c in parts.items())
 
 
 def _components(factors: list[_Factor], x: Term) -> list[list[_Factor]]:

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from pdfc.numeric import build
-from pdfc.numeric.build import HALF, MINUS_ONE, both, choose, either, negative, opposite, plus, times
+from pdfc.numeric.build import MINUS_ONE, both, choose, either, negative, opposite, plus, times
 from pdfc.numeric.exact import settle
+from pdfc.numeric.ties import Ties
 from pdfc.syntax.terms import FALSE, INF, NEG_INF, ONE, PI, TRUE, ZERO, Term, make, num, postorder, transform
-from pdfc.syntax.types import INT
 
 _LARGEST = Fraction(10**300)
 _SMALL_SUM = 12  # nodes above the error functions in a sum that is looked at
@@ -27,7 +27,21 @@ _COMPLEMENTS = {
 
 
 def expand(term: Term) -> Term:
-    return transform(term, lambda part: _build(part.op, *part.args) if part.args else part)
+    ties = Ties(term)
+
+    def built(op: str, *args: Term) -> Term:
+        forms = build.forms_of(op)
+        if forms and forms.means:
+            return build.instance(forms.means, args, built)
+        if op in ("add", "sub"):
+            return _error_functions(make(op, *args)) or _complement(make(op, *args)) or _rebuilt(op, *args)
+        if op in ("div", "logabs"):
+            args = (*args[:-1], ties.divisor(args[-1]))
+        elif op == "power":
+            args = (ties.divisor(args[0]), args[1])
+        return ties.settled(op, *args) or _rebuilt(op, *args)
+
+    return transform(term, lambda part: built(part.op, *part.args) if part.args else part)
 
 
 def fold(term: Term) -> Term:
@@ -75,54 +89,6 @@ def _constant(term: Term) -> Term:
     logarithm = context.log(abs(number))
     exponent = num(logarithm.man * Fraction(2) ** logarithm.exp)
     return times(sign, make("exp", exponent if logarithm > 0 else negative(exponent)))
-
-
-def _build(op: str, *args: Term) -> Term:
-    forms = build.forms_of(op)
-    if forms and forms.means:
-        return build.instance(forms.means, args, _build)
-    if op in ("add", "sub") and (stable := _error_functions(make(op, *args)) or _complement(make(op, *args))):
-        return stable
-    if op in ("lt", "le", "eq") and _may_be_rounded_tie(op, *args):
-        return _forgiving(op, *args)
-    if op == "floor" and not _is_exact(args[0]) and _is_discrete(args[0]):
-        nearest = make("floor", plus(args[0], HALF))
-        return choose(make("near", args[0], nearest), nearest, make("floor", args[0]))
-    return _rebuilt(op, *args)
-
-
-def _is_exact(term: Term) -> bool:
-    """Whether floating point gives the float that is nearest to the value."""
-    is_ratio = term.op == "div" and term.args[0].type == INT == term.args[1].type
-    return term.type.countable or not term.args or is_ratio
-
-
-def _is_discrete(term: Term) -> bool:
-    return bool(term.mask) and all(variable.type.countable for variable in term.variables)
-
-
-def _may_be_rounded_tie(op: str, a: Term, b: Term) -> bool:
-    """Whether two sides can be equal with positive probability, yet differ in floating point."""
-    if _is_exact(a) and _is_exact(b):
-        return False
-    return op == "eq" or _is_discrete(make("sub", a, b))
-
-
-def _forgiving(op: str, a: Term, b: Term) -> Term:
-    if b is ZERO and a.op == "sub":
-        a, b = a.args
-    elif a is ZERO and b.op == "sub":
-        b, a = b.args
-    if ZERO in (a, b):
-        return make(op, a, b)
-    near = make("near", a, b)
-    return (
-        near
-        if op == "eq"
-        else either(make(op, a, b), near)
-        if op == "le"
-        else both(make(op, a, b), opposite(near))
-    )
 
 
 def _error_functions(term: Term) -> Term | None:

@@ -28,12 +28,13 @@ from pdfc.numeric.scaling import DECADES
 from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
 from pdfc.numeric.standalone import standalone_source
-from pdfc.syntax.terms import Term, make, postorder
+from pdfc.syntax.terms import Term, make
 from pdfc.syntax.types import BOOL, INT
 
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = 1e-7
+_FAR = 1e150
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
 
@@ -41,8 +42,8 @@ _T = TypeVar("_T")
 class Function:
     """Call it with one value for each input variable. Scalars give a float, and arrays broadcast.
 
-    A pair is a tuple and a sum an `Injection`. NaN gives NaN. The result is 0 where an int input is no
-    whole number, a bool is not 0 or 1, or an infinite input leaves it undefined. With `log`, the term is the
+    A pair is a tuple and a sum an `Injection`. NaN gives NaN, and an infinite input the limit. The result
+    is 0 where an int input is no whole number, or a bool is not 0 or 1. With `log`, the term is the
     logarithm of a density: the result there is -inf, and near 0 it is the absolute error that is kept small.
 
     `spare` is the same density by another formula, tried where this one misses its tolerance: the raw
@@ -61,9 +62,7 @@ class Function:
         self._structured = any(x.type.parts or x.type.kind == "unit" for x in inputs)
         self._bools = [at for at, x in enumerate(self._variables) if x.type == BOOL]
         self._has_integrals = bool(self._folded.integrals)
-        self._is_formula = not self._has_integrals and all(
-            part.op != "root" for part in postorder(self._folded)
-        )
+        self._is_formula = not self._has_integrals and not self._folded.uses("root")
         self._nothing = -math.inf if log else 0.0
         self._passing_nan = passing_nan(self._folded, log)
         self._scalar: Callable[..., float | None] | None = None
@@ -235,10 +234,11 @@ class Function:
             doubt = np.broadcast_to(error / np.maximum(np.abs(value), 1.0 if self.log else 1e-290), at.shape)
             sure = np.isfinite(out[at]) | (self.log & (out[at] < 0) & (error < 1e-3))
             doubt = np.where(sure & ~np.isnan(doubt), doubt, math.inf)
-            out[at[infinite[at] & np.isnan(out[at])]] = self._nothing
             return np.where(infinite[at], 0.0, doubt)
 
         doubt = evaluate(at, None)
+        if len(undefined := at[infinite[at] & np.isnan(out[at])]):
+            out[undefined] = self._limits([a[undefined] if a.ndim else a for a in block], len(undefined))
         if not self._has_integrals:
             at = at[(doubt > FORMULA_TOLERANCE) | (extreme & ~infinite)[at]]
             if len(at):
@@ -250,6 +250,17 @@ class Function:
             doubt = evaluate(at, Repair(code.bodies))
         worst = float(doubt.max())
         return out, worst if worst > INTEGRAL_TOLERANCE else 0.0
+
+    def _limits(self, block: list[Array], count: int) -> Array:
+        """At infinite inputs, as judged from far out."""
+        far = [a if a.dtype.kind == "b" else np.clip(a, -_FAR, _FAR) for a in block]
+        values = self._careful(far, count, warn=False)[0]
+        if self.log:
+            return np.where(values > -math.log(_FAR) / 3, values, -math.inf)
+        size = np.abs(values)
+        return np.where(
+            size > _FAR ** (1 / 3), values * math.inf, np.where(size > _FAR ** (-1 / 3), values, 0.0)
+        )
 
     def _precisely(self, columns: list[Array], rough: Array, warn: bool) -> Array:
         precise = self._once("precise", Precise, self._expanded, self._variables)

@@ -61,12 +61,12 @@ class KnotFinder:
             points = dict.fromkeys(point for found in solved.values() for point in found or ())
             crossings = tuple(g for g, found in solved.items() if found is None)
             irregular = bool(critical.irregular & x.mask) or not critical.equations.isdisjoint(crossings)
-            if integral.op == "sum":  # a staircase crosses 0 too often for that to say anything
-                steady = tuple(
-                    g for g in crossings if not any(p.op == "floor" and p.has(x) for p in postorder(g))
-                )
-                irregular, crossings = irregular or steady != crossings, steady
-            support = self._support(body, x, {g for g, found in solved.items() if found is not None}, {})
+            # A staircase crosses 0 too often for that to say anything, and so does a power of a negative number.
+            wild = {g for g in solved if _alternates(g, x) or (g in crossings and _has_steps(g, x))}
+            wild = wild if integral.op == "sum" else set()
+            irregular, crossings = irregular or bool(wild), tuple(g for g in crossings if g not in wild)
+            steady = {g for g, found in solved.items() if found is not None} - wild
+            support = self._support(body, x, steady, {})
             self._found[integral] = Knots(tuple(points), crossings, support, irregular), critical
         return self._found[integral][0]
 
@@ -148,6 +148,18 @@ class KnotFinder:
             if not part.integrals and all(g in solved or not g.has(x) for g in self._critical(part).terms):
                 result = both(result, part)
         return result
+
+
+def _has_steps(g: Term, x: Term) -> bool:
+    return any(part.op == "floor" and part.has(x) for part in postorder(g))
+
+
+def _alternates(g: Term, x: Term) -> bool:
+    """Whether x is in the exponent of something that may be negative."""
+    bases = [part.args[0] for part in postorder(g) if part.op in ("power", "pow") and part.args[1].has(x)]
+    return any(
+        base.value < 0 if base.op == "num" else base.op not in ("exp", "abs", "sqrt") for base in bases
+    )
 
 
 def _own_critical_terms(term: Term) -> list[Term]:

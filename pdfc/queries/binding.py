@@ -19,6 +19,7 @@ from pdfc.limits import deep_recursion
 from pdfc.queries.points import each, nested_point, reals, shape_of
 from pdfc.syntax.names import did_you_mean, quote
 from pdfc.syntax.program import Node, Program
+from pdfc.syntax.terms import Term, operator_bits, postorder
 from pdfc.syntax.types import BOOL, INT, Type
 
 _filters = RLock()  # Python's filters of warnings are shared by all threads
@@ -75,9 +76,26 @@ def check_bound(compiled: Compiled, values: Mapping[str, Any]) -> None:
             obstacle.check({name: as_floats(value) for name, value in values.items()})
 
 
-def with_constants(program: Program, values: Mapping[str, Any]) -> Program:
-    """The program with a literal in the place of each parameter that has a single value."""
+def constants_among(values: Mapping[str, Any], density: Term) -> dict[str, Any]:
+    """The values to write into the program: no arrays, and no floats that meet an equation only up to rounding.
+
+    As decimals, three weights of 1/3 would not sum to 1.
+    """
+    from pdfc.numeric.exact import evaluate
+    from pdfc.numeric.function import Function
+
     constants = {name: value for name, value in values.items() if not shape_of(value)}
+    floats = {x: constants[x.value] for x in density.variables if type(constants.get(x.value)) is float}
+    for part in postorder(density, using=operator_bits("eq", "ne")) if floats else ():
+        if part.op in ("eq", "ne") and part.mask and all(x in floats for x in part.variables):
+            rounded = Function(part, part.variables)(*[floats[x] for x in part.variables])
+            for x in part.variables if bool(rounded) != evaluate(part, floats) else ():
+                constants.pop(x.value, None)
+    return constants
+
+
+def with_constants(program: Program, constants: Mapping[str, Any]) -> Program:
+    """The program with a literal in the place of some parameters."""
 
     def visit(node: Node) -> Node:
         if node.op == "var" and node.value in constants:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from pdfc.compiled import Compiled
+from pdfc.engine.integration import is_sparse
 from pdfc.engine.logspace import to_log_space
 from pdfc.existence import Obstacle
 from pdfc.numeric.function import Function
@@ -14,7 +15,8 @@ from pdfc.queries.gradients import Gradient
 from pdfc.queries.marginal import Marginal, Tails
 from pdfc.queries.measure import ProgramMeasure
 from pdfc.queries.moments import Moments
-from pdfc.syntax.terms import ZERO, Term
+from pdfc.syntax.terms import ZERO, Term, make, transform
+from pdfc.syntax.types import REAL
 
 
 class Law:
@@ -52,10 +54,14 @@ class Law:
     def _spare_for(self, term: Term) -> Term | None:
         return self.compiled.raw if term is self.compiled.expr and term is not self.compiled.raw else None
 
+    def _evaluable(self, term: Term) -> Term:
+        """The raw density in the place of one with a sparse sum: there the sum is over the draw itself."""
+        return self.compiled.raw if term is self.compiled.expr and is_sparse(term) else term
+
     def logarithm(self, term: Term) -> Function:
         """The logarithm of a term over the inputs."""
         if term not in self._logarithms:
-            logarithm = to_log_space(term, self.compiled.options.rules)
+            logarithm = to_log_space(self._evaluable(term), self.compiled.options.rules)
             self._logarithms[term] = Function(logarithm, self.inputs, log=True, spare=self._spare_for(term))
         return self._logarithms[term]
 
@@ -76,7 +82,8 @@ class Law:
 
     @cached_property
     def pdf(self) -> Function:
-        return Function(self.compiled.expr, self.inputs, spare=self._spare_for(self.compiled.expr))
+        density = self.compiled.expr
+        return Function(self._evaluable(density), self.inputs, spare=self._spare_for(density))
 
     @cached_property
     def logpdf(self) -> Function:
@@ -85,4 +92,17 @@ class Law:
     @cached_property
     def pmf(self) -> Function:
         countable = self.compiled.program.type.countable
-        return self.pdf if countable else Function(self.compiled.atoms, self.inputs)
+        return (
+            self.pdf if countable else Function(transform(self.compiled.atoms, _up_to_rounding), self.inputs)
+        )
+
+
+def _up_to_rounding(term: Term) -> Term:
+    """A point mass at 0.3 is also at `0.1 + 0.2`, which is how a run of the program may give it."""
+    at_literal = (
+        term.op == "eq"
+        and term.args[0].op == "var"
+        and term.args[0].type is REAL
+        and term.args[1].op == "num"
+    )
+    return make("near", *term.args) if at_literal and term.args[1] is not ZERO else term

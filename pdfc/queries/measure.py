@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from pdfc.compiled import Compiled, Options, raw_mass
+from pdfc.engine.integration import is_sparse
 from pdfc.engine.run import Run
 from pdfc.engine.simplifier import Simplifier
 from pdfc.errors import UnsupportedError
@@ -94,7 +95,7 @@ class ProgramMeasure(Measure):
                 break
         if not found:
             raise UnsupportedError("The rules cannot integrate over the point masses of this program.")
-        return min(found, key=lambda term: (_is_sparse(term), nesting(term)))
+        return min(found, key=lambda term: (is_sparse(term), nesting(term)))
 
     def _candidates(self, weights: Weights) -> Iterator[Term]:
         ways: list[Callable[[Weights], Term | None]] = [self._of_draws]
@@ -124,16 +125,6 @@ class ProgramMeasure(Measure):
             return None
         term = self.reduced(term)
         return _over(term, self._raw_mass) if self.options.normalize else term
-
-
-def _is_sparse(term: Term) -> bool:
-    """Whether a sum has terms only at, say, the squares, so that a numerical one would stop in a gap."""
-    sums = [part for part in postorder(term) if part.op == "sum"]
-    return any(
-        part.op == "eq" and any(inner.op == "floor" and inner.has(total.args[0]) for inner in postorder(part))
-        for total in sums
-        for part in postorder(total.args[3])
-    )
 
 
 def _over(a: Term, b: Term) -> Term:

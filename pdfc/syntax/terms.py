@@ -298,7 +298,9 @@ def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
         part = stack[-1]
         if part in done or not part.mask & replaced:
             stack.pop()
-        elif any(part.args[at].mask & (replaced | incoming) for at, _ in BINDERS.get(part.op, ())):
+        elif part.op in BINDERS and any(
+            part.args[at].mask & (replaced | incoming) for at, _ in BINDERS[part.op]
+        ):
             done[part] = _substitute_around_binder(part, values)
         elif waiting := [arg for arg in part.args if arg.mask & replaced and arg not in done]:
             stack.extend(waiting)

@@ -233,10 +233,10 @@ class _Solver:
             return False
         monomial = kernel.single[0]
         if len(monomial) != 1:
-            return bool(monomial) and all(base is EULER or base.op == "num" for base, _ in monomial)
+            return bool(monomial) and all(_is_positive_constant(base) for base, _ in monomial)
         [(base, exponent)] = monomial
         if not base.has(self.x):
-            return base is EULER or base.op == "num"
+            return _is_positive_constant(base)
         if isinstance(exponent, Poly):
             return not exponent.has(self.x)
         return exponent != 1 or base.op in ("ln", "floor", "var", "add")
@@ -338,6 +338,10 @@ class _Solver:
                     elif (rest := negated(wanted)) != ANY_SIGN:
                         scopes += self.solve(kernel - middle + radius, rest, part)
         return scopes
+
+
+def _is_positive_constant(base: Term) -> bool:
+    return base is EULER or (base.op == "num" and base.value > 0)
 
 
 def _ln(poly: Poly, facts: Facts) -> Poly:

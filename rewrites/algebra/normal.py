@@ -113,6 +113,8 @@ class NormalForm(Products):
         return self.unpacked(self.times(self.pack(p), self.pack(q)))
 
     def div(self, p: Poly, q: Poly) -> Poly:
+        if divisor := q.number:
+            return self.times(p, constant(quotient(1, divisor)))
         return p and self.mul(p, self.power(q, -1))
 
     def power(self, poly: Poly, exponent: Exponent) -> Poly:

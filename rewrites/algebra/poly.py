@@ -174,7 +174,8 @@ def bits(value: Number) -> int:
 
 
 def constant(value: Number) -> Poly:
-    return Poly({(): reduced(value)} if value else {})
+    value = reduced(value)
+    return Poly({(): value} if value else {})
 
 
 def atom(base: Term, exponent: Exponent = 1) -> Poly:

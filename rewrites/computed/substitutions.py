@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import ceiling_of, floor_of
 from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Factor, Poly, as_exponent, as_poly, atom, quotient
-from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, within
+from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, NULL, POSITIVE, within
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.syntax.terms import (
     INF,
@@ -66,7 +67,7 @@ class _Changes:
         if low is NEG_INF and high is INF:
             yield make("add", self._over(ZERO, INF, self.body), self._over(NEG_INF, num(-1), self.body))
             return
-        yield from self._over_residues()
+        yield from self._over_whole_values()
         # A window that slides along a series is the difference of two partial sums.
         if low.mask and low.type.kind == high.type.kind == "int" and self._holds(low, NON_NEGATIVE):
             before = self.facts.normal(low) - 1
@@ -88,35 +89,61 @@ class _Changes:
         if high is not INF and high.type.kind == "int":
             yield self._affine(-UNITY, self.facts.normal(high))
 
-    def _over_residues(self) -> Iterator[Term]:
-        """With m*k + r for k, where a bracket keeps only the k that leave the remainder r."""
+    def _over_whole_values(self) -> Iterator[Term]:
+        """Where a bracket keeps only the k at which some g(k) is whole, a sum over just those."""
         x, facts = self.x, self.facts
         for factor in factors_of(self.body):
-            if factor.op == "bracket" and (found := self._residue(factor.args[0])):
-                step, start = found
+            tested = self._tested(factor.args[0]) if factor.op == "bracket" else None
+            if tested and (found := self._residue(tested) or self._whole_inverse(tested)):
+                new, old = found
                 low, high = (
                     end
                     if end in (INF, NEG_INF)
-                    else rounded((facts.normal(end) - start).scale(quotient(1, step)), facts).term
+                    else rounded(facts.rewritten(facts.normal(substitute(new, {x: end}))), facts).term
                     for end, rounded in ((self.low, ceiling_of), (self.high, floor_of))
                 )
                 rest = product(other for other in factors_of(self.body) if other is not factor)
-                yield self._over(low, high, substitute(rest, {x: (atom(x).scale(step) + start).term}))
+                yield self._over(low, high, substitute(rest, {x: old}))
 
-    def _residue(self, test: Term) -> tuple[int, Poly] | None:
-        """m and r, if the test is that (a*k + c)/m is whole, where c is an int and a is prime to m."""
-        facts = self.facts
+    def _tested(self, test: Term) -> Poly | None:
+        """g, if the test is that g is whole."""
+        scope = self.scope
         for part in postorder(test) if test.op == "eq" and test.args[0].type.numeric else ():
-            if part.op != "floor" or not part.has(self.x):
-                continue
-            inner = facts.normal(part.args[0])
-            line = facts.linear(inner, self.x)
-            if line is None or not (share := line[0].number) or (step := share.denominator) == 1:
-                continue
-            offset, fraction = line[1].scale(step), inner - facts.normal(part)
-            is_that_test = facts.normal(make("sub", *test.args)).primitive()[1] == fraction.primitive()[1]
-            if is_that_test and offset.term.type.kind == "int":
-                return step, offset.scale(-pow(share.numerator, -1, step))
+            if part.op == "floor" and part.has(self.x):
+                inner, gap = scope.normal(part.args[0]), scope.normal(make("sub", *test.args))
+                weight = scope.collect(gap, self.x).get(((part, 1),), NIL)
+                if not scope.sign(weight) & NULL and scope.vanishes(
+                    gap + scope.times(weight, inner - atom(part))
+                ):
+                    return inner
+        return None
+
+    def _residue(self, tested: Poly) -> tuple[Term, Term] | None:
+        """The new variable in terms of the old, and the old in terms of the new, for (a*k + c)/m with an int c."""
+        line = self.facts.linear(tested, self.x)
+        if line is None or not (share := line[0].number) or (step := share.denominator) == 1:
+            return None
+        if (offset := line[1].scale(step)).term.type.kind != "int":
+            return None
+        start = offset.scale(-pow(share.numerator, -1, step))
+        return (atom(self.x) - start).scale(quotient(1, step)).term, (atom(self.x).scale(step) + start).term
+
+    def _whole_inverse(self, tested: Poly) -> tuple[Term, Term] | None:
+        """The same for k^(1/n) and ln(k)/ln(b), which rise, and are j at a whole k for each whole j from 0 on."""
+        x, facts = self.x, self.facts
+        if len(tested.terms) != 1 or self.low is NEG_INF or not self._holds(self.low, NON_NEGATIVE):
+            return None
+        if self.high is not INF and not facts.decide(make("le", self.low, self.high)):
+            return None
+        factors = dict(tested.single[0])
+        root = factors.get(x)
+        if isinstance(root, Fraction) and root.numerator == 1 and tested == atom(x, root):
+            return tested.term, make("power", x, num(root.denominator))
+        if factors.get(logarithm := make("ln", x)) == 1 and facts.decide(make("le", ONE, self.low)):
+            rest = Poly({tuple(f for f in tested.single[0] if f[0] is not logarithm): tested.single[1]})
+            base = facts.rewritten(facts.exp(facts.power(rest, -1))).number
+            if isinstance(base, int) and base > 1:
+                return tested.term, make("power", num(base), x)
         return None
 
     def of_integral(self) -> Iterator[Term | None]:
