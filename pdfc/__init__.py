@@ -19,7 +19,9 @@ from pdfc.errors import (
 )
 from pdfc.limits import Limits
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.public import (
+from pdfc.syntax.builder import fail, if_, inl, inr, let, match, observe, param, parse
+from pdfc.syntax.expression import Expr
+from pdfc.syntax.functions import (
     Bernoulli,
     Beta,
     Binomial,
@@ -27,7 +29,6 @@ from pdfc.syntax.public import (
     Cauchy,
     ChiSquared,
     Exponential,
-    Expr,
     Gamma,
     Gaussian,
     Geometric,
@@ -48,29 +49,20 @@ from pdfc.syntax.public import (
     Weibull,
     exp,
     fact,
-    fail,
     floor,
     fst,
-    if_,
-    inl,
-    inr,
-    let,
     ln,
     log,
-    match,
-    observe,
-    param,
-    parse,
     pi,
     real,
     snd,
     sqrt,
 )
-from pdfc.syntax.public import abs as abs
-from pdfc.syntax.public import int as int
-from pdfc.syntax.public import max as max
-from pdfc.syntax.public import min as min
-from pdfc.syntax.public import pow as pow
+from pdfc.syntax.functions import abs as abs
+from pdfc.syntax.functions import int as int
+from pdfc.syntax.functions import max as max
+from pdfc.syntax.functions import min as min
+from pdfc.syntax.functions import pow as pow
 from pdfc.syntax.terms import Term
 
 # Not `abs`, `int`, `max`, `min` and `pow`, which a star import must not take from Python.

@@ -8,6 +8,7 @@ import io
 import json
 import math
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, TextIO, TypeVar
@@ -90,11 +91,11 @@ class Table:
         return text.getvalue()
 
 
-class Tabular:
+class Tabular(ABC):
     """A base for results that print and export as the table that `table()` gives."""
 
-    def table(self) -> Table:
-        raise NotImplementedError
+    @abstractmethod
+    def table(self) -> Table: ...
 
     def __str__(self) -> str:
         return str(self.table())

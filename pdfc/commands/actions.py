@@ -43,7 +43,11 @@ def compile_(arguments: Namespace) -> None:
     elif arguments.format == "python":
         print(density.to_python().rstrip("\n"))
     elif arguments.format == "latex":
+        from pdfc.queries.typesetting import latex
+
         print(density.latex())
+        if arguments.atoms:
+            print(f"% point masses: {latex(density.atoms)}")
     else:
         print(density)
         if arguments.atoms:

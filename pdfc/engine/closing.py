@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 from pdfc.engine.pieces import Pieces, Work
@@ -20,6 +21,7 @@ from pdfc.syntax.terms import INTEGRALS, NEG_INF, ZERO, Term, make, num, postord
 
 # Changes of variable and case splits: one inside the other, and in all below the first.
 _MAX_DETOURS, _MAX_DETOURS_IN_ALL = 5, 24
+_MAX_DETOURED_SIZE = 1000
 _FEW_VALUES = 2
 _SPLITTABLE = frozenset({"lt", "le", "eq", "ne", "or", *CHAINS})
 
@@ -44,6 +46,10 @@ class Closer:
         self._entries: dict[tuple[Term, Facts], tuple[list[Entry], list[Term]]] = {}
         self._detours = self._detours_left = 0
 
+    @property
+    def is_on_detour(self) -> bool:
+        return self._detours > 0
+
     def close(self, term: Term, facts: Facts) -> Term:
         """A closed form of an integral whose body is in normal form, or the integral as it was."""
         key = (term, facts)
@@ -67,13 +73,14 @@ class Closer:
         yield partial(self._termwise, term, facts, False)
         yield partial(self._termwise, term, facts, True)
         yield partial(self._by_complements, term, facts)
-        if self._detours < _MAX_DETOURS and _is_product(term):
+        may_detour = self._detours < _MAX_DETOURS and term.args[-1].size <= _MAX_DETOURED_SIZE
+        if may_detour and _is_product(term):
             yield partial(self._detour, "partial-fractions", term, facts)
             if open_conditions and not entries:
                 yield partial(self._detour, "split-on-condition", term, facts, open_conditions[0])
             if not entries:
                 yield from self._rewritings(term, facts)
-        elif self._detours < _MAX_DETOURS and term.args[1] is NEG_INF and term.uses("erf"):
+        elif may_detour and term.args[1] is NEG_INF and term.uses("erf"):
             # The terms of a sum that diverge apart can only be brought together in a tail to the right.
             yield partial(
                 self._detour, "change-variable", term, facts, len(changes_of_variable(term, facts)) - 1
@@ -172,9 +179,11 @@ class Closer:
 
     def _close_together(self, terms: list[Term], facts: Facts) -> None:
         """Those that fit an entry with no further integral share one e-graph."""
+        # The first that fits none may well end the attempt.
+        fitting = takewhile(lambda term: self.entries(term, facts)[0], terms if len(terms) > 1 else ())
         direct = [
             (term, entry)
-            for term in (terms if len(terms) > 1 else ())
+            for term in fitting
             for entry in self.entries(term, facts)[0][:1]
             if not entry[0].right.integrals and entry.rule not in self.run.plan.last_resorts
         ]

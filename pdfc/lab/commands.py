@@ -98,6 +98,10 @@ def _parser() -> argparse.ArgumentParser:
 def _rules_and_subjects(arguments: Arguments) -> tuple[RuleSet, RuleSet, RuleSet]:
     """The rules in force; those among them that the arguments name; and the user's own."""
     subjects = getattr(arguments, "subjects", [])
+    if written := next((name for name in subjects if "=>" in name), None):
+        raise UsageError(
+            f"`{written}` is a rule, not the name of one or of a file.", advice="Put `-e` before it."
+        )
     paths = [name for name in subjects if "." in name or Path(name).name != name]
     named = sum(map(RuleSet.load, paths), RuleSet())
     for number, text in enumerate(arguments.equations, 1):

@@ -15,8 +15,8 @@ from typing import Any
 from pdfc.compiled import Compiled, Options, Trace, compile_program
 from pdfc.errors import InvalidParameterWarning, UsageError
 from pdfc.syntax.checker import load_program
+from pdfc.syntax.expression import Expr
 from pdfc.syntax.files import read_text
-from pdfc.syntax.public import Expr
 
 
 @dataclass(frozen=True)

@@ -141,7 +141,7 @@ def _through_equation(
             k = fresh(INT)
             body = product([rest, substitute(term.args[3], {term.args[0]: k})])
             inner = integrate_out([x], body, fresh, {x: bounds})
-            return integrate_out([k], inner, fresh, {k: ("sum", *term.args[1:3])})
+            return integrate_out([k], inner, fresh, {k: ("sum", term.args[1], term.args[2])})
         value = _sparse_value(term.args[0], x)
         assert value is not None
         ends = [

@@ -25,6 +25,9 @@ MAX_SPLITS = 60
 MAX_PANELS = 400  # that one row may add by splitting
 NEGLIGIBLE = 1e-13
 ROUNDING = 2.0**-53
+# A power that is nearer to -1 than this one has mass beyond the reach of floats.
+_STEEP = 0.9
+_FAR_CUTS = np.array([0.0, *10.0 ** np.arange(3, 31, 3)])
 
 
 def integrate(run: Run, problem: Problem, *values: Array) -> Triple:
@@ -40,6 +43,7 @@ def _integrate(rows: Rows) -> Triple:
     kept = rows.supported(row, inside)
     row, a, b = _narrowed(row[kept], a[kept], b[kept])
     a, b = _without_singular_ends(rows, totals, row, a, b)
+    row, a, b = _without_heavy_tails(rows, totals, row, a, b)
     a, b = _just_inside(a, b), _just_inside(b, a)
     scale = natural_scale(a, b)
     allowance = MAX_PANELS + 4 * np.bincount(row, minlength=rows.count)
@@ -98,13 +102,54 @@ def _without_singular_ends(rows: Rows, totals: Totals, row: Array, a: Array, b: 
     distance = np.abs(x - ends[at, None])
     values, shift, errors = rows.sample(np.tile(row, 2)[at], x)
     nearer, farther = (np.log(values[:, 1:] / values[:, :-1]) / np.log(distance[:, 1:] / distance[:, :-1])).T
-    singular = (nearer < -0.05) & (np.abs(nearer - farther) < 1e-3 * (nearer + 1)) & (nearer > -0.9999)
+    singular = (nearer < -0.05) & (np.abs(nearer - farther) < 1e-3 * (nearer + 1)) & (nearer > -1)
     mass = values[:, 0] * distance[:, 0] / (nearer + 1)
     error = np.abs(mass * (nearer - farther)) / (nearer + 1) + errors[:, 0] * distance[:, 0] / (nearer + 1)
+    # Something like 1/(distance*ln(distance)^2) has mass where no point can go, and no formula here.
+    unseen = ~singular & (np.maximum(nearer, farther) < -_STEEP) & (np.abs(nearer - farther) < 0.01)
+    if unseen.any():
+        bound = np.abs(values[:, 0] * distance[:, 0] * np.log(distance[:, 0] / width[at])) * 2
+        totals.add(*(part[unseen] for part in (np.tile(row, 2)[at], shift, 0 * bound, 0 * bound, bound)))
     if singular.any():
         totals.add(*(part[singular] for part in (np.tile(row, 2)[at], shift, mass, np.abs(mass), error)))
         ends[at[singular]] = x[singular, 0]
     return ends[: len(row)], ends[len(row) :]
+
+
+def _without_heavy_tails(rows: Rows, totals: Totals, row: Array, a: Array, b: Array) -> Triple:
+    """Where the body falls like x ^ p with p just below -1, add the far tail by formula, and cut up the rest.
+
+    Floats end too soon there: half the mass of x ^ -1.001 lies beyond 1e300. Above -1, the integral is infinite.
+    """
+    origin: Array = np.where(b == np.inf, a, b)
+    outward: Array = np.where(b == np.inf, 1.0, -1.0)
+    reach = np.maximum(np.abs(origin), 1.0) * _FAR_CUTS[-1]
+    at = np.flatnonzero(np.isinf(b - a) & (reach < 1e60))
+    # A first look nearby spares light tails the second, which makes sure that no far cut-off is missed.
+    for ratio in (1e4, 1e50):
+        if not len(at):
+            return row, a, b
+        values, shift, errors = rows.sample(row[at], (outward * reach)[at, None] * ratio ** np.arange(3.0))
+        nearer, farther = (np.log(values[:, 1:] / values[:, :-1]) / np.log(ratio)).T
+        # Under a huge exponent, different values may look alike.
+        slow = (np.minimum(nearer, farther) > _STEEP - 2) & (np.abs(shift) < 1e5)
+        at, first, shift, noise, nearer, farther = (
+            part[slow] for part in (at, values[:, 0], shift, errors[:, 0], nearer, farther)
+        )
+    gap, drift = -1 - nearer, np.abs(nearer - farther)
+    heavy = np.maximum(drift, 1e-16) < 1e-6 * np.abs(gap)
+    mass = np.where(gap > 0, first * reach[at] / gap, first * np.inf)
+    error = np.where(gap > 0, (np.abs(mass) * drift + noise * reach[at]) / gap, 0.0)
+    # Something like 1/(x*ln(x)^2) has no formula here, so what may lie beyond counts as error.
+    error = np.where(heavy, error, np.abs(first) * reach[at] * np.log(reach[at]) * (farther < -_STEEP))
+    mass = np.where(heavy, mass, 0.0)
+    totals.add(row[at], shift, mass, np.abs(mass), error)
+    at = at[heavy]
+    cuts = origin[at, None] + (outward * reach)[at, None] * _FAR_CUTS / _FAR_CUTS[-1]
+    line, low, high = between(np.sort(cuts, axis=1))
+    kept = np.ones(len(row), bool)
+    kept[at] = False
+    return np.append(row[kept], row[at][line]), np.append(a[kept], low), np.append(b[kept], high)
 
 
 class _Panels:

@@ -113,7 +113,7 @@ def _floor_of_line(a: Term) -> Term | None:
         return None
     [(t, slope)] = parts.items()
     scale = math.lcm(slope.denominator, offset.denominator)
-    if t.op != "var" or max(abs(slope), abs(offset), 1) * scale > _LARGEST_WHOLE:
+    if t.op != "var" or (abs(slope) + abs(offset) + 1) * scale > _LARGEST_WHOLE:
         return None
     nearest = make("floor", plus(a, HALF))
     knot = over(minus(times(num(scale), nearest), num(offset * scale)), num(slope * scale))

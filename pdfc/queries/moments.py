@@ -19,6 +19,9 @@ from pdfc.syntax.terms import ZERO, Term, make, num, substitute, var
 
 _CENTRE = var("%centre")
 _FAR = (1e32, 1e12, 1e4)  # the nearer ones serve where an integral fails so far out
+_COUNTABLE = 100.0
+# How much the logarithm of a tail may bend against ln(t), for the tail to count as a power.
+_POWER, _ROUGH_POWER = 1e-3, 0.1
 
 
 class Moments:
@@ -28,15 +31,16 @@ class Moments:
         self._marginal, self._measure = marginal, marginal.measure
 
     def mean(self, inputs: Sequence[Any], count: int) -> Array:
-        below, above = self._diverges(1, inputs, count)
+        below, above = _diverges(1, self._indices(inputs, count))
         out = np.where(above, np.where(below, np.nan, np.inf), -np.inf)
         if len(at := np.flatnonzero(~below & ~above)):
             out[at] = self._finite_mean(*rows(inputs, at))
         return out
 
     def variance(self, inputs: Sequence[Any], count: int) -> Array:
-        out = np.where(self._diverges(1, inputs, count).all(axis=0), np.nan, np.inf)
-        if len(at := np.flatnonzero(~self._diverges(2, inputs, count).any(axis=0))):
+        indices = self._indices(inputs, count)
+        out = np.where(_diverges(1, indices).all(axis=0), np.nan, np.inf)
+        if len(at := np.flatnonzero(~_diverges(2, indices).any(axis=0))):
             out[at] = self._finite_variance(*rows(inputs, at))
         return out
 
@@ -75,35 +79,50 @@ class Moments:
     def _is_light(self) -> bool:
         return self._measure.program is not None and has_all_moments(self._measure.program)
 
-    def _diverges(self, order: int, inputs: Sequence[Any], count: int) -> Array:
-        """Whether the moment diverges on the left, and on the right."""
+    def _indices(self, inputs: Sequence[Any], count: int) -> Array:
+        """The index of the left tail and of the right one, and their margins."""
         if self._is_light:
-            return np.zeros((2, count), bool)
-        index, margin = np.array([self._index(upper, inputs, count) for upper in (False, True)]).swapaxes(
-            0, 1
-        )
-        if np.any((index - order < margin) & (index - order > 0.002)):
-            message = "A tail is too close to the limit to tell if this moment exists; it is taken not to."
-            warnings.warn(message, AccuracyWarning, stacklevel=5)
-        return index - order < margin
+            return np.array([np.full((2, count), np.inf), np.zeros((2, count))])
+        return np.array([self._index(upper, inputs, count) for upper in (False, True)]).swapaxes(0, 1)
 
     def _index(self, upper: bool, inputs: Sequence[Any], count: int) -> tuple[Array, Array]:
         """Moments exist below the index of a tail. Also how far off it may be.
 
         Far out a heavy tail is about `t ^ -index * ln(t) ^ power`, so its values at t, t^2 and t^4 tell.
         """
-        tail, repeated = self._marginal.tail(upper), rows(inputs, np.tile(np.arange(count), 3))
-        for t in _FAR:
-            far = np.repeat([t, t**2, t**4], count)
-            if (masses := tail.if_accurate([far if upper else -far], repeated)) is not None:
-                break
-        else:
+        tail = self._marginal.tail(upper)
+        estimates = (self._estimate(upper, t, inputs, count) for t in _FAR)
+        if (found := next((estimate for estimate in estimates if estimate), None)) is None:
             raise UnsupportedError("The tails cannot be computed well enough to tell if this moment exists.")
+        index, margin = found
+        # Floats cannot count so far out, and a numerical sum is 0 there. A power may show nearer in.
+        blind = self._marginal.is_whole and not tail.is_closed and np.isinf(index).any()
+        if blind and (near := self._estimate(upper, _COUNTABLE, inputs, count, _ROUGH_POWER)):
+            seen = np.isinf(index) & (near[1] < 2 / _COUNTABLE) & (near[0] > _ROUGH_POWER)
+            index, margin = np.where(seen, near[0], index), np.where(seen, 4 * near[1], margin)
+        return index, margin
+
+    def _estimate(
+        self, upper: bool, t: float, inputs: Sequence[Any], count: int, bend: float = _POWER
+    ) -> tuple[Array, Array] | None:
+        far, repeated = np.repeat([t, t**2, t**4], count), rows(inputs, np.tile(np.arange(count), 3))
+        masses = self._marginal.tail(upper).if_accurate([far if upper else -far], repeated)
+        if masses is None:
+            return None
         with np.errstate(all="ignore"):
             near, middle, last = np.log(masses.reshape(3, count))
             index = np.where(last > -np.inf, (2 * middle - near - last) / np.log(t), np.inf)
-            is_power = np.abs(2 * (middle - near) - (last - middle)) < 1e-3
+            is_power = np.abs(2 * (middle - near) - (last - middle)) < bend
         return index, np.where(is_power, 1e-7 + 1 / t, 2 / np.log(t))
+
+
+def _diverges(order: int, indices: Array) -> Array:
+    """Whether the moment diverges on the left, and on the right."""
+    index, margin = indices
+    if np.any((index - order < margin) & (index - order > 0.002)):
+        message = "A tail is too close to the limit to tell if this moment exists; it is taken not to."
+        warnings.warn(message, AccuracyWarning, stacklevel=5)
+    return index - order < margin
 
 
 def _positive_part(x: Term) -> Term:

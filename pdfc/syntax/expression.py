@@ -85,6 +85,9 @@ class Expr(Built):
     def __rfloordiv__(self, other: Operand) -> Expr:
         return build("div", other, self).__floor__()
 
+    def __mod__(self, other: Operand) -> Expr:
+        return self - (self // other) * other
+
     def __xor__(self, other: object) -> NoReturn:
         raise UsageError("In Python `^` is not a power.", advice="Write `x ** y`, or `a != b` for either-or.")
 

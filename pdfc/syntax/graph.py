@@ -17,6 +17,7 @@
 from __future__ import annotations
 
 import numbers
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -53,12 +54,12 @@ class Text:
     params: Mapping[str, Type]
 
 
-class Built:
+class Built(ABC):
     """An object that stands for a program."""
 
     @property
-    def vertex(self) -> Vertex:
-        raise NotImplementedError
+    @abstractmethod
+    def vertex(self) -> Vertex: ...
 
 
 def constant(text: str) -> Vertex:

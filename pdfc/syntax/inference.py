@@ -128,6 +128,10 @@ class Inference:
     def _advice_on(self, name: str) -> str:
         if name in _FOREIGN_NAMES:
             return f"Did you mean `{_FOREIGN_NAMES[name]}`?"
+        if name == "inf":
+            return (
+                "A program has no infinity. Leave out a comparison that always holds, or use a large number."
+            )
         declare = f"Bind it with `let`, or declare it at the top with {quote(f'param {name}: real in')}."
         if name in (self._functions or ()):
             return f"To call the function, write `{name}(...)`. Is it a variable? {declare}"

@@ -29,6 +29,8 @@ from pdfc.syntax.operators import OPERATORS
 from pdfc.syntax.type_parser import read_type
 from pdfc.syntax.types import INT, REAL, Type
 
+# These are no slips of the pen, though they look like `snd`.
+_MISSING_FUNCTIONS = frozenset({"sin", "cos", "tan", "sinh", "cosh", "tanh", "sign"})
 _BINARY = {infix.symbol: (op, infix.level, infix.right) for op, infix in INFIX.items()} | dict.fromkeys(
     COMPARISONS, ("compare", COMPARISON, SUM)
 )
@@ -199,7 +201,8 @@ class Parser(Cursor):
         if name in OPERATORS and OPERATORS[name].symbol is None:
             advice = f"The functions are {', '.join(sorted(self.dialect.functions, key=str.swapcase))}."
             return TypingError(f"Only densities have the function `{name}`.", span, advice)
-        advice = did_you_mean(name, self.dialect.functions) or (
+        guess = None if name in _MISSING_FUNCTIONS else did_you_mean(name, self.dialect.functions)
+        advice = guess or (
             f"If it is a product, write `*`. A {self.dialect.noun} may call "
             f"{', '.join(sorted(self.dialect.functions, key=str.swapcase))}."
         )

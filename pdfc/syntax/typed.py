@@ -125,7 +125,9 @@ class Typer:
             cause = (
                 f"The observed value has type {observed.type}, but what follows `~` has type {written.type}."
             )
-            raise TypingError(cause, observed.span, _TO_INT)
+            swapped = observed.op == "draw" and written.op != "draw"
+            advice = "The value goes first, as in `observe 2 ~ Gaussian(x, 1)`." if swapped else _TO_INT
+            raise TypingError(cause, observed.span, advice)
         body = self.typed(node.args[2])
         return self._node(node, "weigh", (value, law, body), body.type)
 
@@ -182,7 +184,8 @@ def _least_type(node: Syntax) -> Type:
 
 def _require_int(node: Node, role: str) -> None:
     if node.type != INT:
-        raise TypingError(f"{role} must be an int, but it is a real.", node.span, _TO_INT)
+        declare = f" If it is a parameter, declare it as `{node.value}: int`." if node.op == "var" else ""
+        raise TypingError(f"{role} must be an int, but it is a real.", node.span, _TO_INT + declare)
 
 
 def _joined(first: Node, second: Node) -> tuple[Node, Node]:

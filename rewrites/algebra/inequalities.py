@@ -62,7 +62,7 @@ def compare(poly: Poly, signs: int, facts: Facts, x: Term | None = None) -> list
         if len(unsigned) == 1 and isinstance(unsigned[0][1], int) and unsigned[0][1] % 2:
             rest = Poly({tuple(f for f in monomial if f not in unsigned): coefficient})
             poly, signs = facts.normal(unsigned[0][0]), multiplied(facts.sign(rest), signs)
-        elif 1 < len(unsigned) <= _MAX_FACTORS and not poly.mask & facts.generic:
+        elif len(unsigned) <= _MAX_FACTORS and not poly.mask & facts.generic:
             # Factor by factor, since `a/b > 0` would say nothing that later comparisons can use.
             first = next((base for base, _ in unsigned if base.op == "var"), None)
             if first is not None and facts.sign_of(first) not in SINGLE_SIGNS:

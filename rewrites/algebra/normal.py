@@ -332,4 +332,17 @@ def _expanded_size(sums: list[tuple[Poly, int]]) -> Number:
         if count > LARGE_EXPANSION // 8:
             return LARGE_EXPANSION + 1
         size *= math.comb(max(len(poly.terms), 1) + count - 1, count)
-    return size
+    return size if size <= LARGE_EXPANSION else min(size, _degree(sums) + 1)
+
+
+def _degree(sums: list[tuple[Poly, int]]) -> int:
+    """Of a product of polynomials in one variable; more than any limit for other products."""
+    bases, degree = set(), 0
+    for poly, count in sums:
+        exponents = [exponent for _, exponent in poly.factors()]
+        natural = [exponent for exponent in exponents if isinstance(exponent, int) and exponent > 0]
+        bases |= {base for base, _ in poly.factors()}
+        if len(bases) > 1 or natural != exponents:
+            return LARGE_EXPANSION
+        degree += max(natural, default=0) * count
+    return degree

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,11 +21,24 @@ from pdfc.rewrites.algebra.signs import (
     NULL,
     POSITIVE,
 )
-from pdfc.syntax.terms import ZERO, Term, make, product, summed, variables_in
+from pdfc.syntax.terms import (
+    ZERO,
+    Term,
+    make,
+    num,
+    operator_bits,
+    postorder,
+    product,
+    replaced,
+    summed,
+    variables_in,
+)
 
 # Pieces are compared in pairs only up to this many.
 MAX_COMPARED = 40
 _FACTORED_SIZE, _FEW_PIECES = 400, 8
+# Large factorials are worth working out in a constant, or where there are so many that they mostly cancel.
+_MAX_FACTORIAL, _MANY_GAMMAS = 1000, 5
 
 Guard = tuple[Constraint, ...]
 
@@ -99,6 +113,8 @@ def _minimal(constraints: Guard, outer: Facts) -> Guard:
 
 def compact(poly: Poly, scope: Facts) -> Poly:
     """Multiplied out, so that terms cancel, unless that makes many more of them."""
+    if len(poly.terms) > _MANY_GAMMAS and poly.term.uses("gamma"):
+        poly = with_factorials(poly, scope, _MANY_GAMMAS)
     if len(poly.terms) == 1 and poly.term.size <= _FACTORED_SIZE:
         poly = _without_conjugates(poly, scope)
     if len(poly.terms) == 1 and poly.term.size <= _FACTORED_SIZE:
@@ -112,6 +128,18 @@ def compact(poly: Poly, scope: Facts) -> Poly:
     if len(expanded.terms) > max(SMALL_EXPANSION, len(poly.terms)) and expanded.term.size > poly.term.size:
         return poly
     return scope.canonical(expanded) if len(expanded.terms) <= 3 * SMALL_EXPANSION else expanded
+
+
+def with_factorials(poly: Poly, scope: Facts, fewest: int = 1) -> Poly:
+    """With the gamma of each whole literal worked out, if there are at least so many."""
+    gammas = [part for part in postorder(poly.term, using=operator_bits("gamma")) if part.op == "gamma"]
+    wholes = [part for part in gammas if part.args[0].op == "num" and part.args[0].type.kind == "int"]
+    values = {
+        part: num(math.factorial(n - 1))
+        for part in wholes
+        if 0 < (n := int(part.args[0].value)) <= _MAX_FACTORIAL
+    }
+    return scope.normal(replaced(poly.term, values)) if len(values) >= fewest else poly
 
 
 def _without_conjugates(poly: Poly, scope: Facts) -> Poly:

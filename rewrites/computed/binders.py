@@ -269,13 +269,19 @@ def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term 
         if x not in holding or stale != priority(x):
             continue
         group = holding.pop(x)
-        live[count] = make("total", x, _inner_first([live.pop(index) for index in sorted(group)]))
+        inside = [live.pop(index) for index in sorted(group)]
+        # In another order than the program's, an inner integral may need its draw's parameters to be valid.
+        live[count] = make("total", x, _inner_first(inside) if first is None else _guards_first(inside))
         for neighbour in live[count].variables:
             if neighbour in holding:
                 holding[neighbour] = holding[neighbour] - group | {count}
                 heapq.heappush(queue, (priority(neighbour), -age[neighbour]))
         count += 1
-    return product(sorted(live.values(), key=lambda factor: (bool(factor.integrals), factor.op != "bracket")))
+    return _guards_first(list(live.values()))
+
+
+def _guards_first(factors: list[Term]) -> Term:
+    return product(sorted(factors, key=lambda factor: (bool(factor.integrals), factor.op != "bracket")))
 
 
 def _absorb(variables: list[Term], factors: list[Term], outer: int) -> tuple[list[Term], list[Term]]:

@@ -6,14 +6,13 @@ import math
 from itertools import combinations
 
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.piecewise import with_factorials
 from pdfc.rewrites.algebra.poly import Poly, atom, constant
 from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.rewrites.computed.bounds import between_bounds
-from pdfc.syntax.terms import Term, make, num, postorder, product, replaced
+from pdfc.syntax.terms import Term, make, postorder, product, replaced
 
 _MAX_FACTORIAL, _MAX_SIZE, _MAX_GAMMA_SHIFT = 35, 300, 12
-# In a constant, larger factorials than that are worth working out, since they mostly cancel.
-_MAX_CONSTANT = 1000
 
 
 def with_binomials(poly: Poly, scope: Facts) -> list[Poly]:
@@ -21,13 +20,7 @@ def with_binomials(poly: Poly, scope: Facts) -> list[Poly]:
     if poly.term.size > _MAX_SIZE or not poly.term.uses("gamma"):
         return [poly]
     if not poly.mask:
-        literals = [p for p in postorder(poly.term) if p.op == "gamma" and p.args[0].op == "num"]
-        wholes = [
-            p for p in literals if p.args[0].type.kind == "int" and 0 < p.args[0].value <= _MAX_CONSTANT
-        ]
-        poly = scope.normal(
-            replaced(poly.term, {p: num(math.factorial(int(p.args[0].value) - 1)) for p in wholes})
-        )
+        poly = with_factorials(poly, scope)
     poly = _absorbed(poly, scope)
     aligned = _aligned(poly.term, scope)
     forms = [poly] if aligned is None else [scope.factored(scope.normal(aligned)), poly]

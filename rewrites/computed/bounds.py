@@ -81,21 +81,9 @@ def _bounded(x: Term, guard: Guard, body: Term, facts: Facts) -> list[Term]:
             fixed = make("mul", make("bracket", make("eq", x, bound.term)), guarded(others, body))
             return [guarded(minimal_guard(outer, facts), make("total", x, fixed))]
         if not side & NEGATIVE:
-            lows.append(
-                bound
-                if not whole
-                else ceiling_of(bound, outer)
-                if side & NULL
-                else floor_of(bound, outer) + 1
-            )
+            lows.append(_least_whole(bound, side, outer) if whole else bound)
         if not side & POSITIVE:
-            highs.append(
-                bound
-                if not whole
-                else floor_of(bound, outer)
-                if side & NULL
-                else ceiling_of(bound, outer) - 1
-            )
+            highs.append(_greatest_whole(bound, side, outer) if whole else bound)
     parts = []
     for above, low in _extremes(lows, POSITIVE, outer):
         for below, high in _extremes(highs, NEGATIVE, above):
@@ -106,6 +94,14 @@ def _bounded(x: Term, guard: Guard, body: Term, facts: Facts) -> list[Term]:
             integral = make("sum" if whole else "integral", x, *ends, guarded(leftover, body))
             parts += [guarded(minimal_guard(scope, facts), integral) for scope in scopes]
     return parts
+
+
+def _least_whole(bound: Poly, side: int, facts: Facts) -> Poly:
+    return ceiling_of(bound, facts) if side & NULL else floor_of(bound, facts) + 1
+
+
+def _greatest_whole(bound: Poly, side: int, facts: Facts) -> Poly:
+    return floor_of(bound, facts) if side & NULL else ceiling_of(bound, facts) - 1
 
 
 def _extremes(bounds: list[Poly], direction: int, facts: Facts) -> list[tuple[Facts, Poly | None]]:

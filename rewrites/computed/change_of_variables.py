@@ -196,6 +196,8 @@ class _Solver:
             parts.append(substitute(solved, {t: point}))
         for at, (zero, value) in enumerate(inverse.flat):
             vanishing = make("bracket", make("eq", zero.term, ZERO))
+            if vanishing in factors_of(state.weight):
+                raise UnsolvedError(state.cause)  # this very case led here, so it would never end
             flat = replace(state, weight=product([state.weight, *regular[:at], vanishing]))
             parts.append(self.solve(_with_equation(flat, position, (value, point), (), state.cause)))
         return summed(parts)

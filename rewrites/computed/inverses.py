@@ -7,9 +7,20 @@ from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import joined_logarithms
-from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Monomial, Poly, as_poly, atom, magnitude, quotient
+from pdfc.rewrites.algebra.poly import (
+    EULER,
+    NIL,
+    UNITY,
+    Monomial,
+    Poly,
+    as_poly,
+    atom,
+    constant,
+    magnitude,
+    quotient,
+)
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
-from pdfc.syntax.terms import ONE, ZERO, Term, make, num, postorder, product, substitute
+from pdfc.syntax.terms import ONE, ZERO, Term, make, num, postorder, product, replaced, substitute
 
 # How hard an inverse makes what remains.
 SHIFT, SCALE, FUNCTION, RATIONAL, QUADRATIC, NUMERIC = range(6)
@@ -31,6 +42,7 @@ class Inverse:
     branches: list[Branch]
     rank: int
     flat: list[tuple[Poly, Term]] = field(default_factory=list)
+    inner: Term = ZERO  # for a function of an inner one, which the values in `flat` are then those of
 
 
 def invert(poly: Poly, target: Term, x: Term, scope: Facts) -> Inverse | None:
@@ -62,16 +74,23 @@ class _Inverter:
             offset = parts.pop((), NIL)
             if len(parts) == 1 and (found := self._scaled(*next(iter(parts.items())), offset, target)):
                 return found
-        if parts and (unit := next(iter(parts.values())).number):
-            joined = joined_logarithms({k: w.scale(quotient(1, unit)) for k, w in parts.items()}, scope)
-            level = make("exp", _over(make("sub", target, offset.term), num(unit)))
-            if joined is not None:
-                return self._then(joined, [Branch(level, _over(level, num(magnitude(unit))))], FUNCTION)
+        if len(parts) > 1 and (found := self._logarithms(parts, offset, target)):
+            return found
         return self._rational(poly, target) or (self._reparametrised(poly, target) if rename else None)
+
+    def _logarithms(self, parts: dict[Monomial, Poly], offset: Poly, target: Term) -> Inverse | None:
+        """Multiples of one weight, each times a logarithm, as that weight times one logarithm."""
+        weight = next(iter(parts.values()))
+        unit, shape = weight.primitive()
+        if any(other.primitive()[1] != shape for other in parts.values()):
+            return None
+        counts = {kernel: constant(quotient(other.primitive()[0], unit)) for kernel, other in parts.items()}
+        joined = joined_logarithms(counts, self.scope)
+        return self._scaled(((make("ln", joined.term), 1),), weight, offset, target) if joined else None
 
     def _then(self, inner: Poly, steps: list[Branch], rank: int) -> Inverse | None:
         """Solve `inner = step.value` for each step."""
-        result = Inverse([], rank)
+        result = Inverse([], rank, inner=inner.term)
         for step in steps:
             found = (
                 Inverse([Branch(step.value)], SHIFT)
@@ -96,8 +115,10 @@ class _Inverter:
         slope = _over(ONE, _size(weight.term))
         branches = [Branch(b.value, product([slope, b.slope]), b.conditions) for b in found.branches]
         whole = Poly({kernel: 1}).term
-        # What an inner coefficient of 0 leaves of the kernel is found by reading f again in that case.
-        flat = [(zero, make("add", make("mul", weight.term, whole), offset.term)) for zero, _ in found.flat]
+        flat = [
+            (zero, make("add", make("mul", weight.term, replaced(whole, {found.inner: value})), offset.term))
+            for zero, value in found.flat
+        ]
         if self.scope.sign(weight) & NULL:
             flat.append((weight, offset.term))
         return Inverse(branches, max(found.rank, SHIFT if weight.number else SCALE), flat)
@@ -115,7 +136,7 @@ class _Inverter:
             inner = sum((scope.times(log, as_poly(e)) for log, (_, e) in zip(logs, kernel, strict=True)), NIL)
             return self._then(inner, [Branch(make("ln", t), _over(ONE, t), (positive,))], FUNCTION)
         if len(kernel) != 1:
-            return None
+            return self._shared_power(kernel, t)
         [(base, exponent)] = kernel
         if exponent == 1 and base.op == "ln":
             return self._then(scope.normal(base.args[0]), [Branch(make("exp", t), make("exp", t))], FUNCTION)
@@ -148,6 +169,17 @@ class _Inverter:
                 )
         return self._then(scope.normal(base), steps, FUNCTION)
 
+    def _shared_power(self, kernel: Monomial, t: Term) -> Inverse | None:
+        """`u^e*v^-e` as `(u/v)^e`, for positive u and v."""
+        scope, exponent = self.scope, kernel[0][1]
+        if not isinstance(exponent, Poly) or any(e not in (exponent, -exponent) for _, e in kernel):
+            return None
+        if any(scope.sign_of(base) != POSITIVE for base, _ in kernel):
+            return None
+        joined = product(base if e == exponent else _over(ONE, base) for base, e in kernel)
+        found = self._kernel(((scope.normal(joined).term, exponent),), t)
+        return None if found is None or any(zero != exponent for zero, _ in found.flat) else found
+
     def _rational(self, poly: Poly, t: Term) -> Inverse | None:
         """A quotient of polynomials of degree at most 2 in one kernel."""
         scope, x = self.scope, self.x
@@ -169,35 +201,40 @@ class _Inverter:
                     for side in (top, bottom)
                 )
                 if len(kernels) == 1:
-                    return self._mobius(kernel, a, b, t) if b[1] else None
-                return self._quadratic(kernel, a, b, t)
+                    return self._mobius(kernel, a, b, t, poly.term) if b[1] else None
+                return self._quadratic(kernel, a, b, t, poly.term)
         return None
 
-    def _through(self, kernel: Monomial, steps: list[Branch], rank: int) -> Inverse | None:
+    def _through(self, kernel: Monomial, steps: list[Branch], rank: int, whole: Term) -> Inverse | None:
         found = (
             None
             if len(kernel) > 1 and kernel[0][0].has(self.x)
             else self._then(Poly({kernel: 1}), steps, rank)
         )
-        return None if found is None or found.flat else found
+        if found is not None:
+            # What a coefficient of 0 in the kernel leaves is found by reading f again in that case.
+            found.flat = [(zero, whole) for zero, _ in found.flat]
+        return found
 
-    def _mobius(self, kernel: Monomial, a: list[Poly], b: list[Poly], t: Term) -> Inverse | None:
+    def _mobius(self, kernel: Monomial, a: list[Poly], b: list[Poly], t: Term, whole: Term) -> Inverse | None:
         """`(a0 + a1*w)/(b0 + b1*w)`."""
         scope = self.scope
         determinant = scope.expand(scope.times(a[1], b[0]) - scope.times(a[0], b[1]))
         below = make("sub", a[1].term, product([b[1].term, t]))
         value = make("div", make("sub", product([b[0].term, t]), a[0].term), below)
         found = self._through(
-            kernel, [Branch(value, make("div", _size(determinant.term), _power(below, 2)))], RATIONAL
+            kernel, [Branch(value, make("div", _size(determinant.term), _power(below, 2)))], RATIONAL, whole
         )
         if found and scope.sign(determinant) & NULL:
-            constant = make(
+            level = make(
                 "if", make("eq", b[1].term, ZERO), _over(a[0].term, b[0].term), _over(a[1].term, b[1].term)
             )
-            found.flat.append((determinant, constant))
+            found.flat.append((determinant, level))
         return found
 
-    def _quadratic(self, kernel: Monomial, top: list[Poly], bottom: list[Poly], t: Term) -> Inverse | None:
+    def _quadratic(
+        self, kernel: Monomial, top: list[Poly], bottom: list[Poly], t: Term, whole: Term
+    ) -> Inverse | None:
         """The roots of `a*w^2 + b*w + c`, which is the numerator less t times the denominator."""
         scope = self.scope
         polynomial = not bottom[1] and not bottom[2]
@@ -217,7 +254,7 @@ class _Inverter:
             )
             slope = make("div", _size(bottom[0].term if polynomial else denominator), make("sqrt", spread))
             steps.append(Branch(w, slope, (make("lt", ZERO, spread),)))
-        found = self._through(kernel, steps, QUADRATIC)
+        found = self._through(kernel, steps, QUADRATIC, whole)
         if found and leading_may_vanish:
             line = scope.times(top[1], Poly({kernel: 1})) + top[0]
             found.flat.append((top[2], _over(line.term, bottom[0].term)))

@@ -27,6 +27,8 @@ def partial_fractions(term: Term, facts: Facts) -> Term | None:
     kernel = scope and scope.factored(scope.normal(body))
     if scope is None or not kernel or low is NEG_INF:
         return None
+    if not any(base.has(x) and isinstance(power, int) and power < 0 for base, power in kernel.single[0]):
+        return None
     top, rest, bottoms = UNITY, UNITY.scale(kernel.single[1]), []
     for base, exponent in kernel.single[0]:
         poly = scope.expand(scope.normal(base), variable=x)

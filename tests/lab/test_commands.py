@@ -95,6 +95,7 @@ def test_export(run):
     [
         ["check", "add-zeros"],
         ["check", "missing.rules"],
+        ["check", "?a/?a => 1"],
         ["check", "-e", "?a + => 1"],
         ["list", "--without", "nothing"],
         ["derive", "collect"],

@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+import pdfc as p
 from pdfc.errors import Error, TypingError
-from pdfc.syntax import public as p
 from pdfc.syntax.builder import as_injection
 from pdfc.syntax.checker import PROGRAMS, load_program
 from tests.syntax.support import outline
@@ -53,7 +53,13 @@ def test_plain_values_are_programs():
 
 
 def test_every_function_of_the_text_is_public():
-    assert {getattr(p, name).__name__ for name in PROGRAMS.functions} <= set(p.__all__)
+    names = {getattr(p, name).__name__ for name in PROGRAMS.functions}
+    # A star import must not take these from Python.
+    assert names - set(p.__all__) == {"abs", "int", "max", "min", "pow"}
+
+
+def test_a_remainder_uses_its_draw_once():
+    assert p.compile(p.UniformInt(1, 5) % 2).pdf([0, 1]) == pytest.approx([0.4, 0.6])
 
 
 def test_an_injection_is_also_a_point():

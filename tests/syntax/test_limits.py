@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import pdfc as p
 from pdfc import paper
 from pdfc.errors import Error, LimitError
 from pdfc.rewrites.reader import read_rules
-from pdfc.syntax import public as p
 from pdfc.syntax.checker import load_program
 from pdfc.syntax.reading import parse_term
 from pdfc.syntax.types import REAL

@@ -5,7 +5,7 @@ import random
 from collections import Counter
 from fractions import Fraction
 
-from pdfc.syntax import public as p
+import pdfc as p
 from pdfc.syntax.checker import load_program
 from tests.syntax.support import nodes
 

@@ -1,4 +1,4 @@
-"""Points where rounding, or an alternating sign, could put a value on the wrong side of a comparison."""
+"""Values that rounding, an alternating sign, a gap in a sum or the range of floats could get wrong."""
 
 import math
 
@@ -104,6 +104,18 @@ def test_every_draw_is_a_point_mass(program):
     values, counts = np.unique(draws, return_counts=True)
     assert density.pmf(draws).all()
     np.testing.assert_allclose(density.pmf(values), counts / 2000, atol=0.03)
+
+
+def test_mass_beyond_the_range_of_floats():
+    assert pdfc.compile("param a, k in Pareto(a, 1) ^ k").mean(a=2, k=1.99) == pytest.approx(200)
+    assert pdfc.compile("StudentT(0.001) < 1", False).pdf(True) == pytest.approx(stats.t(0.001).cdf(1))
+    assert pdfc.compile("observe Beta(2.5, ChiSquared(1)) > -2 in ()").pdf(()) == pytest.approx(1)
+    assert pdfc.compile("Poisson(Pareto(1.5, 1))").var() == math.inf
+
+
+def test_mass_that_no_formula_reaches_gives_a_warning():
+    with pytest.warns(pdfc.AccuracyWarning):
+        pdfc.compile("StudentT(UniformReal(0, 1)) < 1", False).pdf(True)
 
 
 def test_an_infinite_bound_gives_the_limit():
