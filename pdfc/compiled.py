@@ -14,7 +14,7 @@ from pdfc.errors import UnsupportedError
 from pdfc.existence import Obstacle, obstacles_to_density, obstacles_to_normalising
 from pdfc.extract import costs
 from pdfc.extract.checks import fault_in
-from pdfc.limits import Limits, deep_recursion
+from pdfc.limits import Limits, deep_recursion, few_full_collections
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.syntax.program import Program
 from pdfc.syntax.terms import ZERO, Term, make, summed, var
@@ -73,7 +73,7 @@ def compile_program(
 ) -> tuple[Compiled, Trace]:
     """`explain` and `watch` are those of `Run`."""
     cost = costs.model(options.cost)
-    with deep_recursion():
+    with deep_recursion(), few_full_collections():
         clock = Report()
         with clock.timing("elaborate"):
             elaborated = elaborate(program)

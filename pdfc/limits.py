@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import threading
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ MAX_PRINTED_NODES = 2_000_000  # of a term that is printed without sharing
 INTEGRALS_PER_BUDGET = 25  # see `Limits.steps`
 
 _RECURSION_LIMIT = 20 * MAX_DEPTH
+_YOUNG_COLLECTIONS = 2000  # of the garbage collector, between two full ones
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Limits:
 
 _lock = threading.Lock()
 _saved_limits: list[int] = []
+_saved_thresholds: list[tuple[int, int, int]] = []
 
 
 @contextmanager
@@ -60,3 +63,17 @@ def deep_recursion() -> Iterator[None]:
     finally:
         with _lock:
             sys.setrecursionlimit(_saved_limits.pop())
+
+
+@contextmanager
+def few_full_collections() -> Iterator[None]:
+    """A compile keeps nearly all that it builds, so full collections free nothing, at a third of a long one's time."""
+    with _lock:
+        young, middle, old = thresholds = gc.get_threshold()
+        _saved_thresholds.append(thresholds)
+        gc.set_threshold(young, middle, max(old, _YOUNG_COLLECTIONS))
+    try:
+        yield
+    finally:
+        with _lock:
+            gc.set_threshold(*_saved_thresholds.pop())
