@@ -74,6 +74,11 @@ def test_values(run, program, options, want):
     ] == pytest.approx(want)
 
 
+def test_latex_names_the_point_masses(run):
+    out = run("compile", "-e", "max(UniformReal(-1, 1), 0)", "--atoms", "--format", "latex")
+    assert "% point masses: " in str(out)
+
+
 def test_parameters_go_into_the_formula(run):
     assert run("compile", "-e", RATE, "--param", "r=0.5").out == f"{pdfc.compile('Exponential(0.5)')}\n"
 

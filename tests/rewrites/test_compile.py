@@ -1,9 +1,14 @@
 """Each rule of the compiler fires on some program, whose raw density agrees with the sampler."""
 
+from dataclasses import replace
+
 import pytest
 
 import pdfc
+from pdfc.compiled import Options, compile_program
 from pdfc.rewrites.rule import PatternRule
+from pdfc.syntax.checker import load_program
+from tests.support.large import MODELS
 from tests.support.sampling import disagreement
 
 G, U = "Gaussian(1, 2)", "UniformReal(1, 3)"
@@ -60,3 +65,14 @@ def test_a_rule_that_never_ends_the_derivation_is_stopped():
     endless = pdfc.RuleSet.parse("again: Density(?c, Fail, ?z) => Density(?c, Fail, ?z + 1)")
     with pytest.raises(pdfc.LimitError, match="derivation"):
         pdfc.compile(WITNESSES["edc_fail"], rules=pdfc.RuleSet.default() + endless)
+
+
+@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.size == 200])
+def test_a_derivation_in_windows_gives_the_term_of_one_egraph(name):
+    program, options = load_program(MODELS[name].program(70)), Options(simplify=False)
+    whole = replace(
+        options, rules=pdfc.RuleSet.default() + pdfc.RuleSet.parse("idle: Integrate(Fail, ?f) => ?f")
+    )
+    in_windows, at_once = (compile_program(program, chosen)[0] for chosen in (options, whole))
+    assert in_windows.raw is at_once.raw
+    assert in_windows.report.graphs > at_once.report.graphs
