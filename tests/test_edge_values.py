@@ -72,6 +72,8 @@ def test_weights_that_sum_to_one_up_to_rounding():
     np.testing.assert_allclose(density.mean(p=p, q=q, r=r), q + 2 * r)
     assert density.cdf(1, p=0.1, q=0.2, r=0.7) == pytest.approx(0.3)
     assert density.mass(p=0.1, q=0.2, r=0.7 + 1e-9) == 0
+    assert density.pdf([0, 1, 2], p=math.inf, q=0.2, r=0.3).tolist() == [0, 0, 0]
+    assert density.bind(p=2 / 3, q=1 / 3, r=0).mass() == 1
     thirds = density.bind(p=1 / 3, q=1 / 3, r=1 / 3)
     assert (thirds.mass(), thirds.cdf(1), thirds.pdf(2)) == pytest.approx((1, 2 / 3, 1 / 3))
 
@@ -79,6 +81,9 @@ def test_weights_that_sum_to_one_up_to_rounding():
 def test_a_rounded_tie_is_in_one_case_only():
     density = pdfc.compile("param a, b in Exponential(a + b) + Exponential(0.3)")
     assert density.pdf(2, a=0.1, b=0.2) == pytest.approx(stats.gamma(2, scale=1 / 0.3).pdf(2))
+    nearby = 0.2 + np.arange(-40, 41) * np.spacing(0.2)
+    np.testing.assert_allclose(density.pdf(2, a=0.1, b=nearby), stats.gamma(2, scale=1 / 0.3).pdf(2))
+    assert pdfc.compile("param a, b in a - b == 1e-6").pdf(True, a=1.7e9, b=1.7e9) == 0
     counted = pdfc.compile("param a, b in if a + b < 0.8 then 0 else if a + b == 0.8 then 1 else 2")
     assert counted.pdf([0, 1, 2], a=0.1, b=0.7).tolist() == [0, 1, 0]
 
@@ -110,7 +115,22 @@ def test_mass_beyond_the_range_of_floats():
     assert pdfc.compile("param a, k in Pareto(a, 1) ^ k").mean(a=2, k=1.99) == pytest.approx(200)
     assert pdfc.compile("StudentT(0.001) < 1", False).pdf(True) == pytest.approx(stats.t(0.001).cdf(1))
     assert pdfc.compile("observe Beta(2.5, ChiSquared(1)) > -2 in ()").pdf(()) == pytest.approx(1)
-    assert pdfc.compile("Poisson(Pareto(1.5, 1))").var() == math.inf
+
+
+@pytest.mark.parametrize(
+    ("program", "expected"),
+    [
+        ("let x = Gaussian(0, 1e140) in x > 0", 0.5),
+        ("let x = Exponential(1e-140) in x > 1", 1),
+        ("let x = Pareto(0.01, 1) in Bernoulli(exp(-x / 1e200))", 1 - math.gamma(0.99) / 100),
+    ],
+)
+def test_a_far_cut_off_is_no_heavy_tail(program, expected):
+    assert pdfc.compile(program, False).pdf(True) == pytest.approx(expected)
+
+
+def test_a_tail_whose_terms_all_underflow():
+    assert pdfc.compile("Poisson(min(Pareto(3, 1), 10))").cdf([1000]) == pytest.approx([1])
 
 
 def test_mass_that_no_formula_reaches_gives_a_warning():
@@ -126,3 +146,11 @@ def test_an_infinite_bound_gives_the_limit():
     assert (normal.mean(a=0, b=math.inf), normal.var(a=0, b=math.inf)) == pytest.approx(
         (half.mean(), half.var())
     )
+    points = [0, 1, 5]
+    student, counts = (
+        pdfc.compile("param n in StudentT(n)"),
+        pdfc.compile("param k in Poisson(Gamma(k, 2 / k))"),
+    )
+    for size in (1e20, 1e150, math.inf):
+        np.testing.assert_allclose(student.pdf(points, n=size), stats.norm.pdf(points))
+        np.testing.assert_allclose(counts.pdf(points, k=size), stats.poisson(2).pmf(points))

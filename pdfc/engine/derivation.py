@@ -24,7 +24,7 @@ from pdfc.syntax.terms import BINDERS, ZERO, Term, operator_bits, postorder, pro
 _MAX_NODES = 500_000
 # How many levels of a program one e-graph holds.
 _WINDOW = 60
-_FUNCTIONS, _COMPUTED = operator_bits(*FUNCTIONS), operator_bits("Pdf", "Dirac")
+_REWRITTEN, _COMPUTED = operator_bits(*FUNCTIONS), operator_bits("Pdf", "Dirac")
 _UNFINISHED = FORMS.keys() - {"Pdf", "Dirac"}
 
 
@@ -89,10 +89,10 @@ def _problem(roots: list[Term], run: Run) -> Problem:
 
 def _in_windows(term: Term, run: Run) -> Term:
     """What one e-graph would give, in linear time: there each of a chain's many iterations visits every node."""
-    while term.ops & _FUNCTIONS:
+    while term.ops & _REWRITTEN:
         roots = _outermost_functions(term)
         problem = replace(_problem(roots, run), opaque=_out_of_sight(roots), terminating=True)
-        derived = run.replace_parts(term, dict(zip(roots, _saturated(problem, run), strict=True)), _FUNCTIONS)
+        derived = run.replace_parts(term, dict(zip(roots, _saturated(problem, run), strict=True)), _REWRITTEN)
         if derived is term:
             break
         term = derived
@@ -103,7 +103,7 @@ def _outermost_functions(term: Term) -> list[Term]:
     seen, waiting = {term}, [term]
     for part in waiting:
         for arg in () if part.op in FUNCTIONS else part.args:
-            if arg.ops & _FUNCTIONS and arg not in seen:
+            if arg.ops & _REWRITTEN and arg not in seen:
                 seen.add(arg)
                 waiting.append(arg)
     return [part for part in waiting if part.op in FUNCTIONS]

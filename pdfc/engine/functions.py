@@ -11,7 +11,7 @@ from pdfc.rewrites.rule import PatternRule
 from pdfc.syntax.terms import BINDERS, Term, operator_bits
 
 _MAX_ROUNDS = 40
-_FUNCTIONS = ~operator_bits(*ARITHMETIC, "var", "pi", "inf", "bracket", "lt", "le", "true", "false", "unit")
+_MAY_OPEN = ~operator_bits(*ARITHMETIC, "var", "pi", "inf", "bracket", "lt", "le", "true", "false", "unit")
 
 
 class Functions:
@@ -22,7 +22,7 @@ class Functions:
 
     def identities(self, term: Term, facts: Facts) -> Term:
         """For computed rules, which count what this does as part of their own step."""
-        if not term.ops & _FUNCTIONS:
+        if not term.ops & _MAY_OPEN:
             return term
         key = (term, facts.owner(term.mask))
         if key not in self._identities:
@@ -52,7 +52,7 @@ class Functions:
         parts: dict[Term, Rewritten] = {}
         instances: dict[Term, tuple[PatternRule, Term, Bindings]] = {}
         seen, stack = set(), [term]
-        wanted = _FUNCTIONS if group is None else self.run.plan.operators_of[group]
+        wanted = _MAY_OPEN if group is None else self.run.plan.operators_of[group]
         while stack:
             part = stack.pop()
             if part in seen or not part.ops & wanted:

@@ -159,7 +159,7 @@ class Arithmetic:
             return self._power(args[0], args[1])
         if op in ("ln", "logabs") and type(args[0]) is Fraction and abs(args[0] - 1) < Fraction(1, 2):
             return mp.log1p(self.inexact(args[0] - 1))
-        if op in ("exp", "erfc") and operands[0] and mp.isfinite(operands[0]):
+        if op in ("exp", "erfc", "gamma") and operands[0] and mp.isfinite(operands[0]):
             # The digits of an exponent before its point say nothing about those of the result.
             self.lost = max(self.lost, min(mp.mag(operands[0]) * (1 + (op == "erfc")), _MAX_EXPONENT_BITS))
         if op in ("erfc", "log_ndtr") and abs(operands[0]) > 2**200:  # beyond mpmath's reach
@@ -212,6 +212,7 @@ class Arithmetic:
             if logarithm < 0:
                 return self._vanishing("A power")
             raise self._too_large("A power")
+        self.lost = max(self.lost, mp.mag(logarithm)) if logarithm and mp.isfinite(logarithm) else self.lost
         return sign * mp.exp(logarithm)
 
     def _vanishing(self, what: str) -> Number:

@@ -34,7 +34,7 @@ from pdfc.syntax.types import BOOL, INT
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = 1e-7
-_FAR = 1e150
+_FAR = (1e60, 1e120)
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
 
@@ -252,15 +252,25 @@ class Function:
         return out, worst if worst > INTEGRAL_TOLERANCE else 0.0
 
     def _limits(self, block: list[Array], count: int) -> Array:
-        """At infinite inputs, as judged from far out."""
-        far = [a if a.dtype.kind == "b" else np.clip(a, -_FAR, _FAR) for a in block]
-        values = self._careful(far, count, warn=False)[0]
+        """At infinite inputs, as judged from two points far out; NaN where these show no trend."""
+        found = []
+        for far in _FAR:
+            # Two infinite inputs must not meet on the way.
+            columns = [
+                np.full(count, a if a.dtype.kind == "b" else np.clip(a, -far * at, far * at))
+                for at, a in enumerate(block, 1)
+            ]
+            values, doubt = self._careful(columns, count, warn=False)
+            if doubt > 1 and not self.log:
+                values = np.where(values == 0, 0.0, math.nan)
+            found.append(values if self._has_integrals else self._precisely(columns, values, warn=False))
+        first, last = found
         if self.log:
-            return np.where(values > -math.log(_FAR) / 3, values, -math.inf)
-        size = np.abs(values)
-        return np.where(
-            size > _FAR ** (1 / 3), values * math.inf, np.where(size > _FAR ** (-1 / 3), values, 0.0)
-        )
+            trend = np.where(last < first - 1, -math.inf, np.where(last > first + 1, math.inf, math.nan))
+        else:
+            growth = np.abs(last / first)
+            trend = np.where(growth < 0.6, 0.0, np.where(growth > 1.6, last * math.inf, math.nan))
+        return np.where(np.isclose(first, last, rtol=1e-6, atol=0), last, trend)
 
     def _precisely(self, columns: list[Array], rough: Array, warn: bool) -> Array:
         precise = self._once("precise", Precise, self._expanded, self._variables)

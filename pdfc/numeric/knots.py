@@ -62,8 +62,8 @@ class KnotFinder:
             crossings = tuple(g for g, found in solved.items() if found is None)
             irregular = bool(critical.irregular & x.mask) or not critical.equations.isdisjoint(crossings)
             # A staircase crosses 0 too often for that to say anything, and so does a power of a negative number.
-            wild = {g for g in solved if _alternates(g, x) or (g in crossings and _has_steps(g, x))}
-            wild = wild if integral.op == "sum" else set()
+            tested = solved if integral.op == "sum" else ()
+            wild = {g for g in tested if _alternates(g, x) or (g in crossings and _has_steps(g, x))}
             irregular, crossings = irregular or bool(wild), tuple(g for g in crossings if g not in wild)
             steady = {g for g, found in solved.items() if found is not None} - wild
             support = self._support(body, x, steady, {})

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdfc.numeric.batches import TOLERANCE, Problem, Rows, Run, Totals, Triple, batched
+from pdfc.numeric.batches import LOWEST_EXPONENT, TOLERANCE, Problem, Rows, Run, Totals, Triple, batched
 from pdfc.numeric.nodes import (
     FINITE_WEIGHTS,
     HALF_LINE_WEIGHTS,
@@ -27,6 +27,8 @@ NEGLIGIBLE = 1e-13
 ROUNDING = 2.0**-53
 # A power that is nearer to -1 than this one has mass beyond the reach of floats.
 _STEEP = 0.9
+_NEAR_PROBES, _FAR_PROBES = np.array([1.0, 1e4, 1e8]), np.array([1.0, 1e55, 1e110])
+_LAST_PROBE = 1e290
 _FAR_CUTS = np.array([0.0, *10.0 ** np.arange(3, 31, 3)])
 
 
@@ -116,36 +118,47 @@ def _without_singular_ends(rows: Rows, totals: Totals, row: Array, a: Array, b: 
     return ends[: len(row)], ends[len(row) :]
 
 
+def _slopes(rows: Rows, row: Array, x: Array) -> tuple[Array, Array, Array, Array]:
+    """At three points a line, the exponents of the body between them; and its values and their shifts."""
+    values, shift, _ = rows.sample(np.repeat(row, 3), x.reshape(-1, 1))
+    values, shift = values.reshape(-1, 3), shift.reshape(-1, 3)
+    rise = np.log(values[:, 1:] / values[:, :-1]) + np.diff(shift)
+    # Under a huge shift, different values may look alike.
+    nearer, farther = np.where(np.abs(shift[:, :1]) < 1e5, rise / np.log(x[:, 1:] / x[:, :-1]), np.nan).T
+    return nearer, farther, values, shift
+
+
 def _without_heavy_tails(rows: Rows, totals: Totals, row: Array, a: Array, b: Array) -> Triple:
     """Where the body falls like x ^ p with p just below -1, add the far tail by formula, and cut up the rest.
 
-    Floats end too soon there: half the mass of x ^ -1.001 lies beyond 1e300. Above -1, the integral is infinite.
+    Floats end too soon there: half the mass of x ^ -1.001 lies beyond 1e300.
     """
     origin: Array = np.where(b == np.inf, a, b)
-    outward: Array = np.where(b == np.inf, 1.0, -1.0)
-    reach = np.maximum(np.abs(origin), 1.0) * _FAR_CUTS[-1]
-    at = np.flatnonzero(np.isinf(b - a) & (reach < 1e60))
-    # A first look nearby spares light tails the second, which makes sure that no far cut-off is missed.
-    for ratio in (1e4, 1e50):
-        if not len(at):
-            return row, a, b
-        values, shift, errors = rows.sample(row[at], (outward * reach)[at, None] * ratio ** np.arange(3.0))
-        nearer, farther = (np.log(values[:, 1:] / values[:, :-1]) / np.log(ratio)).T
-        # Under a huge exponent, different values may look alike.
-        slow = (np.minimum(nearer, farther) > _STEEP - 2) & (np.abs(shift) < 1e5)
-        at, first, shift, noise, nearer, farther = (
-            part[slow] for part in (at, values[:, 0], shift, errors[:, 0], nearer, farther)
-        )
-    gap, drift = -1 - nearer, np.abs(nearer - farther)
-    heavy = np.maximum(drift, 1e-16) < 1e-6 * np.abs(gap)
-    mass = np.where(gap > 0, first * reach[at] / gap, first * np.inf)
-    error = np.where(gap > 0, (np.abs(mass) * drift + noise * reach[at]) / gap, 0.0)
+    start: Array = np.where(b == np.inf, 1.0, -1.0) * np.maximum(np.abs(origin), 1.0) * _FAR_CUTS[-1]
+    at = np.flatnonzero(np.isinf(b - a) & (np.abs(start) < _FAR_CUTS[-1] ** 2))
+    if len(at):  # a look nearby spares light tails the one to the end of the floats
+        at = at[_slopes(rows, row[at], start[at, None] * _NEAR_PROBES)[0] > _STEEP - 2]
+    if not len(at):
+        return row, a, b
+    x = start[at, None] * _FAR_PROBES
+    nearer, farther, values, shift = _slopes(rows, row[at], x)
+    gap, drift = -1 - nearer, np.maximum(np.abs(nearer - farther), ROUNDING)
+    # At the very end a body may overflow, and then says nothing. Otherwise it must not have been cut off.
+    last, height, _ = rows.sample(row[at], np.sign(x[:, :1]) * _LAST_PROBE)
+    decay = (height + np.log(np.abs(last[:, 0])) - shift[:, 0]) / np.log(_LAST_PROBE / np.abs(x[:, 0]))
+    goes_on = ~((decay < 2 * nearer) & (height > LOWEST_EXPONENT))
+    heavy = (drift < 1e-6 * gap) & goes_on
+    mass = values[:, 0] * np.abs(x[:, 0]) / gap
+    totals.add(
+        *(part[heavy] for part in (row[at], shift[:, 0], mass, np.abs(mass), np.abs(mass) * drift / gap))
+    )
     # Something like 1/(x*ln(x)^2) has no formula here, so what may lie beyond counts as error.
-    error = np.where(heavy, error, np.abs(first) * reach[at] * np.log(reach[at]) * (farther < -_STEEP))
-    mass = np.where(heavy, mass, 0.0)
-    totals.add(row[at], shift, mass, np.abs(mass), error)
+    unseen = ~heavy & (farther > _STEEP - 2) & (farther < -_STEEP) & goes_on
+    bound = np.abs(values[:, 2] * np.log(np.abs(x[:, 2])))
+    beyond = shift[:, 2] + np.log(np.abs(x[:, 2]))
+    totals.add(*(part[unseen] for part in (row[at], beyond, 0 * bound, 0 * bound, bound)))
     at = at[heavy]
-    cuts = origin[at, None] + (outward * reach)[at, None] * _FAR_CUTS / _FAR_CUTS[-1]
+    cuts = origin[at, None] + start[at, None] * _FAR_CUTS / _FAR_CUTS[-1]
     line, low, high = between(np.sort(cuts, axis=1))
     kept = np.ones(len(row), bool)
     kept[at] = False

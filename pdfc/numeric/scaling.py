@@ -23,7 +23,7 @@ from pdfc.syntax.terms import BINDERS, NEG_INF, ONE, ZERO, Term, make, num
 DECADES = 30
 _MAX_DEGREE = 8
 _AGREEMENT = num(Fraction(1, 10**11))
-_LOWEST_SHIFT = num(-(10**300))
+_LOWEST_SHIFT, _LEAST_MANTISSA = num(-(10**300)), num(Fraction(1, 10**299))
 
 
 class Scaled(NamedTuple):
@@ -120,7 +120,8 @@ def _operand(a: Scaled) -> Term:
 def _normalised(a: Scaled) -> Scaled:
     if a.degree <= 0.5:
         return a
-    shift = make("shift", make("ln", build.absolute(a.mantissa)))
+    # A function that is positive may still underflow to 0.
+    shift = make("shift", make("ln", make("max", build.absolute(a.mantissa), _LEAST_MANTISSA)))
     return Scaled(times(a.mantissa, make("exp", negative(shift))), plus(a.exponent, shift))
 
 

@@ -19,7 +19,7 @@ from pdfc.limits import deep_recursion
 from pdfc.queries.points import each, nested_point, reals, shape_of
 from pdfc.syntax.names import did_you_mean, quote
 from pdfc.syntax.program import Node, Program
-from pdfc.syntax.terms import Term, operator_bits, postorder
+from pdfc.syntax.terms import Term, operator_bits, postorder, variables_in
 from pdfc.syntax.types import BOOL, INT, Type
 
 _filters = RLock()  # Python's filters of warnings are shared by all threads
@@ -85,11 +85,12 @@ def constants_among(values: Mapping[str, Any], density: Term) -> dict[str, Any]:
     from pdfc.numeric.function import Function
 
     constants = {name: value for name, value in values.items() if not shape_of(value)}
-    floats = {x: constants[x.value] for x in density.variables if type(constants.get(x.value)) is float}
+    numbers = {x: constants[x.value] for x in density.variables if x.value in constants and x.type.numeric}
+    floats = sum(x.mask for x, value in numbers.items() if type(value) is float)
     for part in postorder(density, using=operator_bits("eq", "ne")) if floats else ():
-        if part.op in ("eq", "ne") and part.mask and all(x in floats for x in part.variables):
-            rounded = Function(part, part.variables)(*[floats[x] for x in part.variables])
-            for x in part.variables if bool(rounded) != evaluate(part, floats) else ():
+        if part.op in ("eq", "ne") and part.mask & floats and all(x in numbers for x in part.variables):
+            rounded = Function(part, part.variables)(*[float(numbers[x]) for x in part.variables])
+            for x in variables_in(part.mask & floats) if bool(rounded) != evaluate(part, numbers) else ():
                 constants.pop(x.value, None)
     return constants
 

@@ -19,9 +19,6 @@ from pdfc.syntax.terms import ZERO, Term, make, num, substitute, var
 
 _CENTRE = var("%centre")
 _FAR = (1e32, 1e12, 1e4)  # the nearer ones serve where an integral fails so far out
-_COUNTABLE = 100.0
-# How much the logarithm of a tail may bend against ln(t), for the tail to count as a power.
-_POWER, _ROUGH_POWER = 1e-3, 0.1
 
 
 class Moments:
@@ -90,29 +87,17 @@ class Moments:
 
         Far out a heavy tail is about `t ^ -index * ln(t) ^ power`, so its values at t, t^2 and t^4 tell.
         """
-        tail = self._marginal.tail(upper)
-        estimates = (self._estimate(upper, t, inputs, count) for t in _FAR)
-        if (found := next((estimate for estimate in estimates if estimate), None)) is None:
+        tail, repeated = self._marginal.tail(upper), rows(inputs, np.tile(np.arange(count), 3))
+        for t in _FAR:
+            far = np.repeat([t, t**2, t**4], count)
+            if (masses := tail.if_accurate([far if upper else -far], repeated)) is not None:
+                break
+        else:
             raise UnsupportedError("The tails cannot be computed well enough to tell if this moment exists.")
-        index, margin = found
-        # Floats cannot count so far out, and a numerical sum is 0 there. A power may show nearer in.
-        blind = self._marginal.is_whole and not tail.is_closed and np.isinf(index).any()
-        if blind and (near := self._estimate(upper, _COUNTABLE, inputs, count, _ROUGH_POWER)):
-            seen = np.isinf(index) & (near[1] < 2 / _COUNTABLE) & (near[0] > _ROUGH_POWER)
-            index, margin = np.where(seen, near[0], index), np.where(seen, 4 * near[1], margin)
-        return index, margin
-
-    def _estimate(
-        self, upper: bool, t: float, inputs: Sequence[Any], count: int, bend: float = _POWER
-    ) -> tuple[Array, Array] | None:
-        far, repeated = np.repeat([t, t**2, t**4], count), rows(inputs, np.tile(np.arange(count), 3))
-        masses = self._marginal.tail(upper).if_accurate([far if upper else -far], repeated)
-        if masses is None:
-            return None
         with np.errstate(all="ignore"):
             near, middle, last = np.log(masses.reshape(3, count))
             index = np.where(last > -np.inf, (2 * middle - near - last) / np.log(t), np.inf)
-            is_power = np.abs(2 * (middle - near) - (last - middle)) < bend
+            is_power = np.abs(2 * (middle - near) - (last - middle)) < 1e-3
         return index, np.where(is_power, 1e-7 + 1 / t, 2 / np.log(t))
 
 

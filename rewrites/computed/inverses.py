@@ -155,7 +155,7 @@ class _Inverter:
             root = _power(t, _over(ONE, exponent.term))
             step = Branch(root, make("div", root, make("mul", _size(exponent.term), t)), (positive,))
             found = self._then(scope.normal(base), [step], FUNCTION)
-            if found and scope.sign(exponent) & NULL:
+            if found and scope.sign(exponent) & NULL:  # the power is then that of a base of 1
                 found.flat.append((exponent, ONE))
             return found
         steps = []

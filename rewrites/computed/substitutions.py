@@ -119,7 +119,7 @@ class _Changes:
         return None
 
     def _residue(self, tested: Poly) -> tuple[Term, Term] | None:
-        """The new variable in terms of the old, and the old in terms of the new, for (a*k + c)/m with an int c."""
+        """For (a*k + c)/m with an int c and a prime to m: the new variable in terms of the old, and the reverse."""
         line = self.facts.linear(tested, self.x)
         if line is None or not (share := line[0].number) or (step := share.denominator) == 1:
             return None
@@ -129,7 +129,7 @@ class _Changes:
         return (atom(self.x) - start).scale(quotient(1, step)).term, (atom(self.x).scale(step) + start).term
 
     def _whole_inverse(self, tested: Poly) -> tuple[Term, Term] | None:
-        """The same for k^(1/n) and ln(k)/ln(b), which rise, and are j at a whole k for each whole j from 0 on."""
+        """The same for k^(1/n), which is whole just at k = j^n, and for ln(k)/ln(b), at k = b^j."""
         x, facts = self.x, self.facts
         if len(tested.terms) != 1 or self.low is NEG_INF or not self._holds(self.low, NON_NEGATIVE):
             return None
