@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import pdfc
 from pdfc.numeric.function import Function
+from pdfc.syntax.reading import parse_term
+from pdfc.syntax.terms import var
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -154,3 +156,20 @@ def test_an_infinite_bound_gives_the_limit():
     for size in (1e20, 1e150, math.inf):
         np.testing.assert_allclose(student.pdf(points, n=size), stats.norm.pdf(points))
         np.testing.assert_allclose(counts.pdf(points, k=size), stats.poisson(2).pmf(points))
+
+
+@pytest.mark.parametrize("constant", ["1", "pi/2", "pi", "2"])
+@pytest.mark.parametrize(
+    ("function", "reference"),
+    [
+        ("atan(z)", np.arctan),
+        ("erf(z)", special.erf),
+        ("gammainc(2.5, z)", lambda z: special.gammainc(2.5, z)),
+        ("betainc(2.5, 1.5, z/4)", lambda z: special.betainc(2.5, 1.5, z / 4)),
+    ],
+)
+def test_only_the_limit_of_a_function_makes_its_complement(function, reference, constant):
+    points, value = np.array([0.3, 1, 3]), eval(constant, {"pi": math.pi})
+    for sign, text in ((1, f"{constant} - {function}"), (-1, f"{function} - {constant}")):
+        found = Function(parse_term(text), [var("z")])(points)
+        np.testing.assert_allclose(found, sign * (value - reference(points)))

@@ -17,13 +17,14 @@ from pdfc.syntax.terms import FALSE, INF, NEG_INF, ONE, PI, TRUE, ZERO, Term, ma
 
 _LARGEST = Fraction(10**300)
 _SMALL_SUM = 12  # nodes above the error functions in a sum that is looked at
+# Of the functions whose limit is 1.
 _COMPLEMENTS = {
     "gammainc": "if a > 0 and b > 0 then gammaincc(a, b) else 1",
     # Near 0, 1 - c would lose c.
     "betainc": "if a > 0 and b > 0 and 1/1024 < c and c <= 1 then betainc(b, a, 1 - c) "
     "else 1 - betainc(a, b, c)",
-    "atan": "if a > 1 then atan(1/a) else pi/2 - atan(a)",
 }
+_COMPLEMENT_OF_ATAN = "if a > 1 then atan(1/a) else pi/2 - atan(a)"
 
 
 def expand(term: Term) -> Term:
@@ -129,7 +130,7 @@ def _complement(term: Term) -> Term | None:
         return times(num(constant), build.instance(_COMPLEMENTS[function.op], function.args, _rebuilt))
     if limit is PI and function.op == "atan" and 2 * abs(constant) == abs(factor):
         a = negative(function.args[0]) if (constant > 0) == (factor > 0) else function.args[0]
-        return times(num(2 * constant), build.instance(_COMPLEMENTS["atan"], [a], _rebuilt))
+        return times(num(2 * constant), build.instance(_COMPLEMENT_OF_ATAN, [a], _rebuilt))
     return None
 
 

@@ -11,7 +11,8 @@ from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.syntax.terms import INF, NEG_INF, ONE, Term, make, num, product, summed
 
-_MAX_DEGREE = 16
+# Of the denominator, by the number of other symbols in it: greatest common divisors soon take minutes.
+_MAX_DEGREES = (16, 16, 8, 4, 3)
 
 # A numerator, an irreducible denominator, and the power of that denominator.
 Fraction = tuple[Poly, Poly, int]
@@ -97,7 +98,7 @@ def _decompose(
     import sympy
 
     embedding = Embedding([atom(x), top, *(poly for poly, _ in bottoms)])
-    if not embedding.tractable or len(embedding.generators) > 5:
+    if not embedding.tractable or len(embedding.generators) > len(_MAX_DEGREES):
         return None
     _, numerator, *elements = embedding.elements()
     whole = numerator.ring
@@ -108,7 +109,7 @@ def _decompose(
     denominator = ring.one
     for factor, (_, power) in zip(factors, bottoms, strict=True):
         denominator *= factor**power
-    if denominator.degree() > (_MAX_DEGREE if len(others) < 2 else _MAX_DEGREE // 2):
+    if denominator.degree() > _MAX_DEGREES[len(others)]:
         return None
     divisors: list[Poly] = []
 
