@@ -67,9 +67,7 @@ class Obstacle:
         from pdfc.numeric.function import Function
 
         variables = self.mass.variables
-        plain = Function(self.mass, variables)
-        plain.repair_above = 0.1  # it only matters whether the mass is 0
-        return plain, Function(to_log_space(self.mass), variables, log=True)
+        return Function(self.mass, variables), Function(to_log_space(self.mass), variables, log=True)
 
     def stands_at(self, params: Mapping[str, Any]) -> Any:
         """A bool, or an array of them. A NaN is no obstacle."""

@@ -50,9 +50,6 @@ class Function:
     one has more integrals, but nothing in them cancels.
     """
 
-    # An integral with a larger relative error is computed again, with its integrand in high precision.
-    repair_above = INTEGRAL_TOLERANCE
-
     def __init__(
         self, term: Term, inputs: Sequence[Term], log: bool = False, spare: Term | None = None
     ) -> None:
@@ -248,7 +245,7 @@ class Function:
                 columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
                 out[at] = self._precisely(columns, out[at], warn)
             return out, 0.0
-        at = at[doubt > self.repair_above]
+        at = at[doubt > INTEGRAL_TOLERANCE]
         if len(at):
             doubt = evaluate(at, Repair(code.bodies))
         worst = float(doubt.max())
