@@ -62,21 +62,24 @@ class Obstacle:
         return Obstacle, (self.mass, self.needed, self.cause, self.advice, self.span)
 
     @cached_property
-    def functions(self) -> tuple[Function, Function]:
-        """The mass, and its logarithm."""
+    def function(self) -> Function:
         from pdfc.numeric.function import Function
 
-        variables = self.mass.variables
-        return Function(self.mass, variables), Function(to_log_space(self.mass), variables, log=True)
+        return Function(self.mass, self.mass.variables)
+
+    @cached_property
+    def _logarithm(self) -> Function:
+        from pdfc.numeric.function import Function
+
+        return Function(to_log_space(self.mass), self.mass.variables, log=True)
 
     def stands_at(self, params: Mapping[str, Any]) -> Any:
         """A bool, or an array of them. A NaN is no obstacle."""
         values = [params[variable.value] for variable in self.mass.variables]
-        plain, logarithm = self.functions
-        mass = plain(*values)
+        mass = self.function(*values)
         zero = mass == 0
-        if zero if isinstance(mass, float) else zero.any():
-            zero = zero & (logarithm(*values) == -math.inf)  # a mass may be too small for a float
+        if self.mass.op != "bracket" and (zero if isinstance(mass, float) else zero.any()):
+            zero = zero & (self._logarithm(*values) == -math.inf)  # a mass may be too small for a float
         return zero if self.needed else (zero == 0) & (mass == mass)
 
     def error(self, params: Mapping[str, Any] | None = None) -> NoDensityError:
@@ -134,7 +137,7 @@ def _is_positive(obstacle: Obstacle) -> bool:
         warnings.simplefilter("ignore")
         if obstacle.mass.integrals and not obstacle.needed:
             # Rounding alone gives `[exp(x) <= 1 + x]` a little width.
-            return bool(obstacle.functions[0]() > _ROUNDING_MASS)
+            return bool(obstacle.function() > _ROUNDING_MASS)
         return bool(obstacle.stands_at({})) != obstacle.needed
 
 

@@ -17,7 +17,7 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.computed.binders import nest_of
 from pdfc.rewrites.computed.change_of_variables import Singular, UnsolvedError
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.calculus import FORMS, FUNCTIONS
+from pdfc.syntax.calculus import FORMS, FUNCTIONS, UNFINISHED
 from pdfc.syntax.terms import BINDERS, ZERO, Term, operator_bits, postorder, product, summed
 
 # Compiling is not simplifying: its work is bounded by the size of the program, not by a budget.
@@ -25,7 +25,6 @@ _MAX_NODES = 500_000
 # How many levels of a program one e-graph holds.
 _WINDOW = 60
 _REWRITTEN, _COMPUTED = operator_bits(*FUNCTIONS), operator_bits("Pdf", "Dirac")
-_UNFINISHED = FORMS.keys() - {"Pdf", "Dirac"}
 
 
 @dataclass(frozen=True)
@@ -121,7 +120,7 @@ def _out_of_sight(roots: list[Term]) -> set[Term]:
 
 
 def _refuse_unfinished(term: Term, places: Mapping[Term, Span]) -> None:
-    stuck = [part for part in postorder(term, using=operator_bits(*_UNFINISHED)) if part.op in _UNFINISHED]
+    stuck = [part for part in postorder(term, using=operator_bits(*UNFINISHED)) if part.op in UNFINISHED]
     for part in [*(part for part in stuck if part.op == "Density"), *stuck]:
         form = part.args[1] if part.op == "Density" else part
         raise UnsupportedError(

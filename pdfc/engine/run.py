@@ -69,11 +69,9 @@ class Plan:
             for part in postorder(rule.left)
             if part.args and (rule in self.own or part.op not in ARITHMETIC)
         }
-        by_operator: dict[str, list[PatternRule | FoldRule]] = {}
-        for member in (rule for block in self.general for rule in block):
-            op = member.op if isinstance(member, FoldRule) else member.left.op
-            by_operator.setdefault(op, []).append(member)
-        self.by_operator = {op: Block(members) for op, members in by_operator.items()}
+        general = [rule for block in self.general for rule in block]
+        self.by_operator = _by_operator(general)
+        self.shortening = _by_operator(r for r in general if r in self.own or not _opens_up(r))
         self.all = _blocks(others, self.own)
         self._tables: dict[tuple[object, ...], list[PatternRule]] = {}
         for rule in table:
@@ -82,6 +80,17 @@ class Plan:
     def table_for(self, term: Term) -> list[PatternRule]:
         """The entries with the same binder and infinite bounds as an integral."""
         return self._tables.get(_outline(term), [])
+
+
+def _opens_up(rule: PatternRule | FoldRule) -> bool:
+    return isinstance(rule, PatternRule) and rule.group == "function" and rule.right.size > rule.left.size
+
+
+def _by_operator(rules: Iterable[PatternRule | FoldRule]) -> dict[str, Block]:
+    found: dict[str, list[PatternRule | FoldRule]] = {}
+    for rule in rules:
+        found.setdefault(rule.op if isinstance(rule, FoldRule) else rule.left.op, []).append(rule)
+    return {op: Block(members) for op, members in found.items()}
 
 
 def _outline(integral: Term) -> tuple[object, ...]:

@@ -19,6 +19,7 @@ from pdfc.rewrites.algebra.cases import verdict_on
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.patterns import Bindings, holes, instantiate, matches
 from pdfc.rewrites.rule import FoldRule, PatternRule
+from pdfc.syntax.calculus import UNFINISHED
 from pdfc.syntax.terms import Term, postorder
 
 # A block that matches more than this in one iteration rests, for longer each time.
@@ -88,13 +89,25 @@ def saturate(problem: Problem, explain: bool = False, watch: bool = False) -> Sa
             f"The rules made {clash[0]} equal to {clash[1]}, so one of these is wrong: {', '.join(suspects)}.",
             advice="`pdfc rules check` looks for a counterexample to each rule.",
         )
-    given = () if problem.directed else (*problem.roots, *(step.target for step in problem.equal))
-    preferred = set(postorder(*given, skip=problem.opaque))
-    terms = cheapest(result.graph, problem.cost, preferred, problem.roots if problem.directed else ())
+    terms = (problem.terminating and _finished(result.graph)) or _extracted(result.graph, problem)
     result.best = [terms[root] for root in result.graph.roots]
     if loop.forest is not None:
         result.proofs = [loop.forest.explain(*pair) for pair in zip(problem.roots, result.best, strict=True)]
     return result
+
+
+def _extracted(graph: Graph, problem: Problem) -> dict[int, Term]:
+    if problem.directed:
+        return cheapest(graph, problem.cost, avoided=problem.roots)
+    given = postorder(*problem.roots, *(step.target for step in problem.equal), skip=problem.opaque)
+    return cheapest(graph, problem.cost, set(given))
+
+
+def _finished(graph: Graph) -> dict[int, Term] | None:
+    """A derivation that has ended needs none of the forms that it went through, which are most of its graph."""
+    nodes = tuple([node for node in graph.nodes if node.op not in UNFINISHED])
+    terms = cheapest(Graph(nodes, graph.roots), costs.left_to_derive)
+    return terms if all(root in terms for root in graph.roots) else None
 
 
 def holds(rule: PatternRule, bindings: Bindings, facts: Facts) -> bool:

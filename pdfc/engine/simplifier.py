@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from pdfc.engine.egraph import Block
 from pdfc.engine.integration import Integrator
 from pdfc.engine.pieces import Pieces
 from pdfc.engine.run import Rewritten, Run
@@ -12,6 +13,7 @@ from pdfc.engine.saturation import Known, Problem, applications
 from pdfc.extract import costs
 from pdfc.rewrites.algebra.cases import assuming, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.patterns import Bindings
 from pdfc.rewrites.rule import PatternRule
 from pdfc.syntax.terms import Term
 
@@ -36,7 +38,7 @@ class Simplifier:
     def exactly(self, term: Term) -> Term:
         """A term with the same value at every point, and no higher cost."""
         facts = self.pieces.scope()
-        written = self._saturated(term, facts)
+        written = self._saturated(term, facts, self.run.plan.by_operator)
         result, steps = self.run.capture(lambda: self._simplified(written, facts, facts, ()))
         cheaper = result is not None and costs.total_cost(result, self.cost) < costs.total_cost(
             written, self.cost
@@ -52,7 +54,9 @@ class Simplifier:
         for variable in result if generic else ():
             facts = facts.almost_everywhere(variable)
         if self.run.plan.own:
-            term = self._saturated(self.pieces.unbind(term, exact), exact, self.run.plan.own)
+            term = self._saturated(
+                self.pieces.unbind(term, exact), exact, self.run.plan.by_operator, self.run.plan.own
+            )
         return self._shared(self._simplified(term, facts, exact, result), exact)
 
     def reduced(self, term: Term, generic: Sequence[Term] = ()) -> Term:
@@ -126,8 +130,8 @@ class Simplifier:
         chosen, forms = min(options.values(), key=price)
         term = run.take(chosen)
         if len(forms) < 2:
-            return self._saturated(run.take(forms[0][1:]) if forms else term, exact)
-        return self._saturated(term, exact, equal=forms)
+            return self._polished(run.take(forms[0][1:]) if forms else term, exact)
+        return self._polished(term, exact, forms)
 
     def _forms(self, term: Term, facts: Facts, leading: int) -> list[Known]:
         forms = []
@@ -150,29 +154,45 @@ class Simplifier:
                 leading = leading.args[0]
             facts = guarded_by(leading, facts) or facts
         if not term.uses("bracket", "if"):
-            return term if facts is outer else self._saturated(term, facts)
+            return term if facts is outer else self._polished(term, facts)
         for position in range(len(term.args)) if term.op in ("add", "sub", "mul", "div", "neg", "if") else ():
             scope = assuming(term.args[0], facts, position == 1) if term.op == "if" else facts
             if scope is not None and term.args[position].type.numeric:
                 term = self.run.inside(term, position, lambda arg: self._under_guards(arg, scope, outer))
         return term
 
+    def _polished(self, term: Term, facts: Facts, forms: Sequence[Known] = ()) -> Term:
+        """For a term, or its `forms`, as written out. Opening its functions again would only undo that."""
+        run = self.run
+        if not forms:
+            return self._saturated(term, facts, run.plan.shortening)
+        targets = [form.target for form in forms]
+        if any(t.size > _POLISHED_SIZE or applications(run.plan.shortening, t, facts) for t in targets):
+            return self._in_one_graph(term, facts, equal=forms)
+        best = min(forms, key=lambda form: (costs.total_cost(form.target, self.cost), form.target.digest))
+        return run.take(best[1:])
+
     def _saturated(
-        self, term: Term, facts: Facts, only: Sequence[object] | None = None, equal: Sequence[Known] = ()
+        self, term: Term, facts: Facts, starting: Mapping[str, Block], only: Sequence[object] | None = None
+    ) -> Term:
+        """The e-graph is built only if one of the rules `starting` applies."""
+        first = applications(starting, term, facts) if term.size <= _POLISHED_SIZE else []
+        proved = [(rule, bindings) for rule, bindings in first if isinstance(rule, PatternRule)]
+        return self._in_one_graph(term, facts, only, proved=proved[:_PROVED_AHEAD]) if first else term
+
+    def _in_one_graph(
+        self,
+        term: Term,
+        facts: Facts,
+        only: Sequence[object] | None = None,
+        equal: Sequence[Known] = (),
+        proved: Sequence[tuple[PatternRule, Bindings]] = (),
     ) -> Term:
         run = self.run
-        if term.size > _POLISHED_SIZE and not equal:
-            return term
-        first = [] if equal else applications(run.plan.by_operator, term, facts)
-        if not equal and not first:
-            return term
-        proved = [(rule, bindings) for rule, bindings in first if isinstance(rule, PatternRule)]
         blocks = [block for block in run.plan.general if only is None or block[0] in only]
         # A small term has few spellings worth having, so its e-graph gets a small share of the budget.
         limits = replace(run.limits, nodes=min(run.limits.nodes, _NODES_PER_NODE * (term.size + 50)))
-        [result] = run.saturate(
-            Problem([term], blocks, facts, limits, self.cost, equal, proved[:_PROVED_AHEAD])
-        )
+        [result] = run.saturate(Problem([term], blocks, facts, limits, self.cost, equal, proved))
         return run.take(result)
 
     def _shared(self, term: Term, facts: Facts) -> Term:

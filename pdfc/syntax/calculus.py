@@ -48,3 +48,5 @@ FORMS = OPERANDS | PROGRAMS | DERIVATION
 
 # The forms that the compiler's rules rewrite.
 FUNCTIONS = ("Density", "BranchProb", "Integrate", "Without")
+# Those that a derivation must not leave behind; computed rules remove the other two.
+UNFINISHED = FORMS.keys() - {"Pdf", "Dirac"}

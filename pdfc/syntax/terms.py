@@ -235,6 +235,8 @@ def _from_rows(rows: list[tuple[str, Any, Type, list[int]]]) -> Term:
 TRUE, FALSE, NOTHING, PI, INF = (make(op) for op in ("true", "false", "unit", "pi", "inf"))
 NEG_INF = make("neg", INF)
 ZERO, ONE = num(0), num(1)
+BINDING = operator_bits(*BINDERS)
+_SHALLOW = 50  # a depth at which recursion, which is quicker than a loop, is safe
 
 
 def postorder(*roots: Term, skip: Container[Term] = (), using: int = -1) -> Iterator[Term]:
@@ -293,6 +295,8 @@ def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
         replaced |= variable.mask
         incoming |= value.mask
     done = dict(values)
+    if term.depth < _SHALLOW and term.size < MAX_SUBSTITUTED and not term.ops & BINDING:
+        return _substitute_plainly(term, replaced, done)
     stack = [term]
     while stack:
         part = stack[-1]
@@ -309,6 +313,12 @@ def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
             if len(done) > MAX_SUBSTITUTED:
                 cause = f"The density has grown past {MAX_SUBSTITUTED:,} distinct subterms."
                 raise LimitError(cause, advice="A long chain of steps that each double it does this.")
+    return done.get(term, term)
+
+
+def _substitute_plainly(term: Term, mask: int, done: dict[Term, Term]) -> Term:
+    if term.mask & mask and term not in done:
+        done[term] = make(term.op, *[_substitute_plainly(arg, mask, done) for arg in term.args])
     return done.get(term, term)
 
 

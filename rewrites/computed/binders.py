@@ -13,6 +13,7 @@ from pdfc.rewrites.patterns import instantiate, matches
 from pdfc.syntax.distributions import DISTRIBUTIONS
 from pdfc.syntax.terms import (
     BINDERS,
+    BINDING,
     ONE,
     Term,
     chain,
@@ -32,7 +33,6 @@ from pdfc.syntax.terms import (
 
 # The arguments that an integral over the whole term may move into.
 _LINEAR_POSITIONS = {"add": [[0, 1]], "mul": [[0], [1]], "div": [[0]], "total": [[1]]}
-_BINDING = operator_bits(*BINDERS)
 
 
 def substitute_lets(term: Term, facts: Facts) -> Term:
@@ -49,7 +49,7 @@ def rename_shadowing(term: Term, facts: Facts) -> Term:
     masks: dict[Term, int] = {}
 
     def bound_in(part: Term) -> int:
-        if part not in masks and part.ops & _BINDING:
+        if part not in masks and part.ops & BINDING:
             own = sum({part.args[at].mask for at, _ in BINDERS.get(part.op, ())})
             masks[part] = reduce(or_, [bound_in(arg) for arg in part.args], own)
         return masks.get(part, 0)

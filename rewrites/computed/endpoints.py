@@ -9,7 +9,15 @@ from __future__ import annotations
 from pdfc.rewrites.algebra.facts import Constraint, Facts
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.limits import breaks_down, limit_from_above, singular_parts
-from pdfc.rewrites.algebra.piecewise import MAX_COMPARED, Piece, guarded, pieces_of, solved
+from pdfc.rewrites.algebra.piecewise import (
+    MAX_COMPARED,
+    Piece,
+    guarded,
+    minimal,
+    pieces_of,
+    remembered,
+    solved,
+)
 from pdfc.rewrites.algebra.poly import NIL, Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE
 from pdfc.syntax.terms import (
@@ -43,6 +51,10 @@ def choose_endpoints(term: Term, facts: Facts, exact: Facts) -> Term | None:
         holes, patches = edges.inner_points(piece, guard)
         more_holes, more_patches = edges.zero_roots(piece)
         parts += [guarded([*guard, *holes, *more_holes], piece.body.term), *patches, *more_patches]
+        if len(pieces) == 1 and not holes and not more_holes:
+            closed = minimal(guard, exact)
+            if (scope := exact.given(list(closed))) is not None:
+                return remembered([Piece(closed, scope, piece.body)], exact)
     return summed([*parts, *edges.unowned_points()])
 
 
