@@ -202,7 +202,12 @@ def num(value: int | Fraction) -> Term:
     key = value.as_integer_ratio()
     known = _terms.get(key)
     return (known and known()) or _create(
-        key, "num", (), Fraction(value), INT if key[1] == 1 else REAL, hash(key)
+        key,
+        "num",
+        (),
+        value if type(value) is Fraction else Fraction(value),
+        INT if key[1] == 1 else REAL,
+        hash(key),
     )
 
 

@@ -35,7 +35,7 @@ from pdfc.rewrites.algebra.signs import (
     sign_of_number,
     within,
 )
-from pdfc.syntax.terms import Term
+from pdfc.syntax.terms import PI, Term
 
 _PI = Interval(Fraction(314159265358979, 10**14), Fraction(314159265358980, 10**14))
 _HALF_PI = _PI.high / 2
@@ -105,7 +105,8 @@ class Analysis(NormalForm):
         return signs or NULL
 
     def _range_of(self, x: Term) -> Interval:
-        found = self._intervals[x] = self.interval(atom(x))
+        found = self._plain_bounds(x) or self.interval(atom(x))
+        found = self._intervals[x] = found.whole() if x.type.kind == "int" else found
         return found
 
     def plain_sign(self, poly: Poly) -> int:
@@ -142,7 +143,7 @@ class Analysis(NormalForm):
 
     def _factor_sign(self, factor: Factor, asked: Term) -> int:
         base, exponent = factor
-        if base is EULER:
+        if base is EULER or base is PI or (base.op == "num" and base.value.numerator > 0):
             return POSITIVE
         if base is asked:
             return ANY_SIGN if base.op != "abs" else self._magnitude_sign(base)

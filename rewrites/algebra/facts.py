@@ -109,16 +109,21 @@ class Facts(Analysis):
         scope = self
         for constraint in constraints:
             if constraint not in scope._given:
-                term, signs = constraint
-                scope._given[constraint] = (
-                    scope.assume(scope.normal(term), signs)
-                    if term.type.numeric
-                    else scope.assume_truth(term, signs == POSITIVE)
-                )
+                scope._given[constraint] = scope._with(*constraint)
             if (inner := scope._given[constraint]) is None:
                 return None
             scope = inner
         return scope
+
+    def _with(self, term: Term, signs: int) -> Facts | None:
+        if not term.type.numeric:
+            return self.assume_truth(term, signs == POSITIVE)
+        known = self.known.get(term, ANY_SIGN)
+        if within(known, signs) or not known & signs:
+            return self if known & signs else None
+        poly = self.polys.get(term)
+        # A line reads the same in every scope that does not fix its variable.
+        return self.assume(poly if poly and not self.values and poly.line else self.normal(term), signs)
 
     def assume_truth(self, condition: Term, value: bool) -> Facts | None:
         """The scope where a bool that is no comparison has this value; None if it cannot."""

@@ -32,6 +32,7 @@ from pdfc.rewrites.algebra.radicals import add_exponents
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_POSITIVE, NULL, POSITIVE, within
 from pdfc.syntax.operators import OPERATORS
 from pdfc.syntax.terms import ZERO, Term, make, substitute, summands
+from pdfc.syntax.types import INT
 
 # The most terms that one product is multiplied out to.
 SMALL_EXPANSION, LARGE_EXPANSION = 48, 1500
@@ -67,7 +68,7 @@ class NormalForm(Products):
         args = term.args
         match term.op:
             case "num":
-                return constant(term.value)
+                return constant(term.value.numerator if term.type is INT else term.value)
             case "var":
                 return self.normal(self.values[term]) if term in self.values else atom(term)
             case "add":
@@ -109,7 +110,7 @@ class NormalForm(Products):
 
     def mul(self, p: Poly, q: Poly) -> Poly:
         if p.number is not None or q.number is not None:
-            return self.times(p, q)
+            return q if p.number == 1 else p if q.number == 1 else self.times(p, q)
         return self.unpacked(self.times(self.pack(p), self.pack(q)))
 
     def div(self, p: Poly, q: Poly) -> Poly:

@@ -20,6 +20,7 @@ from pdfc.rewrites.algebra.signs import (
     NON_ZERO,
     NULL,
     POSITIVE,
+    within,
 )
 from pdfc.syntax.terms import (
     ZERO,
@@ -97,8 +98,10 @@ def _minimal(constraints: Guard, outer: Facts) -> Guard:
     merged: dict[Term, int] = {}
     for term, signs in constraints:
         merged[term] = merged.get(term, ANY_SIGN) & signs
-    kept = list(merged.items())
-    if len(kept) <= MAX_COMPARED:
+    kept = [
+        (key, signs) for key, signs in merged.items() if not within(outer.known.get(key, ANY_SIGN), signs)
+    ]
+    if len(kept) <= MAX_COMPARED and not _is_box(kept, outer):
         # The most involved go first, so that the simple ones stay.
         for constraint in sorted(kept, key=lambda c: (c[1] == NULL, -c[0].size, c[0].digest)):
             others = [c for c in kept if c is not constraint]
@@ -109,6 +112,22 @@ def _minimal(constraints: Guard, outer: Facts) -> Guard:
             if rest is not None and implies(rest, constraint):
                 kept = others
     return tuple(sorted(kept, key=lambda c: (len(c[0].variables), c[0].size, c[0].digest)))
+
+
+def _is_box(constraints: list[Constraint], outer: Facts) -> bool:
+    """Whether each is the only bound on its side of a variable about which nothing else is assumed."""
+    sides = set()
+    for key, signs in constraints:
+        line = outer.polys[key].line if key in outer.polys else None
+        if line is None or line[1] != 1 or signs & NON_ZERO not in (POSITIVE, NEGATIVE):
+            return False
+        sides.add((line[0], signs & NON_ZERO))
+    mask = sum({x.mask for x, _ in sides})
+    return (
+        len(sides) == len(constraints)
+        and not outer.values
+        and not any(key.mask & mask for key in outer.known)
+    )
 
 
 def compact(poly: Poly, scope: Facts) -> Poly:

@@ -153,6 +153,8 @@ def scaled(a: Number, b: Number) -> Number:
         return a * b
     if type(b) is int and b == 1:
         return a
+    if type(a) is int and a == 1:
+        return reduced(b)
     (top, bottom), (above, below) = a.as_integer_ratio(), b.as_integer_ratio()
     if top.bit_length() + bottom.bit_length() > 256:  # a fraction cancels before it multiplies
         return reduced(a * b)

@@ -26,8 +26,16 @@ from pdfc.rewrites.algebra.poly import (
     sorted_monomial,
 )
 from pdfc.rewrites.algebra.radicals import add_exponents, rational_power, settle_powers
-from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, NULL, POSITIVE, within
-from pdfc.syntax.terms import Term, make, num
+from pdfc.rewrites.algebra.signs import (
+    NEGATIVE,
+    NON_NEGATIVE,
+    NON_POSITIVE,
+    NULL,
+    POSITIVE,
+    sign_of_number,
+    within,
+)
+from pdfc.syntax.terms import PI, Term, make, num
 
 MINUS_ONE = num(-1)
 
@@ -43,6 +51,8 @@ class Products(ABC):
         """The signs that `poly` may have."""
 
     def sign_of(self, term: Term) -> int:
+        if term.op == "num" or term is PI:
+            return POSITIVE if term is PI else sign_of_number(term.value)
         return self.sign(self.normal(term))
 
     def times(self, p: Poly, q: Poly) -> Poly:

@@ -188,7 +188,7 @@ def _arranged(pieces: list[Piece], facts: Facts, leading: int) -> Term:
         return ZERO
     wider = [_without_idle_exclusions(piece, facts) for piece in pieces]
     options = [pieces] if wider == pieces else [pieces, merged(wider, facts)]
-    forms = [form for option in options for form in _forms(sorted(option, key=_position), facts, leading)]
+    forms = [form for option in options for form in _forms(_in_order(option), facts, leading)]
     return min(forms, key=Layout.of(facts, leading).size)
 
 
@@ -217,6 +217,10 @@ def _without_idle_exclusions(piece: Piece, facts: Facts) -> Piece:
                     Piece(tuple(rest), scope, scope.normal(piece.body.term)), facts
                 )
     return piece
+
+
+def _in_order(pieces: list[Piece]) -> list[Piece]:
+    return sorted(pieces, key=_position) if len(pieces) > 1 else pieces
 
 
 def _position(piece: Piece) -> tuple[object, ...]:

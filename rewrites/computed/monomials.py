@@ -90,6 +90,8 @@ class MonomialLayout(ABC):
         """`written` is one more factor, which is left as it is."""
         if not monomial and written is ONE:
             return coefficient.numerator < 0, num(magnitude(coefficient))
+        if not monomial and coefficient == 1 and written.op not in ("num", "mul", "neg", "div"):
+            return False, written
         key = (monomial, coefficient.as_integer_ratio(), written)
         best = self._monomials.get(key)
         if best is None:
