@@ -103,3 +103,10 @@ def test_a_result_that_cannot_be_solved_for_is_unsupported():
     with pytest.raises(pdfc.UnsupportedError) as caught:
         pdfc.compile(f"let x = {G} in exp(x) + x * exp(-x * x) - x ^ 3")
     assert "^^^" in str(caught.value)
+
+
+def test_a_domain_that_no_scope_can_hold_is_split_once():
+    program = "sqrt((let b = Bernoulli(0.8) in real(b) * Exponential(1) - 1))"
+    density = pdfc.compile(program, atoms=True)
+    assert density.pdf(0.5) == pytest.approx(0.8 * math.exp(-1.25))
+    assert density.pmf(0) == pytest.approx(1 - 0.8 / math.e)

@@ -62,6 +62,8 @@ class _State:
     # The reals that were solved for, and the brackets that tie the weight to the result's countable parts.
     solved: tuple[Term, ...] = ()
     ties: Term = ONE
+    # Functions whose operands the weight keeps in their domain, which its scope may be too weak to show.
+    defined: frozenset[Term] = frozenset()
 
 
 def density_of_draw(term: Term, facts: Facts) -> Term:
@@ -133,7 +135,7 @@ class _Solver:
             return ZERO
         reals = sum(v.mask for v in state.variables if v.type.kind == "real")
         for position, (value, point) in enumerate(state.equations):
-            cases = _smooth_cases(value, reals, scope)
+            cases = _smooth_cases(value, reals, scope, state.defined)
             if [smooth for _, smooth, _ in cases] != [value]:
                 return summed(
                     self.solve(
@@ -238,16 +240,19 @@ def _with_equation(
     state: _State, position: int, equation: Equation, guard: tuple[tuple[Term, int], ...], cause: Term
 ) -> _State:
     equations = (*state.equations[:position], equation, *state.equations[position + 1 :])
-    return replace(
-        state, weight=product([state.weight, guarded(guard, ONE)]), equations=equations, cause=cause
-    )
+    unchanged = bool(guard) and equation == state.equations[position]
+    defined = state.defined | {cause} if unchanged else state.defined
+    weight = product([state.weight, guarded(guard, ONE)])
+    return replace(state, weight=weight, equations=equations, cause=cause, defined=defined)
 
 
-def _smooth_cases(value: Term, reals: int, scope: Facts) -> list[tuple[Facts, Term, Term]]:
+def _smooth_cases(
+    value: Term, reals: int, scope: Facts, defined: frozenset[Term]
+) -> list[tuple[Facts, Term, Term]]:
     """The first split of `value` at a choice, or at the edge of a function's domain, with the subterm split."""
     splitter = Splitter(mask=reals)
     for part in postorder(value):
-        if not part.mask & reals or part.op in BINDERS or not part.type.numeric:
+        if not part.mask & reals or part.op in BINDERS or not part.type.numeric or part in defined:
             continue
         cases = splitter.cases(part, scope) if splitter.has_choice(part) else _domain_cases(part, scope)
         if [case for _, case in cases] != [part]:

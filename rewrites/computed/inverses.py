@@ -200,6 +200,10 @@ class _Inverter:
                     [side.get(power, NIL) if power is not None else NIL for power in powers]
                     for side in (top, bottom)
                 )
+                for side in (a, b) if powers[2] is not None else ():
+                    side[2] = side[2].scale(
+                        quotient(1, square.single[1])
+                    )  # the square of sqrt(-x) is -1 times x
                 if len(kernels) == 1:
                     return self._mobius(kernel, a, b, t, poly.term) if b[1] else None
                 return self._quadratic(kernel, a, b, t, poly.term)

@@ -6,6 +6,8 @@ import warnings
 import numpy as np
 
 import pdfc
+from pdfc.numeric.values import Cases
+from pdfc.queries.points import each
 from pdfc.syntax.terms import INTEGRALS, postorder
 from tests.support.sampling import RUNS, TOLERANCE, at, disagreement, function_of, runs_of
 
@@ -102,6 +104,8 @@ def _check_against_raw(density, params, columns, weights):
 
 
 def _shifted(values, shifts):
+    if isinstance(values, Cases):
+        return Cases(values.is_left, *each(lambda side: _shifted(side, shifts), (values.left, values.right)))
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "fi" or values.dtype == np.int8:
         return values
     return values + (shifts if values.dtype.kind == "f" else np.rint(shifts).astype(int))
