@@ -240,7 +240,8 @@ def _with_equation(
     state: _State, position: int, equation: Equation, guard: tuple[tuple[Term, int], ...], cause: Term
 ) -> _State:
     equations = (*state.equations[:position], equation, *state.equations[position + 1 :])
-    unchanged = bool(guard) and equation == state.equations[position]
+    is_known = set(factors_of(guarded(guard, ONE))) <= set(factors_of(state.weight))
+    unchanged = bool(guard) and is_known and equation == state.equations[position]
     defined = state.defined | {cause} if unchanged else state.defined
     weight = product([state.weight, guarded(guard, ONE)])
     return replace(state, weight=weight, equations=equations, cause=cause, defined=defined)
