@@ -7,7 +7,7 @@ from collections.abc import Container
 
 from pdfc.extract.costs import Cost
 from pdfc.extract.graph import Graph
-from pdfc.syntax.terms import Term, make
+from pdfc.terms.terms import Term, make
 
 
 def cheapest(

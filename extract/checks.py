@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.terms import BINDERS, INF, INTEGRALS, NEG_INF, Term, postorder
-from pdfc.syntax.types import Type, join
+from pdfc.terms.operators import OPERATORS
+from pdfc.terms.terms import BINDERS, INF, INTEGRALS, NEG_INF, Term, postorder
+from pdfc.terms.types import Type, join
 
 
 def fault_in(term: Term, original: Term) -> str | None:

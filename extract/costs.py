@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from numbers import Real
 
 from pdfc.errors import UsageError
-from pdfc.syntax.calculus import FUNCTIONS
-from pdfc.syntax.printer import own_size
-from pdfc.syntax.terms import INTEGRALS, Term, postorder
+from pdfc.terms.calculus import FUNCTIONS
+from pdfc.terms.printer import own_size
+from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 # The cost of a term, given those of its arguments.
 Cost = Callable[[Term, Sequence[float]], float]

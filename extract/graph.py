@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pdfc.syntax.terms import Term
+from pdfc.terms.terms import Term
 
 
 class ENode(NamedTuple):

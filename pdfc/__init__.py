@@ -1,8 +1,9 @@
 """Compile a probabilistic program into its exact density."""
 
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from pdfc.comparison import compare
+from pdfc import released as _released
 from pdfc.compile import compile, simplify
 from pdfc.density import Density
 from pdfc.errors import (
@@ -17,11 +18,9 @@ from pdfc.errors import (
     UnsupportedError,
     UsageError,
 )
-from pdfc.limits import Limits
-from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.builder import fail, if_, inl, inr, let, match, observe, param, parse
-from pdfc.syntax.expression import Expr
-from pdfc.syntax.functions import (
+from pdfc.frontend.builder import fail, if_, inl, inr, let, match, observe, param, parse
+from pdfc.frontend.expression import Expr
+from pdfc.frontend.functions import (
     Bernoulli,
     Beta,
     Binomial,
@@ -58,12 +57,19 @@ from pdfc.syntax.functions import (
     snd,
     sqrt,
 )
-from pdfc.syntax.functions import abs as abs
-from pdfc.syntax.functions import int as int
-from pdfc.syntax.functions import max as max
-from pdfc.syntax.functions import min as min
-from pdfc.syntax.functions import pow as pow
-from pdfc.syntax.terms import Term
+from pdfc.frontend.functions import abs as abs
+from pdfc.frontend.functions import int as int
+from pdfc.frontend.functions import max as max
+from pdfc.frontend.functions import min as min
+from pdfc.frontend.functions import pow as pow
+from pdfc.limits import Limits
+from pdfc.rewrites.ruleset import RuleSet
+from pdfc.terms.terms import Term
+
+if _TYPE_CHECKING:
+    from pdfc.lab.comparison import compare
+
+_released.answer_to_old_paths()
 
 # Not `abs`, `int`, `max`, `min` and `pow`, which a star import must not take from Python.
 __all__ = [
@@ -133,11 +139,13 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _Any:
-    """`pdfc.lab`, `pdfc.paper` and the version are loaded on first use, to keep the import quick."""
+    """`pdfc.lab`, `pdfc.paper`, `compare` and the version are loaded on first use, to keep the import quick."""
     from importlib import import_module
 
     if name in ("lab", "paper"):
         return import_module(f"pdfc.{name}")
+    if name == "compare":
+        return import_module("pdfc.lab.comparison").compare
     if name == "__version__":
         return import_module("importlib.metadata").version("pdfc")
     raise AttributeError(f"module 'pdfc' has no attribute {name!r}")

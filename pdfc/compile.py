@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from pdfc.compiled import Options, compile_program
+from pdfc.compiler.compiled import Options, compile_program
 from pdfc.density import Density
-from pdfc.engine.run import Run
-from pdfc.engine.simplifier import Simplifier
 from pdfc.errors import UsageError
 from pdfc.extract import costs
+from pdfc.frontend.checker import load_program
+from pdfc.frontend.reading import parse_term
 from pdfc.limits import Limits, deep_recursion
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.checker import load_program
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import Term
+from pdfc.simplifier.run import Run
+from pdfc.simplifier.simplifier import Simplifier
+from pdfc.terms.terms import Term
 
 
 def compile(

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdfc.compiled import Compiled
-from pdfc.engine.report import Report
+from pdfc.compiler.compiled import Compiled
+from pdfc.compiler.explanation import Explanation, explain
+from pdfc.egraph.report import Report
 from pdfc.errors import UsageError
-from pdfc.explanation import Explanation, explain
+from pdfc.frontend.checker import check_text
 from pdfc.queries import binding, points
-from pdfc.syntax.checker import check_text
-from pdfc.syntax.terms import Term
-from pdfc.syntax.types import REAL, Type
+from pdfc.terms.terms import Term
+from pdfc.terms.types import REAL, Type
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -167,13 +167,13 @@ class Density:
 
     def to_sympy(self) -> Any:
         """`expr` as a SymPy expression over plain symbols, with `Piecewise` for its cases."""
-        from pdfc.queries.symbolic import to_sympy
+        from pdfc.export.symbolic import to_sympy
 
         return to_sympy(self.expr, self._law.inputs)
 
     def latex(self) -> str:
         """`expr` as LaTeX, without dollar signs."""
-        from pdfc.queries.typesetting import latex
+        from pdfc.export.typesetting import latex
 
         return latex(self.expr)
 
@@ -183,7 +183,7 @@ class Density:
 
     def to_scipy(self, /, **params: Any) -> Any:
         """The normalised law as a frozen distribution of `scipy.stats`."""
-        from pdfc.queries.frozen import frozen
+        from pdfc.export.frozen import frozen
 
         self._require("to_scipy", "a number or a bool")
         return frozen(self._single(params, "to_scipy"))
@@ -193,7 +193,7 @@ class Density:
 
         It takes `ax`, `samples` (how many runs) and `random_state` by name, unless a parameter is so called.
         """
-        from pdfc.queries.plotting import SAMPLES, plot
+        from pdfc.export.plotting import SAMPLES, plot
 
         ax, samples = self._option(params, "ax", ax), self._option(params, "samples", SAMPLES)
         rng = points.generator(self._option(params, "random_state", 0))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from itertools import islice, product
 
-from pdfc.syntax.terms import Term, make, operator_bits, postorder
+from pdfc.terms.terms import Term, make, operator_bits, postorder
 
 Bindings = dict[Term, Term]
 

@@ -10,19 +10,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pdfc.errors import ParseError, Span, TypingError, UsageError
+from pdfc.frontend.files import unix_lines
+from pdfc.frontend.inference import Inference
+from pdfc.frontend.parser import Parser
+from pdfc.frontend.reading import DENSITIES, TermBuilder
+from pdfc.frontend.shapes import TRUTH, resolve
 from pdfc.limits import deep_recursion
 from pdfc.rewrites.rule import PatternRule
-from pdfc.syntax.calculus import FORMS
-from pdfc.syntax.files import unix_lines
-from pdfc.syntax.grammar import Function, Syntax
-from pdfc.syntax.inference import Inference
-from pdfc.syntax.names import NameSupply, did_you_mean, quote
-from pdfc.syntax.operators import PREDICATES
-from pdfc.syntax.parser import Parser
-from pdfc.syntax.reading import DENSITIES, TermBuilder
-from pdfc.syntax.shapes import TRUTH, resolve
-from pdfc.syntax.terms import Term, operands, var
-from pdfc.syntax.types import ANY, REAL, Type
+from pdfc.terms.calculus import FORMS
+from pdfc.terms.grammar import Function, Syntax
+from pdfc.terms.names import NameSupply, did_you_mean, quote
+from pdfc.terms.operators import PREDICATES
+from pdfc.terms.terms import Term, operands, var
+from pdfc.terms.types import ANY, REAL, Type
 
 _RULES = replace(
     DENSITIES,

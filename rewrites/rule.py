@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from pdfc.rewrites.patterns import holes, is_hole
-from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.terms import BINDERS, INTEGRALS, Term, make, postorder
+from pdfc.terms.operators import OPERATORS
+from pdfc.terms.terms import BINDERS, INTEGRALS, Term, make, postorder
 
 if TYPE_CHECKING:
     from pdfc.errors import Span

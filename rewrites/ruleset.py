@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from pdfc.errors import UsageError
+from pdfc.frontend.files import read_text
 from pdfc.rewrites.reader import read_rules
 from pdfc.rewrites.rule import PatternRule, Rule
-from pdfc.syntax.files import read_text
-from pdfc.syntax.names import did_you_mean
+from pdfc.terms.names import did_you_mean
 
 
 class RuleSet:

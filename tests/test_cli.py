@@ -9,8 +9,7 @@ import matplotlib
 import pytest
 
 import pdfc
-from pdfc.cli import main
-from pdfc.commands import actions
+from pdfc.cli import actions, main
 
 matplotlib.use("Agg")
 

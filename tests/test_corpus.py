@@ -8,8 +8,8 @@ from functools import cache
 import pytest
 
 import pdfc
-from pdfc.syntax.printer import printed_size
-from pdfc.syntax.reading import parse_term
+from pdfc.frontend.reading import parse_term
+from pdfc.terms.printer import printed_size
 from tests.support.catalogue import corpus
 
 CASES = {case["name"]: case for case in corpus("densities")}

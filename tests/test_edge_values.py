@@ -7,9 +7,9 @@ import pytest
 from scipy import special, stats
 
 import pdfc
+from pdfc.frontend.reading import parse_term
 from pdfc.numeric.function import Function
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import var
+from pdfc.terms.terms import var
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,7 +8,7 @@ import threading
 import pytest
 
 import pdfc
-from pdfc.engine import egraph
+from pdfc.egraph import egraph
 from tests.support import large
 
 CAPPED = """

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from pdfc.tables import Table, progress
+from pdfc.export.tables import Table, progress
 
 TABLE = Table(
     ["name", "count", "ok"], [("<a>, b", np.int64(12), True), ("σ", math.inf, None)], "T", {"sum": 0.5}

@@ -12,8 +12,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
 
-from pdfc.compiled import Options
+from pdfc.compiler.compiled import Options
 from pdfc.errors import UsageError
+from pdfc.export.tables import Table
+from pdfc.export.tables import progress as counted
 from pdfc.extract import costs
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.isolation import Processes
@@ -23,9 +25,7 @@ from pdfc.lab.results import Results
 from pdfc.limits import Limits
 from pdfc.rewrites.rule import ComputedRule
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.terms import Term
-from pdfc.tables import Table
-from pdfc.tables import progress as counted
+from pdfc.terms.terms import Term
 
 Submit = Callable[[tuple[str, ...], Case], "Future[Measurement]"]
 

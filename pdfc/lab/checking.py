@@ -5,6 +5,8 @@ from __future__ import annotations
 import random
 from collections.abc import Sequence
 
+from pdfc.export.tables import progress as counted
+from pdfc.frontend.checker import load_program
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.programs import Case, cases_of
 from pdfc.lab.soundness.compiler import check_compiler_rule, is_compiler_rule
@@ -14,8 +16,6 @@ from pdfc.lab.soundness.patterns import check_pattern
 from pdfc.lab.soundness.verdicts import Verdict, Verdicts
 from pdfc.limits import deep_recursion
 from pdfc.rewrites.rule import ComputedRule, FoldRule, Rule
-from pdfc.syntax.checker import load_program
-from pdfc.tables import progress as counted
 
 
 def check(

@@ -6,25 +6,25 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Literal
 
-from pdfc.engine.egraph import Block
-from pdfc.engine.report import StopReason
-from pdfc.engine.run import Run, plan_of
-from pdfc.engine.saturation import Problem, saturate
-from pdfc.engine.simplifier import Simplifier
+from pdfc.egraph.egraph import Block
+from pdfc.egraph.report import StopReason
+from pdfc.egraph.saturation import Problem, saturate
 from pdfc.errors import UsageError
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.soundness.compiler import is_compiler_rule
 from pdfc.lab.soundness.instances import Instances
 from pdfc.limits import Limits, deep_recursion
-from pdfc.numeric.exact import evaluate
+from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.patterns import Bindings, holes, instantiate, matches
 from pdfc.rewrites.rule import PatternRule
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.operators import PREDICATES
-from pdfc.syntax.terms import ZERO, Term, make, num, product, summed, var
-from pdfc.syntax.types import INT
+from pdfc.simplifier.run import Run, plan_of
+from pdfc.simplifier.simplifier import Simplifier
+from pdfc.terms.operators import PREDICATES
+from pdfc.terms.terms import ZERO, Term, make, num, product, summed, var
+from pdfc.terms.types import INT
 
 Answer = Literal["yes", "no", "unknown"]
 

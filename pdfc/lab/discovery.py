@@ -9,8 +9,11 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from pdfc.engine.egraph import Block
+from pdfc.egraph.egraph import Block
 from pdfc.errors import LimitError, UsageError
+from pdfc.export.tables import Table
+from pdfc.export.tables import progress as counted
+from pdfc.frontend.reading import parse_term
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.checking import check
 from pdfc.lab.derivability import blocks_of, by_equations, by_simplifier
@@ -20,11 +23,8 @@ from pdfc.limits import Limits
 from pdfc.rewrites.patterns import holes, instantiate, matches
 from pdfc.rewrites.rule import PatternRule
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import FALSE, TRUE, Term
-from pdfc.syntax.types import BOOL
-from pdfc.tables import Table
-from pdfc.tables import progress as counted
+from pdfc.terms.terms import FALSE, TRUE, Term
+from pdfc.terms.types import BOOL
 
 OPERATORS = ("add", "sub", "mul", "bracket", "not", "and", "or")
 _MAX_TERMS, _MAX_VARIABLES = 200_000, 4

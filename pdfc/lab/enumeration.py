@@ -9,12 +9,12 @@ from functools import lru_cache
 from itertools import product
 
 from pdfc.errors import LimitError, UsageError
-from pdfc.numeric.exact import Value, evaluate
+from pdfc.numeric.multiprecision.evaluation import Value, evaluate
 from pdfc.rewrites.patterns import COMMUTATIVE
-from pdfc.syntax.names import did_you_mean
-from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.terms import Term, make, var
-from pdfc.syntax.types import BOOL, REAL
+from pdfc.terms.names import did_you_mean
+from pdfc.terms.operators import OPERATORS
+from pdfc.terms.terms import Term, make, var
+from pdfc.terms.types import BOOL, REAL
 
 Fingerprint = tuple[object, ...]
 

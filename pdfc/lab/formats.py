@@ -7,14 +7,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from pdfc.engine.encoding import SCHEMA, Encoder
-from pdfc.engine.saturation import Saturation
+from pdfc.egraph.encoding import SCHEMA, Encoder
+from pdfc.egraph.saturation import Saturation
 from pdfc.extract import costs
 from pdfc.extract.cheapest import cheapest
 from pdfc.extract.graph import ENode, Graph
-from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.printer import own_size, printed_size
-from pdfc.syntax.terms import INTEGRALS, Term
+from pdfc.terms.operators import OPERATORS
+from pdfc.terms.printer import own_size, printed_size
+from pdfc.terms.terms import INTEGRALS, Term
 
 _WIDEST_LABEL = 60
 _GOALS = (

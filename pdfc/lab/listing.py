@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from pdfc.export.tables import Table
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.tables import Table
 
 _KINDS = {PatternRule: "pattern", FoldRule: "fold", ComputedRule: "computed"}
 _PREFACE = """\

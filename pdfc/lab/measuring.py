@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-from pdfc.compiled import Options
+from pdfc.compiler.compiled import Options
 from pdfc.errors import Error
 from pdfc.lab.isolation import LostCallError, Processes, shared_processes
 from pdfc.lab.programs import Case
-from pdfc.syntax.printer import printed_size
+from pdfc.terms.printer import printed_size
 
 _LONG_COMPILE = 2.0  # seconds
 

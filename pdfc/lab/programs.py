@@ -12,11 +12,11 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from pdfc.compiled import Compiled, Options, Trace, compile_program
+from pdfc.compiler.compiled import Compiled, Options, Trace, compile_program
 from pdfc.errors import InvalidParameterWarning, UsageError
-from pdfc.syntax.checker import load_program
-from pdfc.syntax.expression import Expr
-from pdfc.syntax.files import read_text
+from pdfc.frontend.checker import load_program
+from pdfc.frontend.expression import Expr
+from pdfc.frontend.files import read_text
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from pdfc.compiled import Options, compile_program
-from pdfc.engine.run import Run
-from pdfc.engine.saturation import Saturation
-from pdfc.engine.simplifier import Simplifier
+from pdfc.compiler.compiled import Options, compile_program
+from pdfc.egraph.saturation import Saturation
 from pdfc.errors import UsageError
+from pdfc.export.tables import Table, Tabular
 from pdfc.extract import costs
 from pdfc.extract.graph import Graph
+from pdfc.frontend.checker import load_program
+from pdfc.frontend.reading import parse_term
 from pdfc.lab import formats
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.limits import Limits, deep_recursion
-from pdfc.syntax.checker import load_program
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import Term
-from pdfc.tables import Table, Tabular
+from pdfc.simplifier.run import Run
+from pdfc.simplifier.simplifier import Simplifier
+from pdfc.terms.terms import Term
 
 _SHOWN_SIZE = 2000
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from pdfc.engine.proofs import Rewrite
-from pdfc.engine.saturation import holds
-from pdfc.explanation import Step
+from pdfc.compiler.explanation import Step
+from pdfc.egraph.proofs import Rewrite
+from pdfc.egraph.saturation import holds
+from pdfc.export.tables import Table
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.results import Results
 from pdfc.limits import deep_recursion
-from pdfc.numeric.exact import evaluate
+from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.rewrites.patterns import instantiate, matches
 from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.terms import FALSE, TRUE, Term, num
-from pdfc.tables import Table
+from pdfc.terms.terms import FALSE, TRUE, Term, num
 
 
 @dataclass(frozen=True)

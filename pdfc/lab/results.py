@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar, overload
 
 from pdfc.errors import UsageError
-from pdfc.syntax.names import did_you_mean
-from pdfc.tables import Tabular
+from pdfc.export.tables import Tabular
+from pdfc.terms.names import did_you_mean
 
 _T = TypeVar("_T")
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cache
 
-from pdfc.syntax.operators import OPERATORS, Forms
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import FALSE, ONE, TRUE, ZERO, Term, make, num, postorder
+from pdfc.frontend.reading import parse_term
+from pdfc.terms.operators import OPERATORS, Forms
+from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, num, postorder
 
 MINUS_ONE, TWO, HALF = num(-1), num(2), num(Fraction(1, 2))
 # `near` is equality up to rounding. It is what `==` means between reals that were computed.

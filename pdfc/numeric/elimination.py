@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from pdfc.numeric.build import COMPARISONS, conjuncts, linear_parts, minus, over, plus, replaced, times
-from pdfc.syntax.terms import (
+from pdfc.terms.terms import (
     FALSE,
     INF,
     NEG_INF,
@@ -24,7 +24,7 @@ from pdfc.syntax.terms import (
     substitute,
     summed,
 )
-from pdfc.syntax.types import BOOL, INT, Type
+from pdfc.terms.types import BOOL, INT, Type
 
 Bounds = tuple[str, Term, Term]  # `integral` or `sum`, low and high
 _MAX_COMPONENTS = 12

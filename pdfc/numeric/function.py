@@ -16,20 +16,20 @@ import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UsageError
 from pdfc.limits import deep_recursion
-from pdfc.numeric.batches import Run
-from pdfc.numeric.careful import CarefulCode
-from pdfc.numeric.expansion import expand, fold
-from pdfc.numeric.precise import Precise, Repair, warn_unsettled
-from pdfc.numeric.quick import array_kernels, passing_nan
-from pdfc.numeric.rounding import MAX_LOSS
-from pdfc.numeric.scalar_code import scalar_function
+from pdfc.numeric.codegen.expansion import expand, fold
+from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
+from pdfc.numeric.codegen.rounding import MAX_LOSS
+from pdfc.numeric.codegen.scalar_code import scalar_function
+from pdfc.numeric.codegen.scaled_code import CarefulCode
+from pdfc.numeric.codegen.scaling import DECADES
+from pdfc.numeric.codegen.standalone import standalone_source
+from pdfc.numeric.multiprecision.fallback import Precise, Repair, warn_unsettled
+from pdfc.numeric.quadrature.batches import Run
 from pdfc.numeric.scalars import leaves_of, scalarize
-from pdfc.numeric.scaling import DECADES
 from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
-from pdfc.numeric.standalone import standalone_source
-from pdfc.syntax.terms import Term, make
-from pdfc.syntax.types import BOOL, INT
+from pdfc.terms.terms import Term, make
+from pdfc.terms.types import BOOL, INT
 
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53

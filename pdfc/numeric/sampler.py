@@ -13,20 +13,20 @@ from typing import Any
 import numpy as np
 
 from pdfc.errors import LimitError, UnsupportedError, UsageError
+from pdfc.frontend.program import Node, Program
 from pdfc.limits import MAX_BITS, deep_recursion
 from pdfc.numeric import special
-from pdfc.numeric.array_code import Statements, definition, run_source
 from pdfc.numeric.build import to_float
-from pdfc.numeric.expansion import expand
+from pdfc.numeric.codegen.array_code import Statements, definition, run_source
+from pdfc.numeric.codegen.expansion import expand
+from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.function import Function
-from pdfc.numeric.guards import Guards
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.special import Array
 from pdfc.numeric.values import Cases
-from pdfc.syntax.distributions import DISTRIBUTIONS
-from pdfc.syntax.program import Node, Program
-from pdfc.syntax.terms import Term, make, var
-from pdfc.syntax.types import BOOL, INT, REAL, Type
+from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.terms import Term, make, var
+from pdfc.terms.types import BOOL, INT, REAL, Type
 
 # One entry for each run: an array, a tuple of two `Values` for a pair, or `Cases` for a sum.
 # Unit is an array of zeros. Ints are int64 while they fit, and Python's own in an object array beyond that.

@@ -13,9 +13,9 @@ from pdfc.errors import UsageError
 from pdfc.numeric.build import all_of, both, choose, opposite, plus
 from pdfc.numeric.elimination import integrate_out
 from pdfc.numeric.values import Cases, Injection
-from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import BINDERS, FALSE, TRUE, ZERO, Term, make, var
-from pdfc.syntax.types import BOOL, REAL, Type
+from pdfc.terms.operators import CHAINS
+from pdfc.terms.terms import BINDERS, FALSE, TRUE, ZERO, Term, make, var
+from pdfc.terms.types import BOOL, REAL, Type
 
 # A term of a scalar type, `()`, a tuple of two shapes, `Cases` of shapes, or None for a side never taken.
 Shape = Any

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from pdfc.syntax.terms import Term, make, num, postorder, transform
+from pdfc.terms.terms import Term, make, num, postorder, transform
 
 _TOLERANCE = num(Fraction(1, 2**49))
 _ROUNDED = frozenset({"ln", "exp", "power", "sqrt", "root", "pi"})

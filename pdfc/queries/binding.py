@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from pdfc.compiled import Compiled, compile_program
+from pdfc.compiler.compiled import Compiled, compile_program
 from pdfc.errors import InvalidParameterWarning, Span, UsageError
+from pdfc.frontend.program import Node, Program
 from pdfc.limits import deep_recursion
 from pdfc.queries.points import each, nested_point, reals, shape_of
-from pdfc.syntax.names import did_you_mean, quote
-from pdfc.syntax.program import Node, Program
-from pdfc.syntax.terms import Term, operator_bits, postorder, variables_in
-from pdfc.syntax.types import BOOL, INT, Type
+from pdfc.terms.names import did_you_mean, quote
+from pdfc.terms.terms import Term, operator_bits, postorder, variables_in
+from pdfc.terms.types import BOOL, INT, Type
 
 _filters = RLock()  # Python's filters of warnings are shared by all threads
 
@@ -81,8 +81,8 @@ def constants_among(values: Mapping[str, Any], density: Term) -> dict[str, Any]:
 
     As decimals, three weights of 1/3 would not sum to 1.
     """
-    from pdfc.numeric.exact import evaluate
     from pdfc.numeric.function import Function
+    from pdfc.numeric.multiprecision.evaluation import evaluate
 
     constants = {name: value for name, value in values.items() if not shape_of(value)}
     numbers = {x: constants[x.value] for x in density.variables if x.value in constants and x.type.numeric}

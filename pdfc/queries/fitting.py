@@ -13,8 +13,8 @@ from pdfc.errors import AccuracyWarning, NoDensityError, UnsupportedError, Usage
 from pdfc.queries.binding import check_complete
 from pdfc.queries.law import Law
 from pdfc.queries.points import Array, reals
-from pdfc.syntax.terms import ONE
-from pdfc.syntax.types import REAL, Type
+from pdfc.terms.terms import ONE
+from pdfc.terms.types import REAL, Type
 
 _MAX_STEPS, _ROUNDS = 500, 6
 _GAIN = 1e-13  # in the mean log-likelihood, below which a step is not worth taking

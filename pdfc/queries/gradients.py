@@ -13,7 +13,7 @@ from pdfc.numeric.build import either, minus, over, plus, times
 from pdfc.numeric.function import Function
 from pdfc.queries.points import Array, rows, shape_of, spread
 from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
-from pdfc.syntax.terms import FALSE, ZERO, Term, make, num, postorder, substitute
+from pdfc.terms.terms import FALSE, ZERO, Term, make, num, postorder, substitute
 
 _NUDGE = 2.0**-36
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from enum import IntEnum
 
+from pdfc.frontend.program import Node, Program
 from pdfc.limits import deep_recursion
-from pdfc.syntax.program import Node, Program
 
 
 class _Growth(IntEnum):

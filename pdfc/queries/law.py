@@ -6,17 +6,17 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from pdfc.compiled import Compiled
-from pdfc.engine.integration import is_sparse
-from pdfc.engine.logspace import to_log_space
-from pdfc.existence import Obstacle
+from pdfc.compiler.compiled import Compiled
+from pdfc.compiler.existence import Obstacle
 from pdfc.numeric.function import Function
 from pdfc.queries.gradients import Gradient
 from pdfc.queries.marginal import Marginal, Tails
 from pdfc.queries.measure import ProgramMeasure
 from pdfc.queries.moments import Moments
-from pdfc.syntax.terms import ZERO, Term, make, transform
-from pdfc.syntax.types import REAL
+from pdfc.simplifier.integration import is_sparse
+from pdfc.simplifier.logspace import to_log_space
+from pdfc.terms.terms import ZERO, Term, make, transform
+from pdfc.terms.types import REAL
 
 
 class Law:

@@ -17,8 +17,8 @@ from pdfc.numeric.function import Function
 from pdfc.queries.measure import Measure, nesting
 from pdfc.queries.points import Array, rows
 from pdfc.queries.search import crossing
-from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import (
+from pdfc.terms.operators import CHAINS
+from pdfc.terms.terms import (
     FALSE,
     ONE,
     PI,
@@ -32,7 +32,7 @@ from pdfc.syntax.terms import (
     transform,
     var,
 )
-from pdfc.syntax.types import INT, REAL
+from pdfc.terms.types import INT, REAL
 
 _ROUNDING = 2.0**-50  # how far from a point mass its nearest float may seem to be, after some arithmetic
 _NEGLIGIBLE = 1e-100  # a mass that a tail reaches within rounding of a true end, unless it is very flat there

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
-from pdfc.compiled import Compiled, Options, raw_mass
-from pdfc.engine.integration import is_sparse
-from pdfc.engine.run import Run
-from pdfc.engine.simplifier import Simplifier
+from pdfc.compiler.compiled import Compiled, Options, raw_mass
 from pdfc.errors import UnsupportedError
+from pdfc.frontend.program import Node, Program
 from pdfc.limits import Limits, deep_recursion
 from pdfc.rewrites.computed.binders import nested
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.program import Node, Program
-from pdfc.syntax.terms import INTEGRALS, ONE, ZERO, Term, make, postorder, product, transform, var
-from pdfc.syntax.types import BOOL, INT, REAL, UNIT
+from pdfc.simplifier.integration import is_sparse
+from pdfc.simplifier.run import Run
+from pdfc.simplifier.simplifier import Simplifier
+from pdfc.terms.terms import INTEGRALS, ONE, ZERO, Term, make, postorder, product, transform, var
+from pdfc.terms.types import BOOL, INT, REAL, UNIT
 
 # For some components of the result, by position: a function of its value. The weight is their product.
 Weights = Mapping[int, Callable[[Term], Term]]

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from pdfc.errors import UsageError
+from pdfc.frontend.expression import Injection
 from pdfc.numeric.values import Cases
-from pdfc.syntax.expression import Injection
-from pdfc.syntax.types import Type
+from pdfc.terms.types import Type
 
 Array = Any
 

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pdfc.compiled import Options, compile_program
-from pdfc.elaborate.survey import nodes_of
+from pdfc.compiler.compiled import Options, compile_program
+from pdfc.compiler.survey import nodes_of
 from pdfc.errors import AccuracyWarning, UnsupportedError
+from pdfc.frontend.program import Node, Program
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import Samples, Values, sample
 from pdfc.numeric.values import Cases
@@ -22,9 +23,8 @@ from pdfc.queries.marginal import Marginal, Tails
 from pdfc.queries.measure import Measure, nesting
 from pdfc.queries.points import Array, each, rows, shape_of, unnest
 from pdfc.queries.search import interpolated_inverse
-from pdfc.syntax.program import Node, Program
-from pdfc.syntax.terms import NOTHING, ONE, ZERO, Term, make, product, substitute, var
-from pdfc.syntax.types import BOOL, INT, REAL, Type
+from pdfc.terms.terms import NOTHING, ONE, ZERO, Term, make, product, substitute, var
+from pdfc.terms.types import BOOL, INT, REAL, Type
 
 BATCH = 1_000_000  # runs at once
 _PILOT = 20_000  # runs before the rate of acceptance is judged

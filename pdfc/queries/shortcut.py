@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pdfc.existence import Obstacle
-from pdfc.numeric.array_code import definition, run_source
+from pdfc.compiler.existence import Obstacle
+from pdfc.numeric.codegen.array_code import definition, run_source
 from pdfc.numeric.function import Function
 from pdfc.queries.law import Law
 from pdfc.queries.points import shape_of
-from pdfc.syntax.terms import Term
+from pdfc.terms.terms import Term
 
 Shortcut = Callable[[Any, Mapping[str, Any]], float | None]
 

@@ -35,7 +35,7 @@ from pdfc.rewrites.algebra.signs import (
     sign_of_number,
     within,
 )
-from pdfc.syntax.terms import PI, Term
+from pdfc.terms.terms import PI, Term
 
 _PI = Interval(Fraction(314159265358979, 10**14), Fraction(314159265358980, 10**14))
 _HALF_PI = _PI.high / 2

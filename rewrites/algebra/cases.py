@@ -8,8 +8,8 @@ from typing import TypeVar
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.signs import ANY_SIGN, RELATIONS
-from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import (
+from pdfc.terms.operators import CHAINS
+from pdfc.terms.terms import (
     BINDERS,
     FALSE,
     ONE,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from functools import cache
 
+from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra.cases import as_choice
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute, summed, var
+from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute, summed, var
 
 # The derivative in each operand, which are a, b and c; None where there is no formula.
 _PARTIALS: dict[str, tuple[str | None, ...]] = {

@@ -20,8 +20,8 @@ from pdfc.rewrites.algebra.signs import (
     negated,
     within,
 )
-from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import FALSE, INF, NEG_INF, TRUE, Term, substitute, variables_in
+from pdfc.terms.operators import CHAINS
+from pdfc.terms.terms import FALSE, INF, NEG_INF, TRUE, Term, substitute, variables_in
 
 # A number with the signs that it may have, or a bool with POSITIVE for true and NULL for false.
 Constraint = tuple[Term, int]

@@ -31,7 +31,7 @@ from pdfc.rewrites.algebra.signs import (
     negated,
     within,
 )
-from pdfc.syntax.terms import Term, make
+from pdfc.terms.terms import Term, make
 
 _MAX_DEPTH, _MAX_FACTORS = 12, 3
 

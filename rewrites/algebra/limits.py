@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
+from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import LARGE_EXPANSION
 from pdfc.rewrites.algebra.piecewise import Piece
 from pdfc.rewrites.algebra.poly import NIL, UNITY, Poly, atom
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import (
+from pdfc.terms.terms import (
     BINDERS,
     ONE,
     PI,
@@ -28,7 +28,7 @@ from pdfc.syntax.terms import (
     transform,
     var,
 )
-from pdfc.syntax.types import REAL
+from pdfc.terms.types import REAL
 
 _MAX_DERIVATIVES, _MAX_SIZE, _MAX_TERMS = 8, 3000, 6
 _HALF = num(Fraction(1, 2))

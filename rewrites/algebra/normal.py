@@ -30,9 +30,9 @@ from pdfc.rewrites.algebra.poly import (
 from pdfc.rewrites.algebra.products import Products
 from pdfc.rewrites.algebra.radicals import add_exponents
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_POSITIVE, NULL, POSITIVE, within
-from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.terms import ZERO, Term, make, substitute, summands
-from pdfc.syntax.types import INT
+from pdfc.terms.operators import OPERATORS
+from pdfc.terms.terms import ZERO, Term, make, substitute, summands
+from pdfc.terms.types import INT
 
 # The most terms that one product is multiplied out to.
 SMALL_EXPANSION, LARGE_EXPANSION = 48, 1500

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pdfc.rewrites.algebra.normal import NormalForm
 from pdfc.rewrites.algebra.poly import EULER, Factor, Monomial, Poly, as_poly, atom
 from pdfc.rewrites.algebra.signs import NULL, POSITIVE
-from pdfc.syntax.terms import Term, postorder, variables_in
+from pdfc.terms.terms import Term, postorder, variables_in
 
 
 def almost_never_zero(poly: Poly, generic: int, scope: NormalForm) -> bool:

@@ -22,7 +22,7 @@ from pdfc.rewrites.algebra.signs import (
     POSITIVE,
     within,
 )
-from pdfc.syntax.terms import (
+from pdfc.terms.terms import (
     ZERO,
     Term,
     make,

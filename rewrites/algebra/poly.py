@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import TypeAlias
 
-from pdfc.syntax.terms import ONE, ZERO, Term, chain, make, num
+from pdfc.terms.terms import ONE, ZERO, Term, chain, make, num
 
 Number: TypeAlias = int | Fraction
 Exponent: TypeAlias = "int | Fraction | Poly"

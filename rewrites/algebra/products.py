@@ -35,7 +35,7 @@ from pdfc.rewrites.algebra.signs import (
     sign_of_number,
     within,
 )
-from pdfc.syntax.terms import PI, Term, make, num
+from pdfc.terms.terms import PI, Term, make, num
 
 MINUS_ONE = num(-1)
 

@@ -20,7 +20,7 @@ from pdfc.rewrites.algebra.poly import (
     quotient,
     reduced,
 )
-from pdfc.syntax.terms import num
+from pdfc.terms.terms import num
 
 _SMALL = 200
 _PRIMES = [n for n in range(2, _SMALL) if all(n % d for d in range(2, math.isqrt(n) + 1))]

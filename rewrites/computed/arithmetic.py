@@ -10,7 +10,7 @@ from pdfc.rewrites.algebra.piecewise import compact
 from pdfc.rewrites.algebra.poly import NIL, UNITY, Poly, atom, magnitude, total
 from pdfc.rewrites.algebra.radicals import prime_powers
 from pdfc.rewrites.algebra.signs import POSITIVE
-from pdfc.syntax.terms import PI, Term, make, num, product
+from pdfc.terms.terms import PI, Term, make, num, product
 
 # Past this, `gamma(n)` reads better than its digits.
 _FOLDED_GAMMA = 36

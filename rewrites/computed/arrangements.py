@@ -37,7 +37,7 @@ from pdfc.rewrites.computed.binomials import with_binomials
 from pdfc.rewrites.computed.complements import with_complements
 from pdfc.rewrites.computed.guards import conditions
 from pdfc.rewrites.computed.layout import Layout
-from pdfc.syntax.terms import TRUE, ZERO, Term, chain, make, postorder, product, substitute, summed, var
+from pdfc.terms.terms import TRUE, ZERO, Term, chain, make, postorder, product, substitute, summed, var
 
 _MAX_FOLDED = 8
 

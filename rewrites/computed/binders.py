@@ -10,8 +10,8 @@ from operator import or_
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import magnitude, quotient
 from pdfc.rewrites.patterns import instantiate, matches
-from pdfc.syntax.distributions import DISTRIBUTIONS
-from pdfc.syntax.terms import (
+from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.terms import (
     BINDERS,
     BINDING,
     ONE,

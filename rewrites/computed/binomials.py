@@ -10,7 +10,7 @@ from pdfc.rewrites.algebra.piecewise import with_factorials
 from pdfc.rewrites.algebra.poly import Poly, atom, constant
 from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.rewrites.computed.bounds import between_bounds
-from pdfc.syntax.terms import Term, make, postorder, product, replaced
+from pdfc.terms.terms import Term, make, postorder, product, replaced
 
 _MAX_FACTORIAL, _MAX_SIZE, _MAX_GAMMA_SHIFT = 35, 300, 12
 

@@ -8,7 +8,7 @@ from pdfc.rewrites.algebra.inequalities import ceiling_of, compare, floor_of
 from pdfc.rewrites.algebra.piecewise import Guard, disjoint, gathered, guarded, minimal_guard
 from pdfc.rewrites.algebra.poly import Poly, atom
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_ZERO, NULL, POSITIVE, multiplied
-from pdfc.syntax.terms import INF, NEG_INF, Term, make, product, summed
+from pdfc.terms.terms import INF, NEG_INF, Term, make, product, summed
 
 
 def between_bounds(term: Term, facts: Facts) -> Facts | None:

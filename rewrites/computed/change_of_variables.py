@@ -13,8 +13,8 @@ from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.rewrites.computed.binders import nest_of, nested
 from pdfc.rewrites.computed.inverses import Inverse, invert
 from pdfc.rewrites.computed.roots import numeric_inverse
-from pdfc.syntax.distributions import DISTRIBUTIONS
-from pdfc.syntax.terms import (
+from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.terms import (
     BINDERS,
     ONE,
     ZERO,
@@ -29,8 +29,8 @@ from pdfc.syntax.terms import (
     substitute,
     summed,
 )
-from pdfc.syntax.types import REAL, Type
-from pdfc.syntax.values import is_left, project, side_of
+from pdfc.terms.types import REAL, Type
+from pdfc.terms.values import is_left, project, side_of
 
 Equation = tuple[Term, Term]
 

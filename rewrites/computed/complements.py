@@ -7,7 +7,7 @@ from itertools import product
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE
-from pdfc.syntax.terms import INF, ONE, Term, make, postorder, replaced
+from pdfc.terms.terms import INF, ONE, Term, make, postorder, replaced
 
 _MAX_FUNCTIONS, _MAX_SIZE = 3, 600
 

@@ -15,7 +15,7 @@ from pdfc.rewrites.algebra.piecewise import (
     term_of,
 )
 from pdfc.rewrites.computed.binders import split_factors
-from pdfc.syntax.terms import (
+from pdfc.terms.terms import (
     BINDERS,
     FALSE,
     ONE,

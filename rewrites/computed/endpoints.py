@@ -20,7 +20,7 @@ from pdfc.rewrites.algebra.piecewise import (
 )
 from pdfc.rewrites.algebra.poly import NIL, Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE
-from pdfc.syntax.terms import (
+from pdfc.terms.terms import (
     INF,
     NEG_INF,
     ZERO,

@@ -9,7 +9,7 @@ from pdfc.rewrites.algebra.piecewise import pieces_of
 from pdfc.rewrites.algebra.poly import NIL, Poly, atom, total
 from pdfc.rewrites.computed.binders import split_factors
 from pdfc.rewrites.computed.bounds import between_bounds
-from pdfc.syntax.terms import Term, make, num, product, substitute, summands, summed
+from pdfc.terms.terms import Term, make, num, product, substitute, summands, summed
 
 MAX_POINTS = 1000
 # A factor with fewer entries is left to the symbolic rules.

@@ -8,7 +8,7 @@ from pdfc.rewrites.algebra.facts import Constraint
 from pdfc.rewrites.algebra.poly import Poly, atom, constant, content, quotient
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE, negated
 from pdfc.rewrites.computed.layout import Layout
-from pdfc.syntax.terms import Term, make
+from pdfc.terms.terms import Term, make
 
 
 def conditions(guard: Sequence[Constraint], layout: Layout) -> list[Term]:

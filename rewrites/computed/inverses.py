@@ -20,7 +20,7 @@ from pdfc.rewrites.algebra.poly import (
     quotient,
 )
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
-from pdfc.syntax.terms import ONE, ZERO, Term, make, num, postorder, product, replaced, substitute
+from pdfc.terms.terms import ONE, ZERO, Term, make, num, postorder, product, replaced, substitute
 
 # How hard an inverse makes what remains.
 SHIFT, SCALE, FUNCTION, RATIONAL, QUADRATIC, NUMERIC = range(6)

@@ -12,7 +12,7 @@ from pdfc.rewrites.algebra.poly import NIL, Factor, Monomial, Poly, atom, bits, 
 from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.computed.monomials import MonomialLayout, Signed
-from pdfc.syntax.terms import (
+from pdfc.terms.terms import (
     INF,
     INTEGRALS,
     NEG_INF,

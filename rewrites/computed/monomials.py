@@ -27,9 +27,9 @@ from pdfc.rewrites.algebra.poly import (
     scaled,
 )
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE
-from pdfc.syntax.printer import own_size
-from pdfc.syntax.terms import ONE, ZERO, Term, chain, factors_of, make, num, product
-from pdfc.syntax.types import INT
+from pdfc.terms.printer import own_size
+from pdfc.terms.terms import ONE, ZERO, Term, chain, factors_of, make, num, product
+from pdfc.terms.types import INT
 
 # Whether a term is to be negated, and the term.
 Signed = tuple[bool, Term]

@@ -9,7 +9,7 @@ from pdfc.rewrites.algebra.poly import NIL, UNITY, Poly, atom, total
 from pdfc.rewrites.algebra.rings import Embedding
 from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.bounds import between_bounds
-from pdfc.syntax.terms import INF, NEG_INF, ONE, Term, make, num, product, summed
+from pdfc.terms.terms import INF, NEG_INF, ONE, Term, make, num, product, summed
 
 # Of the denominator, by the number of other symbols in it: greatest common divisors soon take minutes.
 _MAX_DEGREES = (16, 16, 8, 4, 3)

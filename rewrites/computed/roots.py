@@ -13,7 +13,7 @@ from pdfc.rewrites.algebra.poly import Poly, quotient
 from pdfc.rewrites.algebra.rings import real_roots
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE, multiplied
 from pdfc.rewrites.computed.inverses import NUMERIC, Branch, Inverse
-from pdfc.syntax.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, substitute
+from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, substitute
 
 
 def numeric_inverse(poly: Poly, t: Term, x: Term, scope: Facts) -> Inverse | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.syntax.terms import BINDERS, INF, NEG_INF, Term, make, postorder, var
+from pdfc.terms.terms import BINDERS, INF, NEG_INF, Term, make, postorder, var
 
 
 def share_subterms(term: Term, facts: Facts) -> Term:

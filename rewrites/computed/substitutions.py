@@ -10,7 +10,7 @@ from pdfc.rewrites.algebra.inequalities import ceiling_of, floor_of
 from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Factor, Poly, as_exponent, as_poly, atom, quotient
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, NULL, POSITIVE, within
 from pdfc.rewrites.computed.bounds import between_bounds
-from pdfc.syntax.terms import (
+from pdfc.terms.terms import (
     INF,
     NEG_INF,
     ONE,

@@ -25,8 +25,8 @@ from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.patterns import Bindings, holes, instantiate, is_hole, matches
 from pdfc.rewrites.rule import PatternRule
-from pdfc.syntax.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute, summed
-from pdfc.syntax.types import ANY
+from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute, summed
+from pdfc.terms.types import ANY
 
 # What must be equal, as a pattern and its value, for an integrand to have an entry's shape.
 Equations = list[tuple[Poly, Poly]]

@@ -14,11 +14,11 @@ from sympy import stats
 from sympy.core.cache import clear_cache
 
 import pdfc
+from pdfc.frontend.checker import load_program
+from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra import poly, radicals, rings
-from pdfc.syntax import terms
-from pdfc.syntax.checker import load_program
-from pdfc.syntax.printer import printed_size
-from pdfc.syntax.reading import parse_term
+from pdfc.terms import terms
+from pdfc.terms.printer import printed_size
 from tests.support.catalogue import corpus
 
 REPEATS = 3

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special, stats
 
 import pdfc
+from pdfc.export.tables import Table
 from pdfc.queries.measure import nesting
-from pdfc.tables import Table
 
 MILLION = 1_000_000
 ROUNDS = 9

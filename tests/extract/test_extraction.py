@@ -9,9 +9,9 @@ from pdfc.extract import costs
 from pdfc.extract.cheapest import cheapest
 from pdfc.extract.checks import fault_in
 from pdfc.extract.graph import ENode, Graph
-from pdfc.syntax.printer import printed_size
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import INF, TRUE, make, var
+from pdfc.frontend.reading import parse_term
+from pdfc.terms.printer import printed_size
+from pdfc.terms.terms import INF, TRUE, make, var
 
 X, Y = var("x"), var("y")
 SIGMOID = "1 / (1 + exp(-Gaussian(0, 1)))"

@@ -9,7 +9,7 @@ import pytest
 import pdfc
 from pdfc import RuleSet, lab
 from pdfc.rewrites.rule import ComputedRule
-from pdfc.syntax.terms import make, transform
+from pdfc.terms.terms import make, transform
 
 BUILTIN = RuleSet.default()
 REJECTED = RuleSet.load(Path(__file__).with_name("rejected.rules"))

@@ -8,7 +8,7 @@ import pytest
 
 import pdfc
 from pdfc import RuleSet
-from pdfc.lab.commands import main
+from pdfc.cli.rules import main
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ import pytest
 
 import pdfc
 from pdfc import RuleSet, lab
-from pdfc.engine.proofs import Rewrite
-from pdfc.explanation import steps_of
+from pdfc.compiler.explanation import steps_of
+from pdfc.egraph.proofs import Rewrite
+from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.syntax.reading import parse_term
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdfc.InvalidParameterWarning")
 

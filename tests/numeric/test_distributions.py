@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pdfc.frontend.checker import load_program
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import sample
-from pdfc.syntax.checker import load_program
-from pdfc.syntax.distributions import DISTRIBUTIONS
-from pdfc.syntax.terms import var
-from pdfc.syntax.types import BOOL, INT, REAL
+from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.terms import var
+from pdfc.terms.types import BOOL, INT, REAL
 
 pytestmark = pytest.mark.filterwarnings("error")
 

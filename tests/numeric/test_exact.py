@@ -6,10 +6,10 @@ import mpmath
 import pytest
 
 from pdfc.errors import LimitError, UsageError
-from pdfc.numeric.exact import evaluate, settle
+from pdfc.frontend.reading import parse_term
+from pdfc.numeric.multiprecision.evaluation import evaluate, settle
 from pdfc.numeric.values import Injection
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import var
+from pdfc.terms.terms import var
 
 EXACT = {
     "1/0 + ln(0) + ln(-1) + sqrt(-4) + (-8)^(1/3) + 0^-1 + pow(2, -1) + gamma(-2) + asin(2)": 0,

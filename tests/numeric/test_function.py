@@ -17,14 +17,14 @@ import pytest
 from scipy import stats
 
 from pdfc.errors import UsageError
-from pdfc.numeric.exact import evaluate
+from pdfc.frontend.checker import load_program
+from pdfc.frontend.reading import parse_term
 from pdfc.numeric.function import BLOCK, Function
+from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.numeric.values import Injection
-from pdfc.syntax.checker import load_program
-from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import make, num, var
-from pdfc.syntax.types import BOOL, INT, REAL, UNIT, pair_of, sum_of
+from pdfc.terms.operators import OPERATORS
+from pdfc.terms.terms import make, num, var
+from pdfc.terms.types import BOOL, INT, REAL, UNIT, pair_of, sum_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -270,7 +270,7 @@ def test_heavy_libraries_are_imported_on_first_use():
     code = (
         "import sys; from importlib.util import find_spec, module_from_spec;"
         "sys.modules['pdfc'] = module_from_spec(find_spec('pdfc'));"
-        "import pdfc.numeric.exact; assert 'numpy' not in sys.modules;"
+        "import pdfc.numeric.multiprecision.evaluation; assert 'numpy' not in sys.modules;"
         "import pdfc.numeric.sampler; print('scipy' in sys.modules, 'mpmath' in sys.modules)"
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

@@ -8,10 +8,10 @@ import pytest
 from scipy import integrate, special, stats
 
 from pdfc.errors import AccuracyWarning, LimitError
+from pdfc.frontend.reading import parse_term
 from pdfc.numeric.function import Function
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import var
-from pdfc.syntax.types import BOOL, INT, REAL
+from pdfc.terms.terms import var
+from pdfc.terms.types import BOOL, INT, REAL
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -341,7 +341,7 @@ def test_a_huge_irregular_sum_is_a_limit():
 
 
 def test_too_many_nested_integrals_are_a_limit(monkeypatch):
-    monkeypatch.setattr("pdfc.numeric.batches.BASE_BUDGET", 10**6)
+    monkeypatch.setattr("pdfc.numeric.quadrature.batches.BASE_BUDGET", 10**6)
     names = [f"x{index}" for index in range(5)]
     text = over(
         ", ".join(f"{name}: real" for name in names), *map(normal, names), normal("z - " + " - ".join(names))

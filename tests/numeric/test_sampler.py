@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from pdfc.errors import LimitError, UnsupportedError, UsageError
+from pdfc.frontend.checker import load_program
 from pdfc.numeric.sampler import sample
 from pdfc.numeric.values import Injection
-from pdfc.syntax.checker import load_program
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pdfc
-from pdfc.queries.typesetting import latex, mathml
-from pdfc.syntax.reading import parse_term
+from pdfc.export.typesetting import latex, mathml
+from pdfc.frontend.reading import parse_term
 
 matplotlib.use("Agg")
 

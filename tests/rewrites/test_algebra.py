@@ -5,13 +5,13 @@ from fractions import Fraction
 
 import pytest
 
+from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra.cases import Splitter, assuming
 from pdfc.rewrites.algebra.derivatives import derivative
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.piecewise import guarded
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import ONE, make, summed, var
+from pdfc.terms.terms import ONE, make, summed, var
 from tests.support.terms import differ_at, random_points, random_term, value_at
 
 SEEDS = range(150)

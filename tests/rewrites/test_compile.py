@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 import pdfc
-from pdfc.compiled import Options, compile_program
+from pdfc.compiler.compiled import Options, compile_program
+from pdfc.frontend.checker import load_program
 from pdfc.rewrites.rule import PatternRule
-from pdfc.syntax.checker import load_program
 from tests.support.large import MODELS
 from tests.support.sampling import disagreement
 

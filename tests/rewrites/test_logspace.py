@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pdfc.engine.logspace import to_log_space
-from pdfc.numeric.exact import evaluate
+from pdfc.frontend.reading import parse_term
 from pdfc.numeric.function import Function
+from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import postorder, var
-from pdfc.syntax.types import BOOL, REAL
+from pdfc.simplifier.logspace import to_log_space
+from pdfc.terms.terms import postorder, var
+from pdfc.terms.types import BOOL, REAL
 
 pytestmark = pytest.mark.filterwarnings("error")
 

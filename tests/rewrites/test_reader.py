@@ -2,7 +2,7 @@ import pytest
 
 from pdfc.errors import Error
 from pdfc.rewrites.reader import read_rules
-from pdfc.syntax.terms import postorder
+from pdfc.terms.terms import postorder
 
 
 def read(equation):

@@ -4,7 +4,7 @@ import pytest
 
 from pdfc import RuleSet, lab
 from pdfc.lab.soundness.witnesses import DERIVED
-from pdfc.syntax.distributions import DISTRIBUTIONS
+from pdfc.terms.distributions import DISTRIBUTIONS
 
 
 @pytest.mark.parametrize("rule", RuleSet.default(), ids=lambda rule: rule.name)

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import pdfc
-from pdfc.engine.logspace import to_log_space
 from pdfc.extract import costs, logspace
-from pdfc.syntax.printer import printed_size
+from pdfc.simplifier.logspace import to_log_space
+from pdfc.terms.printer import printed_size
 
 RULES = pdfc.RuleSet.default()
 # A rule that only saves a search must save at least a fifth of it.

@@ -5,10 +5,10 @@ from fractions import Fraction
 import mpmath
 
 import pdfc
-from pdfc.numeric.exact import evaluate
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import var
-from pdfc.syntax.types import BOOL, INT, REAL
+from pdfc.frontend.reading import parse_term
+from pdfc.numeric.multiprecision.evaluation import evaluate
+from pdfc.terms.terms import var
+from pdfc.terms.types import BOOL, INT, REAL
 
 TYPES = {"x": REAL, "y": REAL, "n": INT, "p": BOOL}
 VALUES = {

@@ -8,7 +8,7 @@ import numpy as np
 import pdfc
 from pdfc.numeric.values import Cases
 from pdfc.queries.points import each
-from pdfc.syntax.terms import INTEGRALS, postorder
+from pdfc.terms.terms import INTEGRALS, postorder
 from tests.support.sampling import RUNS, TOLERANCE, at, disagreement, function_of, runs_of
 
 # Deeper integrals take too long to evaluate at the many points of a comparison with the sampler.

@@ -17,10 +17,10 @@ from pdfc.errors import AccuracyWarning, Error, LimitError
 from pdfc.lab.soundness.divergence import diverges
 from pdfc.lab.soundness.edges import value_of
 from pdfc.lab.soundness.points import Point
-from pdfc.numeric.exact import Value, evaluate
 from pdfc.numeric.function import Function
+from pdfc.numeric.multiprecision.evaluation import Value, evaluate
 from pdfc.numeric.values import Injection
-from pdfc.syntax.terms import BINDERS, INTEGRALS, Term, make, postorder, transform, var
+from pdfc.terms.terms import BINDERS, INTEGRALS, Term, make, postorder, transform, var
 
 _DIGITS, _TOLERANCE = 50, 1e-35
 _QUADRATURE_DIGITS, _QUADRATURE_TOLERANCE = 30, 1e-13

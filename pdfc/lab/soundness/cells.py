@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from pdfc.compiled import Compiled
+from pdfc.compiler.compiled import Compiled
 from pdfc.errors import AccuracyWarning
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import sample
 from pdfc.numeric.values import Injection
-from pdfc.syntax.types import Type
+from pdfc.terms.types import Type
 
 _RUNS = 100_000
 _STANDARD_ERRORS = 6.0

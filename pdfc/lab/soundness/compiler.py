@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from pdfc.compiled import Options
-from pdfc.elaborate.elaborator import elaborate
+from pdfc.compiler.compiled import Options
+from pdfc.compiler.elaborator import elaborate
 from pdfc.errors import Error, InvalidParameterWarning, UnsoundRuleError
+from pdfc.frontend.checker import load_program
 from pdfc.lab.programs import Case, corpus
 from pdfc.lab.soundness.cells import disagreement
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
@@ -17,9 +18,8 @@ from pdfc.lab.soundness.witnesses import DERIVED
 from pdfc.rewrites.patterns import matches
 from pdfc.rewrites.rule import PatternRule, Rule
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.calculus import FORMS
-from pdfc.syntax.checker import load_program
-from pdfc.syntax.terms import postorder
+from pdfc.terms.calculus import FORMS
+from pdfc.terms.terms import postorder
 
 
 class _Hearing(NamedTuple):

@@ -8,12 +8,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 
-from pdfc.compiled import Options
-from pdfc.engine.proofs import Rewrite
-from pdfc.engine.run import Run
-from pdfc.engine.simplifier import Simplifier
+from pdfc.compiler.compiled import Options
+from pdfc.egraph.proofs import Rewrite
 from pdfc.errors import Error
 from pdfc.extract import costs
+from pdfc.frontend.reading import parse_term
 from pdfc.lab.programs import Case, corpus
 from pdfc.lab.soundness.compiler import among_builtin
 from pdfc.lab.soundness.equations import Effort, Trial, try_equation
@@ -25,8 +24,9 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE, RELATIONS, negated
 from pdfc.rewrites.rule import ComputedRule
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import ZERO, Term, make, postorder, variables_in
+from pdfc.simplifier.run import Run
+from pdfc.simplifier.simplifier import Simplifier
+from pdfc.terms.terms import ZERO, Term, make, postorder, variables_in
 
 _APPLICATIONS = 16
 _FORMULAS, _INTEGRALS = Effort(points=25), Effort(points=12, suspects=2)

@@ -8,11 +8,11 @@ from fractions import Fraction
 from typing import Any
 
 from pdfc.errors import LimitError
-from pdfc.numeric.exact import evaluate
-from pdfc.numeric.knots import KnotFinder
+from pdfc.numeric.multiprecision.evaluation import evaluate
+from pdfc.numeric.quadrature.knots import KnotFinder
 from pdfc.numeric.scalars import scalarize
-from pdfc.syntax.terms import INF, NEG_INF, Term, make, num, postorder, substitute
-from pdfc.syntax.types import INT
+from pdfc.terms.terms import INF, NEG_INF, Term, make, num, postorder, substitute
+from pdfc.terms.types import INT
 
 # Each twice the last, which separates a power of the distance from a power of its logarithm.
 _DECADES = (10, 20, 40)

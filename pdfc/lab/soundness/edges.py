@@ -7,9 +7,9 @@ from fractions import Fraction
 from functools import lru_cache
 
 from pdfc.errors import LimitError
-from pdfc.numeric.exact import Value, evaluate
-from pdfc.syntax.operators import CHAINS
-from pdfc.syntax.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, postorder, substitute
+from pdfc.numeric.multiprecision.evaluation import Value, evaluate
+from pdfc.terms.operators import CHAINS
+from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, postorder, substitute
 
 _PAIRED = frozenset({"lt", "le", "eq", "ne", "min", "max", *CHAINS})
 _SMOOTH = frozenset({"add", "sub", "mul", "neg", "exp", "if", "pair"})

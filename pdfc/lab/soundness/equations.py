@@ -10,7 +10,7 @@ from pdfc.lab.soundness.agreement import Comparison, compare, screen
 from pdfc.lab.soundness.divergence import diverges
 from pdfc.lab.soundness.edges import value_of
 from pdfc.lab.soundness.points import SIMPLEST, Point, Points
-from pdfc.syntax.terms import Term, make, substitute
+from pdfc.terms.terms import Term, make, substitute
 
 _FIRST_LOOK = 16
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 from fractions import Fraction
 from itertools import product
 
-from pdfc.engine.egraph import Block
-from pdfc.engine.saturation import Problem, saturate
+from pdfc.egraph.egraph import Block
+from pdfc.egraph.saturation import Problem, saturate
 from pdfc.lab.soundness.agreement import compare
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.rule import FoldRule
-from pdfc.syntax.operators import OPERATORS
-from pdfc.syntax.terms import make, num
+from pdfc.terms.operators import OPERATORS
+from pdfc.terms.terms import make, num
 
 _SMALL = ("0", "1", "-1", "2", "-2", "1/2", "-1/2", "3", "-7/3", "40")
 # Both sides of what a machine word holds.

@@ -6,10 +6,10 @@ import random
 from dataclasses import dataclass
 from functools import cache
 
+from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.patterns import Bindings, holes, instantiate, is_hole
 from pdfc.rewrites.rule import PatternRule
-from pdfc.syntax.reading import parse_term
-from pdfc.syntax.terms import (
+from pdfc.terms.terms import (
     BINDERS,
     INF,
     NEG_INF,
@@ -23,7 +23,7 @@ from pdfc.syntax.terms import (
     summed,
     var,
 )
-from pdfc.syntax.types import ANY, BOOL, INT, REAL, UNIT, Type, pair_of, sum_of
+from pdfc.terms.types import ANY, BOOL, INT, REAL, UNIT, Type, pair_of, sum_of
 
 _TYPES = (REAL, INT, BOOL, UNIT, pair_of(REAL, BOOL), sum_of(INT, BOOL))
 _FUNCTIONS = {

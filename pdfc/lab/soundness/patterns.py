@@ -10,7 +10,7 @@ from pdfc.lab.soundness.points import MODERATE, SIMPLEST, WIDE, Points
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.rule import PatternRule
-from pdfc.syntax.terms import Term, num, postorder, substitute
+from pdfc.terms.terms import Term, num, postorder, substitute
 
 _PLAIN, _VARIED = Effort(points=150, precise=1, suspects=25), Effort(points=6, suspects=2)
 _VARIED_INSTANCES = 24

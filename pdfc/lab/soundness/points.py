@@ -9,9 +9,9 @@ from fractions import Fraction
 
 from pdfc.errors import LimitError
 from pdfc.lab.soundness.edges import edges_of, solutions, value_of
-from pdfc.numeric.exact import Value, evaluate
-from pdfc.syntax.terms import FALSE, NOTHING, PI, TRUE, ZERO, Term, make, num, postorder
-from pdfc.syntax.types import Type
+from pdfc.numeric.multiprecision.evaluation import Value, evaluate
+from pdfc.terms.terms import FALSE, NOTHING, PI, TRUE, ZERO, Term, make, num, postorder
+from pdfc.terms.types import Type
 
 # A constant for each variable.
 Point = dict[Term, Term]

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from pdfc.export.tables import Table
 from pdfc.lab.results import Results
 from pdfc.rewrites.rule import Rule
-from pdfc.syntax.terms import Term
-from pdfc.tables import Table
+from pdfc.terms.terms import Term
 
 Status = Literal["passed", "unsound", "untested"]
 

@@ -1,0 +1,228 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pdfc.cli.values import read_value, write_value
+from pdfc.compile import compile
+from pdfc.density import Density
+from pdfc.errors import UsageError
+from pdfc.export.tables import Table, Tabular, to_json
+from pdfc.frontend.checker import check_text, load_program
+from pdfc.frontend.files import decode
+from pdfc.frontend.program import Program
+from pdfc.limits import MAX_FILE_BYTES, Limits
+from pdfc.queries import binding, points
+from pdfc.rewrites.ruleset import RuleSet
+from pdfc.terms.printer import printed_size
+from pdfc.terms.types import REAL
+
+_DRAWS_AT_ONCE = 100_000
+
+
+def compile_(arguments: Namespace) -> None:
+    density = _density(arguments)
+    query = arguments.query or "pdf"
+    type_ = REAL if query == "ppf" else density.type
+    values = [getattr(density, query)(read_value(text, type_)) for text in arguments.at]
+    if arguments.query and not arguments.at:
+        values = [getattr(density, query)()]
+    if arguments.format == "json":
+        asked = {"query": query, "at": arguments.at, "values": values} if values else {}
+        print(to_json(_description(density) | asked))
+    elif values:
+        print("\n".join(map(write_value, values)))
+    elif arguments.format == "python":
+        print(density.to_python().rstrip("\n"))
+    elif arguments.format == "latex":
+        from pdfc.export.typesetting import latex
+
+        print(density.latex())
+        if arguments.atoms:
+            print(f"% point masses: {latex(density.atoms)}")
+    else:
+        print(density)
+        if arguments.atoms:
+            print(f"# point masses: {density.atoms}")
+
+
+def _description(density: Density) -> dict[str, Any]:
+    report = density.report
+    return {
+        "density": density.expr,
+        "atoms": density.atoms,
+        "type": density.type,
+        "result": [variable.value for variable in density._compiled.result],
+        "params": density.params,
+        "size": printed_size(density.expr),
+        "integrals": density.expr.integrals,
+        "report": {name: getattr(report, name) for name in ("stop_reason", "iterations", "nodes", "matches")},
+    }
+
+
+def compare_(arguments: Namespace) -> int:
+    from pdfc.lab.comparison import Comparisons, compare  # the laboratory is slow to import
+
+    paths = [Path(name) for name in arguments.file]
+    subject: Any
+    if len(paths) > 1 or (paths and paths[0].is_dir()):
+        subject = paths if len(paths) > 1 else paths[0]
+        params = {_text(name): read_value(text, None) for name, text in arguments.param}
+    else:
+        subject = _program(next(iter(arguments.file), None), arguments.text)
+        params = _params(subject, arguments)
+    first = _rules(arguments.baseline_rules, arguments.baseline_without)
+    second = _rules(arguments.rules, arguments.without)
+    rules: Any = {"baseline" if first is not None else "built-in": first, "changed": second}
+    if first is None and (second is None or len(arguments.cost) > 1):
+        rules = second
+    cost = arguments.cost if len(arguments.cost) > 1 else next(iter(arguments.cost), "size")
+    result = compare(
+        subject, rules=rules, cost=cost, params=params, random_state=arguments.seed, **_options(arguments)
+    )
+    if arguments.html:
+        _write(arguments.html, result.to_html())
+    _show(result, arguments.format)
+    if isinstance(result, Comparisons) and result.errors:
+        print(f"pdfc: error: These programs did not compile: {', '.join(result.errors)}.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def explain(arguments: Namespace) -> None:
+    steps = _density(arguments).explain()
+    if arguments.format == "text":
+        print(steps)
+    else:
+        lines = [(step.phase, step.rule, step.before, step.after) for step in steps]
+        _show(Table(["phase", "rule", "before", "after"], lines), arguments.format)
+
+
+def sample(arguments: Namespace) -> None:
+    """A program is compiled only if rejection fails, so that one with no density can be sampled too."""
+    from pdfc.compiler.elaborator import result_variables
+    from pdfc.queries.sampling import Sampler
+
+    program = _program(arguments.file, arguments.text)
+    given = _params(program, arguments)
+    _require_all(given, program)
+    values = {name: binding.parameter_value(name, v, program.params[name], True) for name, v in given.items()}
+    program = binding.with_constants(program, values)
+    sampler = Sampler(program, cache(lambda: compile(program, atoms=True)._law))
+    rng, lines = points.generator(arguments.seed), []
+    for start in range(0, arguments.size, _DRAWS_AT_ONCE):
+        count = min(arguments.size - start, _DRAWS_AT_ONCE)
+        draws = points.items(sampler.draws([], count, rng), program.type)
+        if arguments.format == "text":
+            print("\n".join(map(write_value, draws)))
+        else:
+            lines += [draw if program.type.kind == "pair" else (draw,) for draw in draws]
+    if arguments.format != "text":
+        cells = [[c if isinstance(c, int | float) else write_value(c) for c in line] for line in lines]
+        _show(Table([variable.value for variable in result_variables(program)[0]], cells), arguments.format)
+
+
+def plot(arguments: Namespace) -> None:
+    from pdfc.export.plotting import pyplot
+
+    plt, density = pyplot(), _density(arguments)
+    _require_all({}, density._compiled.program)
+    figure = density.plot(samples=arguments.samples, random_state=arguments.seed)
+    try:
+        if arguments.output or not arguments.show:
+            stem = Path(arguments.file).stem if arguments.file not in (None, "-") else "density"
+            _save(figure, Path(arguments.output or f"{stem}.png"))
+        if arguments.show:
+            plt.show()
+    finally:
+        plt.close(figure)
+
+
+def _save(figure: Any, path: Path) -> None:
+    kind = path.suffix[1:].lower() or "png"
+    if kind not in figure.canvas.get_supported_filetypes():
+        raise UsageError(f"Cannot write a picture as .{kind}.", advice="Use .png, .svg or .pdf.")
+    try:
+        figure.savefig(path, dpi=130, format=kind)
+    except OSError as error:
+        raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
+    print(path)
+
+
+def _write(path: str, text: str) -> None:
+    try:
+        Path(path).write_text(text, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _show(result: Table | Tabular, format_: str) -> None:
+    print({"text": result.__str__, "json": result.to_json, "csv": result.to_csv}[format_]().rstrip("\n"))
+
+
+def _text(argument: str) -> str:
+    """In the C locale, Python passes the bytes of UTF-8 on undecoded."""
+    is_undecoded = any("\udc80" <= character <= "\udcff" for character in argument)
+    return decode(os.fsencode(argument), "an argument") if is_undecoded else argument
+
+
+def _program(file: str | None, text: str | None) -> Program:
+    if text is not None:
+        return check_text(_text(text))
+    if file == "-":
+        stream = getattr(sys.stdin, "buffer", None)
+        data = stream.read(MAX_FILE_BYTES + 1) if stream else sys.stdin.read().encode() if sys.stdin else b""
+        return check_text(decode(data, "standard input"), "standard input")
+    assert file is not None
+    if "(" in file and not os.path.exists(file):
+        raise UsageError(
+            f"There is no file {file:.80}.", advice="To give the program itself, put -e before it."
+        )
+    return load_program(Path(file))
+
+
+def _params(program: Program, arguments: Namespace) -> dict[str, Any]:
+    texts = {_text(name): _text(value) for name, value in arguments.param}
+    binding.check_names(texts, program.params, ())
+    return {name: read_value(text, program.params[name]) for name, text in texts.items()}
+
+
+def _require_all(given: dict[str, Any], program: Program) -> None:
+    if missing := [name for name in program.params if name not in given]:
+        advice = f"Add {' '.join(f'--param {name}=...' for name in missing)}"
+        raise UsageError(
+            f"No value is given for {', '.join(f'`{name}`' for name in missing)}.", advice=advice
+        )
+
+
+def _rules(files: Sequence[str], without: Sequence[str]) -> RuleSet | None:
+    if not files and not without:
+        return None
+    # Built-in rules go first, so that a file can replace one.
+    builtin = RuleSet.default()
+    theirs = [name for name in without if name in builtin or name in builtin.groups]
+    rules = sum(map(RuleSet.load, files), builtin.without(*theirs))
+    return rules.without(*(name for name in without if name not in theirs))
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    limits = Limits(**{name: getattr(arguments, f"max_{name}") for name in vars(Limits())})
+    return {"normalize": arguments.normalize, "atoms": arguments.atoms, "limits": limits}
+
+
+def _density(arguments: Namespace) -> Density:
+    program = _program(arguments.file, arguments.text)
+    params, rules = _params(program, arguments), _rules(arguments.rules, arguments.without)
+    if getattr(arguments, "at", None) or getattr(arguments, "query", None):
+        _require_all(params, program)
+    density = compile(program, not arguments.raw, rules=rules, cost=arguments.cost, **_options(arguments))
+    if density.report.stop_reason != "saturated":
+        print(f"pdfc: warning: Simplification stopped at its {density.report.stop_reason}.", file=sys.stderr)
+    return density.bind(**params) if params else density

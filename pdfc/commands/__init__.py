@@ -1,1 +1,0 @@
-"""The commands of `pdfc`, other than `pdfc rules`."""

@@ -1,0 +1,1 @@
+"""From a checked program to its density: elaboration, derivation and point masses."""

@@ -1,0 +1,241 @@
+"""Terms and rules as egglog text."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Container, Iterable, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from pdfc.errors import LimitError
+from pdfc.rewrites.patterns import holes, is_hole, spellings
+from pdfc.rewrites.rule import FoldRule, PatternRule
+from pdfc.terms.calculus import FORMS
+from pdfc.terms.operators import OPERATORS
+from pdfc.terms.terms import Term, make, postorder, var
+
+ARITIES = (
+    {name: len(operator.operands) for name, operator in OPERATORS.items()}
+    | dict.fromkeys(("true", "false", "unit", "pi", "inf"), 0)
+    | {"let": 3, "match": 5, "total": 2, "integral": 4, "sum": 4, "root": 4}
+    | FORMS
+)
+CONSTRUCTORS = {op: f"Form{op}" if op in FORMS else f"E{op.title().replace('_', '')}" for op in ARITIES}
+
+# Deep text overflows egglog's stack, and its type checker is slow on large commands.
+_MAX_INLINE_SIZE, _MAX_INLINE_DEPTH, _MAX_SHARED_SIZE = 150, 40, 12
+
+# A row of bindings is a rule's number and the values of its pattern variables, padded to one of these widths.
+_NARROW, _WIDE = 3, 16
+BINDINGS = {f"{kind}{width}": width for kind in ("Asks", "Holds", "Applied") for width in (_NARROW, _WIDE)}
+
+# Root i is the i-th term of interest. Part i stands for a subterm that is loaded once and used by number.
+# A rule with conditions Asks about its bindings, which it Holds for once the analyses have proved them.
+# Applied logs the bindings of a match.
+SCHEMA = (
+    "(datatype E (Num BigRat) (Var String String) (Part i64))\n"
+    + "".join(f"(constructor {CONSTRUCTORS[op]} ({' '.join('E' * n)}) E)\n" for op, n in ARITIES.items())
+    + "(relation Root (i64 E))\n(relation Defines (i64 E))\n"
+    + "".join(f"(relation {name} (i64{' E' * width}))\n" for name, width in BINDINGS.items())
+    + '(ruleset link)\n(rule ((Defines i e)) ((union (Part i) e)) :ruleset link :name "link")\n'
+)
+
+TABLES = {CONSTRUCTORS[op]: arity for op, arity in ARITIES.items()} | {
+    **dict.fromkeys(("Num", "Part"), 1),
+    **dict.fromkeys(("Var", "Root", "Defines"), 2),
+    **{name: 1 + width for name, width in BINDINGS.items()},
+}
+
+
+def row(kind: str, number: int, values: Sequence[str], padding: str = " (EUnit)") -> str:
+    width = _NARROW if len(values) <= _NARROW else _WIDE
+    spare = "".join([padding.format(at) for at in range(width - len(values))])
+    return f"({kind}{width} {number} {' '.join(values)}{spare})"
+
+
+def clearing_rules() -> str:
+    """Deleting every row is many times faster than push and pop, which copy the rules too."""
+    rows = (f"({name}{''.join(f' a{at}' for at in range(arity))})" for name, arity in TABLES.items())
+    return "(ruleset clear)\n" + "".join(f"(rule ({row}) ((delete {row})) :ruleset clear)\n" for row in rows)
+
+
+def _whole(value: int) -> str:
+    if abs(value) < 1 << 62:
+        return f"(bigint {value})"
+    if value.bit_length() < 10_000:
+        return f'(from-string "{value}")'
+    # Python refuses to print an int with thousands of digits.
+    shift = value.bit_length() // 2
+    return f"(+ (<< {_whole(value >> shift)} {shift}) {_whole(value & (1 << shift) - 1)})"
+
+
+def _rational(value: Fraction) -> str:
+    return f"(bigrat {_whole(value.numerator)} {_whole(value.denominator)})"
+
+
+def _number(value: Fraction) -> str:
+    return f"(Num {_rational(value)})"
+
+
+class Encoder:
+    """Writes the terms of one e-graph, and remembers what its variables stand for."""
+
+    def __init__(self, opaque: Container[Term] = ()) -> None:
+        self.opaque = opaque
+        self.leaves: dict[tuple[str, str], Term] = {}
+        self._texts: dict[Term, str] = {}
+        self._parts = 0
+
+    @property
+    def count(self) -> int:
+        """How many distinct terms have been written."""
+        return len(self._texts)
+
+    def encode(self, terms: Sequence[Term]) -> tuple[list[str], str]:
+        """The text of each term, and the commands that define the parts that these refer to."""
+        order = list(self._unwritten(terms))
+        uses = Counter(arg for term in order if term not in self.opaque for arg in term.args)
+        extent: dict[Term, tuple[int, int]] = {}
+        definitions = []
+        for term in order:
+            text, size, depth = self._node(term), 1, 1
+            for arg in term.args if term not in self.opaque else ():
+                inner = extent.get(arg, (1, 1))
+                size, depth = size + inner[0], max(depth, inner[1] + 1)
+            limit = _MAX_SHARED_SIZE if uses[term] > 1 else _MAX_INLINE_SIZE
+            if size > limit or depth > _MAX_INLINE_DEPTH:
+                definitions.append(f"(Defines {self._parts} {text})\n")
+                text, size, depth = f"(Part {self._parts})", 1, 1
+                self._parts += 1
+            self._texts[term], extent[term] = text, (size, depth)
+        return [self._texts[term] for term in terms], "".join(definitions)
+
+    def _unwritten(self, terms: Sequence[Term]) -> Iterable[Term]:
+        seen: set[Term] = set()
+        stack = [(term, False) for term in terms]
+        while stack:
+            term, expanded = stack.pop()
+            if expanded:
+                yield term
+            elif term not in seen and term not in self._texts:
+                seen.add(term)
+                stack.append((term, True))
+                if term not in self.opaque:
+                    stack.extend((arg, False) for arg in term.args)
+
+    def _node(self, term: Term) -> str:
+        if term.op == "var" or term in self.opaque:
+            key = (term.value if term.op == "var" else f"#{len(self.leaves)}", str(term.type))
+            self.leaves[key] = term
+            return f'(Var "{key[0]}" "{key[1]}")'
+        if term.op == "num":
+            return _number(term.value)
+        return f"({' '.join([CONSTRUCTORS[term.op], *(self._texts[arg] for arg in term.args)])})"
+
+
+class Spelling(NamedTuple):
+    """One way to match a rule: where `query` holds, `source` and `target` are equal.
+
+    `left` is the pattern that `query` looks for, and `values` has the text for each of the rule's holes.
+    """
+
+    left: Term
+    query: str
+    source: str
+    target: str
+    values: tuple[str, ...]
+
+
+@lru_cache(maxsize=4096)
+def asked_conditions(rule: PatternRule | FoldRule) -> list[Term]:
+    """The conditions that only the analyses can prove; egglog checks the others as it matches."""
+    if not isinstance(rule, PatternRule):
+        return []
+    return [condition for condition in rule.all_conditions if not _is_structural(condition, rule)]
+
+
+def _is_structural(condition: Term, rule: PatternRule) -> bool:
+    if condition.op == "ne" and condition.args[1].op == "num":
+        return is_hole(condition.args[0]) and make("number", condition.args[0]) in rule.conditions
+    return condition.op in ("distinct", "number") and all(map(is_hole, condition.args))
+
+
+def spell(rule: PatternRule | FoldRule) -> list[Spelling]:
+    if isinstance(rule, FoldRule):
+        letters = "ab"[: ARITIES[rule.op]]
+        target = {"true": "(ETrue)", "false": "(EFalse)"}.get(rule.result, f"(Num {rule.result})")
+        operands = [f"(Num {letter})" for letter in letters]
+        source = f"({CONSTRUCTORS[rule.op]} {' '.join(operands)})"
+        left = make(rule.op, *[var(f"?{letter}") for letter in letters])
+        return [Spelling(left, f"{source} {rule.guards}", source, target, (*operands, target))]
+    names = {hole: f"v{index}" for index, hole in enumerate(holes(rule.left))}
+    if len(names) > _WIDE:
+        raise LimitError(f"The rule `{rule.name}` has more than {_WIDE} pattern variables.", rule.span)
+    for part in postorder(rule.left):
+        if part.op == "total" and part.args[0].type.kind in ("bool", "int", "real", "unit"):
+            names[part.args[0]] = f'(Var name{len(names)}{part.depth} "{part.args[0].type}")'
+    guards = []
+    structural = [condition for condition in rule.all_conditions if _is_structural(condition, rule)]
+    for condition in structural:
+        if condition.op == "number":
+            names[condition.args[0]] = f"(Num number{list(names).index(condition.args[0])})"
+        elif condition.op == "ne":
+            hole, literal = condition.args
+            guards.append(f"(!= number{list(names).index(hole)} {_rational(literal.value)})")
+        else:
+            guards.append(f"(!= {' '.join(names[arg] for arg in condition.args)})")
+    # An integrand has too many spellings; `fit-table-entry` orders its factors instead.
+    lefts = [rule.left] if rule.group == "compile" or rule.left.integrals else spellings(rule.left)
+    target, found = _pattern(rule.right, names), []
+    for left in lefts:
+        equalities: list[str] = []
+        query = " ".join([_pattern(left, names, equalities), *equalities, *guards])
+        found.append(Spelling(left, query, _pattern(left, names), target, tuple(names.values())))
+    return found
+
+
+def _pattern(term: Term, names: dict[Term, str], equalities: list[str] | None = None) -> str:
+    """With `equalities`, a variable that one node repeats is two, and a fact that they are equal is added.
+
+    egglog 13.2 matches a node with a repeated variable against rows that were deleted.
+    """
+    if term in names:
+        return names[term]
+    if term.op == "var":
+        return f'(Var "{term.value}" "{term.type}")'
+    if term.op == "num":
+        return _number(term.value)
+    args = [_pattern(arg, names, equalities) for arg in term.args]
+    for at, arg in enumerate(term.args):
+        if equalities is not None and arg in term.args[:at]:
+            twin, first = f"twin{len(equalities)}", args[at]
+            equalities.append(f"(= (ordering-min {twin} {first}) (ordering-max {twin} {first}))")
+            args[at] = twin
+    return f"({' '.join([CONSTRUCTORS[term.op], *args])})"
+
+
+def _query(rule: PatternRule | FoldRule, spelling: Spelling, number: int) -> str:
+    if not asked_conditions(rule):
+        return spelling.query
+    return f"{row('Holds', number, spelling.values, ' spare{}')} {spelling.query}"
+
+
+def rule_text(rule: PatternRule | FoldRule, spelling: Spelling, number: int, label: str, ruleset: str) -> str:
+    """egglog 13.2 can give a large query matches that mix the variables of two true ones.
+
+    So the action builds the left side again from the variables, and does not use the class that matched: any
+    values then give a true equation. For the same reason one row holds all that the conditions were proved of.
+    """
+    action = f"(union {spelling.source} {spelling.target})"
+    text = f'(rule ({_query(rule, spelling, number)}) ({action}) :ruleset {ruleset} :name "{label}")\n'
+    if asked_conditions(rule):
+        asking = row("Asks", number, spelling.values)
+        text += f'(rule ({spelling.query}) ({asking}) :ruleset {ruleset} :name "? {label}")\n'
+    return text
+
+
+def logging_text(
+    rule: PatternRule | FoldRule, spelling: Spelling, number: int, index: int, ruleset: str
+) -> str:
+    return f"(rule ({_query(rule, spelling, number)}) ({row('Applied', index, spelling.values)}) :ruleset {ruleset})\n"

@@ -1,1 +1,0 @@
-"""Bringing a checked program to the forms that the compiler's rules take."""

@@ -1,0 +1,1 @@
+"""A density in other forms: SymPy, LaTeX, SciPy, plots and saved files."""

@@ -1,0 +1,199 @@
+"""A term as a SymPy expression with the same values. A `Piecewise` keeps each operator total."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy
+
+from pdfc.errors import UnsupportedError
+from pdfc.limits import deep_recursion
+from pdfc.numeric.build import all_of, conjuncts, forms_of, instance
+from pdfc.numeric.codegen.standalone import leaf_names
+from pdfc.numeric.scalars import scalarize
+from pdfc.rewrites.algebra.cases import assuming
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.terms.names import NameSupply
+from pdfc.terms.terms import INF, NEG_INF, TRUE, Term, factors_of, make, product
+from pdfc.terms.types import BOOL, INT
+
+
+class root(sympy.Function):  # type: ignore[misc]
+    """`root(Lambda(x, f), low, high)`: where f, monotone between the bounds, is 0. `evalf` finds it."""
+
+    is_commutative = True
+
+    def _eval_evalf(self, prec: int) -> Any:
+        if self.free_symbols:
+            return None
+        f, digits = self.args[0], prec // 3 + 10
+        low, high = (sympy.Min(sympy.Max(end, -1e100), 1e100).evalf(digits) for end in self.args[1:])
+        inset = (high - low) / 10 ** (digits + 100)
+        rises = bool(f(high - inset).evalf(digits) > f(low + inset).evalf(digits))
+        ends = low, high
+        for _ in range(prec + 700):
+            middle = (low + high) / 2
+            low, high = (low, middle) if bool(f(middle).evalf(digits) > 0) == rises else (middle, high)
+            if high - low < abs(middle) / 2 ** (prec + 4):
+                break
+        return sympy.S.Zero if low == ends[0] or high == ends[1] else sympy.Float(middle, precision=prec)
+
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "true": lambda: sympy.true,
+    "false": lambda: sympy.false,
+    "pi": lambda: sympy.pi,
+    "inf": lambda: sympy.oo,
+    "add": sympy.Add,
+    "sub": lambda a, b: a - b,
+    "div": lambda a, b: a / b,
+    "neg": lambda a: -a,
+    "power": sympy.Pow,
+    "exp": sympy.exp,
+    "ln": sympy.log,
+    "sqrt": sympy.sqrt,
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "floor": sympy.floor,
+    "lt": sympy.Lt,
+    "le": sympy.Le,
+    "eq": sympy.Eq,
+    "and": sympy.And,
+    "or": sympy.Or,
+    "not": sympy.Not,
+    "erf": sympy.erf,
+    "erfc": sympy.erfc,
+    "atan": sympy.atan,
+    "asin": sympy.asin,
+    "gamma": sympy.gamma,
+    "digamma": sympy.digamma,
+    "gammainc": lambda a, b: sympy.lowergamma(a, b) / sympy.gamma(a),
+    "gammaincc": lambda a, b: sympy.uppergamma(a, b) / sympy.gamma(a),
+    "betainc": lambda a, b, c: sympy.betainc_regularized(a, b, 0, c),
+    "besselk": sympy.besselk,
+    "besseli": sympy.besseli,
+    "expint": sympy.E1,
+}
+
+
+def to_sympy(term: Term, inputs: Sequence[Term]) -> Any:
+    """A pair or a sum among the inputs becomes one symbol for each part, as in `to_python`."""
+    with deep_recursion():
+        scalar, variables = scalarize(term, inputs)
+        names = NameSupply(wanted={x.value for x in inputs})
+        taken = [
+            names.take(name) if name == x.value else names.invent(name)
+            for x in inputs
+            for name in leaf_names(x.value, x.type)
+        ]
+        symbols = dict(zip(variables, map(sympy.Symbol, taken), strict=True))
+        return _Converter(symbols, names).convert(scalar, Facts())
+
+
+def _cases(value: Any, condition: Any, otherwise: Any = 0) -> Any:
+    return sympy.Piecewise((value, condition), (otherwise, True))
+
+
+class _Converter:
+    def __init__(self, symbols: dict[Term, Any], names: NameSupply) -> None:
+        self._symbols, self._names = symbols, names
+        self._done: dict[tuple[Term, Facts], Any] = {}
+
+    def convert(self, term: Term, facts: Facts) -> Any:
+        if (term, facts) not in self._done:
+            self._done[term, facts] = self._convert(term, facts)
+        return self._done[term, facts]
+
+    def _convert(self, term: Term, facts: Facts) -> Any:
+        op, args = term.op, term.args
+        match op:
+            case "num":
+                return sympy.Rational(term.value.numerator, term.value.denominator)
+            case "var":
+                return self._symbols[term]
+            case "if":
+                return self._choice(args[0], args[1], args[2], facts)
+            case "integral" | "sum" | "root":
+                return self._binder(term, facts)
+            case "eq" if args[0].type == BOOL:
+                return sympy.Equivalent(*[self.convert(arg, facts) for arg in args])
+            case "bracket" | "mul" | "div" | "neg":
+                conditions, rest = _split_guards(term)
+                if conditions:
+                    guard = all_of(conditions)
+                    inside = self.convert(rest, assuming(guard, facts) or facts)
+                    return _cases(inside, self.convert(guard, facts))
+                if op == "mul":
+                    return sympy.Mul(*[self.convert(factor, facts) for factor in factors_of(term)])
+            case "fact" if args[0].type == INT and facts.decide(instance("a >= 0", args)):
+                return sympy.factorial(self.convert(args[0], facts))
+            case "binom" if facts.decide(instance("a >= b and b >= 0", args)):
+                return sympy.binomial(*[self.convert(arg, facts) for arg in args])
+        forms = forms_of(op)
+        if forms and forms.means:
+            return self.convert(instance(forms.means, args), facts)
+        if op == "ne":
+            return sympy.Not(self.convert(make("eq", *args), facts))
+        if op not in _OPERATORS:
+            raise UnsupportedError(f"SymPy has no counterpart of `{op}`.")
+        holds = facts.decide(domain := instance(forms.domain, args)) if forms else True
+        if forms and holds is False:
+            return self.convert(instance(forms.outside, args), facts)
+        value = _OPERATORS[op](*[self.convert(arg, facts) for arg in args])
+        if holds or not forms:
+            return value
+        outside = self.convert(instance(forms.outside, args), facts)
+        return _cases(value, self.convert(_undecided(domain, facts), facts), outside)
+
+    def _choice(self, condition: Term, yes: Term, no: Term, facts: Facts) -> Any:
+        if (known := facts.decide(condition)) is not None:
+            return self.convert(yes if known else no, facts)
+        first = self.convert(yes, assuming(condition, facts) or facts)
+        second = self.convert(no, assuming(condition, facts, False) or facts)
+        test = self.convert(condition, facts)
+        return sympy.ITE(test, first, second) if yes.type == BOOL else _cases(first, test, second)
+
+    def _binder(self, term: Term, facts: Facts) -> Any:
+        x, low, high, body = term.args
+        if x not in self._symbols:
+            self._symbols[x] = sympy.Symbol(self._names.invent("k" if term.op == "sum" else "x"))
+        symbol, start, stop = (self.convert(part, facts) for part in (x, low, high))
+        order = "le" if term.op == "sum" else "lt"
+        within = [make(order, *pair) for pair in ((low, x), (x, high)) if not {INF, NEG_INF} & {*pair}]
+        inner = self.convert(body, assuming(all_of(within), facts) or facts)
+        if term.op == "root":
+            return root(sympy.Lambda(symbol, inner), start, stop)
+        if term.op == "sum":
+            start = start if low.type == INT else sympy.ceiling(start)
+            stop = stop if high.type == INT else sympy.floor(stop)
+        whole = (sympy.Sum if term.op == "sum" else sympy.Integral)(inner, (symbol, start, stop))
+        # SymPy gives a reversed range a negative weight.
+        return (
+            whole if len(within) < 2 or facts.decide(make("le", low, high)) else _cases(whole, start <= stop)
+        )
+
+
+def _split_guards(term: Term) -> tuple[list[Term], Term]:
+    """The conditions of the brackets that multiply the term, and the term without them."""
+    if term.op in ("div", "neg"):
+        conditions, rest = _split_guards(term.args[0])
+        return conditions, term.with_args([rest, *term.args[1:]])
+    if term.op not in ("mul", "bracket"):
+        return [], term
+    brackets = [factor.args[0] for factor in factors_of(term) if factor.op == "bracket"]
+    others = [_split_guards(factor) for factor in factors_of(term) if factor.op not in ("bracket", "mul")]
+    shared = [factor for factor in factors_of(term) if factor.op == "mul"]
+    return [*brackets, *(c for found, _ in others for c in found)], product(
+        [*(r for _, r in others), *shared]
+    )
+
+
+def _undecided(condition: Term, facts: Facts) -> Term:
+    """Without the parts that the facts settle."""
+    if condition.op == "or":
+        left = [_undecided(arg, facts) for arg in condition.args if facts.decide(arg) is not False]
+        return make("or", *left) if len(left) > 1 else left[0] if left else condition
+    parts = [part for part in conjuncts(condition) if not facts.decide(part)]
+    return all_of(_undecided(part, facts) if part.op == "or" else part for part in parts) if parts else TRUE

@@ -1,0 +1,81 @@
+"""The way in for programs: anything that stands for one becomes a typed `Program`."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from pdfc.errors import Span, TypingError, UsageError
+from pdfc.frontend.files import decode, read_text
+from pdfc.frontend.graph import lift
+from pdfc.frontend.inference import Inference
+from pdfc.frontend.parser import Parser
+from pdfc.frontend.program import Program
+from pdfc.frontend.typed import Typer
+from pdfc.frontend.writing import write_program
+from pdfc.limits import MAX_DIGITS, deep_recursion
+from pdfc.terms.distributions import ALIASES, DISTRIBUTIONS, Distribution
+from pdfc.terms.grammar import COMMON_FORMS, Dialect, Function, operator_functions
+from pdfc.terms.names import CONSTANTS, quote
+from pdfc.terms.types import REAL, Type
+
+
+def _draw(distribution: Distribution) -> Function:
+    if distribution.parameters == "...":
+        return Function("draw", 1, True, distribution, "p0, p1, ...")
+    names = [name.removesuffix(":int") for name in distribution.parameters.split()]
+    return Function("draw", len(names), False, distribution, ", ".join(names))
+
+
+PROGRAMS = Dialect(
+    noun="program",
+    functions=operator_functions(in_programs=True)
+    | {name: _draw(DISTRIBUTIONS[ALIASES.get(name, name)]) for name in (*DISTRIBUTIONS, *ALIASES)},
+    constants=frozenset(),
+    forms=COMMON_FORMS | {"fail", "observe"},
+    max_whole_digits=MAX_DIGITS,
+)
+
+
+def load_program(source: object) -> Program:
+    """Check text, a file, or a program built in Python, which may be just a number or a tuple."""
+    if isinstance(source, Program):
+        return source
+    if isinstance(source, os.PathLike):
+        return check_text(read_text(source), os.fspath(source))
+    if isinstance(source, bytes):
+        return check_text(decode(source, "the program"))
+    if not isinstance(source, str):
+        return check_text(write_program(lift(source)))
+    if re.fullmatch(r"[^\n#()]*\.pdfc", source):
+        raise UsageError(
+            f"{quote(source)} is the name of a file, but a string is read as the program itself.",
+            advice=f"Pass pathlib.Path({source!r}).",
+        )
+    return check_text(source)
+
+
+def check_text(text: str, file: str | None = None) -> Program:
+    """Parse and type a program. Messages name `file` as the place where it came from."""
+    source = Span(text, 0, len(text), file)
+    with deep_recursion():
+        parser = Parser(source, PROGRAMS)
+        params = _parameters(parser)
+        tree = parser.whole()
+        inference = Inference(source, {"pi": REAL} | params, PROGRAMS.functions)
+        inference.infer(tree)
+        inference.finish()
+        return Program(
+            text, params, Typer(source, params, {name.value for name in parser.binders}).typed(tree)
+        )
+
+
+def _parameters(parser: Parser) -> dict[str, Type]:
+    params: dict[str, Type] = {}
+    for name in parser.parameters():
+        if name.value in params or name.value in CONSTANTS:
+            problem = "is declared twice" if name.value in params else "is a constant of the density language"
+            span = parser.span(name.start, name.end)
+            raise TypingError(f"The parameter {quote(name.value)} {problem}.", span, "Choose another name.")
+        params[name.value] = name.declared
+    return params

@@ -1,0 +1,134 @@
+"""The objects that programs are built from in Python, and their operators."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NoReturn, SupportsFloat, TypeAlias
+
+from pdfc.errors import UsageError
+from pdfc.frontend.graph import Built, Vertex, lift
+from pdfc.frontend.writing import write_program
+
+# A number of any kind, a bool, an expression, or a tuple of them.
+Operand: TypeAlias = "Built | SupportsFloat | tuple[Any, ...]"
+
+
+def build(op: str, *operands: Operand, value: object = None) -> Expr:
+    return Expr(Vertex(op, tuple([lift(operand) for operand in operands]), value))
+
+
+def _operator(op: str, symbol: str | None = None) -> Callable[[Expr, Operand], Expr]:
+    return lambda self, other: build(op, self, other, value=symbol)
+
+
+def _reflected(op: str) -> Callable[[Expr, Operand], Expr]:
+    return lambda self, other: build(op, other, self)
+
+
+class Expr(Built):
+    """A program, or a part of one. One object is one draw: `x + x` doubles `x`.
+
+    It has Python's arithmetic and comparisons, and `&`, `|` and `~` for `and`, `or` and `not`.
+    """
+
+    # Makes a NumPy scalar on the left hand the operation over.
+    __array_ufunc__ = None
+
+    def __init__(self, vertex: Vertex) -> None:
+        self._vertex = vertex
+
+    @property
+    def vertex(self) -> Vertex:
+        return self._vertex
+
+    __add__ = _operator("add")
+    __sub__, __rsub__ = _operator("sub"), _reflected("sub")
+    __mul__, __rmul__ = _operator("mul"), _reflected("mul")
+    __truediv__, __rtruediv__ = _operator("div"), _reflected("div")
+    __pow__, __rpow__ = _operator("power"), _reflected("power")
+    __and__, __rand__ = _operator("and"), _reflected("and")
+    __or__, __ror__ = _operator("or"), _reflected("or")
+    __lt__, __le__ = _operator("compare", "<"), _operator("compare", "<=")
+    __gt__, __ge__ = _operator("compare", ">"), _operator("compare", ">=")
+
+    def __radd__(self, other: Operand) -> Expr:
+        # Python's `sum` starts from 0.
+        return self if type(other) is int and other == 0 else build("add", other, self)
+
+    def __eq__(self, other: Any) -> Expr:  # type: ignore[override]
+        return NotImplemented if other is None else build("compare", self, other, value="==")
+
+    def __ne__(self, other: Any) -> Expr:  # type: ignore[override]
+        return NotImplemented if other is None else build("compare", self, other, value="!=")
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __neg__(self) -> Expr:
+        return build("neg", self)
+
+    def __pos__(self) -> Expr:
+        return self
+
+    def __invert__(self) -> Expr:
+        return build("not", self)
+
+    def __abs__(self) -> Expr:
+        return build("call", self, value="abs")
+
+    def __floor__(self) -> Expr:
+        return build("call", self, value="floor")
+
+    def __floordiv__(self, other: Operand) -> Expr:
+        return (self / other).__floor__()
+
+    def __rfloordiv__(self, other: Operand) -> Expr:
+        return build("div", other, self).__floor__()
+
+    def __mod__(self, other: Operand) -> Expr:
+        return self - (self // other) * other
+
+    def __xor__(self, other: object) -> NoReturn:
+        raise UsageError("In Python `^` is not a power.", advice="Write `x ** y`, or `a != b` for either-or.")
+
+    __rxor__ = __xor__
+
+    def __bool__(self) -> NoReturn:
+        raise UsageError(
+            "A pdfc expression has no truth value until the program runs.",
+            advice="Write `pdfc.if_(c, a, b)` for a choice, `&`, `|` and `~` for `and`, `or` and `not`, "
+            "`(0 < x) & (x < 1)` for a chain, and `pdfc.min` and `pdfc.max` for Python's.",
+        )
+
+    def __float__(self) -> NoReturn:
+        raise UsageError(
+            "A pdfc expression is not a number until the program runs.",
+            advice="Use `pdfc.exp`, `pdfc.sqrt`, `pdfc.real`, `pdfc.int` and the like, not Python's.",
+        )
+
+    def __str__(self) -> str:
+        return write_program(self.vertex)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Injection(Expr):
+    """`inl(payload)` or `inr(payload)`. As a point for a density, the payload may be an array too."""
+
+    def __init__(self, side: str, payload: object) -> None:
+        self.side, self.payload = side, payload
+        self._refusal: UsageError | None = None
+        try:
+            super().__init__(Vertex("call", (lift(payload),), side))
+        except UsageError as error:
+            self._refusal = error.with_traceback(None)
+
+    @property
+    def vertex(self) -> Vertex:
+        if self._refusal:
+            raise UsageError(self._refusal.cause, advice=self._refusal.advice)
+        return self._vertex
+
+    def __str__(self) -> str:
+        return f"{self.side}({self.payload!r})" if self._refusal else super().__str__()

@@ -1,0 +1,125 @@
+"""A program built in Python: a graph in which one vertex is one value, however often it is used.
+
+| op | args | value |
+|---|---|---|
+| `literal` | | a `Literal` |
+| `param` | | the name and the type |
+| `bound` | | none: the variable of a case of `match` |
+| `fail` | | its type, or None |
+| `text` | | a `Text`: a parsed program |
+| `call` `draw` `compare` | the operands | the function's name, or the symbol |
+| `named` | e, which gets a `let` even if it is used once | |
+| `let` | a `named` vertex, body; both run | |
+| `match` | scrutinee, `bound`, left body, `bound`, right body | |
+| `if` `observe` `weigh` `pair` `neg` `not`, or an infix operator | as in the text | |
+"""
+
+from __future__ import annotations
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from pdfc.errors import LimitError, UsageError
+from pdfc.frontend.lexer import read_number, write_integer
+from pdfc.limits import MAX_DIGITS, deep_recursion
+from pdfc.terms.grammar import ATOM, PRODUCT, SIGN
+from pdfc.terms.types import Type
+
+_TOO_LARGE = 10**MAX_DIGITS
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Vertex:
+    op: str
+    args: tuple[Vertex, ...] = ()
+    value: Any = None
+
+
+@dataclass(frozen=True)
+class Literal:
+    text: str
+    level: int = ATOM
+    number: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Text:
+    whole: str
+    body: str  # without the declarations of `params`
+    params: Mapping[str, Type]
+
+
+class Built(ABC):
+    """An object that stands for a program."""
+
+    @property
+    @abstractmethod
+    def vertex(self) -> Vertex: ...
+
+
+def constant(text: str) -> Vertex:
+    return Vertex("literal", value=Literal(text))
+
+
+def lift(value: object) -> Vertex:
+    """The vertex for a built program, a number, a bool or a tuple of them."""
+    if isinstance(value, Built):
+        return value.vertex
+    if isinstance(value, tuple):
+        with deep_recursion():
+            parts = [lift(part) for part in value] or [constant("()")]
+        result = parts.pop()
+        while parts:
+            result = Vertex("pair", (parts.pop(), result))
+        return result
+    return Vertex("literal", value=_literal(_unboxed(value)))
+
+
+def _unboxed(value: Any) -> object:
+    """NumPy's bools and arrays of no dimensions, as scalars that Python's number classes know."""
+    if getattr(value, "shape", None) == () and hasattr(value, "dtype"):
+        return bool(value) if value.dtype.kind == "b" else value[()]
+    return value
+
+
+def _literal(value: object) -> Literal:
+    if isinstance(value, bool):
+        return Literal(str(value).lower())
+    if isinstance(value, numbers.Rational):
+        return _rational(Fraction(int(value.numerator), int(value.denominator)))
+    if isinstance(value, numbers.Real | Decimal):
+        return _decimal(repr(float(value)) if isinstance(value, float) else str(value))
+    advice = "Use a pdfc expression, a number, a bool or a tuple of them."
+    if isinstance(value, str):
+        advice = "`pdfc.parse(text)` reads a program, and `pdfc.param(name)` makes a parameter."
+    elif hasattr(value, "__len__"):
+        advice = "For several values, use a tuple."
+    raise UsageError(f"A value of type {type(value).__name__} cannot be part of a program.", advice=advice)
+
+
+def _rational(value: Fraction) -> Literal:
+    if max(abs(value.numerator), value.denominator) >= _TOO_LARGE:
+        raise _too_long()
+    text = write_integer(value.numerator)
+    if value.denominator == 1:
+        return Literal(text, SIGN if value < 0 else ATOM, value)
+    return Literal(f"{text}/{write_integer(value.denominator)}", PRODUCT, value)
+
+
+def _decimal(text: str) -> Literal:
+    digits = text.removeprefix("-")
+    if not digits[:1].isdigit():
+        raise UsageError(f"{text} cannot be part of a program.", advice="Every number in one is finite.")
+    value = read_number(digits, MAX_DIGITS)
+    if value is None:
+        raise _too_long()
+    return Literal(text, ATOM, value) if digits == text else Literal(text, SIGN, -value)
+
+
+def _too_long() -> LimitError:
+    return LimitError(f"A number has more than {MAX_DIGITS:,} digits.", advice="Write it as a power.")

@@ -1,0 +1,53 @@
+"""A source program after type checking: what the sampler runs and the compiler elaborates.
+
+It is a tree in which every binder has a name of its own, different from every parameter's.
+
+| op | args | value |
+|---|---|---|
+| `num` | | a `Fraction`; `type` tells `2` from `2.0` |
+| `true` `false` `unit` `pi` `fail` | | |
+| `var` | | the name of a parameter or of a binder |
+| `let` | bound, body | the name. A tuple pattern has become `fst` and `snd` of one name |
+| `match` | scrutinee, left body, right body | the two names |
+| `observe` | condition, body | |
+| `weigh` | v, e, body: `observe v ~ e in body`; v and e have one type | |
+| `draw` | the parameters | the name of the distribution, never an alias |
+| `cast` | e, whose ints `type` widens to reals, also inside pairs and sums | |
+| `bracket` | b: `int(b)`, and under a `cast`, `real(b)` | |
+| an operator with `in_programs` | its operands; all run, except the branch of an `if` that is not chosen | |
+
+The branches of `if` and `match` have the node's type. Operands of arithmetic, of comparisons and of
+draws are not cast: an int stands as it is where a real is needed. `a > b` is `lt(b, a)`, a chain of
+comparisons is an `and` whose middle operands are bound by `let`, and `int(x)` of a real is `floor`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pdfc.errors import Span
+from pdfc.terms.types import Type
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Node:
+    op: str
+    args: tuple[Node, ...]
+    value: Any
+    type: Type  # never holds `ANY`
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """`text` is the program as written or, for one built in Python, as printed; spans point into it."""
+
+    text: str
+    params: Mapping[str, Type]
+    body: Node
+
+    @property
+    def type(self) -> Type:
+        return self.body.type

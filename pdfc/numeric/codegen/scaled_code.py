@@ -1,0 +1,116 @@
+"""Code that works for any term, integrals included: it does not overflow, and bounds its own error."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pdfc.numeric import special
+from pdfc.numeric.build import absolute, forms_of, plus, times
+from pdfc.numeric.codegen.array_code import Statements, definition, run_source
+from pdfc.numeric.codegen.guards import Guards
+from pdfc.numeric.codegen.rounding import EPSILON, Rounding
+from pdfc.numeric.codegen.scaling import Scaler
+from pdfc.numeric.quadrature import batches, integrals, roots, series
+from pdfc.numeric.quadrature.knots import KnotFinder
+from pdfc.terms.terms import TRUE, Term, make, num, postorder
+
+RUNTIME = (special, batches, roots, integrals, series)
+_METHODS = {"integral": "integrate", "sum": "add_up", "root": "solve"}
+
+
+def runtime_names() -> dict[str, Any]:
+    return {"np": np} | {name: value for module in RUNTIME for name, value in vars(module).items()}
+
+
+class CarefulCode:
+    """`lines` leave the value and a bound on its error in `results`, given `run` and the inputs' `names`.
+
+    They call the `definitions`. `bodies` has the term and the variables behind each integrand's name.
+    """
+
+    def __init__(self, term: Term, names: dict[Term, str], log: bool, readable: bool = False) -> None:
+        self.definitions: list[str] = []
+        self.bodies: dict[str, tuple[Term, Sequence[Term]]] = {}
+        self._readable = readable
+        self._finder = KnotFinder()
+        self._scaler = Scaler(self._call)
+        self._guards = Guards()
+        self._rounding = Rounding(self._guards.ranges)
+        self._count = 0
+        value = self._plain(term)
+        error = times(num(EPSILON), Rounding(self._guards.ranges, log=log, careful=True).carried(value))
+        statements = Statements([value, error], names, callee=_callee)
+        self.lines, self.results = statements.lines, statements.results
+        self._names = names
+
+    def load(self) -> dict[str, Any]:
+        """The definitions, and `evaluate(run, *inputs)` for the lines."""
+        main = definition(
+            "evaluate", ["run", *self._names.values()], [*self.lines, f"return {', '.join(self.results)}"]
+        )
+        return run_source("\n".join([*self.definitions, main]), runtime_names())
+
+    def _plain(self, term: Term) -> Term:
+        return self._guards.apply(self._scaler.plain(term))
+
+    def _define(self, name: str, outputs: Sequence[Term], x: Term | None, free: Sequence[Term]) -> str:
+        names = {variable: f"v{at}" for at, variable in enumerate(free)}
+        names = {x: "x"} | names if x else names
+        statements = Statements(outputs, names, [x] if x and not self._readable else [], callee=_callee)
+        lines = [*statements.lines, f"return {', '.join(statements.results)}"]
+        self.definitions.append(definition(name, ["run", *names.values()], lines))
+        return name
+
+    def _call(self, integral: Term) -> Term:
+        self._count += 1
+        index, free = self._count, integral.variables
+        x, low, high, body = integral.args
+        scaled = self._scaler.scaled(body)
+        mantissa, exponent = self._guards.apply(scaled.mantissa), self._guards.apply(scaled.exponent)
+        error = plus(
+            self._rounding.carried(mantissa), times(absolute(mantissa), self._rounding.carried(exponent))
+        )
+        fields = [self._define(f"body_{index}", [mantissa, exponent, times(num(EPSILON), error)], x, free)]
+        self.bodies[fields[0]] = body, (x, *free)
+        knots = None if integral.op == "root" else self._finder.knots(integral)
+        points = [self._plain(point) for point in (low, high, *(knots.points if knots else ()))]
+        fields.append(self._define(f"knots_{index}", points, None, free))
+        if knots and knots.support is not TRUE:
+            fields.append(
+                "support=" + self._define(f"support_{index}", [self._plain(knots.support)], x, free)
+            )
+        if knots and knots.crossings:
+            crossings = [self._plain(g) for g in knots.crossings]
+            functions = [
+                self._define(f"crossing_{index}_{at}", [g], x, free) for at, g in enumerate(crossings)
+            ]
+            fields.append(f"crossings=[{', '.join(functions)}]")
+        if knots and integral.op == "sum" and knots.irregular:
+            fields.append("irregular=True")
+        if integral.op == "integral" and _may_have_pole(body, x):
+            fields.append("singular=True")
+        parameters = ["run", *(f"v{at}" for at in range(len(free)))]
+        arguments = ", ".join(["run", f"Problem({', '.join(fields)})", *parameters[1:]])
+        self.definitions.append(
+            definition(f"part_{index}", parameters, [f"return {_METHODS[integral.op]}({arguments})"])
+        )
+        return make("call", num(index), *free)
+
+
+def _callee(call: Term) -> str:
+    return f"part_{call.args[0].value}"
+
+
+def _may_have_pole(body: Term, x: Term) -> bool:
+    for part in postorder(body):
+        if part.op == "div" and not part.args[1].has(x):
+            continue
+        if part.op == "power" and part.args[1].op == "num" and part.args[1].value > 0:
+            continue
+        forms = forms_of(part.op)
+        if part.has(x) and (part.op in _METHODS or (forms and forms.domain != "true")):
+            return True
+    return False

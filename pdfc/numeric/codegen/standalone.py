@@ -1,0 +1,137 @@
+"""A term as the source of a module that needs only NumPy and SciPy."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import inspect
+import keyword
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+from pdfc.errors import UsageError
+from pdfc.numeric.codegen.array_code import definition
+from pdfc.numeric.codegen.scaled_code import RUNTIME, CarefulCode
+from pdfc.numeric.quadrature import nodes
+from pdfc.terms.terms import Term
+from pdfc.terms.types import BOOL, INT, Type
+
+_IMPORTS = {
+    "warnings": "import warnings",
+    "Callable": "from collections.abc import Callable",
+    "Sequence": "from collections.abc import Sequence",
+    "cache": "from functools import cache",
+    "Any": "from typing import Any",
+    "NamedTuple": "from typing import NamedTuple",
+    "np": "import numpy as np",
+    "sc": "import scipy.special as sc",
+    "LimitError": "\nLimitError = RuntimeError",
+}
+_INVENTED = re.compile(r"run|value|error|[tv]\d+|(part|body|knots|support|crossing)_[\d_]+")
+
+
+def standalone_source(
+    term: Term, variables: Sequence[Term], inputs: Sequence[Term], name: str, log: bool
+) -> str:
+    """A pair is passed as its two parts, and a sum as `is_left` and both sides.
+
+    There is no high precision here: where a result has lost its digits, the function warns.
+    """
+    if not name.isidentifier() or _is_reserved(name):
+        raise UsageError(f"A generated function cannot be called {name!r}.")
+    parameters: list[str] = []
+    for wanted in (leaf for x in inputs for leaf in leaf_names(x.value, x.type)):
+        safe = "".join(c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", wanted))
+        safe = safe if safe.isidentifier() else f"x{safe}"
+        while _is_reserved(safe) or safe in parameters:
+            safe = f"{safe}_" if not _INVENTED.fullmatch(safe) else f"x_{safe}"
+        parameters.append(safe)
+    names = dict(zip(variables, parameters, strict=True))
+    code = CarefulCode(term, names, log, readable=True)
+    main = definition(name, parameters, _body(code, names, log, 1e-7 if term.integrals else 1e-9))
+    return _with_dependencies("\n\n".join([*code.definitions, main]))
+
+
+def leaf_names(name: str, type_: Type) -> Iterator[str]:
+    if type_.kind == "sum":
+        yield f"{name}_is_left"
+    for suffix, part in zip(("left", "right") if type_.kind == "sum" else "12", type_.parts, strict=False):
+        yield from leaf_names(f"{name}_{suffix}", part)
+    if not type_.parts and type_.kind != "unit":
+        yield name
+
+
+def _is_reserved(name: str) -> bool:
+    taken = keyword.iskeyword(name) or hasattr(builtins, name) or name in _IMPORTS or name in _runtime()
+    return taken or bool(_INVENTED.fullmatch(name))
+
+
+def _body(code: CarefulCode, names: dict[Term, str], log: bool, tolerance: float) -> list[str]:
+    lines = [
+        f"{name} = np.asarray({name}, {'bool' if x.type == BOOL else 'float'})" for x, name in names.items()
+    ]
+    nothing = "-np.inf" if log else "0.0"
+    numbers = [name for x, name in names.items() if x.type != BOOL]
+    inner = [*code.lines, f"value = {code.results[0]}"]
+    if code.definitions:
+        inner.insert(0, f"run = Run(np.broadcast({', '.join(['0', *names.values()])}).size)")
+    if code.results[1] != "0.0":
+        inner += [
+            f"error = {code.results[1]}",
+            f"if np.any(error > {tolerance:g} * np.maximum(np.abs(value), {1.0 if log else 1e-290})):",
+            f'    warnings.warn("The result may have a relative error above {tolerance:g}.", stacklevel=2)',
+        ]
+    for x, name in names.items():
+        if x.type == INT:
+            inner.append(f"value = np.where({name} == np.floor({name}), value, {nothing})")
+        if x.type == BOOL:
+            inner.append(f"value = value + np.zeros({name}.shape)")
+    if numbers:
+        infinite, missing = (
+            " | ".join(f"np.{test}({name})" for name in numbers) for test in ("isinf", "isnan")
+        )
+        inner.append(f"value = np.where(np.isnan(value) & ({infinite}), {nothing}, value)")
+        inner.append(f"value = np.where({missing}, np.nan, value)")
+    return [
+        *lines,
+        'with np.errstate(all="ignore"):',
+        *(f"    {line}" for line in inner),
+        "return np.asarray(value)[()]",
+    ]
+
+
+def _names_in(tree: ast.AST) -> set[str]:
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+
+@cache
+def _runtime() -> dict[str, tuple[str, set[str]]]:
+    """For each name that the runtime defines, in order: its source, and the names that this uses."""
+    found: dict[str, tuple[str, set[str]]] = {}
+    for module in (*RUNTIME[:2], nodes, *RUNTIME[2:]):
+        source = inspect.getsource(module)
+        lines = source.splitlines()
+        for node in ast.parse(source).body:
+            if isinstance(node, ast.Assign):
+                defined, first = sorted(_names_in(node.targets[0])), node.lineno
+            elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+                defined, first = [node.name], min(part.lineno for part in (node, *node.decorator_list))
+            else:
+                continue
+            found |= dict.fromkeys(defined, ("\n".join(lines[first - 1 : node.end_lineno]), _names_in(node)))
+    return found
+
+
+def _with_dependencies(source: str) -> str:
+    needed, waiting = set(), list(_names_in(ast.parse(source)))
+    while waiting:
+        name = waiting.pop()
+        if name not in needed:
+            needed.add(name)
+            waiting += _runtime()[name][1] if name in _runtime() else ()
+    imports = "\n".join(line for name, line in _IMPORTS.items() if name in needed)
+    parts = dict.fromkeys(text for name, (text, _) in _runtime().items() if name in needed)
+    header = "from __future__ import annotations\n\n" if parts else ""
+    return "\n\n\n".join([header + imports, *parts, source])

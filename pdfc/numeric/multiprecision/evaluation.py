@@ -1,0 +1,310 @@
+"""The meaning of a term at one point: in fractions where it is exact, and in mpmath otherwise.
+
+This is the oracle for rules, and where floating point turns when it has lost its digits.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import Any
+
+from pdfc.errors import LimitError, UsageError
+from pdfc.limits import deep_recursion
+from pdfc.numeric.build import NEARNESS, forms_of, instance
+from pdfc.numeric.multiprecision.arithmetic import Arithmetic, Number
+from pdfc.numeric.multiprecision.integrals import Analysis
+from pdfc.numeric.quadrature.knots import KnotFinder
+from pdfc.numeric.scalars import leaves_of, scalarize
+from pdfc.numeric.values import Injection
+from pdfc.terms.operators import CHAINS
+from pdfc.terms.terms import ONE, Term, var
+
+Value = Any  # a Fraction, an mpmath float, a bool, `()`, a tuple of two values or an `Injection`
+
+_GUARD_DIGITS = 10
+_PRECISIONS = (40, 80, 160, 400, 1000)
+_MAX_ELEMENTARY_DIGITS, _MAX_SPECIAL_DIGITS = 6_000, 3_000
+_SLOW = frozenset(
+    {"root", "erf", "erfc", "erfcx", "log_ndtr", "gamma", "gammaln", "digamma", "expint", "betainc"}
+    | {
+        f"{prefix}{name}"
+        for prefix in ("", "log_")
+        for name in ("gammainc", "gammaincc", "besselk", "besseli")
+    }
+)
+_KEPT_BITS = 80
+_OPERANDS = tuple(var(name) for name in "abc")
+
+
+def evaluate(term: Term, values: Mapping[Term, Value] | None = None, digits: int = 50) -> Value:
+    """The value of a term under the total semantics, given those of its free variables.
+
+    A float stands for its shortest decimal. Each inexact step has `digits` digits, and integrals and
+    infinite sums 20 at most. What is too large, or does not converge, is a `LimitError`.
+    """
+    evaluator = _Evaluator(Arithmetic(digits + _GUARD_DIGITS))
+    return _exported(evaluator.run(term, values or {}))
+
+
+def settle(term: Term, values: Mapping[Term, Value], thorough: bool = True) -> tuple[Value, bool]:
+    """The value to double precision at least, and whether that is sure. The precision rises until it is.
+
+    A difference that still cancels completely at the highest precision is taken to be 0. With
+    `thorough`, that precision grows with the exponentials in the term.
+    """
+    previous = None
+    for digits in _PRECISIONS:
+        arithmetic = Arithmetic(digits)
+        arithmetic.underflow = True
+        try:
+            value = _Evaluator(arithmetic).run(term, values)
+        except LimitError:
+            if digits == _PRECISIONS[-1] or term.integrals:
+                raise
+            continue  # rounding may have put an operand on a pole
+        if isinstance(value, bool) or arithmetic.is_exact:
+            return value, True
+        value = arithmetic.inexact(value)
+        same = previous is not None and _agree(value, previous, arithmetic.mp)
+        # Two precisions can agree on 0 when both have cancelled everything.
+        enough = arithmetic.lost + _KEPT_BITS < arithmetic.mp.prec
+        if same and enough:
+            break
+        previous = value
+    is_wide = thorough and not (same and enough) and 5 * arithmetic.span > arithmetic.mp.prec
+    if is_wide and (float(value) or term.uses("logabs")):
+        return _across_span(term, values, arithmetic.span, value)
+    if arithmetic.saturated and not enough and float(value):
+        return _exported(value), False  # what cancelled, such as 1 - erf(100), was not 0
+    return _exported(value), same or (enough and arithmetic.lost > _PRECISIONS[-2] * 3)
+
+
+def _across_span(term: Term, values: Mapping[Term, Value], span: int, guess: Value) -> tuple[Value, bool]:
+    """What cancelled may have been multiplied by a huge exponential, so the digits must cover its square."""
+    digits = 2 * span // 3 + _PRECISIONS[-1]  # a digit is more than three bits
+    is_elementary = not term.uses(*_SLOW)
+    if term.integrals or digits > (_MAX_ELEMENTARY_DIGITS if is_elementary else _MAX_SPECIAL_DIGITS):
+        return _exported(guess), False
+    arithmetic = Arithmetic(digits)
+    arithmetic.underflow = True
+    return _exported(_Evaluator(arithmetic).run(term, values)), True
+
+
+def _agree(a: Number, b: Number, mp: Any) -> bool:
+    if a == b or not (a and b and mp.isfinite(a) and mp.isfinite(b)):
+        return bool(a == b)
+    if abs(mp.mag(a)) > 2**64:  # so far out of range that only its logarithm can matter
+        a, b = mp.mpf(mp.mag(a)), mp.mpf(mp.mag(b))
+    return bool(abs(a - b) < abs(a) * 2.0**-60)
+
+
+def _exported(value: Value) -> Value:
+    if isinstance(value, tuple):
+        return tuple([_exported(part) for part in value])
+    if isinstance(value, Injection):
+        return Injection(value.is_left, _exported(value.value))
+    if isinstance(value, bool | Fraction):
+        return value
+    import mpmath
+
+    return mpmath.mp.make_mpf(value._mpf_)
+
+
+@cache
+def _template(formula: str) -> Term:
+    return instance(formula, _OPERANDS)
+
+
+@lru_cache(maxsize=256)
+def _lowered(term: Term) -> tuple[Term, list[Term], KnotFinder]:
+    return *scalarize(term, term.variables), KnotFinder()
+
+
+_ORDERS = {"lt": (-1,), "le": (-1, 0)}
+
+
+class _Evaluator:
+    def __init__(self, arithmetic: Arithmetic) -> None:
+        self._arithmetic = arithmetic
+        self._finder: KnotFinder | None = None
+        self._analysis = Analysis(arithmetic)
+        self._integrals: dict[tuple[Value, ...], Number] = {}
+
+    def run(self, term: Term, values: Mapping[Term, Value]) -> Value:
+        if missing := [variable.value for variable in term.variables if variable not in values]:
+            raise UsageError(f"No value is given for {', '.join(missing)}.")
+        with deep_recursion():
+            return self.value(
+                term, {variable: self._imported(values[variable]) for variable in term.variables}
+            )
+
+    def _imported(self, value: Value) -> Value:
+        if isinstance(value, bool | Fraction):
+            return value
+        if isinstance(value, tuple):
+            return tuple([self._imported(part) for part in value])
+        if isinstance(value, Injection):
+            return Injection(value.is_left, self._imported(value.value))
+        if hasattr(value, "_mpf_"):
+            return self._arithmetic.mp.make_mpf(value._mpf_)
+        if isinstance(value, numbers.Integral):
+            return Fraction(int(value))
+        if isinstance(value, float):
+            return Fraction(repr(float(value))) if math.isfinite(value) else self._arithmetic.mp.mpf(value)
+        if hasattr(value, "item"):
+            return self._imported(value.item())
+        raise UsageError(f"{value!r} is not a value of the density language.")
+
+    def value(self, term: Term, known: dict[Term, Value]) -> Value:
+        """`known` holds the free variables, and gains each subterm that is computed."""
+        if term.op == "num":
+            return term.value
+        if term not in known:
+            if special := _LAZY.get(term.op):
+                known[term] = special(self, term, known)
+            else:
+                known[term] = self._apply(term.op, [self.value(arg, known) for arg in term.args])
+        return known[term]
+
+    def _apply(self, op: str, args: list[Value]) -> Value:
+        arithmetic = self._arithmetic
+        if forms := forms_of(op):
+            operands = dict(zip(_OPERANDS, args, strict=False))
+            if forms.means:
+                return self.value(_template(forms.means), operands)
+            if forms.domain == "true" or self.value(_template(forms.domain), operands):
+                return arithmetic.apply(op, forms.precise, args)
+            return self.value(_template(forms.outside), operands)
+        match op:
+            case "add":
+                return arithmetic.add(*args)
+            case "sub":
+                return arithmetic.add(args[0], -args[1])
+            case "neg":
+                return -args[0]
+            case "lt" | "le":
+                return arithmetic.compare(*args) in _ORDERS[op]
+            case "eq" | "ne":
+                return self._equal(*args) == (op == "eq")
+            case "near":
+                a, b = map(arithmetic.inexact, args)
+                return bool(a == b or abs(a - b) <= abs(b) * float(NEARNESS))
+            case "not":
+                return not args[0]
+            case "bracket":
+                return Fraction(args[0])
+            case "true" | "false":
+                return op == "true"
+            case "unit" | "pair":
+                return tuple(args)
+            case "fst" | "snd":
+                return args[0][op == "snd"]
+            case "inl" | "inr":
+                return Injection(op == "inl", args[0])
+            case "pi" | "inf":
+                return +getattr(arithmetic.mp, op)
+            case _ if op in CHAINS:
+                return self._apply(CHAINS[op][0], args[:2]) and self._apply(CHAINS[op][1], args[1:])
+        raise UsageError(f"`{op}` has no value: it is not part of the density language.")
+
+    def _equal(self, a: Value, b: Value) -> bool:
+        if isinstance(a, tuple):
+            return all([self._equal(p, q) for p, q in zip(a, b, strict=True)])
+        if isinstance(a, Injection):
+            return a.is_left == b.is_left and self._equal(a.value, b.value)
+        return a == b if isinstance(a, bool) else self._arithmetic.compare(a, b) == 0
+
+    def _product(self, term: Term, known: dict[Term, Value]) -> Value:
+        # A false bracket spares the other factor, which may be out of reach just there.
+        first, second = term.args
+        if term.op == "mul" and (second.op == "bracket" or first.integrals > second.integrals):
+            first, second = second, first
+        a = self.value(first, known)
+        if not a:
+            return Fraction(0)
+        b = self.value(second, known)
+        if term.op == "mul" or not b:
+            return self._arithmetic.multiply(a, b)
+        return self._arithmetic.apply("div", "a / b", [a, b])
+
+    def _logarithm(self, term: Term, known: dict[Term, Value]) -> Value:
+        # No number of digits holds 1 + exp(-z) for every z.
+        [operand] = term.args
+        if operand.op == "add" and ONE in operand.args:
+            small = self.value(operand.args[operand.args[0] is ONE], known)
+            if abs(small) < 0.5:
+                return self._apply("log1p", [small])
+        return self._apply("ln", [self.value(operand, known)])
+
+    def _logic(self, term: Term, known: dict[Term, Value]) -> Value:
+        first = self.value(term.args[0], known)
+        return first if first == (term.op == "or") else self.value(term.args[1], known)
+
+    def _if(self, term: Term, known: dict[Term, Value]) -> Value:
+        return self.value(term.args[1 if self.value(term.args[0], known) else 2], known)
+
+    def _under(self, x: Term, value: Value, body: Term, known: dict[Term, Value]) -> Value:
+        return self.value(
+            body, {variable: known[variable] for variable in body.variables if variable is not x} | {x: value}
+        )
+
+    def _let(self, term: Term, known: dict[Term, Value]) -> Value:
+        return self._under(term.args[0], self.value(term.args[1], known), term.args[2], known)
+
+    def _match(self, term: Term, known: dict[Term, Value]) -> Value:
+        chosen = self.value(term.args[0], known)
+        x, body = term.args[1:3] if chosen.is_left else term.args[3:]
+        return self._under(x, chosen.value, body, known)
+
+    def _integral(self, term: Term, known: dict[Term, Value]) -> Value:
+        key = (term, *[known[variable] for variable in term.variables])
+        if key not in self._integrals:
+            self._integrals[key] = self._scalar(term, known) if self._finder else self._outermost(term, known)
+        return self._integrals[key]
+
+    def _outermost(self, term: Term, known: dict[Term, Value]) -> Value:
+        lowered, variables, self._finder = _lowered(term)
+        leaves = [self._imported(leaf) for x in term.variables for leaf in leaves_of(known[x], x.type)]
+        underflow, self._arithmetic.underflow = self._arithmetic.underflow, True
+        try:
+            return self.value(lowered, dict(zip(variables, leaves, strict=True)))
+        finally:
+            self._finder, self._arithmetic.underflow = None, underflow
+            self._integrals.clear()  # another term is lowered to the same names
+
+    def _scalar(self, term: Term, known: dict[Term, Value]) -> Value:
+        assert self._finder is not None
+        x, body = term.args[0], term.args[3]
+        low, high = self.value(term.args[1], known), self.value(term.args[2], known)
+        outer = {variable: known[variable] for variable in term.variables}
+
+        def function(part: Term) -> Callable[[Number], Value]:
+            return lambda point: self.value(part, outer | {x: point})
+
+        lost = self._arithmetic.lost
+        if term.op == "root":
+            result = self._analysis.root(function(body), low, high)
+        else:
+            knots = self._finder.knots(term)
+            points = [self.value(point, known) for point in knots.points]
+            for g in knots.crossings:
+                points += self._analysis.crossings(function(g), low, high, points)
+            method = self._analysis.sum if term.op == "sum" else self._analysis.integral
+            result = method(function(body), function(knots.support), low, high, points)
+        self._arithmetic.lost = lost  # cancellation is bound to happen beside a root or a knot
+        return result
+
+
+_LAZY: dict[str, Callable[[_Evaluator, Term, dict[Term, Value]], Value]] = {
+    "if": _Evaluator._if,
+    "let": _Evaluator._let,
+    "ln": _Evaluator._logarithm,
+    "match": _Evaluator._match,
+    **dict.fromkeys(("mul", "div"), _Evaluator._product),
+    **dict.fromkeys(("and", "or"), _Evaluator._logic),
+    **dict.fromkeys(("total", "integral", "sum", "root"), _Evaluator._integral),
+}

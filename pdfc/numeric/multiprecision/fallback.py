@@ -1,0 +1,104 @@
+"""The way from floating point to high precision and back, for the points that need it."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pdfc.errors import AccuracyWarning, LimitError
+from pdfc.numeric.build import to_float
+from pdfc.numeric.multiprecision.evaluation import settle
+from pdfc.numeric.quadrature.batches import Triple
+from pdfc.numeric.special import Array
+from pdfc.terms.terms import Term, postorder
+from pdfc.terms.types import BOOL
+
+MAX_REPAIRS = 10_000  # values of integrands, in one block of points
+
+
+class Precise:
+    """A term as a function of Python numbers, evaluated in high precision."""
+
+    def __init__(self, term: Term, variables: Sequence[Term]) -> None:
+        self._term, self._variables = term, variables
+        # A float that is the rounding of a literal stands for it, so that `z <= 0.1` holds at 0.1 here too.
+        literals = [part.value for part in postorder(term) if part.op == "num"]
+        self._literals = {to_float(value): value for value in sorted(literals, key=lambda v: -v.denominator)}
+
+    def settled(self, point: Sequence[Any], thorough: bool = True) -> tuple[Any, bool]:
+        values = {
+            variable: bool(value) if variable.type == BOOL else self._exact(value)
+            for variable, value in zip(self._variables, point, strict=True)
+        }
+        return settle(self._term, values, thorough)
+
+    def _exact(self, value: float) -> Fraction | float:
+        if isinstance(value, int):
+            return Fraction(value)
+        return self._literals.get(value, Fraction(value)) if math.isfinite(value) else value
+
+    def at(self, point: Sequence[Any], warn: bool = True) -> float:
+        value, is_sure = self._rounded(point)
+        if warn and not is_sure:
+            warn_unsettled()
+        return value
+
+    def _rounded(self, point: Sequence[Any]) -> tuple[float, bool]:
+        value, is_sure = self.settled(point)
+        return (to_float(value) if isinstance(value, Fraction) else float(value)) + 0.0, is_sure
+
+    def at_each(self, columns: Sequence[Array], rough: Array) -> tuple[Array, Array]:
+        """The values, and which are sure. A point that is out of reach keeps its `rough` value."""
+        points = list(zip(*[column.tolist() for column in columns], strict=True)) or [()]
+        found = {}
+        for point, guess in dict(zip(points, rough.tolist(), strict=True)).items():
+            try:
+                found[point] = self._rounded(point)
+            except LimitError:
+                if math.isnan(guess):
+                    raise
+                found[point] = guess, False
+        values, sure = zip(*[found[point] for point in points], strict=True)
+        return np.array(values), np.array(sure)
+
+
+def warn_unsettled() -> None:
+    message = "A formula cancels so much at some point that even high precision does not settle its value."
+    warnings.warn(message, AccuracyWarning, stacklevel=6)
+
+
+class Repair:
+    """Recomputes the values of an integrand that have cancelled and that matter to the integral."""
+
+    def __init__(self, bodies: Mapping[str, tuple[Term, Sequence[Term]]]) -> None:
+        self._bodies = {name: Precise(*body) for name, body in bodies.items() if not body[0].integrals}
+        self._left = MAX_REPAIRS
+
+    def __call__(self, body: Callable[..., Triple], arguments: list[Array], *triple: Array) -> Triple:
+        mantissa, exponent, error, *columns = np.broadcast_arrays(*triple, *arguments)
+        doubt = np.log(error) + exponent
+        largest = np.fmax.reduce(np.log(np.abs(mantissa)) + exponent, axis=1, keepdims=True)
+        places = np.argwhere((error > np.abs(mantissa) * 1e-10) & (doubt > largest - 23))
+        if body.__name__ not in self._bodies or not 0 < len(places) <= self._left:
+            return mantissa, exponent, error
+        import mpmath
+
+        self._left -= len(places)
+        mantissa, exponent, error = mantissa.copy(), exponent.copy(), error.copy()
+        for at in map(tuple, places):
+            try:
+                value, is_sure = self._bodies[body.__name__].settled(
+                    [column[at].item() for column in columns], thorough=False
+                )
+            except LimitError:
+                continue  # its error stays, and leads to a warning if it matters
+            if is_sure:
+                number = mpmath.mpf(value.numerator) / value.denominator if type(value) is Fraction else value
+                mantissa[at], power = mpmath.frexp(number)
+                exponent[at], error[at] = to_float(Fraction(power)) * math.log(2), 0.0
+        return mantissa, exponent, error

@@ -1,0 +1,1 @@
+"""Integrals, sums and roots in floats, for many points at once."""

@@ -1,0 +1,1 @@
+"""The phases of simplification, and the search that removes integrals."""

@@ -1,0 +1,295 @@
+"""Removing integrals and sums, innermost first."""
+
+from __future__ import annotations
+
+from pdfc.rewrites.algebra.cases import Splitter, assuming, guarded_by
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.signs import NEGATIVE
+from pdfc.rewrites.computed.bounds import between_bounds
+from pdfc.rewrites.computed.enumeration import support
+from pdfc.rewrites.patterns import matches
+from pdfc.simplifier.closing import Closer
+from pdfc.simplifier.pieces import Pieces
+from pdfc.simplifier.run import Rewritten
+from pdfc.terms.terms import INTEGRALS, Term, factors_of, operator_bits, postorder, product
+
+# A sum with this many terms is written out at once where a closed form would need floors.
+_SHORT_SUM = 64
+# Other orders of integration are tried for up to this many integrals.
+_REORDERED = 4
+_MAX_RESPLITS = 3
+_LONG_PRODUCT = 40
+_WIDEST_GAP = 32
+
+
+class Integrator:
+    def __init__(self, pieces: Pieces) -> None:
+        self.run, self.pieces = pieces.run, pieces
+        self.closer = Closer(pieces, self.reduce)
+        self._reduced: dict[tuple[Term, Facts], Rewritten] = {}
+        self._reordering = False
+        self._resplits = 0
+
+    def reduce(self, term: Term, facts: Facts) -> Term:
+        if not term.integrals or self.run.budget <= 0:
+            return term
+        if term.op == "total" and term.integrals > 1:
+            # A density that a `max` uses twice is then reduced once, not once on each path that leads to it.
+            facts = facts.restricted(term.mask)
+        key = (term, facts)
+        known = self._reduced.get(key)
+        if known is None:
+            result, steps = self.run.capture(lambda: self._reduce(term, facts))
+            known = (result or term, steps)
+            # A search that failed deep inside a detour may succeed from the top.
+            if not known[0].integrals or term.op == "total":
+                self._reduced[key] = known
+        return self.run.take(known)
+
+    def _reduce(self, term: Term, facts: Facts) -> Term:
+        if term.op == "total":
+            return self._nest(term, facts)
+        if term.op in INTEGRALS:
+            return self._integrate(term, facts)
+        for position in range(len(term.args)):
+            if term.args[position].integrals and (scope := self._scope_of(term, position, facts)) is not None:
+                term = self.run.inside(term, position, lambda arg: self.reduce(arg, scope))
+            elif term.args[position].integrals:
+                return (
+                    self.reduce(settled, facts)
+                    if (settled := self.run.apply("split-cases", term, facts))
+                    else term
+                )
+        return term
+
+    def _scope_of(self, term: Term, position: int, facts: Facts) -> Facts | None:
+        if term.op == "mul" and position == 1:
+            return guarded_by(term.args[0], facts)
+        if (
+            term.op == "mul"
+            and term.args[0].integrals <= _LONG_PRODUCT
+            and (divisors := _divisors(term.args[0]))
+        ):
+            # Without their signs, a product of n draws has 2^n cases.
+            brackets = [f for f in factors_of(term.args[1]) if f.op == "bracket" and not f.mask & ~divisors]
+            return guarded_by(product(brackets), facts) or facts
+        if term.op == "if" and position > 0:
+            return assuming(term.args[0], facts, position == 1)
+        if term.op == "match" and position > 0 and term.args[0].mask & facts.generic:
+            return facts.almost_everywhere(term.args[position - 1])
+        return facts
+
+    def _nest(self, term: Term, facts: Facts) -> Term:
+        run = self.run
+        if (parts := run.apply("integral-over-parts", term, facts)) is not None:
+            return self.reduce(self.pieces.unbind(parts, facts), facts)
+        if (fewer := run.apply("unused-draw", term, facts)) is not None:
+            return self.reduce(fewer, facts)
+        result, steps = run.capture(lambda: self._in_order(term, facts))
+        best = (result or term, steps)
+        if best[0].integrals and 1 < term.integrals <= _REORDERED and not self._reordering:
+            self._reordering = True
+            try:
+                for first in range(term.integrals):
+                    result, steps = run.capture(lambda: self._in_order(term, facts, first))
+                    if result is not None and _hardness(result) < _hardness(best[0]):
+                        best = (result, steps)
+                    if not best[0].integrals:
+                        break
+            finally:
+                self._reordering = False
+        return run.take(best)
+
+    def _in_order(self, term: Term, facts: Facts, *first: int) -> Term | None:
+        ordered = self.run.apply("order-integrals", term, facts, *first)
+        if ordered is None and first:
+            return None
+        return self._ordered(ordered or term, facts)
+
+    def _ordered(self, term: Term, facts: Facts) -> Term:
+        """The outermost integrals of a product are where they belong already."""
+        if term.op == "total":
+            return self._integrate(term, facts)
+        if term.op != "mul":
+            return self.reduce(term, facts)
+        term = self.run.inside(term, 0, lambda left: self._ordered(left, facts))
+        scope = guarded_by(term.args[0], facts) if term.args[1].integrals else facts
+        return (
+            self._reduce(term, facts)
+            if scope is None
+            else self.run.inside(term, 1, lambda r: self._ordered(r, scope))
+        )
+
+    def _integrate(self, term: Term, facts: Facts) -> Term:
+        """One integral or sum, over a whole type or between bounds."""
+        run, last = self.run, len(term.args) - 1
+        if (pulled := run.apply("pull-out-constants", term, facts)) is not None:
+            return self.reduce(pulled, facts)
+        inner = between_bounds(term, facts)
+        if inner is not None:
+            term = run.inside(term, last, lambda body: self.reduce(body, inner))
+        if (pulled := run.apply("pull-out-constants", term, facts)) is not None:
+            # Left as they are, the constants of a long chain would pile up, and be pulled out at every step.
+            pulled = run.inside(
+                pulled, 0, lambda outer: outer if outer.mask else self.pieces.normalise(outer, facts)
+            )
+            scope = guarded_by(pulled.args[0], facts)
+            pulled = (
+                pulled if scope is None else run.inside(pulled, 1, lambda rest: self._remove(rest, scope))
+            )
+            return self.pieces.tidy(pulled, facts) if scope is None else pulled
+        return self._remove(term, facts)
+
+    def _remove(self, term: Term, facts: Facts) -> Term:
+        """The body has nothing free of the variable, and no integral that could be removed."""
+        if term.op not in INTEGRALS:
+            return term
+        x = term.args[0]
+        if term.op == "total" and (direct := self._directly(term, facts)) is not None:
+            return direct
+        if (
+            term.op != "total"
+            and not Splitter(x).has_pieces(term.args[-1])
+            and self._in_order_of_size(term, facts)
+        ):
+            result = self._close(term, facts)
+            return self._unrolled(result, facts) or result if result.op == "sum" else result
+        if x.type.kind == "int":
+            return self._sum(term, facts)
+        return self._between_bounds(term, facts) if x.type.kind == "real" else term
+
+    def _in_order_of_size(self, term: Term, facts: Facts) -> bool:
+        """Whether the bounds are known not to cross, and those of a sum to be whole."""
+        ends = [end for end in term.args[1:3] if "inf" not in (end.op, *(arg.op for arg in end.args))]
+        if term.op == "sum" and any(end.type.kind != "int" for end in ends):
+            return False
+        if len(ends) < 2:
+            return term.args[1].op != "inf" and (term.args[2].op != "neg" or term.args[2] in ends)
+        return not facts.sign(facts.normal(ends[1]) - facts.normal(ends[0])) & NEGATIVE
+
+    def _directly(self, term: Term, facts: Facts) -> Term | None:
+        """By an entry that matches as it is, such as that for a sum over bool."""
+        entries = self.closer.entries(term, facts)[0]
+        result = self.closer.fired(term, facts, entries[0]) if entries else None
+        return result and self._after_substitution(result, facts)
+
+    def _after_substitution(self, term: Term, facts: Facts) -> Term:
+        term = self.run.apply("decide-conditions", term, facts) or term
+        return self.pieces.tidy(self.reduce(term, facts), facts)
+
+    def _sum(self, term: Term, facts: Facts) -> Term:
+        run = self.run
+        if (table := run.apply("convolve-tables", term, facts)) is not None:
+            return table
+        points = support(term, facts) if "unroll-sum" in run.plan.computed else None
+        if points is not None and (
+            len(points) <= 2 or (len(points) <= _SHORT_SUM and _needs_floors(term, facts))
+        ):
+            return self._unrolled(term, facts) or term
+        result, steps = run.capture(lambda: self._between_bounds(term, facts))
+        result = result or term
+        awkward = result.integrals >= term.integrals or result.uses("floor", "digamma", "betainc", "gammainc")
+        if (
+            points is not None
+            and awkward
+            and (len(points) <= _SHORT_SUM or (result.integrals and term.integrals == 1))
+        ):
+            return self._unrolled(term, facts) or run.take((result, steps))
+        return run.take((result, steps))
+
+    def _unrolled(self, term: Term, facts: Facts) -> Term | None:
+        if self.closer.is_on_detour and support(term, facts, _SHORT_SUM) is None:
+            return None  # the sum that the detour started from is no longer, and has fewer parts
+        unrolled = self.run.apply("unroll-sum", term, facts)
+        return unrolled and self._after_substitution(unrolled, facts)
+
+    def _between_bounds(self, term: Term, facts: Facts) -> Term:
+        result, steps = self.run.capture(lambda: self._bounded(term, facts))
+        if result is None or result.integrals > 1:
+            result, steps = self.run.capture(lambda: self._bounded(term, facts, True))
+        return term if result is None else self.pieces.tidy(self.run.take((result, steps)), facts)
+
+    def _bounded(self, term: Term, facts: Facts, *apart: bool) -> Term | None:
+        bounded = self.run.apply("brackets-to-bounds", term, facts, *apart)
+        if bounded is None and (apart or term.op == "total"):
+            return None if term.op == "total" or Splitter(term.args[0]).has_pieces(term.args[3]) else term
+        return self.pieces.each_body(bounded or term, facts, self._each_bounded)
+
+    def _each_bounded(self, term: Term, facts: Facts) -> Term:
+        if term.op == "add":
+            for position in (0, 1):
+                term = self.run.inside(term, position, lambda part: self._each_bounded(part, facts))
+            return term
+        if term.op == "total":
+            return self._directly(term, facts) or term
+        return self._close(term, facts) if term.op in INTEGRALS else term
+
+    def _close(self, term: Term, facts: Facts) -> Term:
+        """An integral with tight bounds. What does not close keeps its constant factors outside."""
+        if term.op not in INTEGRALS:
+            return term
+        run, x = self.run, term.args[0]
+        if (pulled := run.apply("pull-out-constants", term, facts)) is not None:
+            scope = guarded_by(pulled.args[0], facts)
+            return pulled if scope is None else run.inside(pulled, 1, lambda rest: self._close(rest, scope))
+        inner = between_bounds(term, facts)
+        if inner is None:
+            return run.apply("brackets-to-bounds", term, facts) or term
+        as_written = self.closer.entries(term, facts)[0] if term.args[-1].op == "sub" or run.plan.own else []
+        if not any(matches(entry.rule.left, term) for entry in as_written):
+            was_split = not Splitter(x).has_pieces(term.args[-1])
+            term = run.inside(term, 3, lambda body: self.pieces.normalise(body, inner))
+            if was_split and Splitter(x).has_pieces(term.args[-1]) and self._resplits < _MAX_RESPLITS:
+                self._resplits += 1
+                try:
+                    return self._between_bounds(term, facts)
+                finally:
+                    self._resplits -= 1
+        result = self.closer.close(term, facts)
+        return run.apply("pull-out-constants", result, facts) or result if result is term else result
+
+
+def _divisors(term: Term) -> int:
+    """The mask of the free variables that a quotient in `term` has for its denominator."""
+    mask = 0
+    for part in postorder(term):
+        if part.op == "div" and part.args[1].op == "var":
+            mask |= part.args[1].mask
+    return mask & term.mask
+
+
+def is_sparse(term: Term) -> bool:
+    """Whether a sum has terms only at, say, the squares, so that a numerical one would stop in a gap."""
+    for total in postorder(term, using=operator_bits("sum")) if term.uses("floor") else ():
+        tests = [part for part in postorder(total.args[3]) if part.op == "eq"] if total.op == "sum" else []
+        for part in postorder(*tests):
+            if part.op == "floor" and part.has(x := total.args[0]):
+                scope = Facts()
+                line = scope.linear(scope.normal(part.args[0]), x)
+                if line is None or line[0].number is None or line[0].number.denominator > _WIDEST_GAP:
+                    return True
+    return False
+
+
+def _hardness(term: Term) -> tuple[bool, int, int]:
+    """Whether a sum is sparse, how deep integrals are nested, and how many there are."""
+    depths: dict[Term, int] = {}
+    for part in postorder(term):
+        depths[part] = max((depths[arg] for arg in part.args), default=0) + (part.op in INTEGRALS)
+    return is_sparse(term), depths[term], term.integrals
+
+
+def _needs_floors(term: Term, facts: Facts) -> bool:
+    """Whether a comparison ties the int that is summed over to others by more than adding whole numbers."""
+    x = term.args[0]
+    for part in postorder(term.args[-1]):
+        if part.type.kind == "bool" and part.has(x) and part.mask != x.mask:
+            sides = [arg for arg in part.args if arg.type.numeric]
+            for side in postorder(*sides):
+                if side.op == "var" and side.type.kind == "real":
+                    return True
+                if side.has(x) and side.op in ("mul", "div", "power", "pow", "floor", "fact"):
+                    line = facts.linear(facts.normal(side), x)
+                    if line is None or line[0].number not in (1, -1):
+                        return True
+    return False

@@ -1,0 +1,29 @@
+"""The logarithm of a density, by the group `logspace`."""
+
+from __future__ import annotations
+
+from pdfc.egraph.saturation import Problem
+from pdfc.extract import logspace
+from pdfc.limits import Limits, deep_recursion
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.ruleset import RuleSet
+from pdfc.simplifier.run import Run
+from pdfc.terms.terms import Term, make
+
+# The logarithm moves in by one level in each iteration.
+_ITERATIONS_PER_LEVEL = 3
+
+
+def to_log_space(term: Term, rules: RuleSet | None = None) -> Term:
+    """A term for `ln(abs(term))`, -inf at 0, with the logarithm as far in as keeps values in range."""
+    limits = Limits(nodes=200_000, iterations=30 + _ITERATIONS_PER_LEVEL * term.depth)
+    run = Run(RuleSet.default() if rules is None else rules, limits)
+    problem = Problem(
+        [make("logabs", term)],
+        run.plan.logspace,
+        Facts(),
+        limits,
+        lambda t, below: logspace.cost(t.op, t.value, below),
+    )
+    with deep_recursion():
+        return run.saturate(problem)[0][0]

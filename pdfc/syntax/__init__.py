@@ -1,1 +1,0 @@
-"""The source and density languages: types, terms, tables, parsing and printing."""

@@ -1,0 +1,1 @@
+"""Types and terms, the tables of operators and distributions, and printing."""
