@@ -97,7 +97,7 @@ def _reduced(mass: Term, program: Program) -> Term:
     """As a term of the parameters alone."""
     parameters = {var(name, type_) for name, type_ in program.params.items()}
     others = [variable for variable in mass.variables if variable not in parameters]
-    return Simplifier(Run(RuleSet.default(), Limits())).reduced(nested(others, mass))
+    return Simplifier(Run(RuleSet.default(), Limits())).remove_integrals(nested(others, mass))
 
 
 def obstacles_to_density(program: Program, defects: Sequence[Defect], atoms: bool) -> tuple[Obstacle, ...]:

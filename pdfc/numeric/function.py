@@ -1,6 +1,6 @@
 """A term as a function of floats and arrays.
 
-Each point goes to the cheapest of three evaluators that can vouch for it: the quick formula, the careful
+Each point goes to the cheapest of three evaluators that can vouch for it: the float code, the scaled
 code, which neither overflows nor underflows, and high precision.
 """
 
@@ -20,10 +20,10 @@ from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
 from pdfc.numeric.codegen.rounding import MAX_LOSS
 from pdfc.numeric.codegen.scalar_code import scalar_function
-from pdfc.numeric.codegen.scaled_code import CarefulCode
+from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.codegen.scaling import DECADES
 from pdfc.numeric.codegen.standalone import standalone_source
-from pdfc.numeric.multiprecision.fallback import Precise, Repair, warn_unsettled
+from pdfc.numeric.multiprecision.fallback import Multiprecision, Repair, warn_unsettled
 from pdfc.numeric.quadrature.batches import Run
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.snapping import snap
@@ -98,11 +98,11 @@ class Function:
             if result is not None:
                 return result
         if not self._has_integrals and any(type(v) is int and abs(v) > 2**53 for v in values):
-            return self._once("precise", Precise, self._expanded, self._variables).at(values)
+            return self._once("multiprecision", Multiprecision, self._expanded, self._variables).at(values)
         return self._on_arrays(values)
 
     def scalar_formula(self) -> Callable[..., float | None] | None:
-        """The quick formula on Python's numbers, if there is one. It gives None or raises where in doubt."""
+        """The float code on Python's numbers, if there is one. It gives None or raises where in doubt."""
         if self._is_formula and not self._scalar:
             self._scalar = self._once("scalar", scalar_function, self._folded, self._variables, self.log)
         return self._scalar
@@ -156,7 +156,7 @@ class Function:
         ]
         out: Array = np.empty(math.prod(shape))
         rejected = (
-            self._quick(flat, out)
+            self._in_floats(flat, out)
             if self._is_formula
             else [(start, False) for start in range(0, len(out), BLOCK)]
         )
@@ -164,7 +164,7 @@ class Function:
         for start, is_filled in rejected:
             block = slice(start, start + BLOCK)
             with np.errstate(all="ignore"), deep_recursion():
-                result, worst = self._careful(
+                result, worst = self._in_scaled_floats(
                     [a[block] if a.ndim else a for a in flat], len(out[block]), warn
                 )
                 # A point should not change in its last digits for being in a block with a hard one.
@@ -177,7 +177,7 @@ class Function:
                 out = np.where((number == 0) | (number == 1), out, self._nothing + 0 * np.sign(number))
         return out if shape else float(out), doubt
 
-    def _quick(self, flat: list[Array], out: Array) -> list[tuple[int, bool]]:
+    def _in_floats(self, flat: list[Array], out: Array) -> list[tuple[int, bool]]:
         """Fill in the blocks that the formula can do. The starts of the others, and whether it tried them."""
         pattern = tuple([a.ndim > 0 for a in flat])
         prepare = self._once(pattern, array_kernels, self._folded, self._variables, pattern, self.log)
@@ -211,7 +211,7 @@ class Function:
                     rejected.append((start, True))
         return rejected
 
-    def _careful(self, block: list[Array], count: int, warn: bool) -> tuple[Array, float]:
+    def _in_scaled_floats(self, block: list[Array], count: int, warn: bool) -> tuple[Array, float]:
         """The values, and the largest relative error among those that miss their tolerance."""
         out = np.full(count, self._nothing)
         missing, possible, infinite, extreme = (np.full(count, flag) for flag in (False, True, False, False))
@@ -226,7 +226,7 @@ class Function:
         at = np.flatnonzero(possible & ~missing)
         if not len(at):
             return out, 0.0
-        code, loaded = self._once("careful", _load, self._folded, self._variables, self.log)
+        code, loaded = self._once("scaled", _load, self._folded, self._variables, self.log)
 
         def evaluate(at: Array, repair: Repair | None) -> Array:
             value, error = loaded["evaluate"](Run(len(at), repair), *[a[at] if a.ndim else a for a in block])
@@ -243,7 +243,7 @@ class Function:
             at = at[(doubt > FORMULA_TOLERANCE) | (extreme & ~infinite)[at]]
             if len(at):
                 columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
-                out[at] = self._precisely(columns, out[at], warn)
+                out[at] = self._in_multiprecision(columns, out[at], warn)
             return out, 0.0
         at = at[doubt > INTEGRAL_TOLERANCE]
         if len(at):
@@ -260,10 +260,12 @@ class Function:
                 np.full(count, a if a.dtype.kind == "b" else np.clip(a, -far * at, far * at))
                 for at, a in enumerate(block, 1)
             ]
-            values, doubt = self._careful(columns, count, warn=False)
+            values, doubt = self._in_scaled_floats(columns, count, warn=False)
             if doubt > 1 and not self.log:
                 values = np.where(values == 0, 0.0, math.nan)
-            found.append(values if self._has_integrals else self._precisely(columns, values, warn=False))
+            found.append(
+                values if self._has_integrals else self._in_multiprecision(columns, values, warn=False)
+            )
         first, last = found
         if self.log:
             trend = np.where(last < first - 1, -math.inf, np.where(last > first + 1, math.inf, math.nan))
@@ -272,9 +274,9 @@ class Function:
             trend = np.where(growth < 0.6, 0.0, np.where(growth > 1.6, last * math.inf, math.nan))
         return np.where(np.isclose(first, last, rtol=1e-6, atol=0), last, trend)
 
-    def _precisely(self, columns: list[Array], rough: Array, warn: bool) -> Array:
-        precise = self._once("precise", Precise, self._expanded, self._variables)
-        values, sure = precise.at_each(columns, rough)
+    def _in_multiprecision(self, columns: list[Array], rough: Array, warn: bool) -> Array:
+        multiprecision = self._once("multiprecision", Multiprecision, self._expanded, self._variables)
+        values, sure = multiprecision.at_each(columns, rough)
         if not sure.all() and self.spare is not None:
             found, doubt = self._by_spare([column[~sure] for column in columns])
             if not doubt:
@@ -285,8 +287,8 @@ class Function:
         return values
 
 
-def _load(term: Term, variables: Sequence[Term], log: bool) -> tuple[CarefulCode, dict[str, Any]]:
-    code = CarefulCode(term, {variable: f"v{at}" for at, variable in enumerate(variables)}, log)
+def _load(term: Term, variables: Sequence[Term], log: bool) -> tuple[ScaledCode, dict[str, Any]]:
+    code = ScaledCode(term, {variable: f"v{at}" for at, variable in enumerate(variables)}, log)
     return code, code.load()
 
 

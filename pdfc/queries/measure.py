@@ -48,7 +48,7 @@ class Measure:
             rules += RuleSet(rule for rule in self.options.rules if rule.name not in rules)
         limits = max(self.options.limits, Limits(), key=lambda limits: limits.steps)
         with deep_recursion():
-            return Simplifier(Run(rules, limits)).reduced(term)
+            return Simplifier(Run(rules, limits)).remove_integrals(term)
 
     @cached_property
     def mass(self) -> Term:

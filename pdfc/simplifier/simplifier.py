@@ -59,7 +59,7 @@ class Simplifier:
             )
         return self._shared(self._simplified(term, facts, exact, result), exact)
 
-    def reduced(self, term: Term, generic: Sequence[Term] = ()) -> Term:
+    def remove_integrals(self, term: Term, generic: Sequence[Term] = ()) -> Term:
         """With integrals removed and pieces settled, but in no form for reading."""
         facts = self.pieces.scope()
         for variable in generic:

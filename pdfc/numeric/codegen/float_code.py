@@ -1,7 +1,7 @@
 """The formula in plain floating point, for terms without integrals.
 
 It checks no domains and no ranges, but relies on the processor's flags (or the exceptions of `math`), and
-comes with a measure of cancellation. When either shows trouble, the careful code takes over.
+comes with a measure of cancellation. When either shows trouble, the scaled code takes over.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ class Formula(NamedTuple):
     loss: Term
 
 
-def quick_formula(term: Term, varying: int, log: bool) -> Formula:
+def float_formula(term: Term, varying: int, log: bool) -> Formula:
     """In log space the loss is absolute, since that is the relative error of the density."""
     inside, body = guarded(term, NEG_INF if log else ZERO)
     guards = Guards(trapping=True)
@@ -53,7 +53,7 @@ def array_kernels(
     """
     varying = [variable for variable, is_array in zip(inputs, arrays, strict=True) if is_array]
     mask = sum(variable.mask for variable in varying)
-    formula = quick_formula(term, mask, log)
+    formula = float_formula(term, mask, log)
     outputs = [_largest(formula.loss, mask, {}), formula.value]
     fixed = {variable: f"p{at}" for at, variable in enumerate(inputs) if variable not in varying}
     parts = postorder(formula.inside, *outputs)

@@ -40,16 +40,16 @@ EXACT, ROUNDED = Error(), Error(benign=ONE)
 class Rounding:
     """Bounds for the output of `Guards`. Where there is a choice, they lack the `varying` variables.
 
-    `log` is for a term in log space. `careful` is for code that goes on past an underflow or a logarithm of
-    0, where the quick formula gives up: -inf alone then does not make the bound infinite, but an exponent
+    `log` is for a term in log space. `scaled` is for code that goes on past an underflow or a logarithm of
+    0, where the float code gives up: -inf alone then does not make the bound infinite, but an exponent
     that has lost all its digits does.
     """
 
     def __init__(
-        self, ranges: Mapping[Term, Range], varying: int = 0, log: bool = False, careful: bool = False
+        self, ranges: Mapping[Term, Range], varying: int = 0, log: bool = False, scaled: bool = False
     ) -> None:
-        self._log, self._careful = log, careful
-        self._has_log_of_zero = log and careful
+        self._log, self._scaled = log, scaled
+        self._has_log_of_zero = log and scaled
         self._ranges = ranges
         self._varying = varying
         self._done: dict[Term, Error] = {}
@@ -144,7 +144,7 @@ class Rounding:
 
     def _lost(self, exponent: Term) -> Term:
         """Infinite where cancellation leaves it open whether an exponential matters."""
-        if not self._careful or self.error(exponent).absolute is ZERO:
+        if not self._scaled or self.error(exponent).absolute is ZERO:
             return ZERO
         doubt = times(num(EPSILON), self.error(exponent).absolute)
         matters = make("lt", _LEAST_EXPONENT, plus(exponent, doubt))
@@ -168,7 +168,7 @@ class Rounding:
             return ZERO
         doubt = self.error(sign := condition.args[1]).absolute
         # A single float underflows to 0 without a flag.
-        may_underflow = not self._careful and sign.uses(*_VANISHING)
+        may_underflow = not self._scaled and sign.uses(*_VANISHING)
         if doubt is ZERO and not may_underflow:
             return ZERO
         is_sure = make("lt" if may_underflow else "le", times(num(EPSILON), doubt), absolute(sign))

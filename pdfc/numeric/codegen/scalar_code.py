@@ -1,4 +1,4 @@
-"""The quick formula for single floats, as Python statements over `math`. Only the chosen branches run."""
+"""The float code for single floats, as Python statements over `math`. Only the chosen branches run."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from pdfc.numeric import special
 from pdfc.numeric.build import TWO, forms_of
 from pdfc.numeric.codegen.array_code import definition, literal, run_source
-from pdfc.numeric.codegen.float_code import quick_formula
+from pdfc.numeric.codegen.float_code import float_formula
 from pdfc.numeric.codegen.rounding import MAX_LOSS
 from pdfc.terms.terms import NEG_INF, ZERO, Term, make, postorder
 from pdfc.terms.types import INT
@@ -44,7 +44,7 @@ _MAX_INDENTATION = 40
 
 def scalar_function(term: Term, inputs: Sequence[Term], log: bool) -> Callable[..., float | None]:
     """A function of Python numbers that gives None, or raises, wherever it cannot vouch for the result."""
-    formula = quick_formula(term, 0, log)
+    formula = float_formula(term, 0, log)
     filler = NEG_INF if log else ZERO
     root = make("if", formula.inside, make("checked", formula.value, formula.loss), filler)
     names = {variable: f"x{at}" for at, variable in enumerate(inputs)}

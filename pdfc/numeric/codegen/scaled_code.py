@@ -25,7 +25,7 @@ def runtime_names() -> dict[str, Any]:
     return {"np": np} | {name: value for module in RUNTIME for name, value in vars(module).items()}
 
 
-class CarefulCode:
+class ScaledCode:
     """`lines` leave the value and a bound on its error in `results`, given `run` and the inputs' `names`.
 
     They call the `definitions`. `bodies` has the term and the variables behind each integrand's name.
@@ -41,7 +41,7 @@ class CarefulCode:
         self._rounding = Rounding(self._guards.ranges)
         self._count = 0
         value = self._plain(term)
-        error = times(num(EPSILON), Rounding(self._guards.ranges, log=log, careful=True).carried(value))
+        error = times(num(EPSILON), Rounding(self._guards.ranges, log=log, scaled=True).carried(value))
         statements = Statements([value, error], names, callee=_callee)
         self.lines, self.results = statements.lines, statements.results
         self._names = names

@@ -13,7 +13,7 @@ from functools import cache
 
 from pdfc.errors import UsageError
 from pdfc.numeric.codegen.array_code import definition
-from pdfc.numeric.codegen.scaled_code import RUNTIME, CarefulCode
+from pdfc.numeric.codegen.scaled_code import RUNTIME, ScaledCode
 from pdfc.numeric.quadrature import nodes
 from pdfc.terms.terms import Term
 from pdfc.terms.types import BOOL, INT, Type
@@ -49,7 +49,7 @@ def standalone_source(
             safe = f"{safe}_" if not _INVENTED.fullmatch(safe) else f"x_{safe}"
         parameters.append(safe)
     names = dict(zip(variables, parameters, strict=True))
-    code = CarefulCode(term, names, log, readable=True)
+    code = ScaledCode(term, names, log, readable=True)
     main = definition(name, parameters, _body(code, names, log, 1e-7 if term.integrals else 1e-9))
     return _with_dependencies("\n\n".join([*code.definitions, main]))
 
@@ -68,7 +68,7 @@ def _is_reserved(name: str) -> bool:
     return taken or bool(_INVENTED.fullmatch(name))
 
 
-def _body(code: CarefulCode, names: dict[Term, str], log: bool, tolerance: float) -> list[str]:
+def _body(code: ScaledCode, names: dict[Term, str], log: bool, tolerance: float) -> list[str]:
     lines = [
         f"{name} = np.asarray({name}, {'bool' if x.type == BOOL else 'float'})" for x, name in names.items()
     ]

@@ -21,7 +21,7 @@ from pdfc.terms.types import BOOL
 MAX_REPAIRS = 10_000  # values of integrands, in one block of points
 
 
-class Precise:
+class Multiprecision:
     """A term as a function of Python numbers, evaluated in high precision."""
 
     def __init__(self, term: Term, variables: Sequence[Term]) -> None:
@@ -76,7 +76,7 @@ class Repair:
     """Recomputes the values of an integrand that have cancelled and that matter to the integral."""
 
     def __init__(self, bodies: Mapping[str, tuple[Term, Sequence[Term]]]) -> None:
-        self._bodies = {name: Precise(*body) for name, body in bodies.items() if not body[0].integrals}
+        self._bodies = {name: Multiprecision(*body) for name, body in bodies.items() if not body[0].integrals}
         self._left = MAX_REPAIRS
 
     def __call__(self, body: Callable[..., Triple], arguments: list[Array], *triple: Array) -> Triple:
