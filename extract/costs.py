@@ -8,7 +8,7 @@ from numbers import Real
 
 from pdfc.errors import UsageError
 from pdfc.terms.calculus import FUNCTIONS
-from pdfc.terms.printer import own_size
+from pdfc.terms.sizes import own_size
 from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 # The cost of a term, given those of its arguments.

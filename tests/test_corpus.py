@@ -9,7 +9,7 @@ import pytest
 
 import pdfc
 from pdfc.frontend.reading import parse_term
-from pdfc.terms.printer import printed_size
+from pdfc.terms.sizes import printed_size
 from tests.support.catalogue import corpus
 
 CASES = {case["name"]: case for case in corpus("densities")}

@@ -21,7 +21,7 @@ from pdfc.frontend.program import Program
 from pdfc.limits import MAX_FILE_BYTES, Limits
 from pdfc.queries import binding, points
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.terms.printer import printed_size
+from pdfc.terms.sizes import printed_size
 from pdfc.terms.types import REAL
 
 _DRAWS_AT_ONCE = 100_000

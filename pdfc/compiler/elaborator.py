@@ -16,6 +16,7 @@ from fractions import Fraction
 from pdfc.compiler.results import carried_variable, carrying, fixed, paper_form
 from pdfc.compiler.survey import nodes_of, random_nodes, sink_operands, uses_of_names
 from pdfc.errors import InvalidParameterWarning, Span
+from pdfc.frontend.formulas import validity_of
 from pdfc.frontend.program import Node, Program
 from pdfc.limits import MAX_BITS
 from pdfc.rewrites.algebra.facts import Facts
@@ -355,7 +356,7 @@ def _draw_form(distribution: str, parameters: list[Term]) -> Term:
 
 def _warn_if_invalid(node: Node, parameters: list[Term]) -> None:
     distribution = DISTRIBUTIONS[node.value]
-    validity = distribution.validity(parameters)
+    validity = validity_of(distribution, parameters)
     if not validity.mask and Facts().decide(validity) is False:
         message = f"{node.value} needs: {distribution.valid}. This draw always fails, so it adds no mass.\n{node.span}"
         warnings.warn(message, InvalidParameterWarning, stacklevel=2)

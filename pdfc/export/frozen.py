@@ -3,22 +3,34 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import stats
 
 from pdfc.errors import UsageError
+from pdfc.queries.law import Law
 from pdfc.queries.points import Array
+from pdfc.terms.types import Type
 
-if TYPE_CHECKING:
-    from pdfc.density import Density
+
+class Queries(Protocol):
+    """What SciPy's hooks ask of a density."""
+
+    @property
+    def type(self) -> Type: ...
+    @property
+    def _law(self) -> Law: ...
+    def ppf(self, q: Any, /) -> Any: ...
+    def mean(self) -> Any: ...
+    def var(self) -> Any: ...
+    def rvs(self, size: Any, random_state: Any, /) -> Any: ...
 
 
 class _Adapter:
     """SciPy's hooks, on a density that has no parameter left."""
 
-    def __init__(self, density: Density, **settings: Any) -> None:
+    def __init__(self, density: Queries, **settings: Any) -> None:
         self._density = density
         super().__init__(**settings)
 
@@ -70,7 +82,7 @@ class _Discrete(_Adapter, stats.rv_discrete):  # type: ignore[misc]
         return np.exp(self._log_density(k))
 
 
-def frozen(density: Density) -> Any:
+def frozen(density: Queries) -> Any:
     if density._law.has_atoms:
         raise UsageError(
             "A SciPy distribution cannot have both a density and point masses.",

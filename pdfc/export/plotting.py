@@ -12,11 +12,10 @@ import numpy as np
 from pdfc.errors import UsageError
 from pdfc.numeric.function import Function
 from pdfc.queries.law import Law
-from pdfc.queries.measure import nesting
 from pdfc.queries.points import Array, components, each, nest, unnest
 from pdfc.queries.sampling import Sampler
 from pdfc.rewrites.computed.binders import nested
-from pdfc.terms.terms import ZERO, Term, make, num, substitute, summed, var
+from pdfc.terms.terms import ZERO, Term, make, nesting, num, substitute, summed, var
 from pdfc.terms.types import BOOL, REAL, Type
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from collections import Counter
 
 from pdfc.errors import LimitError
 from pdfc.export.notations import Latex, MathML, Notation, parts_of_name
-from pdfc.frontend.lexer import write_integer
 from pdfc.limits import MAX_PRINTED_NODES, deep_recursion
 from pdfc.terms.names import NameSupply
 from pdfc.terms.operators import CHAINS
+from pdfc.terms.printer import write_integer
 from pdfc.terms.terms import Term, factors_of, num, postorder, product
 
 _OPEN, _OR, _AND, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(8)

@@ -25,9 +25,10 @@ from fractions import Fraction
 from typing import Any
 
 from pdfc.errors import LimitError, UsageError
-from pdfc.frontend.lexer import read_number, write_integer
+from pdfc.frontend.lexer import read_number
 from pdfc.limits import MAX_DIGITS, deep_recursion
 from pdfc.terms.grammar import ATOM, PRODUCT, SIGN
+from pdfc.terms.printer import write_integer
 from pdfc.terms.types import Type
 
 _TOO_LARGE = 10**MAX_DIGITS

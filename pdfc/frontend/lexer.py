@@ -120,8 +120,3 @@ def read_number(text: str, max_whole_digits: int) -> Fraction | None:
     if len(shift) > len(str(MAX_DIGITS)) or len(digits) + int(shift) > MAX_DIGITS:
         return None
     return Fraction(Decimal(text.replace("−", "-")))
-
-
-def write_integer(value: int) -> str:
-    """`str(value)`, without Python's limit on the number of digits."""
-    return str(value) if value.bit_length() < 300 else str(Decimal(value))

@@ -15,6 +15,7 @@ from fractions import Fraction
 from typing import Any
 
 from pdfc.errors import LimitError
+from pdfc.frontend.formulas import validity_of
 from pdfc.frontend.graph import Vertex
 from pdfc.limits import MAX_DEPTH, MAX_TOKENS
 from pdfc.terms.distributions import DISTRIBUTIONS
@@ -197,7 +198,7 @@ def _may_fail(vertex: Vertex) -> bool:
         return False
     numbers = [arg.value.number if arg.op == "literal" else None for arg in vertex.args]
     arguments = [var("unknown") if number is None else num(number) for number in numbers]
-    return not _holds(DISTRIBUTIONS[vertex.value].validity(arguments))
+    return not _holds(validity_of(DISTRIBUTIONS[vertex.value], arguments))
 
 
 def _holds(condition: Term) -> bool:

@@ -19,11 +19,12 @@ from pdfc.errors import Error, LimitError, NoDensityError, UsageError
 from pdfc.export.tables import Table, Tabular, progress
 from pdfc.frontend.checker import load_program
 from pdfc.frontend.program import Program
+from pdfc.lab.page import Compared, comparison_page, folder_page
 from pdfc.limits import Limits, deep_recursion
 from pdfc.queries import binding
 from pdfc.queries.points import generator, rows, shape_of, unnest
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.terms.printer import printed_size
+from pdfc.terms.sizes import printed_size
 from pdfc.terms.terms import Term
 
 # The arguments of `pdfc.compile`, under the label of each density.
@@ -130,9 +131,13 @@ class Comparison(Tabular):
 
     def to_html(self) -> str:
         """One page that needs no network: formulas, the plot, the growth of the e-graphs, and the rules."""
-        from pdfc.lab.page import comparison_page
+        return comparison_page(self._for_page())
 
-        return comparison_page(self)
+    def _for_page(self) -> Compared:
+        table = self.table()
+        densities = {label: result.density for label, result in self.results.items()}
+        measurements = Table(table.columns, table.rows, summary=self.facts())
+        return Compared(self.program.text, densities, self.params, measurements)
 
 
 class Comparisons(Tabular, Mapping[str, Comparison]):
@@ -170,9 +175,7 @@ class Comparisons(Tabular, Mapping[str, Comparison]):
 
     def to_html(self) -> str:
         """One page that needs no network: the table, then the comparison for each program."""
-        from pdfc.lab.page import folder_page
-
-        return folder_page(self)
+        return folder_page(self.table(), {name: found._for_page() for name, found in self.items()})
 
 
 def compare(
@@ -300,7 +303,7 @@ _TYPICAL: dict[str, Callable[[Any, int], Any]] = {
 
 def _points_for(term: Term, inputs: Sequence[Term]) -> int:
     from pdfc.numeric.scalars import scalarize
-    from pdfc.queries.measure import nesting
+    from pdfc.terms.terms import nesting
 
     with deep_recursion():
         return _POINTS[min(nesting(scalarize(term, inputs)[0]), len(_POINTS) - 1)]

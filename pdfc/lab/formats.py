@@ -13,7 +13,7 @@ from pdfc.extract import costs
 from pdfc.extract.cheapest import cheapest
 from pdfc.extract.graph import ENode, Graph
 from pdfc.terms.operators import OPERATORS
-from pdfc.terms.printer import own_size, printed_size
+from pdfc.terms.sizes import own_size, printed_size
 from pdfc.terms.terms import INTEGRALS, Term
 
 _WIDEST_LABEL = 60

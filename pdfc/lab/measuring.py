@@ -12,7 +12,7 @@ from pdfc.compiler.compiled import Options
 from pdfc.errors import Error
 from pdfc.lab.isolation import LostCallError, Processes, shared_processes
 from pdfc.lab.programs import Case
-from pdfc.terms.printer import printed_size
+from pdfc.terms.sizes import printed_size
 
 _LONG_COMPILE = 2.0  # seconds
 

@@ -6,6 +6,7 @@ import base64
 import io
 from collections.abc import Mapping, Sequence
 from html import escape
+from typing import Any, NamedTuple
 
 from pdfc.compiler.compiled import compile_program
 from pdfc.density import Density
@@ -14,7 +15,6 @@ from pdfc.errors import Error
 from pdfc.export.plotting import pyplot
 from pdfc.export.tables import Table
 from pdfc.export.typesetting import mathml
-from pdfc.lab.comparison import Comparison, Comparisons
 from pdfc.queries.binding import compiling_again
 from pdfc.terms.terms import Term
 
@@ -33,16 +33,25 @@ section { border-top: 2px solid #dde2e7; margin-top: 2.5rem }
 """
 
 
-def comparison_page(comparison: Comparison) -> str:
-    return _page(" against ".join(comparison.results), _sections(comparison, 2))
+class Compared(NamedTuple):
+    """What a page shows of one program."""
+
+    text: str
+    densities: Mapping[str, Density]
+    params: Mapping[str, Any]
+    measurements: Table
 
 
-def folder_page(comparisons: Comparisons) -> str:
+def comparison_page(compared: Compared) -> str:
+    return _page(" against ".join(compared.densities), _sections(compared, 2))
+
+
+def folder_page(summary: Table, programs: Mapping[str, Compared]) -> str:
     sections = [
-        f"<section><h2>{escape(name)}</h2>\n{_sections(comparison, 3)}</section>"
-        for name, comparison in comparisons.items()
+        f"<section><h2>{escape(name)}</h2>\n{_sections(compared, 3)}</section>"
+        for name, compared in programs.items()
     ]
-    return _page("a set of programs", "\n".join([_table(comparisons.table()), *sections]))
+    return _page("a set of programs", "\n".join([_table(summary), *sections]))
 
 
 def _page(subject: str, body: str) -> str:
@@ -55,18 +64,17 @@ def _page(subject: str, body: str) -> str:
     )
 
 
-def _sections(comparison: Comparison, level: int) -> str:
-    densities = {label: result.density for label, result in comparison.results.items()}
-    measures = comparison.table()
+def _sections(compared: Compared, level: int) -> str:
+    densities = compared.densities
 
     def each(show: Mapping[str, str]) -> str:
         return "\n".join(f"<h{level + 1}>{escape(k)}</h{level + 1}>\n{text}" for k, text in show.items())
 
     sections = {
-        "Program": f"<pre>{escape(comparison.program.text.strip())}</pre>",
+        "Program": f"<pre>{escape(compared.text.strip())}</pre>",
         "Densities": each({label: _formula(density.expr) for label, density in densities.items()}),
-        "Measurements": _table(Table(measures.columns, measures.rows, summary=comparison.facts())),
-        "Plot": _plot(comparison),
+        "Measurements": _table(compared.measurements),
+        "Plot": _plot(compared),
         "E-graph growth": each({label: _growth(_watched(d)) for label, d in densities.items()}),
         "Rules that matched": _table(_matches(densities)),
     }
@@ -86,10 +94,10 @@ def _formula(term: Term) -> str:
     )
 
 
-def _plot(comparison: Comparison) -> str:
-    quickest = min(comparison.results.values(), key=lambda result: result.integrals).density
+def _plot(compared: Compared) -> str:
+    quickest = min(compared.densities.values(), key=lambda density: density.expr.integrals)
     try:
-        figure = quickest.bind(**comparison.params).plot()
+        figure = quickest.bind(**compared.params).plot()
     except Error as error:
         return f"<p>There is no plot. {escape(str(error))}</p>"
     picture = io.BytesIO()

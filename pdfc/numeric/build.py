@@ -154,11 +154,3 @@ def to_float(value: Fraction) -> float:
         return float(value)
     except OverflowError:
         return math.inf if value > 0 else -math.inf
-
-
-def replaced(term: Term, old: Term, new: Term) -> Term:
-    """The term with `new` for each `old`. Binders have names of their own here, so none can capture."""
-    done = {old: new}
-    for part in postorder(term, skip=(old,)):
-        done[part] = part.with_args([done[arg] for arg in part.args])
-    return done[term]

@@ -9,7 +9,7 @@ import heapq
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from pdfc.numeric.build import COMPARISONS, conjuncts, linear_parts, minus, over, plus, replaced, times
+from pdfc.numeric.build import COMPARISONS, conjuncts, linear_parts, minus, over, plus, times
 from pdfc.terms.terms import (
     FALSE,
     INF,
@@ -21,6 +21,7 @@ from pdfc.terms.terms import (
     num,
     postorder,
     product,
+    replaced,
     substitute,
     summed,
 )
@@ -114,7 +115,7 @@ def _integral(x: Term, bounds: Bounds, factors: list[_Factor], fresh: Callable[[
         # floor(g) has a knot at every int, so sum over its values and integrate where it has each.
         k, g = fresh(INT), steps[0].args[0]
         window = make("bracket", make("and", make("le", k, g), make("lt", g, plus(k, ONE))))
-        inner = integrate_out([x], make("mul", window, replaced(body, steps[0], k)), fresh, {x: bounds})
+        inner = integrate_out([x], make("mul", window, replaced(body, {steps[0]: k})), fresh, {x: bounds})
         return integrate_out([k], inner, fresh)
     components = _components(factors, x)
     if len(components) == 1:

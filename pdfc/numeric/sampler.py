@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pdfc.errors import LimitError, UnsupportedError, UsageError
+from pdfc.frontend.formulas import density_of, validity_of
 from pdfc.frontend.program import Node, Program
 from pdfc.limits import MAX_BITS, deep_recursion
 from pdfc.numeric import special
@@ -220,13 +221,13 @@ def _parameters(name: str, count: int) -> list[Term]:
 
 @lru_cache(maxsize=64)
 def _validity(name: str, count: int) -> Callable[..., Array]:
-    return _formula(DISTRIBUTIONS[name].validity(_parameters(name, count)), _parameters(name, count))
+    return _formula(validity_of(DISTRIBUTIONS[name], _parameters(name, count)), _parameters(name, count))
 
 
 @lru_cache(maxsize=64)
 def _density(name: str, count: int) -> Function:
     parameters, x = _parameters(name, count), var("x", DISTRIBUTIONS[name].type)
-    return Function(DISTRIBUTIONS[name].density(parameters, x), [*parameters, x])
+    return Function(density_of(DISTRIBUTIONS[name], parameters, x), [*parameters, x])
 
 
 @cache

@@ -14,7 +14,7 @@ import numpy as np
 from pdfc.errors import LimitError
 from pdfc.numeric.build import both, either, opposite
 from pdfc.numeric.function import Function
-from pdfc.queries.measure import Measure, nesting
+from pdfc.queries.measure import Measure
 from pdfc.queries.points import Array, rows
 from pdfc.queries.search import crossing
 from pdfc.terms.operators import CHAINS
@@ -26,6 +26,7 @@ from pdfc.terms.terms import (
     ZERO,
     Term,
     make,
+    nesting,
     num,
     postorder,
     substitute,

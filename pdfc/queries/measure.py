@@ -14,20 +14,11 @@ from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.integration import is_sparse
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
-from pdfc.terms.terms import INTEGRALS, ONE, ZERO, Term, make, postorder, product, transform, var
+from pdfc.terms.terms import ONE, ZERO, Term, make, nesting, product, transform, var
 from pdfc.terms.types import BOOL, INT, REAL, UNIT
 
 # For some components of the result, by position: a function of its value. The weight is their product.
 Weights = Mapping[int, Callable[[Term], Term]]
-
-
-def nesting(term: Term) -> int:
-    """How deep its integrals, sums and roots are nested, which is what makes a term slow to evaluate."""
-    depths: dict[Term, int] = {}
-    for part in postorder(term):
-        own = part.op in INTEGRALS or part.op == "root"
-        depths[part] = own + max([depths[arg] for arg in part.args], default=0)
-    return depths[term]
 
 
 class Measure:

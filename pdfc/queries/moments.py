@@ -13,9 +13,8 @@ from pdfc.errors import AccuracyWarning, UnsupportedError
 from pdfc.numeric.function import Function
 from pdfc.queries.growth import has_all_moments
 from pdfc.queries.marginal import Marginal
-from pdfc.queries.measure import nesting
 from pdfc.queries.points import Array, rows
-from pdfc.terms.terms import ZERO, Term, make, num, substitute, var
+from pdfc.terms.terms import ZERO, Term, make, nesting, num, substitute, var
 
 _CENTRE = var("%centre")
 _FAR = (1e32, 1e12, 1e4)  # the nearer ones serve where an integral fails so far out

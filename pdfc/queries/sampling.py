@@ -20,10 +20,10 @@ from pdfc.numeric.values import Cases
 from pdfc.queries.binding import compiling_again
 from pdfc.queries.law import Law
 from pdfc.queries.marginal import Marginal, Tails
-from pdfc.queries.measure import Measure, nesting
+from pdfc.queries.measure import Measure
 from pdfc.queries.points import Array, each, rows, shape_of, unnest
 from pdfc.queries.search import interpolated_inverse
-from pdfc.terms.terms import NOTHING, ONE, ZERO, Term, make, product, substitute, var
+from pdfc.terms.terms import NOTHING, ONE, ZERO, Term, make, nesting, product, substitute, var
 from pdfc.terms.types import BOOL, INT, REAL, Type
 
 BATCH = 1_000_000  # runs at once

@@ -11,7 +11,7 @@ from pdfc.rewrites.patterns import matches
 from pdfc.simplifier.closing import Closer
 from pdfc.simplifier.pieces import Pieces
 from pdfc.simplifier.run import Rewritten
-from pdfc.terms.terms import INTEGRALS, Term, factors_of, operator_bits, postorder, product
+from pdfc.terms.terms import INTEGRALS, Term, factors_of, nesting, operator_bits, postorder, product
 
 # A sum with this many terms is written out at once where a closed form would need floors.
 _SHORT_SUM = 64
@@ -273,10 +273,7 @@ def is_sparse(term: Term) -> bool:
 
 def _hardness(term: Term) -> tuple[bool, int, int]:
     """Whether a sum is sparse, how deep integrals are nested, and how many there are."""
-    depths: dict[Term, int] = {}
-    for part in postorder(term):
-        depths[part] = max((depths[arg] for arg in part.args), default=0) + (part.op in INTEGRALS)
-    return is_sparse(term), depths[term], term.integrals
+    return is_sparse(term), nesting(term), term.integrals
 
 
 def _needs_floors(term: Term, facts: Facts) -> bool:

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from itertools import accumulate
 from typing import Any
 
-from pdfc.frontend.reading import parse_term
-from pdfc.terms.terms import TRUE, Term, chain, make, num, product, substitute, summed, var
 from pdfc.terms.types import BOOL, INT, REAL, Type
 
 
@@ -30,33 +27,6 @@ class Distribution:
         if self.parameters == "...":
             return (REAL,) * max(count, 1)
         return tuple(INT if name.endswith(":int") else REAL for name in self.parameters.split())
-
-    def validity(self, arguments: Sequence[Term]) -> Term:
-        variables, valid, _ = _templates(self, len(arguments))
-        return substitute(valid, dict(zip(variables, arguments, strict=False)))
-
-    def density(self, arguments: Sequence[Term], point: Term) -> Term:
-        variables, _, density = _templates(self, len(arguments))
-        return substitute(density, dict(zip(variables, (*arguments, point), strict=True)))
-
-
-@cache
-def _templates(distribution: Distribution, count: int) -> tuple[tuple[Term, ...], Term, Term]:
-    """The parameters followed by `x`, the condition on the parameters, and the density."""
-    x = var("x", distribution.type)
-    if distribution.parameters == "...":
-        weights = [var(f"p{index}") for index in range(count)]
-        conditions = [make("le", num(0), weight) for weight in weights]
-        valid = chain("and", [*conditions, make("eq", summed(weights), num(1))], TRUE)
-        cases = [make("mul", make("bracket", make("eq", x, num(k))), p) for k, p in enumerate(weights)]
-        return (*weights, x), valid, make("mul", make("bracket", valid), summed(cases))
-    names = [name.removesuffix(":int") for name in distribution.parameters.split()]
-    types = dict(zip(names, distribution.parameter_types(count), strict=True)) | {"x": distribution.type}
-    valid, support, formula = (
-        parse_term(text, types) for text in (distribution.valid, distribution.support, distribution.formula)
-    )
-    guards = [make("bracket", condition) for condition in (valid, support) if condition is not TRUE]
-    return tuple(var(name, type_) for name, type_ in types.items()), valid, product([*guards, formula])
 
 
 def _categorical(rng: Any, *weights: Any) -> Any:

@@ -26,6 +26,7 @@ from typing import Any
 from pdfc.errors import LimitError
 from pdfc.limits import MAX_SUBSTITUTED
 from pdfc.terms.operators import OPERATORS
+from pdfc.terms.printer import show
 from pdfc.terms.types import ANY, BOOL, INT, REAL, UNIT, Type, join, pair_of, sum_of
 
 # For each binding form, the position of each bound variable and of the body that it is bound in.
@@ -74,8 +75,6 @@ class Term:
         return make(self.op, *args) if args else self
 
     def __str__(self) -> str:
-        from pdfc.terms.printer import show  # the printer is built on terms
-
         return show(self)
 
     def __repr__(self) -> str:
@@ -265,6 +264,15 @@ def postorder(*roots: Term, skip: Container[Term] = (), using: int = -1) -> Iter
                 stack += term.args[::-1]
             else:
                 yield term
+
+
+def nesting(term: Term) -> int:
+    """How deep its integrals, sums and roots are nested, which is what makes a term slow to evaluate."""
+    depths: dict[Term, int] = {}
+    for part in postorder(term):
+        own = part.op in INTEGRALS or part.op == "root"
+        depths[part] = own + max([depths[arg] for arg in part.args], default=0)
+    return depths[term]
 
 
 def transform(term: Term, step: Callable[[Term], Term], using: int = -1) -> Term:

@@ -7,6 +7,7 @@ from collections import Counter
 from functools import cache, reduce
 from operator import or_
 
+from pdfc.frontend.formulas import density_of, validity_of
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import magnitude, quotient
 from pdfc.rewrites.patterns import instantiate, matches
@@ -164,7 +165,9 @@ def _draw_patterns() -> list[tuple[Term, Term, Term]]:
         if entry.parameters != "...":
             holes = [var(f"?p{at}", type_) for at, type_ in enumerate(entry.parameter_types(0))]
             point = var("?x", entry.type)
-            patterns.append((point, entry.density(holes, point), make("bracket", entry.validity(holes))))
+            patterns.append(
+                (point, density_of(entry, holes, point), make("bracket", validity_of(entry, holes)))
+            )
     return patterns
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
+from pdfc.frontend.formulas import density_of
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import compare
@@ -73,7 +74,7 @@ def density_of_draw(term: Term, facts: Facts) -> Term:
     while rest.op == "pair":
         parameter, rest = rest.args
         parameters.append(parameter)
-    return DISTRIBUTIONS[distribution.value].density(parameters, point)
+    return density_of(DISTRIBUTIONS[distribution.value], parameters, point)
 
 
 def solve_for_draw(term: Term, facts: Facts, singular: list[Singular] | None = None) -> Term | None:

@@ -27,7 +27,7 @@ from pdfc.rewrites.algebra.poly import (
     scaled,
 )
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE
-from pdfc.terms.printer import own_size
+from pdfc.terms.sizes import own_size
 from pdfc.terms.terms import ONE, ZERO, Term, chain, factors_of, make, num, product
 from pdfc.terms.types import INT
 

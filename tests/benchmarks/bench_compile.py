@@ -18,7 +18,7 @@ from pdfc.frontend.checker import load_program
 from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra import poly, radicals, rings
 from pdfc.terms import terms
-from pdfc.terms.printer import printed_size
+from pdfc.terms.sizes import printed_size
 from tests.support.catalogue import corpus
 
 REPEATS = 3

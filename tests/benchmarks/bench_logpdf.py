@@ -14,7 +14,7 @@ from scipy import special, stats
 
 import pdfc
 from pdfc.export.tables import Table
-from pdfc.queries.measure import nesting
+from pdfc.terms.terms import nesting
 
 MILLION = 1_000_000
 ROUNDS = 9

@@ -10,7 +10,7 @@ from pdfc.extract.cheapest import cheapest
 from pdfc.extract.checks import fault_in
 from pdfc.extract.graph import ENode, Graph
 from pdfc.frontend.reading import parse_term
-from pdfc.terms.printer import printed_size
+from pdfc.terms.sizes import printed_size
 from pdfc.terms.terms import INF, TRUE, make, var
 
 X, Y = var("x"), var("y")

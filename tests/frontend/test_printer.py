@@ -8,7 +8,8 @@ import pytest
 from pdfc.errors import LimitError
 from pdfc.frontend.reading import parse_term
 from pdfc.limits import MAX_BITS
-from pdfc.terms.printer import printed_size, show
+from pdfc.terms.printer import show
+from pdfc.terms.sizes import printed_size
 from pdfc.terms.terms import make, num, var
 from pdfc.terms.types import BOOL, INT, REAL
 from tests.frontend.support import corpus

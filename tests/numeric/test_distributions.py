@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from pdfc.frontend.checker import load_program
+from pdfc.frontend.formulas import density_of
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import sample
 from pdfc.terms.distributions import DISTRIBUTIONS
@@ -55,7 +56,7 @@ def density(name, count):
     entry = DISTRIBUTIONS[name]
     parameters = [var(f"p{at}", type_) for at, type_ in enumerate(entry.parameter_types(count))]
     x = var("x", entry.type)
-    return Function(entry.density(parameters, x), [x, *parameters])
+    return Function(density_of(entry, parameters, x), [x, *parameters])
 
 
 def draws(name, values, size):

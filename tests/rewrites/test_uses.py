@@ -8,7 +8,7 @@ import pytest
 import pdfc
 from pdfc.extract import costs, logspace
 from pdfc.simplifier.logspace import to_log_space
-from pdfc.terms.printer import printed_size
+from pdfc.terms.sizes import printed_size
 
 RULES = pdfc.RuleSet.default()
 # A rule that only saves a search must save at least a fifth of it.

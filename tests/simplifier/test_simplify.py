@@ -9,7 +9,7 @@ import pytest
 
 import pdfc
 from pdfc.frontend.reading import parse_term
-from pdfc.terms.printer import printed_size
+from pdfc.terms.sizes import printed_size
 from tests.support.terms import differ_at, random_points, random_term
 
 RULES = pdfc.RuleSet.default()

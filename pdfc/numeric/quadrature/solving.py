@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from itertools import zip_longest
 
-from pdfc.numeric.build import MINUS_ONE, TWO, choose, collected, minus, negative, over, plus, replaced, times
-from pdfc.terms.terms import ONE, ZERO, Term, make, num, postorder
+from pdfc.numeric.build import MINUS_ONE, TWO, choose, collected, minus, negative, over, plus, times
+from pdfc.terms.terms import ONE, ZERO, Term, make, num, postorder, replaced
 
 Polynomial = list[Term]  # coefficients, from the constant up
 _MAX_CASE_SPLITS = 4
@@ -79,11 +79,11 @@ def _tangled_zeros(left: Term, right: Term, x: Term, splits: int) -> list[Term] 
     if not splits:
         return None
     if left.op == "root" and not any(bound.has(x) for bound in left.args[1:3]):
-        return zeros(replaced(left.args[3], left.args[0], right), x, splits - 1)
+        return zeros(replaced(left.args[3], {left.args[0]: right}), x, splits - 1)
     for part in postorder(g):
         if part.has(x) and not part.mask & ~g.mask and part.op in ("abs", "min", "max", "if", "bracket"):
             cases = {"abs": _both_signs(part.args[0]), "bracket": [ZERO, ONE]}.get(part.op, part.args[-2:])
-            first, second = (zeros(replaced(g, part, case), x, splits - 1) for case in cases)
+            first, second = (zeros(replaced(g, {part: case}), x, splits - 1) for case in cases)
             return None if first is None or second is None else first + second
     return None
 
