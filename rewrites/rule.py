@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from pdfc.rewrites.patterns import holes, is_hole
+from pdfc.rewrites.matching.patterns import holes, is_hole
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import BINDERS, INTEGRALS, Term, make, postorder
 

@@ -26,7 +26,7 @@ from pdfc.egraph.encoding import (
     spell,
 )
 from pdfc.extract.graph import ENode, Graph
-from pdfc.rewrites.patterns import Bindings, holes
+from pdfc.rewrites.matching.patterns import Bindings, holes
 from pdfc.rewrites.rule import FoldRule, PatternRule
 from pdfc.terms.terms import Term, make, num, operator_bits, postorder
 

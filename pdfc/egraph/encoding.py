@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pdfc.errors import LimitError
-from pdfc.rewrites.patterns import holes, is_hole, spellings
+from pdfc.rewrites.matching.patterns import holes, is_hole, spellings
 from pdfc.rewrites.rule import FoldRule, PatternRule
 from pdfc.terms.calculus import FORMS
 from pdfc.terms.operators import OPERATORS

@@ -17,7 +17,7 @@ from pdfc.extract.graph import Graph
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.cases import verdict_on
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.patterns import Bindings, holes, instantiate, matches
+from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, matches
 from pdfc.rewrites.rule import FoldRule, PatternRule
 from pdfc.terms.calculus import UNFINISHED
 from pdfc.terms.terms import Term, postorder

@@ -17,7 +17,7 @@ from pdfc.limits import Limits, deep_recursion
 from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.patterns import Bindings, holes, instantiate, matches
+from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, matches
 from pdfc.rewrites.rule import PatternRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run, plan_of

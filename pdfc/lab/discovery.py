@@ -20,7 +20,7 @@ from pdfc.lab.derivability import blocks_of, by_equations, by_simplifier
 from pdfc.lab.enumeration import Enumerator, Fingerprint, operators_named
 from pdfc.lab.results import Results
 from pdfc.limits import Limits
-from pdfc.rewrites.patterns import holes, instantiate, matches
+from pdfc.rewrites.matching.patterns import holes, instantiate, matches
 from pdfc.rewrites.rule import PatternRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.terms import FALSE, TRUE, Term

@@ -10,7 +10,7 @@ from itertools import product
 
 from pdfc.errors import LimitError, UsageError
 from pdfc.numeric.multiprecision.evaluation import Value, evaluate
-from pdfc.rewrites.patterns import COMMUTATIVE
+from pdfc.rewrites.matching.patterns import COMMUTATIVE
 from pdfc.terms.names import did_you_mean
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import Term, make, var

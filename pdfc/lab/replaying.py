@@ -13,7 +13,7 @@ from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.results import Results
 from pdfc.limits import deep_recursion
 from pdfc.numeric.multiprecision.evaluation import evaluate
-from pdfc.rewrites.patterns import instantiate, matches
+from pdfc.rewrites.matching.patterns import instantiate, matches
 from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.terms import FALSE, TRUE, Term, num

@@ -12,7 +12,7 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.substitutions import changes_of_variable
 from pdfc.rewrites.computed.table import Fit, fits
-from pdfc.rewrites.patterns import instantiate
+from pdfc.rewrites.matching.patterns import instantiate
 from pdfc.rewrites.rule import PatternRule
 from pdfc.simplifier.pieces import Pieces, Work
 from pdfc.simplifier.run import Rewritten

@@ -7,7 +7,7 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.computed.enumeration import support
-from pdfc.rewrites.patterns import matches
+from pdfc.rewrites.matching.patterns import matches
 from pdfc.simplifier.closing import Closer
 from pdfc.simplifier.pieces import Pieces
 from pdfc.simplifier.run import Rewritten

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pdfc.rewrites.algebra.cases import guarded_by
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.computed.enumeration import MAX_POINTS
-from pdfc.simplifier.functions import Functions
+from pdfc.simplifier.identities import Functions
 from pdfc.simplifier.run import Run
 from pdfc.terms.terms import Term, factors_of
 

@@ -13,7 +13,7 @@ from pdfc.extract.checks import fault_in
 from pdfc.limits import INTEGRALS_PER_BUDGET, Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import ARITHMETIC
-from pdfc.rewrites.patterns import Bindings, instantiate, is_hole
+from pdfc.rewrites.matching.patterns import Bindings, instantiate, is_hole
 from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.calculus import FORMS

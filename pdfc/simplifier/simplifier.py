@@ -10,7 +10,7 @@ from pdfc.egraph.saturation import Known, Problem, applications
 from pdfc.extract import costs
 from pdfc.rewrites.algebra.cases import assuming, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.patterns import Bindings
+from pdfc.rewrites.matching.patterns import Bindings
 from pdfc.rewrites.rule import PatternRule
 from pdfc.simplifier.integration import Integrator
 from pdfc.simplifier.pieces import Pieces

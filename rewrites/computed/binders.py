@@ -10,7 +10,7 @@ from operator import or_
 from pdfc.frontend.formulas import density_of, validity_of
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import magnitude, quotient
-from pdfc.rewrites.patterns import instantiate, matches
+from pdfc.rewrites.matching.patterns import instantiate, matches
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.terms import (
     BINDERS,

@@ -23,7 +23,7 @@ from pdfc.rewrites.algebra.poly import (
 )
 from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.bounds import between_bounds
-from pdfc.rewrites.patterns import Bindings, holes, instantiate, is_hole, matches
+from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, is_hole, matches
 from pdfc.rewrites.rule import PatternRule
 from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute, summed
 from pdfc.terms.types import ANY

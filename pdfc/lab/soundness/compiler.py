@@ -15,7 +15,7 @@ from pdfc.lab.programs import Case, corpus
 from pdfc.lab.soundness.cells import disagreement
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
 from pdfc.lab.soundness.witnesses import DERIVED
-from pdfc.rewrites.patterns import matches
+from pdfc.rewrites.matching.patterns import matches
 from pdfc.rewrites.rule import PatternRule, Rule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.calculus import FORMS

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from pdfc.frontend.reading import parse_term
-from pdfc.rewrites.patterns import Bindings, holes, instantiate, is_hole
+from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, is_hole
 from pdfc.rewrites.rule import PatternRule
 from pdfc.terms.terms import (
     BINDERS,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pdfc.egraph.saturation import holds
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import ARITHMETIC
-from pdfc.rewrites.patterns import Bindings, matches
+from pdfc.rewrites.matching.patterns import Bindings, matches
 from pdfc.rewrites.rule import PatternRule
 from pdfc.simplifier.run import Rewritten, Run
 from pdfc.terms.terms import BINDERS, Term, operator_bits
