@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Container
+from collections.abc import Mapping
 
 from pdfc.extract.costs import Cost
 from pdfc.extract.graph import Graph
 from pdfc.terms.terms import Term, make
 
 
-def cheapest(
-    graph: Graph, cost: Cost, preferred: Container[Term] = (), avoided: Container[Term] = ()
-) -> dict[int, Term]:
-    """Ties go to a `preferred` term, then by the structure of the terms, never by egglog's numbering.
-
-    An `avoided` term is chosen only if its class has no other that can be built without it.
-    """
+def cheapest(graph: Graph, cost: Cost, preferred: Mapping[Term, int] | None = None) -> dict[int, Term]:
+    """Ties go to the lowest number in `preferred`, then by the structure of the terms, never by egglog's numbering."""
+    ranks = preferred or {}
     best: dict[int, Term] = {}
     costs: dict[int, float] = {}
     parents: dict[int, list[int]] = {}
     missing = []
-    queue: list[tuple[bool, float, bool, int, int, Term]] = []
+    queue: list[tuple[float, int, int, int, Term]] = []
 
     def offer(index: int) -> None:
         node = graph.nodes[index]
         term = node.leaf or make(node.op, *[best[child] for child in node.children])
         price = cost(term, [costs[child] for child in node.children])
-        heapq.heappush(queue, (term in avoided, price, term not in preferred, term.digest, index, term))
+        heapq.heappush(queue, (price, ranks.get(term, len(ranks)), term.digest, index, term))
 
     for index, node in enumerate(graph.nodes):
         distinct = set(node.children)
@@ -37,7 +33,7 @@ def cheapest(
         if not distinct:
             offer(index)
     while queue:
-        _, price, _, _, index, term = heapq.heappop(queue)
+        price, _, _, index, term = heapq.heappop(queue)
         eclass = graph.nodes[index].eclass
         if eclass in best:
             continue

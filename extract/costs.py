@@ -15,6 +15,8 @@ from pdfc.terms.terms import INTEGRALS, Term, postorder
 Cost = Callable[[Term, Sequence[float]], float]
 
 INTEGRAL = 1e6
+# A model that looks at the whole term would take quadratic time on each subterm of a larger one.
+_PRICED_SIZE = 3000
 
 # Rough times of one NumPy operation, in additions.
 _TIMES = {
@@ -64,13 +66,11 @@ def left_to_derive(term: Term, children: Sequence[float]) -> float:
 
     It is an int, so that it stays exact however large the program.
     """
-    own = (
-        term.args[1].size << 60
-        if term.op == "Density"
-        else term.args[0].depth << 30
-        if term.op in FUNCTIONS
-        else 1
-    )
+    own = 1
+    if term.op == "Density":
+        own = term.args[1].size << 60
+    elif term.op in FUNCTIONS:
+        own = term.args[0].depth << 30
     return own + max(children, default=0)
 
 
@@ -84,23 +84,44 @@ def model(cost: str | Callable[[Term], float]) -> Cost:
     if not callable(cost):
         advice = f"Use one of {', '.join(map(repr, MODELS))}, or a function from a term to a number."
         raise UsageError(f"There is no cost model {cost!r}.", advice=advice)
+    return _UsersCost(cost)
 
-    def checked(term: Term, children: Sequence[float]) -> float:
-        value = cost(term)
+
+class _UsersCost:
+    def __init__(self, function: Callable[[Term], float]) -> None:
+        self.function = function
+
+    def __call__(self, term: Term, children: Sequence[float]) -> float:
+        value = self.function(term)
         if not isinstance(value, Real) or math.isnan(value):
             raise UsageError(f"The cost function gave {value!r} for `{term}`, which is not a number.")
         return float(value)
 
-    return checked
+
+class Prices:
+    """The costs of whole terms under one model, remembered."""
+
+    def __init__(self, cost: Cost) -> None:
+        self.cost = cost
+        self._known: dict[Term, float] = {}
+        self._sizes = self if cost is size else Prices(size)
+
+    def of(self, term: Term) -> float:
+        known = self._known
+        if term not in known and not works_from_arguments(self.cost):
+            known[term] = self.cost(term, ())
+        elif term not in known:
+            for part in postorder(term, skip=known):
+                known[part] = self.cost(part, [known[arg] for arg in part.args])
+        return known[term]
+
+    def rounded(self, term: Term) -> float:
+        """Without the fractions by which `size` breaks ties. A huge term is measured by its size."""
+        if self.cost is size or term.size > _PRICED_SIZE:
+            return self._sizes.of(term) // 1
+        return self.of(term)
 
 
-def total_cost(term: Term, cost: Cost) -> float:
-    return summed_cost(term, cost) if cost is size else cost(term, ())
-
-
-def summed_cost(term: Term, cost: Cost) -> float:
-    """For a model that works from the costs of the arguments."""
-    costs: dict[Term, float] = {}
-    for part in postorder(term):
-        costs[part] = cost(part, [costs[arg] for arg in part.args])
-    return costs[term]
+def works_from_arguments(cost: Cost) -> bool:
+    """Whether a model adds up the costs of the arguments, where the others look at the whole term."""
+    return cost not in (dag, speed) and not isinstance(cost, _UsersCost)

@@ -10,6 +10,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from pdfc.terms.terms import Term
+
 _UNDER_A_LOGARITHM = 4.0
 _SMALL_LITERAL = 0.01  # the cheapest of all terms, which is how a power tells that its exponent is one
 _OUT_OF_RANGE = 200.0
@@ -38,3 +40,7 @@ def cost(op: str, value: Any, child_costs: Sequence[float]) -> float:
     if op == "power" and child_costs[1] > _SMALL_LITERAL:
         return _OUT_OF_RANGE + sum(child_costs)
     return _PRICES.get(op, 1.0) + sum(child_costs)
+
+
+def of_term(term: Term, child_costs: Sequence[float]) -> float:
+    return cost(term.op, term.value, child_costs)

@@ -12,22 +12,24 @@ from typing import Any
 
 # Where the contents of each module are today. A package that is gone has no contents of its own.
 _MOVED = {
-    "pdfc.compiled": "pdfc.compiler.compiled",
-    "pdfc.existence": "pdfc.compiler.existence",
-    "pdfc.engine": None,
-    "pdfc.engine.report": "pdfc.egraph.report",
-    "pdfc.syntax": None,
-    "pdfc.syntax.terms": "pdfc.terms.terms",
-    "pdfc.syntax.types": "pdfc.terms.types",
+    "pdfc.compiled": ["pdfc.compiler.compiled"],
+    "pdfc.existence": ["pdfc.compiler.existence"],
+    "pdfc.engine": [],
+    "pdfc.engine.report": ["pdfc.egraph.report"],
+    "pdfc.syntax": [],
+    "pdfc.syntax.terms": ["pdfc.terms.terms"],
+    "pdfc.syntax.types": ["pdfc.terms.types"],
+    "pdfc.rewrites.computed.binomials": ["pdfc.rewrites.computed.gammas"],
+    "pdfc.rewrites.computed.table": ["pdfc.rewrites.computed.bounds", "pdfc.rewrites.matching.fitting"],
 }
 
 
 class _Forwarder(ModuleType):
     def __getattr__(self, name: str) -> Any:
-        home = _MOVED[self.__name__]
-        if home is None or name.startswith("__"):
-            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        return getattr(import_module(home), name)
+        for home in () if name.startswith("__") else _MOVED[self.__name__]:
+            if hasattr(module := import_module(home), name):
+                return getattr(module, name)
+        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 
 
 def answer_to_old_paths() -> None:

@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
+from functools import cache
 from importlib.resources import files
 
 from pdfc.rewrites.computed import (
     arithmetic,
     arrangements,
     binders,
-    binomials,
     bounds,
     change_of_variables,
     complements,
     conditions,
     endpoints,
     enumeration,
+    gammas,
+    guards,
     partial_fractions,
     sharing,
     substitutions,
-    table,
+    sums,
+    writing,
 )
 from pdfc.rewrites.constant import FOLDS
+from pdfc.rewrites.matching import fitting
 from pdfc.rewrites.reader import read_rules
 from pdfc.rewrites.rule import ComputedRule, Rule
+from pdfc.rewrites.stages import Stage
+from pdfc.terms.operators import CHAINS
 
 PATTERN_GROUPS = ("compile", "pair", "indicator", "arithmetic", "function", "shorten", "integral", "logspace")
 
@@ -30,80 +36,113 @@ PATTERN_GROUPS = ("compile", "pair", "indicator", "arithmetic", "function", "sho
 _FOLDING = ("fold-add", "fold-mul")
 _NORMAL = (*_FOLDING, "collect")
 _PIECES = (*_NORMAL, "split-cases")
+_WRITTEN = (*_PIECES, "write-out")
 
+_SUMS, _PRODUCTS, _BOUNDED = ("add", "sub"), ("mul", "div", "neg"), ("integral", "sum")
+
+# Each has its name, group, equation, function, the rules that it needs, its stage, and the operators it works on.
+# Within a stage they are tried in this order.
 # fmt: off
 COMPUTED = (
     ComputedRule("density-of-draw", "compile", "Pdf(distribution, parameters, z) => its density in the table",
-                 change_of_variables.density_of_draw),
+                 change_of_variables.density_of_draw, (), Stage.DERIVE, ("Pdf",)),
     ComputedRule("solve-for-draw", "compile",
                  "integral(x: real, f(x)*Dirac(g(x), z)) => the sum of f(x)/abs(g'(x)) over the x with g(x) = z",
-                 change_of_variables.solve_for_draw),
+                 change_of_variables.solve_for_draw, (), Stage.DERIVE),
 
-    ComputedRule("substitute", "binder", "let x = e in f(x) => f(e)", binders.substitute_lets),
+    ComputedRule("substitute", "binder", "let x = e in f(x) => f(e)", binders.substitute_lets, (), Stage.UNBIND),
     ComputedRule("rename-bound", "binder", "a binder that shadows a variable => one with a new name",
-                 binders.rename_shadowing),
+                 binders.rename_shadowing, (), Stage.RENAME),
     ComputedRule("pull-out-constants", "binder", "integral(x, c*f(x)) => c*integral(x, f(x))",
-                 binders.pull_out_constants),
+                 binders.pull_out_constants, (), Stage.HOIST),
     ComputedRule("order-integrals", "binder", "nested integrals => the same, each round only its own factors",
-                 binders.order_integrals),
-    ComputedRule("share-subterms", "binder", "f(e, e) => let t = e in f(t, t)", sharing.share_subterms),
+                 binders.order_integrals, (), Stage.ORDER),
+    ComputedRule("swap-integrals", "binder", "nested integrals => the same, with another one innermost",
+                 binders.swap_integrals, ("order-integrals",), Stage.REORDER),
+    ComputedRule("share-subterms", "binder", "f(e, e) => let t = e in f(t, t)",
+                 sharing.share_subterms, (), Stage.SHARE),
 
     ComputedRule("integral-over-parts", "pair", "an integral over a pair or sum type => integrals over its parts",
-                 binders.integrate_by_parts_of_type),
+                 binders.integrate_by_parts_of_type, (), Stage.NEST),
     ComputedRule("cases-of-sum", "pair", "f(s) => match s with inl a -> f(inl(a)) | inr b -> f(inr(b))",
-                 binders.cases_of_sum),
+                 binders.cases_of_sum, (), Stage.SEPARATE),
 
-    ComputedRule("fold-function", "constant", "gamma(a), ln(a), floor(a) => a plainer value, where a is known",
-                 arithmetic.fold_function, _FOLDING),
+    ComputedRule("fold-function", "constant", "gamma(a), fact(a), ln(a), floor(a) => a plainer value, if a is known",
+                 arithmetic.fold_function, _FOLDING, Stage.EVALUATE, ("gamma", "fact", "ln", "floor")),
 
     ComputedRule("collect", "arithmetic", "sums and products => ordered, with like terms and like bases gathered",
-                 arithmetic.collect, _FOLDING),
+                 arithmetic.collect, _FOLDING, Stage.NORMALISE),
     ComputedRule("isolate-logarithms", "function", "exp(a + c*ln(u)) => exp(a)*exp(c*ln(u))",
-                 arithmetic.isolate_logarithms, _NORMAL),
+                 arithmetic.isolate_logarithms, _NORMAL, Stage.IDENTITY, ("exp", "power")),
 
     ComputedRule("decide-conditions", "indicator", "a condition that its guard decides => true or false",
-                 conditions.decide_conditions, _FOLDING),
+                 conditions.decide_conditions, _FOLDING, Stage.DECIDE),
     ComputedRule("split-cases", "indicator", "brackets and ifs => a sum of guarded pieces, neighbours joined",
-                 conditions.split_cases, _NORMAL),
+                 conditions.split_cases, _NORMAL, Stage.PIECES),
     ComputedRule("separate-pieces", "indicator", "pieces that overlap => pieces that do not",
-                 conditions.separate_pieces, _PIECES),
+                 conditions.separate_pieces, _PIECES, Stage.CUT),
     ComputedRule("solve-guards", "indicator", "a guard on several parts of the result => cases that bound each",
-                 conditions.solve_guards, _PIECES),
+                 conditions.solve_guards, _PIECES, Stage.CUT),
+    ComputedRule("tabulate", "indicator", "a function of an int with few values => the list of these",
+                 enumeration.tabulate, _PIECES, Stage.CUT),
+    ComputedRule("shrink-to-table", "indicator", "a long formula in a bounded int => the list of its values",
+                 enumeration.shrink_to_table, (*_PIECES, "tabulate"), Stage.COMPRESS),
     ComputedRule("group-factors", "indicator", "a density of independent parts => the product of theirs",
-                 conditions.group_factors),
+                 conditions.group_factors, (), Stage.SEPARATE),
     ComputedRule("split-on-condition", "indicator", "f => [c]*f + [not c]*f, for a condition of the table",
-                 conditions.split_on, _NORMAL),
+                 conditions.split_on, _NORMAL, Stage.CASES),
     ComputedRule("brackets-to-bounds", "indicator", "integral(x: real, [a <= x <= b]*f) => integral(x, a, b, f)",
-                 bounds.brackets_to_bounds, _NORMAL),
+                 bounds.brackets_to_bounds, _NORMAL, Stage.BOUNDS),
     ComputedRule("choose-endpoints", "indicator", "a density => the same, with its limits on its null sets",
-                 endpoints.choose_endpoints, _NORMAL),
-    ComputedRule("tabulate", "indicator", "a function of a bounded int => the list of its values",
-                 enumeration.tabulate, _PIECES),
+                 endpoints.choose_endpoints, _NORMAL, Stage.ENDPOINTS),
 
     ComputedRule("unused-draw", "integral", "the integral of a distribution's density => [its parameters are valid]",
-                 binders.unused_draw),
-    ComputedRule("integrate-termwise", "integral", "integral(x, a*f + b*g) => a*integral(x, f) + b*integral(x, g)",
-                 table.integrate_termwise, _NORMAL),
-    ComputedRule("fit-table-entry", "integral", "an integrand => the same, spelled as an entry of the table is",
-                 table.fit_table_entry, _NORMAL),
-    ComputedRule("change-variable", "integral", "integral(x, f(x)) => integral(u, f(g(u))*abs(g'(u)))",
-                 substitutions.change_variable, _NORMAL),
-    ComputedRule("gather-gammas", "integral", "u*gamma(u) => gamma(u + 1), and the like, in an integrand",
-                 binomials.gather_gammas, _NORMAL),
-    ComputedRule("powers-to-exp", "integral", "b^x => exp(x*ln(b)), in an integrand", substitutions.powers_to_exp,
-                 _NORMAL),
-    ComputedRule("complement-erfs", "integral", "erf(u), in a tail => 1 - erfc(u) or erfc(-u) - 1",
-                 complements.complement_erfs, _NORMAL),
-    ComputedRule("partial-fractions", "integral", "a rational integrand => its partial fractions",
-                 partial_fractions.partial_fractions, _NORMAL),
-    ComputedRule("unroll-sum", "integral", "a sum of few terms => those terms", enumeration.unroll_sum, _NORMAL),
+                 binders.unused_draw, (), Stage.NEST),
     ComputedRule("convolve-tables", "integral", "the sum over k of f(k)*g(u - k), for tables => a table in u",
-                 enumeration.convolve_tables, _PIECES),
+                 enumeration.convolve_tables, _PIECES, Stage.INTEGRATE, ("total",)),
+    ComputedRule("unroll-sum", "integral", "a sum of few terms => those terms",
+                 enumeration.unroll_sum, _NORMAL, Stage.UNROLL),
+    ComputedRule("fit-table-entry", "integral", "an integrand => the same, spelled as an entry of the table is",
+                 fitting.fit_table_entry, _NORMAL, Stage.FIT),
+    ComputedRule("integrate-termwise", "integral", "integral(x, a*f + b*g) => a*integral(x, f) + b*integral(x, g)",
+                 bounds.integrate_termwise, _NORMAL, Stage.LINEARITY, _BOUNDED),
+    ComputedRule("complement-erfs", "integral", "erf(u), in a tail => 1 - erfc(u) or erfc(-u) - 1",
+                 complements.complement_erfs, _NORMAL, Stage.LINEARITY, _BOUNDED),
+    ComputedRule("powers-to-exp", "integral", "b^x => exp(x*ln(b)), in an integrand",
+                 substitutions.powers_to_exp, _NORMAL, Stage.LINEARITY, ("integral",)),
+    ComputedRule("partial-fractions", "integral", "a rational integrand => its partial fractions",
+                 partial_fractions.partial_fractions, _NORMAL, Stage.FRACTIONS, _BOUNDED),
+    ComputedRule("gather-gammas", "integral", "u*gamma(u) => gamma(u + 1), and the like, in an integrand",
+                 gammas.gather_gammas, _NORMAL, Stage.DETOUR, _BOUNDED),
+    ComputedRule("change-variable", "integral", "integral(x, f(x)) => integral(u, f(g(u))*abs(g'(u)))",
+                 substitutions.change_variable, _NORMAL, Stage.DETOUR, _BOUNDED),
+    ComputedRule("split-degenerate", "integral", "f => [b == 0]*f + [b != 0]*f, for a power b^k in an integrand",
+                 conditions.split_degenerate, (*_NORMAL, "split-on-condition"), Stage.DETOUR, _BOUNDED),
 
-    ComputedRule("write-out", "shorten", "a normal form => factored, with squares completed and gammas gathered",
-                 arrangements.write_out, _PIECES),
+    ComputedRule("write-out", "shorten", "pieces => a sum of guarded terms, nested ifs, or steps from knot to knot",
+                 arrangements.write_out, _PIECES, Stage.ARRANGE),
     ComputedRule("fold-pieces", "shorten", "neighbouring pieces => one piece with abs, min or max",
-                 arrangements.fold_pieces, _PIECES),
+                 arrangements.fold_pieces, _PIECES, Stage.ARRANGE),
+    ComputedRule("cancel-gammas", "shorten", "gamma(u + 2)/gamma(u) => u*(u + 1), and u*gamma(u) => gamma(u + 1)",
+                 gammas.cancel_gammas, _WRITTEN, Stage.SPELL, (*_SUMS, "mul", "div")),
+    ComputedRule("take-out-factor", "shorten", "c*a + c*b + ... => c*(a + b + ...)",
+                 sums.take_out_factor, _WRITTEN, Stage.SPELL, _SUMS),
+    ComputedRule("group-terms", "shorten", "a sum => the terms with its commonest factor, plus the others",
+                 sums.group_terms, _WRITTEN, Stage.SPELL, _SUMS),
+    ComputedRule("multiply-out", "shorten", "a sum with products of sums in it => a sum of plain products",
+                 sums.multiply_out, _WRITTEN, Stage.SPELL, _SUMS),
+    ComputedRule("factor-sums", "shorten", "a sum => a quotient of irreducible factors",
+                 sums.factor_sums, _WRITTEN, Stage.SPELL, (*_SUMS, "mul", "div")),
+    ComputedRule("complete-square", "shorten", "a*x^2 + b*x + c => a*(x + b/(2*a))^2 + c - b^2/(4*a)",
+                 sums.complete_square, _WRITTEN, Stage.SPELL, _SUMS),
+    ComputedRule("write-terms", "shorten", "a sum => its terms in order; a product => a fraction, with its roots joined",
+                 writing.write_terms, _WRITTEN, Stage.SPELL, (*_SUMS, *_PRODUCTS, "power", "sqrt")),
+    ComputedRule("move-terms", "shorten", "a - b < c => a < b + c, and the like",
+                 guards.move_terms, _WRITTEN, Stage.SPELL, ("lt", "le", "eq", "ne", *CHAINS)),
+    ComputedRule("name-variable", "shorten", "a bound variable with a number => one with a single letter",
+                 binders.name_variable, _WRITTEN, Stage.SPELL, ("total", *_BOUNDED, "root")),
+    ComputedRule("flatten", "shorten", "nested sums, products, signs and quotients => one sum of fractions",
+                 writing.flatten, _WRITTEN, Stage.FLATTEN),
 )
 # fmt: on
 
@@ -115,3 +154,9 @@ def builtin_rules() -> tuple[Rule, ...]:
         rules += read_rules(text, group, f"{group}.rules")
     order = ["compile", "binder", "pair", "constant", *PATTERN_GROUPS[2:]]
     return tuple(sorted(rules, key=lambda rule: (order.index(rule.group), isinstance(rule, ComputedRule))))
+
+
+@cache
+def released_names() -> frozenset[str]:
+    """The built-in rules of the first release. Any other name may be one that a user has given to a rule."""
+    return frozenset(files("pdfc.rewrites").joinpath("released.txt").read_text(encoding="utf-8").split())

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import ClassVar
 
+from pdfc.errors import Span, UsageError
+from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.matching.patterns import holes, is_hole
+from pdfc.rewrites.stages import Stage
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import BINDERS, INTEGRALS, Term, make, postorder
-
-if TYPE_CHECKING:
-    from pdfc.errors import Span
 
 # The predicate that a term is of a sort, for a pattern variable whose position does not show it.
 SORT_TESTS = {"real": "is_number", "int": "is_number", "bool": "is_bool", "pair": "is_pair"}
@@ -21,6 +21,8 @@ SORT_TESTS = {"real": "is_number", "int": "is_number", "bool": "is_bool", "pair"
 @dataclass(frozen=True)
 class PatternRule:
     """`left => right where conditions`. Pattern variables are variables whose names start with `?`."""
+
+    kind: ClassVar[str] = "pattern"
 
     name: str
     group: str
@@ -109,6 +111,8 @@ class FoldRule:
     `result` and `guards` are egglog text over the rationals `a` and `b`.
     """
 
+    kind: ClassVar[str] = "fold"
+
     name: str
     group: str
     op: str
@@ -125,20 +129,44 @@ class FoldRule:
 
 @dataclass(frozen=True)
 class ComputedRule:
-    """A function from a term and the facts of its scope to an equal term, or to None if it does not apply.
+    """`apply` takes a term and the facts of its scope. It gives an equal term, several, or None.
 
-    Some take a hint as well, such as the variable to work on. `needs` names the pattern rules whose
-    equations the function relies on: with one of them switched off, it is off too.
+    A term may be given as text. `needs` names the rules that the function relies on: with one of them switched
+    off, it is off too. `stage` says when it runs, and `operators`, if any, on which terms.
     """
+
+    kind: ClassVar[str] = "computed"
 
     name: str
     group: str
     equation: str
-    apply: Callable[..., Term | None] = field(repr=False)
+    apply: Callable[..., Term | str | Iterable[Term | str] | None] = field(repr=False)
     needs: tuple[str, ...] = ()
+    stage: Stage = Stage.IDENTITY
+    operators: tuple[str, ...] = ()
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def results(self, term: Term, facts: object, *hints: object) -> Iterable[Term]:
+        """What the rule makes of a term. A generator is run only as far as it is read."""
+        found = self.apply(term, facts, *hints)
+        if found is None or isinstance(found, Term):
+            return () if found is None else (found,)
+        is_one = isinstance(found, str) or not hasattr(found, "__iter__")
+        return (self._as_term(result, term) for result in ([found] if is_one else found))
+
+    def _as_term(self, result: object, given: Term) -> Term:
+        if isinstance(result, Term):
+            return result
+        if isinstance(result, str):
+            return parse_term(result, {variable.value: variable.type for variable in given.variables})
+        cause = f"The rule `{self.name}` gave {result!r} for `{given}`, which is no term."
+        raise UsageError(cause, advice="Return a term, its text, a list of these, or None.")
 
     def __str__(self) -> str:
         return f"{self.name}: {self.equation}"
 
 
 Rule = PatternRule | FoldRule | ComputedRule
+Equation = PatternRule | FoldRule

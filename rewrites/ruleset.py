@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pdfc.errors import UsageError
 from pdfc.frontend.files import read_text
+from pdfc.rewrites.builtin import builtin_rules, released_names
 from pdfc.rewrites.reader import read_rules
-from pdfc.rewrites.rule import PatternRule, Rule
+from pdfc.rewrites.rule import ComputedRule, PatternRule, Rule
 from pdfc.terms.names import did_you_mean
 
 
@@ -23,24 +25,35 @@ class RuleSet:
     def __init__(self, rules: Iterable[Rule] = ()) -> None:
         self._rules: dict[str, Rule] = {}
         self._hash: int | None = None
+        rules = list(rules)
+        if any(isinstance(rule, ComputedRule) and "stage" not in vars(rule) for rule in rules):
+            rules = _from_first_release(rules)
         for rule in rules:
             if not isinstance(rule, Rule):
                 advice = "`RuleSet.parse` reads text, and `RuleSet.load` a file."
                 raise UsageError(f"A RuleSet holds rules, not {type(rule).__name__}.", advice=advice)
-            earlier = self._rules.setdefault(rule.name, rule)
-            if earlier is not rule and earlier != rule:
-                raise UsageError(
-                    f"Duplicate name: the group `{earlier.group}` already has a rule called `{rule.name}`.",
-                    rule.span if isinstance(rule, PatternRule) else None,
-                    f"Rename the new rule, or first take out the old one with `.without({rule.name!r})`.",
-                )
+            self._add(rule)
+
+    def _add(self, rule: Rule) -> None:
+        earlier = self._rules.setdefault(rule.name, rule)
+        if earlier is rule or earlier == rule or _have_one_text(earlier, rule):
+            return
+        # A file that had this name first must go on working, so the newer built-in rule steps aside.
+        for newer, kept in ((earlier, rule), (rule, earlier)):
+            if _is_newer_builtin(newer):
+                self._rules[kept.name] = kept
+                self._add(replace(newer, name=f"{newer.name}-builtin"))
+                return
+        raise UsageError(
+            f"Duplicate name: the group `{earlier.group}` already has another rule called `{rule.name}`.",
+            rule.span if isinstance(rule, PatternRule) else None,
+            f"Rename the new rule, or first take out the old one with `.without({rule.name!r})`.",
+        )
 
     @staticmethod
     @cache
     def default() -> RuleSet:
         """The built-in rules."""
-        from pdfc.rewrites.builtin import builtin_rules  # reading them is not free
-
         return RuleSet(builtin_rules())
 
     @classmethod
@@ -104,8 +117,10 @@ class RuleSet:
         return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The hash is not the same in another process.
-        return RuleSet, (tuple(self),)
+        # Built-in rules go by name, so that a later release finds its own version of each.
+        builtin = RuleSet.default()
+        entries = [rule.name if rule in builtin else rule for rule in self]
+        return _restored, (entries, [rule.name for rule in builtin if rule not in self])
 
     def __repr__(self) -> str:
         groups = f" in {', '.join(self.groups)}" if self else ""
@@ -117,3 +132,36 @@ class RuleSet:
 
     def _of(self, group: str) -> list[Rule]:
         return [rule for rule in self if rule.group == group]
+
+
+def _have_one_text(a: Rule, b: Rule) -> bool:
+    return isinstance(a, PatternRule) and isinstance(b, PatternRule) and replace(a, group=b.group) == b
+
+
+def _is_newer_builtin(rule: Rule) -> bool:
+    return rule.name not in released_names() and rule in RuleSet.default()
+
+
+def _restored(entries: Sequence[str | Rule], left_out: Collection[str]) -> RuleSet:
+    """A built-in rule that the stored set did not know of joins it, unless its whole group was left out."""
+    builtin = RuleSet.default()
+    rules = [builtin[entry] if isinstance(entry, str) else entry for entry in entries]
+    groups = {builtin[entry].group for entry in entries if isinstance(entry, str)}
+    known = {*left_out, *(entry for entry in entries if isinstance(entry, str))}
+    return RuleSet([*rules, *(rule for rule in builtin if rule.group in groups and rule.name not in known)])
+
+
+def _from_first_release(rules: list[Rule]) -> list[Rule]:
+    """Its pickles hold the built-in rules themselves, and the computed ones without their stages."""
+    builtin = RuleSet.default()
+
+    def is_builtin(rule: Rule) -> bool:
+        if rule.name not in released_names() or builtin[rule.name].group != rule.group:
+            return False
+        return not isinstance(rule, PatternRule) or (
+            rule.span is not None and rule.span.file == f"{rule.group}.rules"
+        )
+
+    # `replace` gives a user's computed rule the fields that it lacks.
+    entries: list[str | Rule] = [rule.name if is_builtin(rule) else replace(rule) for rule in rules]
+    return list(_restored(entries, released_names()))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from pdfc.egraph.proofs import Rewrite
+from pdfc.egraph.proofs import Rewrite, Rewritten
 from pdfc.egraph.report import StopReason
 from pdfc.egraph.saturation import Problem
 from pdfc.errors import LimitError, Span, UnsupportedError
@@ -15,8 +15,10 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.computed.binders import nest_of
 from pdfc.rewrites.computed.change_of_variables import Singular, UnsolvedError
 from pdfc.rewrites.ruleset import RuleSet
+from pdfc.rewrites.stages import Stage
+from pdfc.simplifier import phases
 from pdfc.simplifier.pieces import Pieces
-from pdfc.simplifier.run import Rewritten, Run
+from pdfc.simplifier.run import Run
 from pdfc.terms.calculus import FORMS, FUNCTIONS, UNFINISHED
 from pdfc.terms.terms import BINDERS, ZERO, Term, operator_bits, postorder, product, summed
 
@@ -59,7 +61,7 @@ def derive(
     limits = Limits(nodes=_MAX_NODES, iterations=100 + 4 * sum(1 for _ in postorder(goal)), steps=10**12)
     run = Run(rules, limits, explain, watch)
     with run.report.timing("derive"):
-        if run.plan.builtin_compiler and not explain:
+        if run.plan.derives_in_windows and not explain:
             term = _in_windows(goal, run)
         else:
             term = run.take(_saturated(_problem([goal], run), run)[0])
@@ -83,7 +85,9 @@ def _saturated(problem: Problem, run: Run) -> list[Rewritten]:
 
 
 def _problem(roots: list[Term], run: Run) -> Problem:
-    return Problem(roots, run.plan.compile, Facts(), run.limits, costs.left_to_derive)
+    return Problem(
+        roots, run.plan.equations(phases.DERIVE).together, Facts(), run.limits, costs.left_to_derive
+    )
 
 
 def _in_windows(term: Term, run: Run) -> Term:
@@ -109,7 +113,7 @@ def _outermost_functions(term: Term) -> list[Term]:
 
 
 def _out_of_sight(roots: list[Term]) -> set[Term]:
-    """The forms below the window, and the other terms, which the built-in rules only carry along."""
+    """The forms below the window, and the other terms, which the rules only carry along."""
     seen, level = set(roots), set(roots)
     for _ in range(_WINDOW):
         level = {arg for part in level if part.op in FORMS for arg in part.args if arg.args} - seen
@@ -193,11 +197,9 @@ class _Finisher:
         return defects
 
     def _apply(self, term: Term, singular: list[Singular]) -> Term:
-        name = "density-of-draw" if term.op == "Pdf" else "solve-for-draw"
         place = term if term.op == "Pdf" else nest_of(term)[1].args[1].args[2]
-        facts = self.facts
         try:
-            result = self.run.apply(name, term, facts, *([] if term.op == "Pdf" else [singular]))
+            result = self.run.apply(Stage.DERIVE, term, self.facts, singular)
         except UnsolvedError as unsolved:
             raise UnsupportedError(
                 "This result cannot be solved for any of its draws, so its density cannot be derived.",
@@ -205,8 +207,11 @@ class _Finisher:
                 "Write it so that one draw occurs once, or in a polynomial.",
             ) from None
         if result is None:
+            form = "Pdf" if term.op == "Pdf" else "Dirac"
             raise UnsupportedError(
-                f"This needs the rule `{name}`, which is switched off.", self.places.get(place)
+                f"This needs the computed rule for the form {form}, which is switched off.",
+                self.places.get(place),
+                "`pdfc rules list compile` shows it.",
             )
         return result
 

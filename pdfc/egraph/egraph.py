@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import re
 import threading
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import lru_cache
 from string import digits
 from typing import Any
 
+from pdfc.egraph.blocks import Block
 from pdfc.egraph.encoding import (
     ARITIES,
     BINDINGS,
     CONSTRUCTORS,
-    SCHEMA,
+    DECLARATIONS,
     Encoder,
     Spelling,
     asked_conditions,
-    clearing_rules,
+    clearing_rule,
+    core_schema,
     logging_text,
     row,
     rule_text,
@@ -27,46 +30,27 @@ from pdfc.egraph.encoding import (
 )
 from pdfc.extract.graph import ENode, Graph
 from pdfc.rewrites.matching.patterns import Bindings, holes
-from pdfc.rewrites.rule import FoldRule, PatternRule
-from pdfc.terms.terms import Term, make, num, operator_bits, postorder
-
-_VARIABLE, _LITERALS = operator_bits("var"), operator_bits("num", "true", "false")
-
-
-class Block(tuple[PatternRule | FoldRule, ...]):
-    """Rules that are loaded, and run, together."""
-
-    @cached_property
-    def needs(self) -> list[int]:
-        """For each rule, the bits of the operators that a graph must have for it to match."""
-        return [
-            rule.left.ops & ~_VARIABLE if isinstance(rule, PatternRule) else operator_bits(rule.op, "num")
-            for rule in self
-        ]
-
-    @cached_property
-    def brings(self) -> dict[str, int]:
-        """The bits of the operators that each rule, by name, may add to a graph."""
-        return {rule.name: rule.right.ops if isinstance(rule, PatternRule) else _LITERALS for rule in self}
-
-    def __hash__(self) -> int:
-        return hash((len(self), self[0]))
-
+from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
+from pdfc.terms.terms import Term, make, num, postorder
 
 _OPS = {constructor: op for op, constructor in CONSTRUCTORS.items()}
 # egglog never forgets a rule or a class number, so a graph is replaced after this much use.
-_MAX_BLOCKS, _MAX_USES = 600, 50_000
+_MAX_BLOCKS, _MAX_USES = 2000, 50_000
+_MAX_SCHEDULES = 512
+_LINK, _UNION = "(run link 1)\n", "(union {} {})\n"
+_PLAIN_NAME = re.compile(r"[a-zA-Z][a-zA-Z0-9_-]*")
+
+
+def _growth(rule: Equation) -> int:
+    """The most nodes that one match adds."""
+    return 1 if isinstance(rule, FoldRule) else rule.left.size + rule.right.size
 
 
 @dataclass
 class _Loaded:
     name: str
-    spellings: list[tuple[PatternRule | FoldRule, Spelling]]
+    spellings: list[tuple[Equation, Spelling]]
     text: str
-    # The most nodes that one match adds.
-    growth: int
-    # The parsed command for each number of iterations.
-    runs: dict[int, Any] = field(default_factory=dict)
     log: Any = None
 
 
@@ -75,8 +59,8 @@ class Reading:
     """The graph, the matches whose conditions wait for an answer, and the logged ones, with their classes."""
 
     graph: Graph
-    asked: list[tuple[PatternRule | FoldRule, tuple[int, ...]]]
-    applied: list[tuple[PatternRule | FoldRule, Spelling, tuple[int, ...]]]
+    asked: list[tuple[Equation, tuple[int, ...]]]
+    applied: list[tuple[Equation, Spelling, tuple[int, ...]]]
 
 
 @dataclass
@@ -96,23 +80,26 @@ class EGraph:
 
         self._egglog: Any = bindings.EGraph()
         self._blocks: dict[Block, _Loaded] = {}
-        self._logged: list[tuple[PatternRule | FoldRule, Spelling]] = []
+        self._effects: dict[str, tuple[str, int]] = {}
+        self._logged: list[tuple[Equation, Spelling]] = []
         self._rule_variables: dict[tuple[str, str], Term] = {}
-        self._rules: list[PatternRule | FoldRule] = []
-        self._numbers: dict[PatternRule | FoldRule, int] = {}
+        self._rules: list[Equation] = []
+        self._numbers: dict[Equation, int] = {}
         self._uses = 0
-        # The bits of all operators that the graph may hold.
-        self._operators = 0
+        self._undeclared = set(DECLARATIONS)
+        self._unlinked = False
         self._encoder = Encoder()
         self._reading: Reading | None = None
         # The commands of the present use, where they are wanted as a program.
         self.transcript: list[str] | None = None
-        self._execute(SCHEMA + clearing_rules())
-        self._clear, self._sizes = (
-            self._egglog.parse_program(text) for text in ("(run clear 1)", "(print-size)")
-        )
+        self._execute(core_schema())
+        self._parsed = lru_cache(maxsize=_MAX_SCHEDULES)(self._egglog.parse_program)
 
     def _execute(self, text: str) -> None:
+        # A table is declared on first use, since every command and every reading visits all that there are.
+        for table in sorted(self._undeclared.intersection(text.replace(")", " ").replace("(", " ").split())):
+            self._undeclared.remove(table)
+            self._execute(DECLARATIONS[table] + clearing_rule(table))
         # A command a line: egglog 13.2 copies the whole text into every node that it parses.
         for line in text.splitlines():
             self._egglog.run_program(*self._egglog.parse_program(line))
@@ -123,20 +110,31 @@ class EGraph:
             self.transcript.append(text)
         self._execute(text)
 
-    def begin(self, roots: Sequence[Term], opaque: Container[Term] = ()) -> None:
-        self._encoder, self._operators = Encoder(opaque), 0
-        self._load(roots, "".join(f"(Root {index} {{}})\n" for index in range(len(roots))))
+    def begin(
+        self, roots: Sequence[Term], opaque: Container[Term], equal: Sequence[tuple[Term, Term]]
+    ) -> None:
+        self._encoder = Encoder(opaque)
+        template = "".join(f"(Root {index} {{}})\n" for index in range(len(roots))) + _UNION * len(equal)
+        self._load([*roots, *(term for pair in equal for term in pair)], template)
 
     def _load(self, terms: Sequence[Term], template: str) -> None:
         texts, definitions = self._encoder.encode(terms)
-        for term in terms:
-            self._operators |= term.ops
-        self._command(definitions + template.format(*texts) + ("(run link 1)\n" if definitions else ""))
+        self._command(definitions + template.format(*texts))
+        self._unlinked = True
 
-    def unite(self, a: Term, b: Term) -> None:
-        self._load([a, b], "(union {} {})\n")
+    def _link(self) -> None:
+        """Join what was loaded under a stand-in to the term itself."""
+        if self._unlinked:
+            self._unlinked = False
+            if self.transcript is not None:
+                self.transcript.append(_LINK)
+            self._egglog.run_program(*self._parsed(_LINK))
 
-    def _number(self, rule: PatternRule | FoldRule) -> int:
+    def unite(self, pairs: Sequence[tuple[Term, Term]]) -> None:
+        if pairs:
+            self._load([term for pair in pairs for term in pair], _UNION * len(pairs))
+
+    def _number(self, rule: Equation) -> int:
         if rule not in self._numbers:
             self._numbers[rule] = len(self._rules)
             self._rules.append(rule)
@@ -154,48 +152,48 @@ class EGraph:
     def _loaded(self, block: Block) -> _Loaded:
         loaded = self._blocks.get(block)
         if loaded is None:
-            group = block[0].group
-            name = f"{group if group.isidentifier() and group.isascii() else 'rules'}-{len(self._blocks)}"
+            stem = block[0].name if len(block) == 1 else block[0].group
+            name = f"{stem if _PLAIN_NAME.fullmatch(stem) else 'rules'}-{len(self._blocks)}"
             spellings = [(rule, spelling) for rule in block for spelling in spell(rule)]
-            text = f"(ruleset {name})\n" + "".join(
-                rule_text(rule, spelling, self._number(rule), f"{rule.name} {name}.{at}", name)
-                for at, (rule, spelling) in enumerate(spellings)
-            )
+            text = f"(ruleset {name})\n"
+            for at, (rule, spelling) in enumerate(spellings):
+                label = f"{rule.name} {name}.{at}"
+                text += rule_text(rule, spelling, self._number(rule), label, name)
+                self._effects[label] = rule.name, _growth(rule)
             self._execute(text)
-            growth = max(r.left.size + r.right.size if isinstance(r, PatternRule) else 1 for r in block)
-            loaded = self._blocks[block] = _Loaded(name, spellings, text, growth)
+            loaded = self._blocks[block] = _Loaded(name, spellings, text)
             for rule in block:
                 sides = postorder(rule.right) if isinstance(rule, PatternRule) else ()
                 self._rule_variables |= {(t.value, str(t.type)): t for t in sides if t.op == "var"}
         return loaded
 
-    def run(self, block: Block, outcome: Outcome, iterations: int = 1) -> None:
-        """Iterations of the rules of a block, up to the first that changes nothing."""
-        if all(needed & ~self._operators for needed in block.needs):
+    def run(self, blocks: Sequence[Block], outcome: Outcome, iterations: int = 1) -> None:
+        """One iteration of each block in turn; or several of one block, up to the first that changes nothing."""
+        loaded = [self._loaded(block) for block in blocks]
+        if not loaded:
             return
-        loaded = self._loaded(block)
-        command = f"(run {loaded.name} {iterations})\n"
+        self._link()
+        if len(loaded) == 1:
+            command = f"(run {loaded[0].name} {iterations})\n"
+        else:
+            command = f"(run-schedule {' '.join([f'(run {each.name})' for each in loaded])})\n"
         if self.transcript is not None:
-            self.transcript += [loaded.text] * (loaded.text not in self.transcript) + [command]
-        if iterations not in loaded.runs:
-            loaded.runs[iterations] = self._egglog.parse_program(command)
-        report = self._egglog.run_program(*loaded.runs[iterations])[0].report
-        if not report.updated:
-            return
-        self._reading = None
+            self.transcript += [*(each.text for each in loaded if each.text not in self.transcript), command]
+        report = self._egglog.run_program(*self._parsed(command))[0].report
+        if report.updated:
+            self._reading = None
         outcome.iterations = len(report.iterations) if iterations > 1 else 1
-        outcome.changed |= outcome.iterations == iterations
         for label, count in report.num_matches_per_rule.items():
             if count and label.startswith("? "):
-                outcome.asked = True
+                outcome.asked |= report.updated
             elif count:
-                name = label.partition(" ")[0]
-                self._operators |= block.brings[name]
+                name, growth = self._effects[label]
+                outcome.changed |= report.updated and outcome.iterations == iterations
                 outcome.matches[name] += count
-                outcome.added += count * loaded.growth
+                outcome.added += count * growth
 
-    def log(self, block: Block) -> None:
-        """Record what the next iteration of a block will match, and change nothing."""
+    def log(self, block: Block) -> bool:
+        """Record what the next iteration of a block will match, and say whether there is anything."""
         loaded = self._loaded(block)
         if loaded.log is None:
             name, first = f"log-{loaded.name}", len(self._logged)
@@ -206,16 +204,22 @@ class EGraph:
             )
             self._execute(f"(ruleset {name})\n" + "".join(rules))
             loaded.log = self._egglog.parse_program(f"(run {name} 1)")
-        self._reading = None
-        self._egglog.run_program(*loaded.log)
+        self._link()
+        updated: bool = self._egglog.run_program(*loaded.log)[0].report.updated
+        if updated:
+            self._reading = None
+        return updated
 
     @property
     def loaded_nodes(self) -> int:
         return self._encoder.count
 
     def size(self) -> int:
+        self._link()
         return sum(
-            count for name, count in self._egglog.run_program(*self._sizes)[0].sizes if name[0] in "EFNV"
+            count
+            for name, count in self._egglog.run_program(*self._parsed("(print-size)"))[0].sizes
+            if name[0] in "EFNV"
         )
 
     def read(self) -> Reading:
@@ -224,6 +228,7 @@ class EGraph:
         return self._reading
 
     def _read(self) -> Reading:
+        self._link()
         egglog = self._egglog
         tables = {name: rows for name, table in egglog.freeze().functions.items() if (rows := table.rows)}
         classes: dict[Any, int] = {}
@@ -266,7 +271,7 @@ class EGraph:
         """Empty the graph; say whether it is worth using again."""
         self._uses += 1
         self.transcript = self._reading = None
-        self._egglog.run_program(*self._clear)
+        self._egglog.run_program(*self._parsed("(run clear 1)"))
         return self._uses < _MAX_USES and len(self._blocks) < _MAX_BLOCKS
 
 
@@ -274,9 +279,12 @@ _idle = threading.local()
 
 
 @contextmanager
-def empty_egraph() -> Iterator[EGraph]:
-    """A graph that raised, or was interrupted, may be in any state, so it is not used again."""
-    pool: list[EGraph] = _idle.__dict__.setdefault("graphs", [])
+def empty_egraph(purpose: object) -> Iterator[EGraph]:
+    """Each purpose has graphs of its own, with only its tables.
+
+    A graph that raised, or was interrupted, may be in any state, so it is not used again.
+    """
+    pool: list[EGraph] = _idle.__dict__.setdefault("graphs", {}).setdefault(purpose, [])
     egraph = pool.pop() if pool else EGraph()
     yield egraph
     if egraph.reset():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pdfc.errors import LimitError
 from pdfc.rewrites.matching.patterns import holes, is_hole, spellings
-from pdfc.rewrites.rule import FoldRule, PatternRule
+from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
 from pdfc.terms.calculus import FORMS
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import Term, make, postorder, var
@@ -24,28 +24,50 @@ ARITIES = (
 CONSTRUCTORS = {op: f"Form{op}" if op in FORMS else f"E{op.title().replace('_', '')}" for op in ARITIES}
 
 # Deep text overflows egglog's stack, and its type checker is slow on large commands.
-_MAX_INLINE_SIZE, _MAX_INLINE_DEPTH, _MAX_SHARED_SIZE = 150, 40, 12
+_MAX_INLINE_SIZE, _MAX_INLINE_DEPTH = 150, 40
+# A command of its own costs as much as this many nodes that are written again.
+_COST_OF_A_PART = 8
+
+_WORD = 1 << 62
+_COMPARISONS = {"ne": "!=", "lt": "<", "le": "<="}
 
 # A row of bindings is a rule's number and the values of its pattern variables, padded to one of these widths.
 _NARROW, _WIDE = 3, 16
 BINDINGS = {f"{kind}{width}": width for kind in ("Asks", "Holds", "Applied") for width in (_NARROW, _WIDE)}
 
 # Root i is the i-th term of interest. Part i stands for a subterm that is loaded once and used by number.
+# Ratio stands for a small Num, which egglog takes several times as long to check for its type.
 # A rule with conditions Asks about its bindings, which it Holds for once the analyses have proved them.
 # Applied logs the bindings of a match.
-SCHEMA = (
-    "(datatype E (Num BigRat) (Var String String) (Part i64))\n"
-    + "".join(f"(constructor {CONSTRUCTORS[op]} ({' '.join('E' * n)}) E)\n" for op, n in ARITIES.items())
-    + "(relation Root (i64 E))\n(relation Defines (i64 E))\n"
-    + "".join(f"(relation {name} (i64{' E' * width}))\n" for name, width in BINDINGS.items())
-    + '(ruleset link)\n(rule ((Defines i e)) ((union (Part i) e)) :ruleset link :name "link")\n'
+_CORE = (
+    "(datatype E (Num BigRat) (Var String String) (Part i64) (Ratio i64 i64))\n"
+    "(relation Root (i64 E))\n(relation Defines (i64 E))\n(ruleset link)\n"
+    '(rule ((Defines i e)) ((union (Part i) e)) :ruleset link :name "link")\n'
+    "(rule ((= e (Ratio a b))) ((union e (Num (bigrat (bigint a) (bigint b))))) :ruleset link)\n"
+)
+_CORE_TABLES = {"Num": 1, "Part": 1, "Var": 2, "Ratio": 2, "Root": 2, "Defines": 2}
+DECLARATIONS = {
+    CONSTRUCTORS[op]: f"(constructor {CONSTRUCTORS[op]} ({' '.join('E' * n)}) E)\n"
+    for op, n in ARITIES.items()
+}
+DECLARATIONS |= {name: f"(relation {name} (i64{' E' * width}))\n" for name, width in BINDINGS.items()}
+_COLUMNS = (
+    _CORE_TABLES
+    | {CONSTRUCTORS[op]: n for op, n in ARITIES.items()}
+    | {k: 1 + n for k, n in BINDINGS.items()}
 )
 
-TABLES = {CONSTRUCTORS[op]: arity for op, arity in ARITIES.items()} | {
-    **dict.fromkeys(("Num", "Part"), 1),
-    **dict.fromkeys(("Var", "Root", "Defines"), 2),
-    **{name: 1 + width for name, width in BINDINGS.items()},
-}
+SCHEMA = _CORE + "".join(DECLARATIONS.values())
+
+
+def core_schema() -> str:
+    return f"{_CORE}(ruleset clear)\n" + "".join(map(clearing_rule, _CORE_TABLES))
+
+
+def clearing_rule(table: str) -> str:
+    """Deleting every row is many times faster than push and pop, which copy the rules too."""
+    any_row = f"({table}{''.join(f' a{at}' for at in range(_COLUMNS[table]))})"
+    return f"(rule ({any_row}) ((delete {any_row})) :ruleset clear)\n"
 
 
 def row(kind: str, number: int, values: Sequence[str], padding: str = " (EUnit)") -> str:
@@ -54,14 +76,8 @@ def row(kind: str, number: int, values: Sequence[str], padding: str = " (EUnit)"
     return f"({kind}{width} {number} {' '.join(values)}{spare})"
 
 
-def clearing_rules() -> str:
-    """Deleting every row is many times faster than push and pop, which copy the rules too."""
-    rows = (f"({name}{''.join(f' a{at}' for at in range(arity))})" for name, arity in TABLES.items())
-    return "(ruleset clear)\n" + "".join(f"(rule ({row}) ((delete {row})) :ruleset clear)\n" for row in rows)
-
-
 def _whole(value: int) -> str:
-    if abs(value) < 1 << 62:
+    if abs(value) < _WORD:
         return f"(bigint {value})"
     if value.bit_length() < 10_000:
         return f'(from-string "{value}")'
@@ -85,6 +101,7 @@ class Encoder:
         self.opaque = opaque
         self.leaves: dict[tuple[str, str], Term] = {}
         self._texts: dict[Term, str] = {}
+        self._extents: dict[Term, tuple[int, int]] = {}
         self._parts = 0
 
     @property
@@ -96,15 +113,16 @@ class Encoder:
         """The text of each term, and the commands that define the parts that these refer to."""
         order = list(self._unwritten(terms))
         uses = Counter(arg for term in order if term not in self.opaque for arg in term.args)
-        extent: dict[Term, tuple[int, int]] = {}
+        uses.update(terms)
+        extent = self._extents
         definitions = []
         for term in order:
             text, size, depth = self._node(term), 1, 1
             for arg in term.args if term not in self.opaque else ():
                 inner = extent.get(arg, (1, 1))
                 size, depth = size + inner[0], max(depth, inner[1] + 1)
-            limit = _MAX_SHARED_SIZE if uses[term] > 1 else _MAX_INLINE_SIZE
-            if size > limit or depth > _MAX_INLINE_DEPTH:
+            repeated = (uses[term] - 1) * (size - 1)
+            if repeated > _COST_OF_A_PART or size > _MAX_INLINE_SIZE or depth > _MAX_INLINE_DEPTH:
                 definitions.append(f"(Defines {self._parts} {text})\n")
                 text, size, depth = f"(Part {self._parts})", 1, 1
                 self._parts += 1
@@ -130,7 +148,8 @@ class Encoder:
             self.leaves[key] = term
             return f'(Var "{key[0]}" "{key[1]}")'
         if term.op == "num":
-            return _number(term.value)
+            top, bottom = term.value.as_integer_ratio()
+            return f"(Ratio {top} {bottom})" if max(abs(top), bottom) < _WORD else _number(term.value)
         return f"({' '.join([CONSTRUCTORS[term.op], *(self._texts[arg] for arg in term.args)])})"
 
 
@@ -148,7 +167,7 @@ class Spelling(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def asked_conditions(rule: PatternRule | FoldRule) -> list[Term]:
+def asked_conditions(rule: Equation) -> list[Term]:
     """The conditions that only the analyses can prove; egglog checks the others as it matches."""
     if not isinstance(rule, PatternRule):
         return []
@@ -156,12 +175,15 @@ def asked_conditions(rule: PatternRule | FoldRule) -> list[Term]:
 
 
 def _is_structural(condition: Term, rule: PatternRule) -> bool:
-    if condition.op == "ne" and condition.args[1].op == "num":
-        return is_hole(condition.args[0]) and make("number", condition.args[0]) in rule.conditions
+    if condition.op in _COMPARISONS:
+        return all(
+            arg.op == "num" or (make("number", arg) in rule.conditions and is_hole(arg))
+            for arg in condition.args
+        )
     return condition.op in ("distinct", "number") and all(map(is_hole, condition.args))
 
 
-def spell(rule: PatternRule | FoldRule) -> list[Spelling]:
+def spell(rule: Equation) -> list[Spelling]:
     if isinstance(rule, FoldRule):
         letters = "ab"[: ARITIES[rule.op]]
         target = {"true": "(ETrue)", "false": "(EFalse)"}.get(rule.result, f"(Num {rule.result})")
@@ -180,13 +202,16 @@ def spell(rule: PatternRule | FoldRule) -> list[Spelling]:
     for condition in structural:
         if condition.op == "number":
             names[condition.args[0]] = f"(Num number{list(names).index(condition.args[0])})"
-        elif condition.op == "ne":
-            hole, literal = condition.args
-            guards.append(f"(!= number{list(names).index(hole)} {_rational(literal.value)})")
+        elif condition.op in _COMPARISONS:
+            sides = [
+                f"number{list(names).index(arg)}" if arg in names else _rational(arg.value)
+                for arg in condition.args
+            ]
+            guards.append(f"({_COMPARISONS[condition.op]} {' '.join(sides)})")
         else:
             guards.append(f"(!= {' '.join(names[arg] for arg in condition.args)})")
-    # An integrand has too many spellings; `fit-table-entry` orders its factors instead.
-    lefts = [rule.left] if rule.group == "compile" or rule.left.integrals else spellings(rule.left)
+    # An integrand has too many spellings; it is fitted to the table instead.
+    lefts = [rule.left] if rule.left.op in FORMS or rule.left.integrals else spellings(rule.left)
     target, found = _pattern(rule.right, names), []
     for left in lefts:
         equalities: list[str] = []
@@ -215,13 +240,13 @@ def _pattern(term: Term, names: dict[Term, str], equalities: list[str] | None = 
     return f"({' '.join([CONSTRUCTORS[term.op], *args])})"
 
 
-def _query(rule: PatternRule | FoldRule, spelling: Spelling, number: int) -> str:
+def _query(rule: Equation, spelling: Spelling, number: int) -> str:
     if not asked_conditions(rule):
         return spelling.query
     return f"{row('Holds', number, spelling.values, ' spare{}')} {spelling.query}"
 
 
-def rule_text(rule: PatternRule | FoldRule, spelling: Spelling, number: int, label: str, ruleset: str) -> str:
+def rule_text(rule: Equation, spelling: Spelling, number: int, label: str, ruleset: str) -> str:
     """egglog 13.2 can give a large query matches that mix the variables of two true ones.
 
     So the action builds the left side again from the variables, and does not use the class that matched: any
@@ -235,7 +260,5 @@ def rule_text(rule: PatternRule | FoldRule, spelling: Spelling, number: int, lab
     return text
 
 
-def logging_text(
-    rule: PatternRule | FoldRule, spelling: Spelling, number: int, index: int, ruleset: str
-) -> str:
+def logging_text(rule: Equation, spelling: Spelling, number: int, index: int, ruleset: str) -> str:
     return f"(rule ({_query(rule, spelling, number)}) ({row('Applied', index, spelling.values)}) :ruleset {ruleset})\n"

@@ -13,8 +13,8 @@ from pdfc.terms.terms import Term, postorder
 class Rewrite:
     """One application of a rule, which turns the subterm `source` at `path` into `target`.
 
-    A pattern rule has `bindings` that make its sides these two terms, the other way round if `backwards`.
-    A computed rule gives `target` from `source`, `facts` and `hints`.
+    A pattern rule has `bindings` that make its sides these two terms, up to the order and grouping of sums and
+    products and to the operands beside them; the other way round if `backwards`. A computed rule gives `target` from `source`, `facts` and `hints`.
     """
 
     rule: str
@@ -33,6 +33,8 @@ class Rewrite:
         return replace(self, source=self.target, target=self.source, backwards=not self.backwards)
 
 
+# A new term and the rewrites that lead to it.
+Rewritten = tuple[Term, Sequence[Rewrite]]
 # Why two terms are equal: by some rewrites, or (None) because their arguments are.
 Reason = Sequence[Rewrite] | None
 

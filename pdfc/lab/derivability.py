@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Literal
 
-from pdfc.egraph.egraph import Block
+from pdfc.egraph.blocks import Block
 from pdfc.egraph.report import StopReason
 from pdfc.egraph.saturation import Problem, saturate
 from pdfc.errors import UsageError
@@ -20,13 +20,17 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, matches
 from pdfc.rewrites.rule import PatternRule
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.simplifier.run import Run, plan_of
+from pdfc.simplifier import phases
+from pdfc.simplifier.plan import plan_of
+from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.terms.operators import PREDICATES
 from pdfc.terms.terms import ZERO, Term, make, num, product, summed, var
 from pdfc.terms.types import INT
 
 Answer = Literal["yes", "no", "unknown"]
+
+_PHASES = (phases.RESULT, phases.TABLE, phases.DERIVE, phases.LOG_SPACE)
 
 
 def derivable(
@@ -55,7 +59,7 @@ def _single(rule: Rules) -> PatternRule:
 
 def blocks_of(rules: RuleSet) -> list[Block]:
     plan = plan_of(rules)
-    return [*plan.all, *plan.compile, *plan.logspace]
+    return [block for phase in _PHASES for block in plan.equations(phase).together]
 
 
 def by_equations(rule: PatternRule, blocks: Sequence[Block], limits: Limits) -> Answer:

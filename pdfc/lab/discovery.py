@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from pdfc.egraph.egraph import Block
+from pdfc.egraph.blocks import Block
 from pdfc.errors import LimitError, UsageError
 from pdfc.export.tables import Table
 from pdfc.export.tables import progress as counted

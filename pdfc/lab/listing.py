@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from pdfc.export.tables import Table
 from pdfc.lab.arguments import Rules, rule_set
-from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
 
-_KINDS = {PatternRule: "pattern", FoldRule: "fold", ComputedRule: "computed"}
 _PREFACE = """\
 # The rules
 
 This page is the output of `pdfc rules list --format markdown`. [Writing rules](writing-rules.md) has the
 notation. A pattern rule is an equation in a file under `rewrites/`. A fold is egglog's arithmetic on
-literals. A computed rule is a Python function that puts a term into the shape that pattern rules match."""
+literals. A computed rule is a Python function that puts a term into shape, or offers the e-graph another
+spelling of it."""
 
 
 def catalogue(rules: Rules = None) -> Table:
-    rows = [(rule.name, rule.group, _KINDS[type(rule)], rule.equation) for rule in rule_set(rules)]
+    rows = [(rule.name, rule.group, rule.kind, rule.equation) for rule in rule_set(rules)]
     return Table(("rule", "group", "kind", "equation"), rows)
 
 
@@ -25,7 +24,7 @@ def markdown(rules: RuleSet) -> str:
     sections = [_PREFACE]
     for group in rules.groups:
         rows = [
-            f"| `{rule.name}` | {_KINDS[type(rule)]} | `{rule.equation}` |".replace(" | inr ", " \\| inr ")
+            f"| `{rule.name}` | {rule.kind} | `{rule.equation}` |".replace(" | inr ", " \\| inr ")
             for rule in rules
             if rule.group == group
         ]

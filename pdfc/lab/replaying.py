@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 from pdfc.compiler.explanation import Step
 from pdfc.egraph.proofs import Rewrite
-from pdfc.egraph.saturation import holds
 from pdfc.export.tables import Table
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.results import Results
 from pdfc.limits import deep_recursion
 from pdfc.numeric.multiprecision.evaluation import evaluate
+from pdfc.rewrites.matching.applications import folded_apart, holds
 from pdfc.rewrites.matching.patterns import instantiate, matches
+from pdfc.rewrites.matching.regrouping import instances
 from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.terms import FALSE, TRUE, Term, num
@@ -71,25 +72,30 @@ def _fault(step: Step, rules: RuleSet) -> str | None:
     rule, rewrite = rules[step.rule], step.rewrite.reversed() if step.rewrite.backwards else step.rewrite
     if isinstance(rule, PatternRule):
         return _pattern_fault(rule, rewrite)
-    result = _folded(rule, rewrite.source) if isinstance(rule, FoldRule) else _computed(rule, rewrite)
-    if result is None:
+    results = _folded(rule, rewrite.source) if isinstance(rule, FoldRule) else _computed(rule, rewrite)
+    if not results:
         return "the rule does not apply"
-    return None if result is rewrite.target else f"the rule gives {result}"
+    return None if rewrite.target in results else f"the rule gives {results[0]}"
 
 
 def _pattern_fault(rule: PatternRule, rewrite: Rewrite) -> str | None:
-    found = matches(rule.left, rewrite.source)
+    found = [(bindings, instantiate(rule.right, bindings)) for bindings in matches(rule.left, rewrite.source)]
+    found += instances(rule.left, rule.right, rewrite.source)
     if not found:
         return "the left side does not match"
-    fitting = [bindings for bindings in found if instantiate(rule.right, bindings) is rewrite.target]
+    fitting = [bindings for bindings, target in found if target is rewrite.target]
     if not fitting:
-        return f"the rule gives {instantiate(rule.right, found[0])}"
+        return f"the rule gives {found[0][1]}"
     if not any(holds(rule, bindings, rewrite.facts) for bindings in fitting):
         return "the conditions do not follow from the facts of the scope"
     return None
 
 
-def _folded(rule: FoldRule, term: Term) -> Term | None:
+def _folded(rule: FoldRule, term: Term) -> list[Term]:
+    return [result for result in (_value(rule, term), folded_apart(rule, term)) if result is not None]
+
+
+def _value(rule: FoldRule, term: Term) -> Term | None:
     if term.op != rule.op or any(arg.op != "num" for arg in term.args):
         return None
     value = evaluate(term)
@@ -98,10 +104,12 @@ def _folded(rule: FoldRule, term: Term) -> Term | None:
     return (TRUE if value else FALSE) if rule.result == str(value).lower() else None
 
 
-def _computed(rule: ComputedRule, rewrite: Rewrite) -> Term | None:
+def _computed(rule: ComputedRule, rewrite: Rewrite) -> list[Term]:
+    if rule.operators and rewrite.source.op not in rule.operators:
+        return []
     # A list among the hints is there to be added to.
     hints = [list(hint) if isinstance(hint, list) else hint for hint in rewrite.hints]
     try:
-        return rule.apply(rewrite.source, rewrite.facts, *hints)
+        return list(rule.results(rewrite.source, rewrite.facts, *hints))
     except (TypeError, ValueError, LookupError, AttributeError):
-        return None  # the term or the hints are of a shape that the engine never gives this rule
+        return []  # the term or the hints are of a shape that the engine never gives this rule

@@ -1,39 +1,34 @@
-"""The search for a closed form of one integral with bounds: the table, and the ways to reach it."""
+"""The search for a closed form of one integral with bounds: the table, and the ways to reach it.
+
+An entry is applied directly. Its right side is larger than its left, so an e-graph would have nothing to choose.
+"""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import takewhile
-from typing import NamedTuple
 
-from pdfc.rewrites.algebra.cases import verdict_on
+from pdfc.egraph.proofs import Rewritten
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.signs import NULL
-from pdfc.rewrites.computed.substitutions import changes_of_variable
-from pdfc.rewrites.computed.table import Fit, fits
-from pdfc.rewrites.matching.patterns import instantiate
 from pdfc.rewrites.rule import PatternRule
+from pdfc.rewrites.stages import Stage
+from pdfc.simplifier.entries import Entries, Match
 from pdfc.simplifier.pieces import Pieces, Work
-from pdfc.simplifier.run import Rewritten
-from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import INTEGRALS, NEG_INF, ZERO, Term, make, num, postorder
+from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 # Changes of variable and case splits: one inside the other, and in all below the first.
 _MAX_DETOURS, _MAX_DETOURS_IN_ALL = 5, 24
+# A larger integrand is a sum of many cases, which no single change of variable suits.
 _MAX_DETOURED_SIZE = 1000
-_FEW_VALUES = 2
-_SPLITTABLE = frozenset({"lt", "le", "eq", "ne", "or", *CHAINS})
+# The longest recursion in the built-in table has 30 steps.
+_MAX_RECURSION = 40
 
 Attempt = Callable[[], Term | None]
 
 
-class Entry(NamedTuple):
-    """A rule of the table, and which of the ways to fit it this is."""
-
-    rule: PatternRule
-    fit: Fit
-    choice: int
+class _EndlessEntryError(Exception):
+    """The entry that this carries leads to itself again and again."""
 
 
 class Closer:
@@ -42,9 +37,11 @@ class Closer:
     def __init__(self, pieces: Pieces, reduce: Work) -> None:
         self.run, self.pieces, self.reduce = pieces.run, pieces, reduce
         self._closed: dict[tuple[Term, Facts], Rewritten] = {}
+        # For an integral that did not close, how many detours deep that was.
         self._failed: dict[tuple[Term, Facts], int] = {}
-        self._entries: dict[tuple[Term, Facts], tuple[list[Entry], list[Term]]] = {}
         self._detours = self._detours_left = 0
+        self._open_entries: Counter[PatternRule] = Counter()
+        self._endless: set[PatternRule] = set()
 
     @property
     def is_on_detour(self) -> bool:
@@ -56,171 +53,96 @@ class Closer:
         if key not in self._closed and self._failed.get(key, _MAX_DETOURS + 1) > self._detours:
             # Marked first, so that a detour that leads back here ends.
             self._failed[key] = self._detours
-            for attempt in self._attempts(term, facts):
-                result, steps = self.run.capture(attempt)
-                if result is not None and not result.integrals:
-                    self._closed[key] = result, steps
-                    break
+            try:
+                if found := self._first_to_close(self._attempts(term, facts)):
+                    self._closed[key] = found
+            except _EndlessEntryError:
+                del self._failed[key]
+                raise
         return self.run.take(self._closed[key]) if key in self._closed else term
 
+    def close_as_written(self, term: Term, facts: Facts) -> Term | None:
+        """By an entry whose left side the normal form would not keep, such as a sum of two fractions."""
+        found = self._first_to_close(self._by_entries(Entries(self.run, term, facts).regrouped(), facts))
+        return found and self.run.take(found)
+
+    def _first_to_close(self, attempts: Iterator[Attempt]) -> Rewritten | None:
+        for attempt in attempts:
+            result, steps = self.run.capture(attempt)
+            if result is not None and not result.integrals:
+                return result, steps
+        return None
+
     def _attempts(self, term: Term, facts: Facts) -> Iterator[Attempt]:
-        entries, open_conditions = self.entries(term, facts)
-        first = [entry for entry in entries if entry.rule not in self.run.plan.last_resorts]
-        if first:
-            yield partial(self._by_entry, term, facts, first[0])
+        run, entries = self.run, Entries(self.run, term, facts)
+        yield from self._by_entries(entries.fitted(), facts)
+        for stage in (Stage.INTEGRATE, Stage.IDENTITY):
+            yield from (partial(run.take, offer) for offer in run.offers(stage, term, facts))
         if term.integrals > 1:
             return
-        yield partial(self._termwise, term, facts, False)
-        yield partial(self._termwise, term, facts, True)
-        yield partial(self._by_complements, term, facts)
+        yield from (
+            partial(self._part_by_part, split, facts) for split in run.offers(Stage.LINEARITY, term, facts)
+        )
         may_detour = self._detours < _MAX_DETOURS and term.args[-1].size <= _MAX_DETOURED_SIZE
-        if may_detour and _is_product(term):
-            yield partial(self._detour, "partial-fractions", term, facts)
-            if open_conditions and not entries:
-                yield partial(self._detour, "split-on-condition", term, facts, open_conditions[0])
-            if not entries:
-                yield from self._rewritings(term, facts)
-        elif may_detour and term.args[1] is NEG_INF and term.uses("erf"):
-            # The terms of a sum that diverge apart can only be brought together in a tail to the right.
-            yield partial(
-                self._detour, "change-variable", term, facts, len(changes_of_variable(term, facts)) - 1
-            )
-        for entry in entries[len(first) :][:1]:
-            yield partial(self._by_entry, term, facts, entry)
+        if may_detour:
+            yield from self._detours_by(run.offers(Stage.FRACTIONS, term, facts), facts)
+        yield from self._by_entries(iter(entries.last_resorts), facts)
+        # In the middle of a recursion, an integral that fits an entry has no other way.
+        if entries.has_fitted and self._open_entries.total():
+            return
+        if may_detour:
+            for condition in entries.open_conditions[:1]:
+                yield from self._detours_by(run.offers(Stage.CASES, term, facts, condition), facts)
+            yield from self._detours_by(run.offers(Stage.DETOUR, term, facts), facts)
+        if not self.is_on_detour:
+            yield from self._by_entries(entries.regrouped(), facts)
+        if may_detour:
+            yield from self._detours_by((match.outcome for match in entries.general()), facts)
 
-    def _rewritings(self, term: Term, facts: Facts) -> Iterator[Attempt]:
-        """The detours for an integrand that fits no entry."""
-        yield partial(self._detour, "gather-gammas", term, facts)
-        yield partial(self._as_exponential, term, facts)
-        changes = [
-            partial(self._detour, "change-variable", term, facts, choice)
-            for choice in range(len(changes_of_variable(term, facts)))
-        ]
-        # The first change, a shift to 0, often makes a split needless.
-        yield from changes[: self._detours == 0]
-        for condition in _degenerate_cases(term, facts)[:1]:
-            yield partial(self._detour, "split-on-condition", term, facts, condition)
-        yield from changes[self._detours == 0 :]
-
-    def entries(self, term: Term, facts: Facts) -> tuple[list[Entry], list[Term]]:
-        """Entries whose conditions hold, up to the first that is no last resort; and conditions that may."""
-        key = (term, facts)
-        if key not in self._entries:
-            found, undecided = self._entries[key] = [], []
-            for entry, missing in self._candidates(term, facts):
-                last_resort = entry.rule in self.run.plan.last_resorts
-                if not missing:
-                    found.append(entry)
-                    if not last_resort:
-                        break
-                elif not last_resort:
-                    undecided.append(missing[0])
-        return self._entries[key]
-
-    def _candidates(self, term: Term, facts: Facts) -> Iterator[tuple[Entry, list[Term]]]:
-        """Entries that fit and whose conditions are not false, with those that are not proved."""
-        shaping = "fit-table-entry" in self.run.plan.computed
-        for rule in self.run.plan.table_for(term):
-            for choice, fitted in enumerate(fits(term, facts, rule)):
-                missing = []
-                for pattern in rule.all_conditions:
-                    condition = instantiate(pattern, fitted.bindings)
-                    if not (verdict := verdict_on(condition, facts)):
-                        missing.append(condition)
-                        if verdict is False or condition.op not in _SPLITTABLE:
-                            break
-                else:
-                    if shaping or fitted.term is term:
-                        yield Entry(rule, fitted, choice), missing
-
-    def fired(self, term: Term, facts: Facts, entry: Entry, outcome: Rewritten | None = None) -> Term | None:
-        """The term after an entry, whose `outcome` in the e-graph may be known already."""
-        rule, fitted, choice = entry
-        outcome = outcome or self.run.fire([(rule, fitted.instance, fitted.bindings)], facts)[0]
-        if outcome[0] is fitted.instance:
-            return None
-        if fitted.term is not term:
-            self.run.note("fit-table-entry", term, fitted.term, facts, rule, choice)
-        return self.pieces.unbind(self.run.replace_parts(fitted.term, {fitted.instance: outcome}), facts)
-
-    def _by_entry(
-        self, term: Term, facts: Facts, entry: Entry, outcome: Rewritten | None = None
-    ) -> Term | None:
-        result = self.fired(term, facts, entry, outcome)
-        if result is not None and result.integrals:
-            # Collected first, so that an integral whose coefficient is 0 is never tried.
-            result = self.reduce(self.run.apply("collect", result, facts) or result, facts)
+    def _by_entries(self, matches: Iterator[Match], facts: Facts) -> Iterator[Attempt]:
         return (
-            None if result is None or result.integrals else self.run.apply("collect", result, facts) or result
+            partial(self._by_entry, match, facts) for match in matches if match.entry not in self._endless
         )
 
-    def _termwise(self, term: Term, facts: Facts, multiply_out: bool) -> Term | None:
-        split = self.run.apply("integrate-termwise", term, facts, multiply_out)
-        if split is None:
+    def _by_entry(self, match: Match, facts: Facts) -> Term | None:
+        run, entry = self.run, match.entry
+        if not run.afford(entry.right.size):
             return None
-        parts = [part for part in postorder(split) if part.op in INTEGRALS]
-        self._close_together([part for part in parts if (part, facts) not in self._closed], facts)
+        result = self.pieces.unbind(match.take(run), facts)
+        if result.integrals:
+            if self._open_entries[entry] >= _MAX_RECURSION:
+                raise _EndlessEntryError(entry)
+            self._open_entries[entry] += 1
+            try:
+                # Collected first, so that an integral whose coefficient is 0 is never tried.
+                result = self.reduce(run.apply(Stage.NORMALISE, result, facts) or result, facts)
+            except _EndlessEntryError as endless:
+                if endless.args[0] is not entry or self._open_entries[entry] > 1:
+                    raise
+                self._endless.add(entry)
+            finally:
+                self._open_entries[entry] -= 1
+        return None if result.integrals else run.apply(Stage.NORMALISE, result, facts) or result
+
+    def _part_by_part(self, split: Rewritten, facts: Facts) -> Term | None:
+        """Linearity holds if every part converges, and a closed form shows that it does."""
         closed = {}
-        for part in parts:
-            result, steps = self.run.capture(partial(self.close, part, facts))
-            if result is None or result.integrals:
+        for part in [part for part in postorder(split[0]) if part.op in INTEGRALS]:
+            closed[part] = self.run.after((part, ()), lambda integral: self.close(integral, facts))
+            if closed[part][0].integrals:
                 return None
-            closed[part] = result, steps
-        return self.run.replace_parts(split, closed)
+        return self.run.replace_parts(self.run.take(split), closed)
 
-    def _as_exponential(self, term: Term, facts: Facts) -> Term | None:
-        """No detour, whose normal form would turn the exponentials back into powers."""
-        changed = self.run.apply("powers-to-exp", term, facts)
-        return changed and self.close(changed, facts)
+    def _detours_by(self, changes: Iterator[Rewritten], facts: Facts) -> Iterator[Attempt]:
+        while (not self.is_on_detour or self._detours_left > 0) and (changed := next(changes, None)):
+            yield partial(self._detour, changed, facts)
 
-    def _by_complements(self, term: Term, facts: Facts) -> Term | None:
-        complemented = self.run.apply("complement-erfs", term, facts) if term.args[1] is not NEG_INF else None
-        return complemented and self._termwise(complemented, facts, True)
-
-    def _close_together(self, terms: list[Term], facts: Facts) -> None:
-        """Those that fit an entry with no further integral share one e-graph."""
-        # The first that fits none may well end the attempt.
-        fitting = takewhile(lambda term: self.entries(term, facts)[0], terms if len(terms) > 1 else ())
-        direct = [
-            (term, entry)
-            for term in fitting
-            for entry in self.entries(term, facts)[0][:1]
-            if not entry[0].right.integrals and entry.rule not in self.run.plan.last_resorts
-        ]
-        fired = self.run.fire(
-            [(rule, fitted.instance, fitted.bindings) for _, (rule, fitted, _) in direct], facts
-        )
-        for (term, entry), outcome in zip(direct, fired, strict=True):
-            result, steps = self.run.capture(partial(self._by_entry, term, facts, entry, outcome))
-            if result is not None:
-                self._closed[term, facts] = result, steps
-
-    def _detour(self, name: str, term: Term, facts: Facts, *hints: object) -> Term | None:
-        if self._detours == 0:
+    def _detour(self, changed: Rewritten, facts: Facts) -> Term:
+        if not self.is_on_detour:
             self._detours_left = _MAX_DETOURS_IN_ALL
-        changed = self.run.apply(name, term, facts, *hints) if self._detours_left > 0 else None
-        if changed is None:
-            return None
         self._detours += 1
         self._detours_left -= 1
         try:
-            return self.reduce(changed, facts)
+            return self.reduce(self.pieces.unbind(self.run.take(changed), facts), facts)
         finally:
             self._detours -= 1
-
-
-def _degenerate_cases(term: Term, facts: Facts) -> list[Term]:
-    """Cases that may keep an integrand from the table: a base of 0 in `b^(n - k)`, or an int with few values."""
-    x = term.args[0]
-    bases = [part.args[0] for part in postorder(term.args[-1]) if part.op == "power" and part.args[1].has(x)]
-    cases = [make("eq", base, ZERO) for base in bases if not base.has(x) and facts.sign_of(base) & NULL]
-    for variable in term.variables:
-        if variable.type.kind == "int":
-            low, high = facts.interval(facts.normal(variable))[:2]
-            if not isinstance(low, float) and low < high <= low + _FEW_VALUES:
-                cases.append(make("eq", variable, num(low)))
-    return cases
-
-
-def _is_product(term: Term) -> bool:
-    return term.args[-1].op != "add"

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from itertools import chain
+
+from pdfc.egraph.proofs import Rewritten
 from pdfc.rewrites.algebra.cases import Splitter, assuming, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.computed.enumeration import support
-from pdfc.rewrites.matching.patterns import matches
+from pdfc.rewrites.stages import Stage
 from pdfc.simplifier.closing import Closer
+from pdfc.simplifier.entries import Entries
 from pdfc.simplifier.pieces import Pieces
-from pdfc.simplifier.run import Rewritten
 from pdfc.terms.terms import INTEGRALS, Term, factors_of, nesting, operator_bits, postorder, product
 
 # A sum with this many terms is written out at once where a closed form would need floors.
@@ -57,7 +60,7 @@ class Integrator:
             elif term.args[position].integrals:
                 return (
                     self.reduce(settled, facts)
-                    if (settled := self.run.apply("split-cases", term, facts))
+                    if (settled := self.run.apply(Stage.PIECES, term, facts))
                     else term
                 )
         return term
@@ -81,30 +84,22 @@ class Integrator:
 
     def _nest(self, term: Term, facts: Facts) -> Term:
         run = self.run
-        if (parts := run.apply("integral-over-parts", term, facts)) is not None:
-            return self.reduce(self.pieces.unbind(parts, facts), facts)
-        if (fewer := run.apply("unused-draw", term, facts)) is not None:
-            return self.reduce(fewer, facts)
-        result, steps = run.capture(lambda: self._in_order(term, facts))
-        best = (result or term, steps)
+        if (plainer := run.apply(Stage.NEST, term, facts)) is not None:
+            return self.reduce(self.pieces.unbind(plainer, facts), facts)
+        best = run.after(
+            (term, ()), lambda nest: self._ordered(run.apply(Stage.ORDER, nest, facts) or nest, facts)
+        )
         if best[0].integrals and 1 < term.integrals <= _REORDERED and not self._reordering:
             self._reordering = True
             try:
-                for first in range(term.integrals):
-                    result, steps = run.capture(lambda: self._in_order(term, facts, first))
-                    if result is not None and _hardness(result) < _hardness(best[0]):
-                        best = (result, steps)
+                for order in run.offers(Stage.REORDER, term, facts):
+                    other = run.after(order, lambda nest: self._ordered(nest, facts))
+                    best = min(best, other, key=lambda option: _hardness(option[0]))
                     if not best[0].integrals:
                         break
             finally:
                 self._reordering = False
         return run.take(best)
-
-    def _in_order(self, term: Term, facts: Facts, *first: int) -> Term | None:
-        ordered = self.run.apply("order-integrals", term, facts, *first)
-        if ordered is None and first:
-            return None
-        return self._ordered(ordered or term, facts)
 
     def _ordered(self, term: Term, facts: Facts) -> Term:
         """The outermost integrals of a product are where they belong already."""
@@ -123,12 +118,12 @@ class Integrator:
     def _integrate(self, term: Term, facts: Facts) -> Term:
         """One integral or sum, over a whole type or between bounds."""
         run, last = self.run, len(term.args) - 1
-        if (pulled := run.apply("pull-out-constants", term, facts)) is not None:
+        if (pulled := run.apply(Stage.HOIST, term, facts)) is not None:
             return self.reduce(pulled, facts)
         inner = between_bounds(term, facts)
         if inner is not None:
             term = run.inside(term, last, lambda body: self.reduce(body, inner))
-        if (pulled := run.apply("pull-out-constants", term, facts)) is not None:
+        if (pulled := run.apply(Stage.HOIST, term, facts)) is not None:
             # Left as they are, the constants of a long chain would pile up, and be pulled out at every step.
             pulled = run.inside(
                 pulled, 0, lambda outer: outer if outer.mask else self.pieces.normalise(outer, facts)
@@ -137,7 +132,7 @@ class Integrator:
             pulled = (
                 pulled if scope is None else run.inside(pulled, 1, lambda rest: self._remove(rest, scope))
             )
-            return self.pieces.tidy(pulled, facts) if scope is None else pulled
+            return self.pieces.settle(pulled, facts) if scope is None else pulled
         return self._remove(term, facts)
 
     def _remove(self, term: Term, facts: Facts) -> Term:
@@ -169,19 +164,21 @@ class Integrator:
 
     def _directly(self, term: Term, facts: Facts) -> Term | None:
         """By an entry that matches as it is, such as that for a sum over bool."""
-        entries = self.closer.entries(term, facts)[0]
-        result = self.closer.fired(term, facts, entries[0]) if entries else None
-        return result and self._after_substitution(result, facts)
+        entries = Entries(self.run, term, facts)
+        for match in chain(entries.fitted(), entries.regrouped() if not self.run.plan.normalises else ()):
+            if not match.entry.right.integrals and self.run.afford(term.size):
+                return self._after_substitution(self.pieces.unbind(match.take(self.run), facts), facts)
+        return None
 
     def _after_substitution(self, term: Term, facts: Facts) -> Term:
-        term = self.run.apply("decide-conditions", term, facts) or term
-        return self.pieces.tidy(self.reduce(term, facts), facts)
+        term = self.run.apply(Stage.DECIDE, term, facts) or term
+        return self.pieces.settle(self.reduce(term, facts), facts)
 
     def _sum(self, term: Term, facts: Facts) -> Term:
         run = self.run
-        if (table := run.apply("convolve-tables", term, facts)) is not None:
+        if (table := run.apply(Stage.INTEGRATE, term, facts)) is not None:
             return table
-        points = support(term, facts) if "unroll-sum" in run.plan.computed else None
+        points = support(term, facts) if run.plan.computed[Stage.UNROLL] else None
         if points is not None and (
             len(points) <= 2 or (len(points) <= _SHORT_SUM and _needs_floors(term, facts))
         ):
@@ -200,20 +197,22 @@ class Integrator:
     def _unrolled(self, term: Term, facts: Facts) -> Term | None:
         if self.closer.is_on_detour and support(term, facts, _SHORT_SUM) is None:
             return None  # the sum that the detour started from is no longer, and has fewer parts
-        unrolled = self.run.apply("unroll-sum", term, facts)
+        unrolled = self.run.apply(Stage.UNROLL, term, facts)
         return unrolled and self._after_substitution(unrolled, facts)
 
     def _between_bounds(self, term: Term, facts: Facts) -> Term:
-        result, steps = self.run.capture(lambda: self._bounded(term, facts))
-        if result is None or result.integrals > 1:
-            result, steps = self.run.capture(lambda: self._bounded(term, facts, True))
-        return term if result is None else self.pieces.tidy(self.run.take((result, steps)), facts)
-
-    def _bounded(self, term: Term, facts: Facts, *apart: bool) -> Term | None:
-        bounded = self.run.apply("brackets-to-bounds", term, facts, *apart)
-        if bounded is None and (apart or term.op == "total"):
-            return None if term.op == "total" or Splitter(term.args[0]).has_pieces(term.args[3]) else term
-        return self.pieces.each_body(bounded or term, facts, self._each_bounded)
+        """The first way to cut it that leaves at most one integral, or else the last."""
+        run, best = self.run, None
+        for bounded in run.offers(Stage.BOUNDS, term, facts, same=True):
+            if bounded[0] is term:
+                best = None
+                break
+            best = run.after(bounded, lambda cut: self.pieces.each_body(cut, facts, self._each_bounded))
+            if best[0].integrals <= 1:
+                break
+        if best is None and term.op != "total" and not Splitter(term.args[0]).has_pieces(term.args[3]):
+            best = run.after((term, ()), lambda integral: self._each_bounded(integral, facts))
+        return term if best is None else self.pieces.settle(run.take(best), facts)
 
     def _each_bounded(self, term: Term, facts: Facts) -> Term:
         if term.op == "add":
@@ -228,25 +227,35 @@ class Integrator:
         """An integral with tight bounds. What does not close keeps its constant factors outside."""
         if term.op not in INTEGRALS:
             return term
-        run, x = self.run, term.args[0]
-        if (pulled := run.apply("pull-out-constants", term, facts)) is not None:
+        run = self.run
+        if (pulled := run.apply(Stage.HOIST, term, facts)) is not None:
             scope = guarded_by(pulled.args[0], facts)
             return pulled if scope is None else run.inside(pulled, 1, lambda rest: self._close(rest, scope))
         inner = between_bounds(term, facts)
         if inner is None:
-            return run.apply("brackets-to-bounds", term, facts) or term
-        as_written = self.closer.entries(term, facts)[0] if term.args[-1].op == "sub" or run.plan.own else []
-        if not any(matches(entry.rule.left, term) for entry in as_written):
-            was_split = not Splitter(x).has_pieces(term.args[-1])
-            term = run.inside(term, 3, lambda body: self.pieces.normalise(body, inner))
-            if was_split and Splitter(x).has_pieces(term.args[-1]) and self._resplits < _MAX_RESPLITS:
-                self._resplits += 1
-                try:
-                    return self._between_bounds(term, facts)
-                finally:
-                    self._resplits -= 1
+            return run.apply(Stage.BOUNDS, term, facts) or term
+        # Two fractions that converge only together would be put over one denominator.
+        if term.args[-1].op == "sub" and (closed := self.closer.close_as_written(term, facts)) is not None:
+            return closed
+        result, steps = run.after((term, ()), lambda given: self._close_in_normal_form(given, facts, inner))
+        if result.integrals and not self.closer.is_on_detour:
+            return self.closer.close_as_written(term, facts) or run.take((result, steps))
+        return run.take((result, steps))
+
+    def _close_in_normal_form(self, term: Term, facts: Facts, inner: Facts) -> Term:
+        run, splitter = self.run, Splitter(term.args[0])
+        was_split = not splitter.has_pieces(term.args[-1])
+        term = run.inside(term, 3, lambda body: self.pieces.normalise(body, inner))
+        if was_split and splitter.has_pieces(term.args[-1]) and self._resplits < _MAX_RESPLITS:
+            self._resplits += 1
+            try:
+                return self._between_bounds(term, facts)
+            finally:
+                self._resplits -= 1
         result = self.closer.close(term, facts)
-        return run.apply("pull-out-constants", result, facts) or result if result is term else result
+        if result is not term:
+            return result
+        return run.apply(Stage.HOIST, term, facts) or term
 
 
 def _divisors(term: Term) -> int:

@@ -7,6 +7,7 @@ from pdfc.extract import logspace
 from pdfc.limits import Limits, deep_recursion
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.ruleset import RuleSet
+from pdfc.simplifier import phases
 from pdfc.simplifier.run import Run
 from pdfc.terms.terms import Term, make
 
@@ -18,12 +19,7 @@ def to_log_space(term: Term, rules: RuleSet | None = None) -> Term:
     """A term for `ln(abs(term))`, -inf at 0, with the logarithm as far in as keeps values in range."""
     limits = Limits(nodes=200_000, iterations=30 + _ITERATIONS_PER_LEVEL * term.depth)
     run = Run(RuleSet.default() if rules is None else rules, limits)
-    problem = Problem(
-        [make("logabs", term)],
-        run.plan.logspace,
-        Facts(),
-        limits,
-        lambda t, below: logspace.cost(t.op, t.value, below),
-    )
+    blocks = run.plan.equations(phases.LOG_SPACE).together
+    problem = Problem([make("logabs", term)], blocks, Facts(), limits, logspace.of_term)
     with deep_recursion():
         return run.saturate(problem)[0][0]

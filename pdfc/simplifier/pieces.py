@@ -4,43 +4,93 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from pdfc.rewrites.algebra.cases import guarded_by
+from pdfc.egraph.proofs import Rewritten
+from pdfc.rewrites.algebra.cases import guarded_by, is_guard
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.computed.enumeration import MAX_POINTS
-from pdfc.simplifier.identities import Functions
+from pdfc.rewrites.matching.applications import applications
+from pdfc.rewrites.stages import Stage
+from pdfc.simplifier import phases
+from pdfc.simplifier.identities import Identities
+from pdfc.simplifier.offers import step_of
 from pdfc.simplifier.run import Run
-from pdfc.terms.terms import Term, factors_of
+from pdfc.terms.terms import Term, operator_bits
 
 Work = Callable[[Term, Facts], Term]
 
-# About twice what one entry adds to the size of a table: a formula that is nearly as short is kept.
-_ENTRY_SIZE = 14
+# Each round opens at least one level of nested functions.
+_OPENING_ROUNDS = 40
+# Opening a function may bring a new bracket to light, and splitting on that may let another one open.
+_SPLITTING_ROUNDS = 4
+_STRUCTURES = operator_bits("pair", "inl", "inr", "unit", "fst", "snd", "match")
 
 
 class Pieces:
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.functions = Functions(run)
+        self.identities = Identities(run, phases.INTEGRAND)
+        self._opened: dict[tuple[Term, Facts], Term] = {}
 
-    def scope(self) -> Facts:
+    def scope(self, parameters: int = -1) -> Facts:
         """A scope with no assumptions."""
-        return Facts(self.functions.identities)
+        return Facts(self._opened_aside, parameters)
 
     def unbind(self, term: Term, facts: Facts) -> Term:
         """Without `let`, and without projections of pairs and matches on injections."""
         while True:
             # Projections go first: substituted as they are, they would carry both parts into the whole body.
-            opened = self.functions.open(term, facts, "pair")
+            opened = self._open_structures(term, facts)
             if opened.uses("let"):
-                opened = self.run.apply("substitute", opened, facts) or opened
+                opened = self.run.apply(Stage.UNBIND, opened, facts) or opened
             if opened is term:
                 return term
             term = opened
 
+    def _open_structures(self, term: Term, facts: Facts) -> Term:
+        """One round. These equations end, and the term may be huge, so they are applied directly."""
+        run, equations = self.run, self.run.plan.equations(phases.UNBIND)
+        parts: dict[Term, Rewritten] = {}
+        seen, stack = set(), [term]
+        while stack:
+            part = stack.pop()
+            if part in seen or not part.ops & _STRUCTURES:
+                continue
+            seen.add(part)
+            found = (each for rule in equations.at(part) for each in applications(rule, part, facts.owner(0)))
+            if (application := next(found, None)) and run.afford(1):
+                run.report.count(application.rule.name)
+                parts[part] = step_of(application, facts.owner(0))
+            else:
+                stack += part.args
+        return run.replace_parts(term, parts, _STRUCTURES) if parts else term
+
     def normalise(self, term: Term, facts: Facts) -> Term:
-        term = self.run.apply("decide-conditions", term, facts) or term
-        term = self.run.apply("collect", term, facts) or term
-        return self.functions.settle(term, facts)
+        term = self.run.apply(Stage.DECIDE, term, facts) or term
+        term = self.run.apply(Stage.NORMALISE, term, facts) or term
+        return self._open_functions(term, facts)
+
+    def _open_functions(self, term: Term, facts: Facts) -> Term:
+        """Saturate a normal form and collect what is extracted, until that is the same term."""
+        for _ in range(_OPENING_ROUNDS):
+            opened = self.identities.saturated(term, facts)
+            if opened is term:
+                break
+            collected = self.run.apply(Stage.NORMALISE, opened, facts) or opened
+            if collected is term:
+                break
+            term = collected
+        return term
+
+    def _opened_aside(self, term: Term, facts: Facts) -> Term:
+        """For computed rules, which count what this does as part of their own step."""
+        if not term.ops & self.identities.operators:
+            return term
+        key = (term, facts.owner(term.mask))
+        if key not in self._opened:
+            self._opened[key] = term
+            self._opened[key] = self.run.after((term, ()), lambda given: self._open_functions(given, facts))[
+                0
+            ]
+        return self._opened[key]
 
     def each_body(self, term: Term, facts: Facts, work: Work) -> Term:
         """Rewrite the body of each piece of a sum, in the scope of its guard."""
@@ -48,41 +98,31 @@ class Pieces:
             for position in (0, 1):
                 term = self.run.inside(term, position, lambda part: self.each_body(part, facts, work))
             return term
-        if term.op == "mul" and _is_guard(term.args[0]) and not _is_guard(term):
+        if term.op == "mul" and is_guard(term.args[0]) and not is_guard(term):
             scope = guarded_by(term.args[0], facts) or facts
             return self.run.inside(term, 1, lambda body: work(body, scope))
-        return term if _is_guard(term) else work(term, facts)
+        return term if is_guard(term) else work(term, facts)
 
-    def tidy(self, term: Term, facts: Facts) -> Term:
-        term = self.run.apply("decide-conditions", term, facts) or term
-        for _ in range(4):
-            term = self.run.apply("split-cases", term, facts) or term
-            settled = self.each_body(term, facts, self._settle)
+    def settle(self, term: Term, facts: Facts) -> Term:
+        """As a sum of pieces whose functions are open."""
+        term = self.run.apply(Stage.DECIDE, term, facts) or term
+        for _ in range(_SPLITTING_ROUNDS):
+            term = self.run.apply(Stage.PIECES, term, facts) or term
+            settled = self.each_body(term, facts, self._settle_body)
             if settled is term:
                 break
             term = settled
-        return self.tabulated(term, facts, min(term.size // _ENTRY_SIZE, MAX_POINTS))
+        return self.run.apply(Stage.COMPRESS, term, facts) or term
 
-    def _settle(self, body: Term, facts: Facts) -> Term:
-        body = self.run.apply("decide-conditions", body, facts) or body
-        return self.functions.settle(body, facts)
-
-    def tabulated(self, term: Term, facts: Facts, entries: int) -> Term:
-        """As a table, if it is a function of an int with no more than this many values, and that is shorter."""
-        if entries < 2 or not any(variable.type.kind == "int" for variable in term.variables):
-            return term
-        table, steps = self.run.capture(lambda: self.run.apply("tabulate", term, facts, entries))
-        return self.run.take((table, steps)) if table is not None and table.size < term.size else term
-
-
-def _is_guard(term: Term) -> bool:
-    return all(factor.op == "bracket" for factor in factors_of(term))
+    def _settle_body(self, body: Term, facts: Facts) -> Term:
+        body = self.run.apply(Stage.DECIDE, body, facts) or body
+        return self._open_functions(body, facts)
 
 
 def _is_piecewise(term: Term) -> bool:
     while True:
         last = term.args[1] if term.op == "add" else term
-        if last.op == "bracket" or (last.op == "mul" and _is_guard(last.args[0])):
+        if last.op == "bracket" or (last.op == "mul" and is_guard(last.args[0])):
             return True
         if term.op != "add":
             return False

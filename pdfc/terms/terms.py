@@ -239,7 +239,7 @@ def _from_rows(rows: list[tuple[str, Any, Type, list[int]]]) -> Term:
 TRUE, FALSE, NOTHING, PI, INF = (make(op) for op in ("true", "false", "unit", "pi", "inf"))
 NEG_INF = make("neg", INF)
 ZERO, ONE = num(0), num(1)
-BINDING = operator_bits(*BINDERS)
+BINDING, VARIABLE = operator_bits(*BINDERS), operator_bits("var")
 _SHALLOW = 50  # a depth at which recursion, which is quicker than a loop, is safe
 
 

@@ -18,6 +18,7 @@ from pdfc.rewrites.algebra.poly import (
     as_poly,
     atom,
     content,
+    factor_term,
     is_whole,
     monomial_term,
     quotient,
@@ -134,6 +135,9 @@ class Analysis(NormalForm):
             self._plain_signs[term] = signs or NULL
         return self._plain_signs[term]
 
+    def is_assumed_nonzero(self, factor: Factor) -> bool:
+        return not self.known.get(factor_term(factor), NULL) & NULL
+
     def _assumed_sign(self, poly: Poly) -> int:
         if not self.known or not (varying := poly - poly.offset):
             return ANY_SIGN
@@ -199,6 +203,9 @@ class Analysis(NormalForm):
     def _arguments(self, first: Factor, second: Factor) -> list[Poly] | None:
         if first[0] is EULER and second[0] is EULER:
             return [as_poly(first[1]), as_poly(second[1])]
+        if isinstance(first[1], Poly) and first[1] == second[1] and self.sign(first[1]) == POSITIVE:
+            bases = [self.normal(base) for base, _ in (first, second)]
+            return None if any(self.sign(base) & NEGATIVE for base in bases) else bases
         op = first[0].op
         if op != second[0].op or op not in ("ln", "erf", "atan") or first[1] != 1 or second[1] != 1:
             return None

@@ -26,7 +26,7 @@ from pdfc.terms.terms import (
 
 MAX_CASES = 1500
 _CHOICES = frozenset({"if", "bracket", "abs", "min", "max", "pow"})
-_CHOOSING, _GUARDING = operator_bits(*_CHOICES), operator_bits("if", "bracket")
+_CHOOSING, GUARDING = operator_bits(*_CHOICES), operator_bits("if", "bracket")
 _LINEAR = ("add", "sub", "neg", "mul", "div")
 
 Case = tuple[Facts, Term]
@@ -88,7 +88,7 @@ class Splitter:
         return found
 
     def has_pieces(self, term: Term) -> bool:
-        if not term.ops & (_GUARDING if self.x is None else _CHOOSING):
+        if not term.ops & (GUARDING if self.x is None else _CHOOSING):
             return False
         if self.x is not None and not term.has(self.x):
             # A bracket on other variables is a fact about its summand; other choices on them can wait.
@@ -214,6 +214,11 @@ def _limited(items: list[_T]) -> list[_T]:
     if len(items) > MAX_CASES:
         raise TooManyCasesError
     return items
+
+
+def is_guard(term: Term) -> bool:
+    """Whether it is a product of brackets."""
+    return all(factor.op == "bracket" for factor in factors_of(term))
 
 
 def guarded_by(term: Term, facts: Facts) -> Facts | None:

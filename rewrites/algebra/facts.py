@@ -34,11 +34,12 @@ class Facts(Analysis):
     A `generic` variable is a real one whose null sets do not matter: the variable of an enclosing
     integral, or the result of a density. Its scope assumes that it meets no proper equation.
     `identities` rewrites a term by the pattern rules for functions, which only the engine can run.
+    `leading` has the bits of the variables that are written first: all but the `parameters`.
     """
 
-    def __init__(self, identities: Identities = lambda term, facts: term) -> None:
+    def __init__(self, identities: Identities = lambda term, facts: term, parameters: int = -1) -> None:
         super().__init__({}, {}, 0)
-        self.identities = identities
+        self.identities, self.leading = identities, ~parameters
         self.parent: Facts | None = None
         self.added: Constraint | None = None
         self._memos: dict[str, dict[Any, Any]] = {}
@@ -58,7 +59,7 @@ class Facts(Analysis):
         return scope
 
     def _child(self, touched: int, added: Constraint | None) -> Facts:
-        child = Facts(self.identities)
+        child = Facts(self.identities, ~self.leading)
         child.parent, child.added, child._touched = self, added, touched
         child.known, child.values, child.generic = self.known, self.values, self.generic
         child.polys, child._root = self.polys, self._root
@@ -206,7 +207,7 @@ class Facts(Analysis):
             case "integer":
                 return self._is_integer(args[0])
             case "number":
-                return args[0].op == "num"
+                return args[0].op == "num" or (args[0].op in ("add", "sub") and self._is_literal(args[0]))
             case "is_number" | "is_bool" | "is_pair":
                 return op == f"is_{'number' if args[0].type.numeric else args[0].type.kind}"
             case "is_finite":
@@ -220,6 +221,9 @@ class Facts(Analysis):
     def _compare(self, op: str, left: Term, right: Term) -> bool | None:
         signs = self.sign(self.normal(right) - self.normal(left))
         return True if within(signs, RELATIONS[op]) else None if signs & RELATIONS[op] else False
+
+    def _is_literal(self, term: Term) -> bool:
+        return self.normal(term).number is not None
 
     def _is_integer(self, term: Term) -> bool | None:
         poly = self.expand(self.normal(term))

@@ -50,6 +50,9 @@ class Products(ABC):
     def sign(self, poly: Poly) -> int:
         """The signs that `poly` may have."""
 
+    @abstractmethod
+    def is_assumed_nonzero(self, factor: Factor) -> bool: ...
+
     def sign_of(self, term: Term) -> int:
         if term.op == "num" or term is PI:
             return POSITIVE if term is PI else sign_of_number(term.value)
@@ -112,6 +115,8 @@ class Products(ABC):
                 return True
             first, second = self.sign(as_poly(a)), self.sign(as_poly(b))
             if within(first | second, NON_NEGATIVE) or within(first | second, NON_POSITIVE):
+                return True
+            if not as_poly(a) + b and any(self.is_assumed_nonzero((base, e)) for e in (a, b)):
                 return True
             return not self.sign(as_poly(a) + b) & NULL and not first & second & NULL
         combined = a + b

@@ -10,7 +10,7 @@ from pdfc.rewrites.algebra.piecewise import compact
 from pdfc.rewrites.algebra.poly import NIL, UNITY, Poly, atom, magnitude, total
 from pdfc.rewrites.algebra.radicals import prime_powers
 from pdfc.rewrites.algebra.signs import POSITIVE
-from pdfc.terms.terms import PI, Term, make, num, product
+from pdfc.terms.terms import PI, Term, make, num, postorder, product
 
 # Past this, `gamma(n)` reads better than its digits.
 _FOLDED_GAMMA = 36
@@ -21,10 +21,12 @@ def collect(term: Term, facts: Facts) -> Term | None:
 
 
 def fold_function(term: Term, facts: Facts) -> Term | None:
-    """The exact value of gamma, ln or floor of what is constant, or near enough for a floor."""
-    if term.op != "floor" and (term.op not in ("gamma", "ln") or term.mask):
+    """The exact value of gamma, fact, ln or floor of what is constant, or near enough for a floor."""
+    if term.op != "floor" and term.mask:
         return None
     argument = facts.normal(term.args[0])
+    if term.op == "fact" and argument.number is not None:
+        return fold_function(make("gamma", num(max(argument.number, 0) + 1)), facts)
     value = argument.number
     if term.op == "floor":
         return _known_floor(argument, facts)
@@ -62,6 +64,8 @@ def _known_floor(argument: Poly, facts: Facts) -> Term | None:
 
 def isolate_logarithms(term: Term, facts: Facts) -> Term | None:
     """`exp(a + c*ln(u))` as `exp(a)*exp(c*ln(u))`, unless the exponent has a higher power of ln(u) too."""
+    if not term.uses("ln"):
+        return None
     if term.op == "power" and term.args[0].op == "num" and term.args[0].value > 0:
         # 2^(ln(u)/ln(2))
         exponent = facts.mul(facts.normal(term.args[1]), facts.normal(make("ln", term.args[0])))
@@ -79,8 +83,8 @@ def isolate_logarithms(term: Term, facts: Facts) -> Term | None:
         rows = {m: c for m, c in exponent.terms.items() if (logarithm, 1) in m}
         weight = Poly({tuple(f for f in m if f[0] is not logarithm): c for m, c in rows.items()})
         mixed = any(base.op == "ln" for base, _ in weight.factors())
-        if not mixed and all(power == 1 for base, power in factors if base is logarithm):
-            rest = exponent - Poly(rows)
+        rest = exponent - Poly(rows)
+        if not mixed and logarithm not in postorder(rest.term, weight.term):
             alone = make("exp", logarithm if weight == UNITY else make("mul", weight.term, logarithm))
             return make("mul", make("exp", rest.term), alone) if rest else alone
     return None

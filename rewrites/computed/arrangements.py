@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import pairwise, permutations
 
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError
@@ -33,50 +34,41 @@ from pdfc.rewrites.algebra.poly import (
     total,
 )
 from pdfc.rewrites.algebra.signs import NON_ZERO, NULL, POSITIVE
-from pdfc.rewrites.computed.binomials import with_binomials
-from pdfc.rewrites.computed.complements import with_complements
-from pdfc.rewrites.computed.guards import conditions
-from pdfc.rewrites.computed.layout import Layout
+from pdfc.rewrites.computed.guards import brackets, conditions
 from pdfc.terms.terms import TRUE, ZERO, Term, chain, make, postorder, product, substitute, summed, var
 
 _MAX_FOLDED = 8
 
 
-def write_out(term: Term, facts: Facts, leading: int = 0) -> Term | None:
-    """The shortest arrangement of the pieces as they are."""
-    if not term.type.numeric:
-        return Layout.of(facts, leading).atom(term)
-    pieces = pieces_of(term, facts)
-    pieces = pieces and without_special_cases(pieces, facts)
-    return (
-        Layout.of(facts, leading).expression(facts.normal(term))
-        if pieces is None
-        else _arranged(pieces, facts, leading)
-    )
+def write_out(term: Term, facts: Facts) -> list[Term]:
+    """The arrangements of the pieces as they are."""
+    pieces = pieces_of(term, facts) if term.type.numeric else None
+    if pieces is None:
+        return [facts.normal(term).term if term.type.numeric else term]
+    return _arranged(without_special_cases(pieces, facts), facts)
 
 
-def fold_pieces(term: Term, facts: Facts, leading: int = 0) -> Term | None:
+def fold_pieces(term: Term, facts: Facts) -> Iterator[Term]:
     """Neighbouring pieces as one, by `abs`, `min` or `max`."""
     pieces = pieces_of(term, facts) if term.type.numeric else None
     if not pieces or len(pieces) > _MAX_FOLDED or not any(piece.guard for piece in pieces):
-        return None
-    count, forms = len(pieces), []
-    while (fewer := _fold_once(pieces, facts, leading)) is not None:
+        return
+    count = len(pieces)
+    while (fewer := _fold_once(pieces, facts, term.mask & facts.leading or -1)) is not None:
         pieces = fewer
     if len(pieces) < count:
-        forms.append(_arranged(pieces, facts, leading))
+        yield from _arranged(pieces, facts)
     if len(pieces) == 1 and (clipped := _clipped(pieces[0], facts)) is not None:
-        forms.append(_arranged([clipped], facts, leading))
-    return min(forms, key=Layout.of(facts, leading).size, default=None)
+        yield from _arranged([clipped], facts)
 
 
-def _fold_once(pieces: list[Piece], facts: Facts, leading: int) -> list[Piece] | None:
+def _fold_once(pieces: list[Piece], facts: Facts, along: int) -> list[Piece] | None:
     neighbours = [
         (a, b, constraint[0], joined)
         for a, b in permutations(pieces, 2)
         for constraint in a.guard
         if constraint[0].type.numeric
-        and (constraint[0].mask & leading or not leading)
+        and constraint[0].mask & along
         and constraint[1] & NON_ZERO == POSITIVE
         and implies(b.scope, opposite(constraint))
         if (joined := union(a, b, facts) or _union_but_edge(a, b, constraint[0], facts))
@@ -183,27 +175,23 @@ def _clipped(piece: Piece, facts: Facts) -> Piece | None:
     return Piece((), facts, atom(make("max", ZERO, piece.body.scale(quotient(1, unit)).term)).scale(unit))
 
 
-def _arranged(pieces: list[Piece], facts: Facts, leading: int) -> Term:
+def _arranged(pieces: list[Piece], facts: Facts) -> list[Term]:
     if not pieces:
-        return ZERO
+        return [ZERO]
     wider = [_without_idle_exclusions(piece, facts) for piece in pieces]
     options = [pieces] if wider == pieces else [pieces, merged(wider, facts)]
-    forms = [form for option in options for form in _forms(_in_order(option), facts, leading)]
-    return min(forms, key=Layout.of(facts, leading).size)
+    return [form for option in options for form in _forms(_in_order(option), facts)]
 
 
-def _forms(pieces: list[Piece], facts: Facts, leading: int) -> list[Term]:
-    shared = [c for c in pieces[0].guard if all(c in piece.guard for piece in pieces)]
-    guards = [tuple(shared)]
+def _forms(pieces: list[Piece], facts: Facts) -> Iterator[Term]:
+    guards = [tuple(c for c in pieces[0].guard if all(c in piece.guard for piece in pieces))]
     if 1 < len(pieces) <= MAX_COMPARED:
         guards.append(minimal(envelope(pieces), facts))
-    layout = Layout.of(facts, leading)
-    return [
-        form
-        for guard in dict.fromkeys(guards)
-        if (scope := facts.given(list(guard))) is not None
-        for form in _Arrangement(pieces, guard, scope, layout).forms()
-    ]
+    for guard in dict.fromkeys(guards):
+        if (scope := facts.given(list(guard))) is not None:
+            yield from (
+                product([brackets(guard, facts), form]) for form in _Arrangement(pieces, scope).forms()
+            )
 
 
 def _without_idle_exclusions(piece: Piece, facts: Facts) -> Piece:
@@ -235,32 +223,24 @@ def _position(piece: Piece) -> tuple[object, ...]:
 
 
 class _Arrangement:
-    """The forms of a sum of pieces under one guard that holds on all of them."""
+    """The forms of a sum of pieces, in the scope of a guard that holds on all of them."""
 
-    def __init__(self, pieces: list[Piece], guard: Guard, scope: Facts, outer: Layout) -> None:
+    def __init__(self, pieces: list[Piece], scope: Facts) -> None:
         self.scope = scope
-        self.layout = Layout.of(scope, outer.leading)
-        self.brackets = product(make("bracket", condition) for condition in conditions(guard, outer))
         self.pieces = [Piece(minimal(p.guard, scope), p.scope, p.body) for p in pieces]
 
-    def forms(self) -> list[Term]:
-        forms = []
-        splits = [(UNITY, self.pieces)] if len(self.pieces) > 1 or self.pieces[0].guard else []
-        for factor, pieces in [*splits, *self._with_common_factor()]:
+    def forms(self) -> Iterator[Term]:
+        for factor, pieces in [(UNITY, self.pieces), *self._with_common_factor()]:
             cores = [self._sum(pieces)]
             if 1 < len(pieces) <= MAX_COMPARED and (tree := self._tree(pieces, self.scope)) is not None:
                 cores.insert(0, tree)
                 if len(pieces) > 2 and (steps := self._increments(pieces)) is not None:
                     cores.append(self._sum(steps))
-            forms += [self._finished(factor, core) for core in cores]
-        return forms
-
-    def _finished(self, factor: Poly, core: Term) -> Term:
-        return self.layout.signed(self.layout.monomial(*factor.single, product([self.brackets, core])))
+            yield from (product([factor.term, core]) for core in cores)
 
     def _with_common_factor(self) -> list[tuple[Poly, list[Piece]]]:
         if len(self.pieces) == 1:
-            return [(UNITY, self.pieces)]
+            return []
         # A variable of its own for each piece keeps their terms apart.
         tags = [var(f"#{index}") for index in range(len(self.pieces))]
         bodies = [p.scope.pack(p.body) if len(p.body.terms) <= 30 else p.body for p in self.pieces]
@@ -281,20 +261,12 @@ class _Arrangement:
             )
         ]
 
-    def _body(self, piece: Piece) -> Term:
-        layout = Layout.of(piece.scope, self.layout.leading)
-        forms = with_complements(piece.body, piece.scope) or with_binomials(piece.body, piece.scope)
-        return min([layout.expression(form) for form in forms], key=layout.size)
-
     def _sum(self, pieces: list[Piece]) -> Term:
         """Pieces with one body share it."""
         groups: dict[Term, list[Term]] = {}
         for piece in pieces:
-            brackets = product(make("bracket", c) for c in conditions(piece.guard, self.layout))
-            groups.setdefault(self._body(piece), []).append(brackets)
-        return self.layout.joined(
-            [self.layout.monomial((), 1, product([summed(g), body])) for body, g in groups.items()]
-        )
+            groups.setdefault(piece.body.term, []).append(brackets(piece.guard, self.scope))
+        return summed(product([summed(guards), body]) for body, guards in groups.items())
 
     def _increments(self, pieces: list[Piece]) -> list[Piece] | None:
         """For pieces in a row: the first one everywhere, and from each knot on what the next one adds to it."""
@@ -328,7 +300,7 @@ class _Arrangement:
                 second = None if other is None else self._tree(no, other)
                 if first is None or second is None:
                     return None
-                [condition] = conditions([constraint], self.layout)
+                [condition] = conditions([constraint], self.scope)
                 if condition.op == "not":
                     return make("if", condition.args[0], second, first)
                 return make("if", condition, first, second)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
+from collections.abc import Iterator
 from functools import cache, reduce
 from operator import or_
 
@@ -30,6 +31,7 @@ from pdfc.terms.terms import (
     substitute,
     transform,
     var,
+    variables_in,
 )
 
 # The arguments that an integral over the whole term may move into.
@@ -72,6 +74,18 @@ def rename_shadowing(term: Term, facts: Facts) -> Term:
         return done[part, outer]
 
     return visit(term, term.mask)
+
+
+def name_variable(term: Term, facts: Facts) -> Term | None:
+    """With a single letter for a bound variable that the compiler numbered, where one is to spare."""
+    old, body = term.args[0], term.args[-1]
+    taken = {part.value for part in postorder(term, *facts.known) if part.op == "var"}
+    taken |= {variable.value for variable in variables_in(facts.generic)}
+    letters = [letter for letter in ("kjin" if old.type.kind == "int" else "xyuv") if letter not in taken]
+    if not letters or not old.value[-1].isdigit():
+        return None
+    new = var(letters[0], old.type)
+    return term.with_args([new, *term.args[1:-1], substitute(body, {old: new})])
 
 
 def integrate_by_parts_of_type(term: Term, facts: Facts) -> Term | None:
@@ -231,6 +245,11 @@ def unused_draw(term: Term, facts: Facts) -> Term | None:
         factors[at] = mass
         uses.update(factors[at].variables)
     return nested(kept, chain("mul", factors, ONE)) if len(kept) < len(variables) else None
+
+
+def swap_integrals(term: Term, facts: Facts) -> Iterator[Term]:
+    orders = (order_integrals(term, facts, first) for first in range(term.integrals))
+    return (order for order in orders if order is not None)
 
 
 def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term | None:

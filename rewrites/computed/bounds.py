@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError
 from pdfc.rewrites.algebra.facts import Constraint, Facts
 from pdfc.rewrites.algebra.inequalities import ceiling_of, compare, floor_of
+from pdfc.rewrites.algebra.normal import LARGE_EXPANSION
 from pdfc.rewrites.algebra.piecewise import Guard, disjoint, gathered, guarded, minimal_guard
-from pdfc.rewrites.algebra.poly import Poly, atom
+from pdfc.rewrites.algebra.poly import Poly, atom, monomial_term
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_ZERO, NULL, POSITIVE, multiplied
 from pdfc.terms.terms import INF, NEG_INF, Term, make, product, summed
 
@@ -22,12 +25,35 @@ def between_bounds(term: Term, facts: Facts) -> Facts | None:
     return scope
 
 
-def brackets_to_bounds(term: Term, facts: Facts, apart: bool = False) -> Term | None:
+def integrate_termwise(term: Term, facts: Facts) -> Iterator[Term]:
+    """Sums of constants times integrals of products. One is kept only if all its integrals close."""
+    x, scope = term.args[0], between_bounds(term, facts)
+    if scope is None:
+        yield summed([])
+        return
+    body = scope.normal(term.args[-1])
+    for multiply_out in (False, True):
+        parts = scope.collect(scope.expand(body, LARGE_EXPANSION, x) if multiply_out else body, x)
+        integrals = [term.with_args([*term.args[:-1], monomial_term(kernel)]) for kernel in parts]
+        yield summed(
+            product([w.term, integral]) for w, integral in zip(parts.values(), integrals, strict=True)
+        )
+
+
+def brackets_to_bounds(term: Term, facts: Facts) -> Iterator[Term]:
     """A sum of guarded integrals with bounds, one for each way in which the bounds can be ordered.
 
     Where pieces overlap, their integrals may each diverge though that of their sum does not. That does no
-    harm if they all close. If they may not, `apart` cuts the pieces so that they do not overlap.
+    harm if they all close. So the last offer is one whose pieces do not overlap, or else the term itself.
     """
+    overlapping = _cut(term, facts, apart=False)
+    if overlapping is not None:
+        yield overlapping
+        if (apart := _cut(term, facts, apart=True)) is not overlapping:
+            yield apart or term
+
+
+def _cut(term: Term, facts: Facts, apart: bool) -> Term | None:
     x, body = term.args[0], term.args[-1]
     if term.op != "total":
         low, high = term.args[1:3]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdfc.rewrites.algebra.cases import Splitter, assuming
+from pdfc.rewrites.algebra.cases import GUARDING, Splitter, assuming
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.piecewise import (
     MAX_COMPARED,
@@ -14,6 +14,7 @@ from pdfc.rewrites.algebra.piecewise import (
     solved,
     term_of,
 )
+from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.binders import split_factors
 from pdfc.terms.terms import (
     BINDERS,
@@ -23,19 +24,20 @@ from pdfc.terms.terms import (
     ZERO,
     Term,
     make,
-    operator_bits,
+    num,
+    postorder,
     product,
     variables_in,
 )
 
-# A number with none of these has no bool in it.
-_DECIDABLE = operator_bits("if", "bracket")
+# An int with at most this many more values than one is split into cases.
+_FEW_VALUES = 2
 
 
 def decide_conditions(term: Term, facts: Facts) -> Term:
     """Drop the conditions that the scope decides, with the branches that they rule out."""
-    if not term.ops & _DECIDABLE and term.type.numeric:
-        return term
+    if not term.ops & GUARDING and term.type.numeric:
+        return term  # it has no bool in it
     known: dict[Term, Term] = facts.owner(term.mask).memo("decided")
     if term.args and term.op not in BINDERS and term not in known:
         known[term] = _decided(term, facts)
@@ -87,11 +89,24 @@ def split_on(term: Term, facts: Facts, condition: Term) -> Term | None:
     return make("add", *[make("mul", make("bracket", c), term) for c in (condition, make("not", condition))])
 
 
-def group_factors(term: Term, facts: Facts, result: int) -> Term | None:
+def split_degenerate(term: Term, facts: Facts) -> Term | None:
+    """On a case that may keep an integrand from the table: a base of 0 in `b^(n - k)`, or an int with few values."""
+    x, body = term.args[0], term.args[-1]
+    bases = [part.args[0] for part in postorder(body) if part.op == "power" and part.args[1].has(x)]
+    cases = [make("eq", base, ZERO) for base in bases if not base.has(x) and facts.sign_of(base) & NULL]
+    for variable in term.variables:
+        if variable.type.kind == "int":
+            low, high = facts.interval(facts.normal(variable))[:2]
+            if not isinstance(low, float) and low < high <= low + _FEW_VALUES:
+                cases.append(make("eq", variable, num(low)))
+    return split_on(term, facts, cases[0]) if cases and body.op != "add" else None
+
+
+def group_factors(term: Term, facts: Facts) -> Term | None:
     """A product of two parts that share no variable of the result, if each of them has several pieces."""
     groups: list[tuple[int, list[Term]]] = []
     for factor in split_factors(term):
-        mask, members = factor.mask & result, [factor]
+        mask, members = factor.mask & facts.leading, [factor]
         for other in [group for group in groups if group[0] & mask or group[0] == mask]:
             groups.remove(other)
             mask, members = mask | other[0], [*other[1], *members]

@@ -14,6 +14,10 @@ from pdfc.terms.terms import Term, make, num, product, substitute, summands, sum
 MAX_POINTS = 1000
 # A factor with fewer entries is left to the symbolic rules.
 _LONG_TABLE = 8
+# A result with more values, or with more than one for every three of its nodes, is not tried as a table.
+_SHORT_TABLE = 16
+# About twice what one entry adds to the size of a table: a formula that is nearly as short is kept.
+_ENTRY_SIZE = 14
 
 
 def _points(interval: Interval, limit: int) -> range | None:
@@ -92,9 +96,20 @@ def _table(index: Term, entries: dict[int, Poly]) -> Term:
     )
 
 
-def tabulate(term: Term, facts: Facts, limit: int) -> Term | None:
-    """A function of one bounded int, with at most `limit` values, as the list of these."""
-    for x in term.variables:
+def tabulate(term: Term, facts: Facts) -> Term | None:
+    """A function of one int with few values, as the list of these."""
+    return _tabulated(term, facts, min(_SHORT_TABLE, term.size // 3))
+
+
+def shrink_to_table(term: Term, facts: Facts) -> Term | None:
+    """The same for any number of values, if that is clearly shorter than the formula."""
+    entries = min(term.size // _ENTRY_SIZE, MAX_POINTS)
+    table = _tabulated(term, facts, entries) if entries > 1 else None
+    return table if table is not None and table.size < term.size else None
+
+
+def _tabulated(term: Term, facts: Facts, limit: int) -> Term | None:
+    for x in term.variables if term.type.numeric else ():
         if x.type.kind == "int" and (entries := _entries(term, x, facts, limit)) is not None:
             return _table(x, entries)
     return None
@@ -103,7 +118,7 @@ def tabulate(term: Term, facts: Facts, limit: int) -> Term | None:
 def convolve_tables(term: Term, facts: Facts) -> Term | None:
     """The sum over k of f(k)*g(u ± k), for tables f and g, as a table in u."""
     x, factors = term.args[0], split_factors(term.args[-1])
-    if term.op != "total" or x.type.kind != "int" or not any(len(summands(f)) > _LONG_TABLE for f in factors):
+    if x.type.kind != "int" or not any(len(summands(f)) > _LONG_TABLE for f in factors):
         return None
     own = _entries(product(f for f in factors if f.mask == x.mask), x, facts, MAX_POINTS)
     mixed = product(f for f in factors if f.mask != x.mask)

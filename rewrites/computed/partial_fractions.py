@@ -24,7 +24,7 @@ def partial_fractions(term: Term, facts: Facts) -> Term | None:
     Where a coefficient could have 0 for its denominator, the result is a split on that case.
     """
     x, low, high, body = term.args
-    scope = between_bounds(term, facts)
+    scope = between_bounds(term, facts) if body.op != "add" else None
     kernel = scope and scope.factored(scope.normal(body))
     if scope is None or not kernel or low is NEG_INF:
         return None

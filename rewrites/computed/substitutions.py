@@ -26,27 +26,25 @@ from pdfc.terms.terms import (
 )
 
 
-def changes_of_variable(term: Term, facts: Facts) -> list[Term]:
+def change_variable(term: Term, facts: Facts) -> list[Term]:
     """Integrals that are equal to `term`, the most promising first."""
     scope = between_bounds(term, facts)
-    if scope is None:
+    # The terms of a sum that diverge apart can only be brought together in a tail to the right.
+    is_sum = term.args[3].op == "add"
+    if scope is None or (is_sum and not (term.args[1] is NEG_INF and term.uses("erf"))):
         return []
     changes = _Changes(term, facts, scope)
-    return [
+    found = [
         new for new in dict.fromkeys(changes.of_sum() if term.op == "sum" else changes.of_integral()) if new
     ]
-
-
-def change_variable(term: Term, facts: Facts, choice: int) -> Term | None:
-    options = changes_of_variable(term, facts)
-    return options[choice] if choice < len(options) else None
+    return found[-1:] if is_sum else found
 
 
 def powers_to_exp(term: Term, facts: Facts) -> Term | None:
     x = term.args[0]
     powers = {
         part: make("exp", make("mul", part.args[1], make("ln", part.args[0])))
-        for part in (postorder(term.args[3]) if term.op == "integral" and term.integrals == 1 else ())
+        for part in (postorder(term.args[3]) if term.args[3].op != "add" else ())
         if part.op == "power" and part.args[1].has(x) and not part.args[0].has(x)
         if facts.sign_of(part.args[0]) == POSITIVE
     }

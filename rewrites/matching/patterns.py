@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from functools import lru_cache
 from itertools import islice, product
 
-from pdfc.terms.terms import Term, make, operator_bits, postorder
+from pdfc.terms.terms import VARIABLE, Term, make, postorder
+from pdfc.terms.types import ANY
 
 Bindings = dict[Term, Term]
 
 COMMUTATIVE = frozenset({"add", "mul", "min", "max", "and", "or", "eq", "ne"})
 _MAX_SPELLINGS = 32
-_VARIABLE = operator_bits("var")
 
 
 def is_hole(term: Term) -> bool:
@@ -46,7 +46,7 @@ def matches(pattern: Term, term: Term, bindings: Bindings | None = None) -> list
         if pattern in bindings:
             return [bindings] if bindings[pattern] is term else []
         return [bindings | {pattern: term}] if fits(pattern, term) else []
-    if pattern.op != term.op or pattern.ops & ~(term.ops | _VARIABLE):
+    if pattern.op != term.op or pattern.ops & ~(term.ops | VARIABLE) or not binds_alike(pattern, term):
         return []
     found = []
     for args in (term.args, term.args[::-1]) if pattern.op in COMMUTATIVE else (term.args,):
@@ -57,6 +57,11 @@ def matches(pattern: Term, term: Term, bindings: Bindings | None = None) -> list
                 break
         found += partial
     return found
+
+
+def binds_alike(pattern: Term, term: Term) -> bool:
+    """An integral over a whole type matches only one over that type, though ints and reals are one sort."""
+    return pattern.op != "total" or pattern.args[0].type in (term.args[0].type, ANY)
 
 
 def fits(hole: Term, term: Term) -> bool:

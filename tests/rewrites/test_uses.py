@@ -36,7 +36,7 @@ def steps(program, rules):
 
 def logarithm(program, rules):
     term = to_log_space(pdfc.compile(program).expr, rules)
-    return costs.summed_cost(term, lambda part, below: logspace.cost(part.op, part.value, below))
+    return costs.Prices(logspace.of_term).of(term)
 
 
 MEASURES = {"compile": compiled, "simplify": simplified, "steps": steps, "logpdf": logarithm}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import random
 from collections.abc import Sequence
 from contextlib import suppress
@@ -36,9 +35,7 @@ _RELATION_OF = {signs: op for op, signs in RELATIONS.items()}
 
 def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Random) -> Verdict:
     rules = among_builtin(rule)
-    is_called = rule.name in RuleSet.default()
-    chosen = _applications(rule, (*SIMPLIFIED, *TERMS) if is_called else (), rules) or _tried_directly(rule)
-    chosen = chosen or _applications(rule, corpus() if is_called else (), rules)
+    chosen = _applications(rule, (*SIMPLIFIED, *TERMS), rules) or _applications(rule, corpus(), rules)
     chosen = rng.sample(chosen, min(len(chosen), _APPLICATIONS)) + _applications(rule, programs, rules)
     samples = telling = 0
     for step in sorted(chosen, key=lambda each: each.source.size):
@@ -84,18 +81,6 @@ def _applications(rule: ComputedRule, witnesses: Sequence[Case | str], rules: Ru
     return list(steps.values())
 
 
-def _tried_directly(rule: ComputedRule) -> list[Rewrite]:
-    """For a rule that the engine does not call by name: what it makes of the terms that other rules meet."""
-    try:
-        inspect.signature(rule.apply).bind(ZERO, Facts())
-    except TypeError:
-        return []
-    steps = (step for witness in (*SIMPLIFIED, *TERMS) for step in _trail(witness, RuleSet.default()))
-    scopes = {step.source: step.facts for step in steps if not step.source.integrals}
-    results = ((term, rule.apply(term, facts), facts) for term, facts in scopes.items())
-    return [Rewrite(rule.name, term, new, facts) for term, new, facts in results if new and new is not term]
-
-
 @lru_cache(maxsize=256)
 def _trail(witness: Case | str, rules: RuleSet) -> Sequence[Rewrite]:
     """Also the steps before an error, which may well be the work of the rule."""
@@ -106,7 +91,7 @@ def _trail(witness: Case | str, rules: RuleSet) -> Sequence[Rewrite]:
         else:
             compiled = witness.compile(Options(simplify=False))[0]
             Simplifier(run).density(compiled.raw, compiled.result)
-    return run.trail
+    return [*run.offered, *run.trail]
 
 
 def _nesting(term: Term) -> int:

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
 
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.normal import LARGE_EXPANSION
 from pdfc.rewrites.algebra.poly import (
     EULER,
     NIL,
@@ -23,27 +21,12 @@ from pdfc.rewrites.algebra.poly import (
 )
 from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.bounds import between_bounds
-from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, is_hole, matches
+from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, is_hole
 from pdfc.rewrites.rule import PatternRule
-from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute, summed
-from pdfc.terms.types import ANY
+from pdfc.terms.terms import INF, NEG_INF, ONE, Term, make, num, product, substitute
 
 # What must be equal, as a pattern and its value, for an integrand to have an entry's shape.
 Equations = list[tuple[Poly, Poly]]
-
-
-def integrate_termwise(term: Term, facts: Facts, multiply_out: bool = False) -> Term | None:
-    """A sum of constants times integrals of products. It is only kept if every one of them closes."""
-    x, scope = term.args[0], between_bounds(term, facts)
-    if scope is None:
-        return ZERO
-    body = scope.normal(term.args[-1])
-    if multiply_out:
-        body = scope.expand(body, LARGE_EXPANSION, x)
-    return summed(
-        product([weight.term, term.with_args([*term.args[:-1], monomial_term(kernel)])])
-        for kernel, weight in scope.collect(body, x).items()
-    )
 
 
 @dataclass(frozen=True)
@@ -67,31 +50,13 @@ def _shape_of(rule: PatternRule) -> _Shape | None:
     return _Shape(scope, x, kernels[0], _functions(kernels[0], x)) if len(kernels) == 1 else None
 
 
-@dataclass(frozen=True)
-class Fit:
-    """`term` is a constant times `instance`, which is the left side of the rule under `bindings`."""
-
-    term: Term
-    instance: Term
-    bindings: Bindings
-
-
-def fits(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Fit]:
-    """The ways to write an integral as the left side of `rule`. The rule's conditions are not looked at."""
+def fit_table_entry(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Term]:
+    """The ways to write an integral as a constant times the left side of `rule`, whatever its conditions."""
     left = rule.left
-    if left.op != term.op or not all(
-        _same_end(a, b) for a, b in zip(left.args[1:-1], term.args[1:-1], strict=True)
-    ):
+    if left.op == "total" or not all(map(_same_end, left.args[1:3], term.args[1:3])):
         return
-    if left.args[0].type not in (term.args[0].type, ANY):
-        return
-    for bindings in matches(left, term):
-        scoping = [instantiate(c, bindings) for c in rule.all_conditions if c.op == "free_of"]
-        if all(map(facts.decide, scoping)):
-            instance = instantiate(left, bindings)
-            yield Fit(instance, instance, bindings)
     shape, scope = _shape_of(rule), between_bounds(term, facts)
-    if shape is None or scope is None or left.op == "total":
+    if shape is None or scope is None:
         return
     x, body = term.args[0], scope.normal(term.args[-1])
     if len(body.terms) != 1 or _functions(body.single[0], x) != shape.functions:
@@ -112,12 +77,7 @@ def fits(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Fit]:
             for a, b in zip(instance.args[1:3], term.args[1:3], strict=True)
         )
         if same_ends and (multiple := _multiple(body, scope.normal(instance.args[-1]), x, scope)):
-            yield Fit(product([multiple.term, instance]), instance, bindings)
-
-
-def fit_table_entry(term: Term, facts: Facts, rule: PatternRule, choice: int) -> Term | None:
-    found = next(islice(fits(term, facts, rule), choice, None), None)
-    return None if found is None else found.term
+            yield product([multiple.term, instance])
 
 
 def _same_end(pattern: Term, bound: Term) -> bool:

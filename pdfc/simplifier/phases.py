@@ -1,0 +1,52 @@
+"""The pipeline as a table: which equations each phase runs, and by which cost it extracts.
+
+An equation takes part by its form, and a computed rule by the stage that it declares. Neither the name of a
+rule, nor its group, nor its place in the set, nor its being built in, counts for anything.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pdfc.extract import costs, integrable, logspace
+from pdfc.rewrites import forms
+from pdfc.rewrites.rule import Equation, FoldRule
+from pdfc.rewrites.stages import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Phase:
+    """With no `cost`, the equations are applied directly, in no e-graph. The rules of `offers` add spellings.
+
+    If it `feeds_normal_form`, the equations of plain algebra are left to that.
+    """
+
+    takes: Callable[[Equation], bool]
+    cost: costs.Cost | None = None
+    offers: tuple[Stage, ...] = ()
+    feeds_normal_form: bool = False
+
+
+def _leads_to_the_table(rule: Equation) -> bool:
+    """A rule that closes functions up would only undo those that open them, round after round."""
+    if isinstance(rule, FoldRule) or not forms.is_identity(rule):
+        return isinstance(rule, FoldRule)
+    price = costs.Prices(integrable.cost).of
+    return price(rule.right) <= price(rule.left) or forms.is_recursion(rule)
+
+
+# From the program to the raw density.
+DERIVE = Phase(forms.is_compiler_rule, costs.left_to_derive)
+# Takes pairs and sums apart, between the substitutions of lets.
+UNBIND = Phase(forms.opens_a_structure)
+# Gives the rules about abs, min and max their turn before these are split into cases.
+UNSPLIT = Phase(forms.spans_a_choice, costs.size, feeds_normal_form=True)
+# Opens the functions of an integrand or a piece, in its scope, towards what the table knows.
+INTEGRAND = Phase(_leads_to_the_table, integrable.cost, (Stage.IDENTITY,), feeds_normal_form=True)
+# The table of integrals and sums. closing.py has the search round it.
+TABLE = Phase(forms.is_entry)
+# The cheapest way to write the result. The caller's cost model takes the place of this one.
+RESULT = Phase(forms.is_identity, costs.size, (Stage.SPELL, Stage.EVALUATE, Stage.IDENTITY))
+# From a density to its logarithm, on the first call of logpdf.
+LOG_SPACE = Phase(forms.is_logarithmic, logspace.of_term)

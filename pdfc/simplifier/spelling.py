@@ -1,0 +1,197 @@
+"""Gathering the spellings that computed rules offer for each subterm of a result.
+
+A rule writes only the top level of a term. Its operands are then filled in with their own cheapest spellings,
+so that each offer is a whole term with a cost, and the hopeless ones need not enter the e-graph.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from pdfc.egraph.proofs import Rewritten
+from pdfc.egraph.saturation import Spellings
+from pdfc.extract.costs import Prices
+from pdfc.rewrites.algebra.cases import GUARDING, assuming, guarded_by
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.computed.bounds import between_bounds
+from pdfc.rewrites.matching.operands import PRODUCTS, SUMS
+from pdfc.rewrites.stages import Stage
+from pdfc.simplifier import phases
+from pdfc.simplifier.run import Run
+from pdfc.terms.terms import BINDERS, INTEGRALS, NEG_INF, Term, postorder
+
+Work = Callable[[Term, Facts], Term]
+
+# Finding the scope of each guard in a larger term would take longer than all the rest.
+_SCOPED_SIZE = 20_000
+
+
+class Speller:
+    """`in_scope` shortens a term in a narrower scope, whose equalities must stay out of this one's e-graph."""
+
+    def __init__(self, run: Run, prices: Prices, in_scope: Work, keep: Callable[[float], float]) -> None:
+        self.run, self.prices, self.in_scope, self.keep = run, prices, in_scope, keep
+        self._best: dict[tuple[Term, Facts], Rewritten | None] = {}
+        self._arranged: dict[tuple[Term, Facts], Rewritten] = {}
+        self._others: dict[tuple[Term, Facts], Spellings] = {}
+
+    def written(self, term: Term, facts: Facts) -> Term:
+        """With its guards and pieces arranged as they are, and each body in its cheapest spelling."""
+        if not has_guard(term):
+            return self.best(term, facts)
+        key = (term, facts)
+        if key not in self._arranged:
+            self._arranged[key] = self.run.after(
+                (term, ()), lambda top: self._with_parts(top, facts, self.written)
+            )
+        return self.run.take(self._arranged[key])
+
+    def best(self, term: Term, facts: Facts) -> Term:
+        if not term.args or term is NEG_INF:
+            return term
+        facts = facts.owner(term.mask)
+        key = (term, facts)
+        if key not in self._best:
+            # A form that leads back to this term finds it as it is.
+            self._best[key] = None
+            forms = self._forms(term, facts)
+            self._best[key] = self.rank(term, forms, facts)
+        known = self._best[key]
+        return term if known is None else self.run.take(known)
+
+    def rank(self, source: Term, forms: list[Rewritten], facts: Facts) -> Rewritten:
+        """The cheapest form, to stand for the others until the e-graph has them. A tie goes to the earlier."""
+        if len(forms) == 1:
+            return forms[0]
+        distinct = dict(reversed(forms))
+        ranked = sorted(dict.fromkeys(term for term, _ in forms), key=self.prices.rounded)
+        limit = self.keep(self.prices.rounded(ranked[0]))
+        kept = [(term, distinct[term]) for term in ranked if self.prices.rounded(term) <= limit]
+        if len(kept) > 1:
+            self._others.setdefault((ranked[0], facts.owner(source.mask)), Spellings(source, kept))
+        return ranked[0], distinct[ranked[0]]
+
+    def others(self, terms: Sequence[Term], facts: Facts, seen: set[Term]) -> list[Spellings]:
+        """The spellings that were found in this scope for the subterms, and for theirs in turn."""
+        found = []
+        waiting = list(terms)
+        for term in waiting:
+            for part in list(postorder(term, skip=seen)):
+                seen.add(part)
+                if spellings := self._others.get((part, facts.owner(part.mask))):
+                    found.append(spellings)
+                    waiting += [form for form, _ in spellings.forms[1:]]
+        return found
+
+    def _forms(self, term: Term, facts: Facts) -> list[Rewritten]:
+        run, forms = self.run, []
+        offers = [
+            offer for stage in phases.RESULT.offers for offer in run.offers(stage, term, facts, same=True)
+        ]
+        if not offers or not _is_normal(term, facts):
+            offers.append((term, ()))
+        for form, steps in dict(offers).items():
+            if form is not term and _is_normal(form, facts):
+                if self._best.get((form, facts.owner(form.mask)), ()) is not None:
+                    forms.append(run.after((form, steps), lambda other: self.best(other, facts)))
+            else:
+                forms.append(run.after((form, steps), lambda top: self._with_parts(top, facts, self.best)))
+        return forms or [run.after((term, ()), lambda top: self._with_parts(top, facts, self.best))]
+
+    def _with_parts(self, term: Term, facts: Facts, work: Work) -> Term:
+        if term.op in SUMS:
+            term = self._summands(term, facts, work)
+        elif term.op in PRODUCTS:
+            term = self._factors(term, facts, self._scope_of_factors(term, facts), work)
+        elif term.op == "sqrt" and term.args[0].op in PRODUCTS:
+            return self.run.inside(term, 0, lambda radicand: self._with_parts(radicand, facts, work))
+        else:
+            for position, scope in self._scopes_of_arguments(term, facts):
+                inner = work if term.op == "if" else self.best
+                term = self.run.inside(term, position, lambda arg: self._part(arg, facts, scope, inner))
+            return term
+        return self.run.apply(Stage.FLATTEN, term, facts) or term
+
+    def _part(self, term: Term, facts: Facts, scope: Facts, work: Work) -> Term:
+        if term.args and scope.owner(term.mask) is not facts.owner(term.mask):
+            return self.in_scope(term, scope.owner(term.mask))
+        return work(term, facts)
+
+    def _summands(self, term: Term, facts: Facts, work: Work) -> Term:
+        if term.op not in SUMS:
+            return work(term, facts)
+        term = self.run.inside(term, 0, lambda left: self._summands(left, facts, work))
+        return self.run.inside(term, 1, lambda right: work(right, facts))
+
+    def _factors(self, term: Term, facts: Facts, scope: Facts, work: Work) -> Term:
+        """The factors beside the brackets are written in the `scope` of these."""
+        if term.op == "bracket":
+            return self.run.inside(term, 0, lambda condition: self.best(condition, facts))
+        if work == self.written and not has_guard(term):
+            return self._part(term, facts, scope, work)
+        if term.op in PRODUCTS:
+            for position in range(len(term.args)):
+                term = self.run.inside(term, position, lambda arg: self._factors(arg, facts, scope, work))
+            return term
+        if term.op in ("power", "sqrt") and scope is facts:
+            return self._with_parts(term, facts, self.best)
+        return self._part(term, facts, scope, work)
+
+    def _scope_of_factors(self, term: Term, facts: Facts) -> Facts:
+        if not term.ops & GUARDING or term.size > _SCOPED_SIZE:
+            return facts
+        scope: Facts | None = facts
+        brackets = _brackets_of(term)
+        if any(bracket.mask & _mask_beside_brackets(term) for bracket in brackets):
+            for bracket in brackets:
+                scope = scope and guarded_by(bracket, scope)
+        return scope or facts
+
+    def _scopes_of_arguments(self, term: Term, facts: Facts) -> list[tuple[int, Facts]]:
+        if term.op == "if" and term.size <= _SCOPED_SIZE:
+            branches = [
+                (at, assuming(term.args[0], facts, at == 1) or facts) for at in (1, 2) if term.args[at].mask
+            ]
+            return [(0, facts), *branches, *((at, facts) for at in (1, 2) if not term.args[at].mask)]
+        if term.op in ("let", "match"):
+            return []
+        if term.op not in BINDERS:
+            return [(at, facts) for at in range(len(term.args))]
+        inner, root = facts, facts.owner(0)
+        if facts.owner(term.args[0].mask) is not root or any(
+            end.has(term.args[0]) for end in term.args[1:-1]
+        ):
+            inner = root  # the binder hides a variable, and what is known of that one does not hold inside
+        elif term.op in INTEGRALS:
+            inner = between_bounds(term, facts) or facts
+        return [*((at, facts) for at in range(1, len(term.args) - 1)), (len(term.args) - 1, inner)]
+
+
+def _is_normal(term: Term, facts: Facts) -> bool:
+    return term.op in ("add", "mul", "power", "exp") and facts.normal(term).term is term
+
+
+def has_guard(term: Term) -> bool:
+    """Whether a bracket or an `if` stands among its summands and factors."""
+    parts, seen = [term], {term}
+    for part in parts:
+        if part.op in ("bracket", "if"):
+            return True
+        new = [arg for arg in part.args if arg.ops & GUARDING and arg not in seen]
+        if part.op in SUMS or part.op in PRODUCTS:
+            seen.update(new)
+            parts += new
+    return False
+
+
+def _brackets_of(term: Term) -> list[Term]:
+    """Those above the line of a product."""
+    if term.op not in PRODUCTS or not term.ops & GUARDING:
+        return [term] if term.op == "bracket" else []
+    return [found for arg in term.args[: 2 if term.op == "mul" else 1] for found in _brackets_of(arg)]
+
+
+def _mask_beside_brackets(term: Term) -> int:
+    if term.op not in PRODUCTS or not term.ops & GUARDING:
+        return 0 if term.op == "bracket" else term.mask
+    return _mask_beside_brackets(term.args[0]) | _mask_beside_brackets(term.args[-1])

@@ -1,0 +1,99 @@
+"""What the form of an equation shows about its use."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from pdfc.rewrites.algebra.cases import assuming
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.normal import ARITHMETIC
+from pdfc.rewrites.matching.patterns import holes, is_hole
+from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
+from pdfc.terms.calculus import FORMS
+from pdfc.terms.operators import OPERATORS, PREDICATES
+from pdfc.terms.terms import INTEGRALS, Term, postorder
+
+_LOGARITHMIC = tuple(name for name, operator in OPERATORS.items() if operator.log_space)
+_BUILDING, _TAKING_APART = ("pair", "inl", "inr", "unit", "if"), ("fst", "snd", "match", "eq", "ne")
+# They close almost any integral of their kind, so an entry with one hides the elementary forms.
+_CATCH_ALL = ("gammainc", "betainc", "digamma")
+
+
+def is_compiler_rule(rule: Equation) -> bool:
+    return isinstance(rule, PatternRule) and rule.left.op in FORMS
+
+
+def is_logarithmic(rule: Equation) -> bool:
+    return isinstance(rule, PatternRule) and (rule.left.uses(*_LOGARITHMIC) or rule.right.uses(*_LOGARITHMIC))
+
+
+def is_entry(rule: Equation) -> bool:
+    """Whether it belongs to the table of integrals and sums."""
+    return isinstance(rule, PatternRule) and rule.left.op in INTEGRALS
+
+
+def is_identity(rule: Equation) -> bool:
+    return not (is_compiler_rule(rule) or is_logarithmic(rule) or is_entry(rule))
+
+
+def opens_a_structure(rule: Equation) -> bool:
+    """Whether it moves a projection, a match or a comparison of structures inwards. Such rules end."""
+    if isinstance(rule, FoldRule) or not is_identity(rule):
+        return False
+    left, right = rule.left, rule.right
+    structural = left.uses("pair", "inl", "inr", "unit", "fst", "snd", "match")
+    return structural and (_hidden(right), right.size) < (_hidden(left), left.size)
+
+
+def _hidden(pattern: Term) -> int:
+    """How many structures are built only to be taken apart."""
+    taken = [part.args[:2] for part in postorder(pattern) if part.op in _TAKING_APART]
+    return sum(operand.op in _BUILDING for operands in taken for operand in operands)
+
+
+def spans_a_choice(rule: Equation) -> bool:
+    """Whether its left side has an abs, min or max under another operator, which splitting cases would undo."""
+    if isinstance(rule, FoldRule) or not is_identity(rule):
+        return False
+    return any(arg.uses("abs", "min", "max", "pow") for arg in rule.left.args)
+
+
+@lru_cache(maxsize=4096)
+def is_plain_algebra(rule: PatternRule) -> bool:
+    """Whether its two sides have one normal form, so that it can do nothing for a term in that form."""
+    if rule.left.op not in ARITHMETIC:
+        return False
+    scope: Facts | None = Facts()
+    for condition in rule.conditions:
+        scope = scope if scope is None or condition.op in PREDICATES else assuming(condition, scope)
+    return scope is not None and scope.expand(scope.normal(rule.left)) == scope.expand(
+        scope.normal(rule.right)
+    )
+
+
+def is_recursion(rule: PatternRule) -> bool:
+    """Whether it gives a function in terms of the same function."""
+    operator = OPERATORS.get(rule.left.op)
+    return operator is not None and operator.symbol is None and rule.right.uses(operator.name)
+
+
+@lru_cache(maxsize=4096)
+def is_last_resort(entry: PatternRule) -> bool:
+    return any(entry.right.uses(op) and not entry.left.uses(op) for op in _CATCH_ALL)
+
+
+@lru_cache(maxsize=4096)
+def fits_any_integrand(entry: PatternRule) -> bool:
+    """Whether it is a change of variable or of bounds, rather than a value."""
+    parts = postorder(entry.left.args[-1])
+    return bool(entry.right.integrals) and all(part is not entry.left.args[0] for part in parts)
+
+
+def precedence(rule: Equation) -> tuple[object, ...]:
+    """An order that does not depend on names: folds, then those that leave least to do and are most specific."""
+    if isinstance(rule, FoldRule):
+        return False, rule.op, rule.result, rule.guards
+    counted = any(condition.op == "number" and is_hole(condition.args[0]) for condition in rule.conditions)
+    recursion = (1 if counted else 2) if rule.right.integrals else 0
+    texts = [term.digest for term in (rule.left, rule.right, *rule.conditions)]
+    return True, recursion, len(holes(rule.left)), rule.right.size, texts

@@ -1,0 +1,41 @@
+"""The stages of the pipeline. A computed rule declares one, and the engine asks for rules only by stage."""
+
+from enum import StrEnum
+
+
+class Stage(StrEnum):
+    """Each value says what a rule of that stage is given, and what it gives."""
+
+    IDENTITY = "any subterm of an integrand or a result => equal terms, which join its e-graph"
+
+    DERIVE = "a Pdf or a Dirac that the compiler has left => the density language"
+
+    UNBIND = "a term with lets => one without"
+    RENAME = "a term => one in which no binder hides a variable"
+    SEPARATE = "a result => a match or a product, whose parts are simplified apart"
+
+    DECIDE = "a term => one without the conditions that its scope decides"
+    NORMALISE = "a number => its normal form"
+    EVALUATE = "a function whose argument is known well enough => its value"
+    PIECES = "a term => a sum of guarded pieces"
+    COMPRESS = "a sum of pieces => a shorter one"
+
+    NEST = "nested integrals over whole types => fewer, or plainer ones"
+    ORDER = "nested integrals => the same, each round only its own factors"
+    REORDER = "nested integrals => other orders, to try if an integral stays"
+    HOIST = "an integral => a constant times an integral"
+    INTEGRATE = "an integral whose inner ones are done => its value"
+    UNROLL = "a sum => its terms"
+    BOUNDS = "an integral => sums of guarded integrals between bounds"
+    FIT = "an integral, and an entry of the table => multiples of instances of that entry"
+    LINEARITY = "an integral => integrals that go to the table as they stand"
+    FRACTIONS = "an integral => simpler ones, tried before an entry that brings in a special function"
+    CASES = "an integral, and a condition that an entry needs => its two cases"
+    DETOUR = "an integral that fits no entry => others, which start from the beginning"
+
+    CUT = "a result => other ways to cut it into pieces"
+    ENDPOINTS = "a density => the same, with its limits on its null sets"
+    ARRANGE = "a result => ways to arrange its pieces"
+    SPELL = "a subterm of a result => ways to write its top level"
+    FLATTEN = "a sum or product of written parts => the same without needless signs and fraction bars"
+    SHARE = "a result => one with lets for what it repeats"
