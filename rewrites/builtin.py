@@ -45,10 +45,10 @@ _SUMS, _PRODUCTS, _BOUNDED = ("add", "sub"), ("mul", "div", "neg"), ("integral",
 # fmt: off
 COMPUTED = (
     ComputedRule("density-of-draw", "compile", "Pdf(distribution, parameters, z) => its density in the table",
-                 change_of_variables.density_of_draw, (), Stage.DERIVE, ("Pdf",)),
+                 change_of_variables.density_of_draw, (), Stage.LOOK_UP),
     ComputedRule("solve-for-draw", "compile",
                  "integral(x: real, f(x)*Dirac(g(x), z)) => the sum of f(x)/abs(g'(x)) over the x with g(x) = z",
-                 change_of_variables.solve_for_draw, (), Stage.DERIVE),
+                 change_of_variables.solve_for_draw, (), Stage.SOLVE),
 
     ComputedRule("substitute", "binder", "let x = e in f(x) => f(e)", binders.substitute_lets, (), Stage.UNBIND),
     ComputedRule("rename-bound", "binder", "a binder that shadows a variable => one with a new name",
@@ -135,7 +135,7 @@ COMPUTED = (
                  sums.factor_sums, _WRITTEN, Stage.SPELL, (*_SUMS, "mul", "div")),
     ComputedRule("complete-square", "shorten", "a*x^2 + b*x + c => a*(x + b/(2*a))^2 + c - b^2/(4*a)",
                  sums.complete_square, _WRITTEN, Stage.SPELL, _SUMS),
-    ComputedRule("write-terms", "shorten", "a sum => its terms in order; a product => a fraction, with its roots joined",
+    ComputedRule("write-terms", "shorten", "a sum => its terms in order; a product => one fraction, roots joined",
                  writing.write_terms, _WRITTEN, Stage.SPELL, (*_SUMS, *_PRODUCTS, "power", "sqrt")),
     ComputedRule("move-terms", "shorten", "a - b < c => a < b + c, and the like",
                  guards.move_terms, _WRITTEN, Stage.SPELL, ("lt", "le", "eq", "ne", *CHAINS)),

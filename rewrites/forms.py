@@ -95,5 +95,4 @@ def precedence(rule: Equation) -> tuple[object, ...]:
         return False, rule.op, rule.result, rule.guards
     counted = any(condition.op == "number" and is_hole(condition.args[0]) for condition in rule.conditions)
     recursion = (1 if counted else 2) if rule.right.integrals else 0
-    texts = [term.digest for term in (rule.left, rule.right, *rule.conditions)]
-    return True, recursion, len(holes(rule.left)), rule.right.size, texts
+    return True, recursion, len(holes(rule.left)), rule.left.size, rule.left.digest

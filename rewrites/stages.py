@@ -8,7 +8,8 @@ class Stage(StrEnum):
 
     IDENTITY = "any subterm of an integrand or a result => equal terms, which join its e-graph"
 
-    DERIVE = "a Pdf or a Dirac that the compiler has left => the density language"
+    LOOK_UP = "a Pdf that the compiler has left => the density of that draw"
+    SOLVE = "integrals round a Dirac, and a list for the parts with no density => the density of the rest"
 
     UNBIND = "a term with lets => one without"
     RENAME = "a term => one in which no binder hides a variable"

@@ -93,7 +93,9 @@ def compile_program(
         expr = raw
         if options.simplify:
             with report.timing("simplify"):
-                expr = Simplifier(run, cost).density(raw, result)
+                expr = Simplifier(run, cost).density(
+                    raw, result, nonzero=[o.mass for o in obstacles if o.needed]
+                )
                 if atoms is not ZERO:
                     aside = Run(options.rule_set, options.limits)
                     atoms = Simplifier(aside, cost).density(atoms, result, generic=False)

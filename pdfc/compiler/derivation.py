@@ -14,6 +14,7 @@ from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.computed.binders import nest_of
 from pdfc.rewrites.computed.change_of_variables import Singular, UnsolvedError
+from pdfc.rewrites.rule import ComputedRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.rewrites.stages import Stage
 from pdfc.simplifier import phases
@@ -199,7 +200,10 @@ class _Finisher:
     def _apply(self, term: Term, singular: list[Singular]) -> Term:
         place = term if term.op == "Pdf" else nest_of(term)[1].args[1].args[2]
         try:
-            result = self.run.apply(Stage.DERIVE, term, self.facts, singular)
+            if term.op == "Pdf":
+                result = self.run.apply(Stage.LOOK_UP, term, self.facts)
+            else:
+                result = self.run.apply(Stage.SOLVE, term, self.facts, singular)
         except UnsolvedError as unsolved:
             raise UnsupportedError(
                 "This result cannot be solved for any of its draws, so its density cannot be derived.",
@@ -207,11 +211,10 @@ class _Finisher:
                 "Write it so that one draw occurs once, or in a polynomial.",
             ) from None
         if result is None:
-            form = "Pdf" if term.op == "Pdf" else "Dirac"
+            stage = Stage.LOOK_UP if term.op == "Pdf" else Stage.SOLVE
+            missing = [r.name for r in RuleSet.default() if isinstance(r, ComputedRule) and r.stage is stage]
             raise UnsupportedError(
-                f"This needs the computed rule for the form {form}, which is switched off.",
-                self.places.get(place),
-                "`pdfc rules list compile` shows it.",
+                f"This needs the rule `{missing[0]}`, which is switched off.", self.places.get(place)
             )
         return result
 

@@ -14,7 +14,8 @@ class Rewrite:
     """One application of a rule, which turns the subterm `source` at `path` into `target`.
 
     A pattern rule has `bindings` that make its sides these two terms, up to the order and grouping of sums and
-    products and to the operands beside them; the other way round if `backwards`. A computed rule gives `target` from `source`, `facts` and `hints`.
+    products and to the operands beside them; the other way round if `backwards`.
+    A computed rule gives `target` from `source`, `facts` and `hints`.
     """
 
     rule: str

@@ -1,7 +1,7 @@
 """The pipeline as a table: which equations each phase runs, and by which cost it extracts.
 
-An equation takes part by its form, and a computed rule by the stage that it declares. Neither the name of a
-rule, nor its group, nor its place in the set, nor its being built in, counts for anything.
+An equation takes part by its form, and a computed rule by the stage that it declares. The name of a rule,
+its group and its being built in count for nothing.
 """
 
 from __future__ import annotations

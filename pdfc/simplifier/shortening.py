@@ -15,7 +15,7 @@ from pdfc.rewrites import forms
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import ARITHMETIC
 from pdfc.rewrites.matching.applications import Application, applications
-from pdfc.rewrites.matching.patterns import Bindings
+from pdfc.rewrites.matching.patterns import Bindings, instantiate
 from pdfc.rewrites.rule import PatternRule
 from pdfc.simplifier import phases
 from pdfc.simplifier.offers import Finder, places, step_of
@@ -46,9 +46,13 @@ class Shortener:
         self.speller = Speller(run, self.prices, self._under_guard, lambda price: price + spare)
         self._guarded: dict[tuple[Term, Facts], Rewritten] = {}
 
-    def shortest(self, source: Term, written: Term, facts: Facts, way: Rewritten | None = None) -> Term:
-        """`written` is what the speller made of `source`."""
-        return self.run.take(self.run.saturate(self.problem(source, written, facts, way)[0])[0])
+    def shortest(self, source: Term, way: Rewritten, facts: Facts, with_source: bool = False) -> Term:
+        """`way` leads from `source` to what the speller made of it. The source itself may join the e-graph too."""
+        problem, _ = self.problem(source, way, facts)
+        if with_source:
+            problem = replace(problem, spellings=[*problem.spellings, Spellings(source, [way, (source, ())])])
+        self.run.take(way)
+        return self.run.take(self.run.saturate(problem)[0])
 
     def _under_guard(self, term: Term, scope: Facts) -> Term:
         """If no equation applies in the scope, the spellings are all that its e-graph would hold."""
@@ -56,16 +60,16 @@ class Shortener:
         if key not in self._guarded:
             self._guarded[key] = (term, ())
             written, steps = self.run.after((term, ()), lambda part: self.speller.written(part, scope))
-            problem, has_matches = self.problem(term, written, scope, (written, steps), guarded=True)
+            problem, has_matches = self.problem(term, (written, steps), scope, guarded=True)
             best, more = self.run.saturate(problem)[0] if has_matches else (written, ())
             self._guarded[key] = best, [*steps, *more]
         return self.run.take(self._guarded[key])
 
     def problem(
-        self, source: Term, written: Term, facts: Facts, way: Rewritten | None = None, guarded: bool = False
+        self, source: Term, way: Rewritten, facts: Facts, guarded: bool = False
     ) -> tuple[Problem, bool]:
         """The e-graph of a written term, and whether any equation is known to apply in it."""
-        run = self.run
+        run, written = self.run, way[0]
         turns = _TURNS_TO_GROW if run.plan.normalises else _TURNS_WITHOUT_NORMAL_FORM
         blocks = self.finder.equations.not_growing if guarded else self.finder.equations.apart
         problem = Problem(
@@ -80,7 +84,7 @@ class Shortener:
         if written.size > SATURATED_SIZE:
             return replace(problem, opaque={written}), False
         rounds = _Rounds(self, facts)
-        spellings = rounds.first(source, written, way)
+        spellings = rounds.first(source, way)
         # Inside a binder, a name may stand for another variable than the one that the scope speaks of.
         inner = facts.owner(0) is not facts
         opaque = {part for part in postorder(written) if part.op in BINDERS} if inner else set()
@@ -103,10 +107,11 @@ class _Rounds:
         self._searched: set[Term] = set()
         self._respellings = _RESPELLINGS
 
-    def first(self, source: Term, written: Term, way: Rewritten | None) -> list[Spellings]:
+    def first(self, source: Term, way: Rewritten) -> list[Spellings]:
+        written = way[0]
         self._written.add(written)
         offered = self._descend(written)
-        if way is not None and source.size <= SATURATED_SIZE and not has_guard(source):
+        if source.size <= SATURATED_SIZE and not has_guard(source):
             # A rule may match the normal form and none of its spellings.
             found = self._after_equations(source, is_normal=True)
             if found:
@@ -180,8 +185,14 @@ class _Rounds:
             if rule.conditions and not is_normal and _is_left_to_egglog(application):
                 self.proved.append((rule, application.bindings))
                 self.has_matches = True
-            best[rule] = min(best.get(rule, application), application, key=lambda a: self.prices.of(a.target))
+            if rule not in best or self._outlook(application) < self._outlook(best[rule]):
+                best[rule] = application
         return best.values()
+
+    def _outlook(self, application: Application) -> int:
+        """The size of a rule's right side, once collected."""
+        right = instantiate(application.rule.right, application.bindings)
+        return self.facts.normal(right).term.size if right.type.numeric else right.size
 
     def _leads_back(self, rule: PatternRule) -> bool:
         """Whether it opens a function up, which would only give the normal form that was written out."""

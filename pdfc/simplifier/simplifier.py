@@ -42,7 +42,7 @@ class Simplifier:
         reworked = run.after(
             (term, ()), lambda given: self._simplified(self._prepare(given, facts), facts, facts)
         )
-        best = min(as_it_is, reworked, key=lambda option: self.shortener.prices.of(option[0]))
+        best = min((term, ()), reworked, as_it_is, key=lambda option: self.shortener.prices.of(option[0]))
         return self._with_lets(run.take(best), facts)
 
     def density(
@@ -72,9 +72,8 @@ class Simplifier:
         """The e-graph of a term that is not split into cases, which could make it longer."""
         if term.size > SATURATED_SIZE:
             return term
-        spelled = self.run.after((term, ()), lambda given: self.shortener.speller.written(given, facts))
-        written = self.run.take(self.shortener.speller.rank(term, [spelled, (term, ())], facts))
-        return self.shortener.shortest(term, written, facts)
+        way = self.run.after((term, ()), lambda given: self.shortener.speller.written(given, facts))
+        return self.shortener.shortest(term, way, facts, with_source=True)
 
     def _prepare(self, term: Term, facts: Facts) -> Term:
         term = self.pieces.unbind(term, facts)
@@ -128,8 +127,7 @@ class Simplifier:
             ]
             options.append((closed, speller.rank(closed[0], written or [(closed[0], ())], exact)))
         closed, best = min(options, key=lambda option: self.shortener.prices.of(option[1][0]))
-        source = run.take(closed)
-        return self.shortener.shortest(source, run.take(best), exact, best)
+        return self.shortener.shortest(run.take(closed), best, exact)
 
     def _with_lets(self, term: Term, facts: Facts) -> Term:
         """Where the cost model wants them, or the text would be far too long without."""

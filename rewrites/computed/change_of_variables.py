@@ -67,7 +67,7 @@ class _State:
     defined: frozenset[Term] = frozenset()
 
 
-def density_of_draw(term: Term, facts: Facts, singular: list[Singular] | None = None) -> Term:
+def density_of_draw(term: Term, facts: Facts) -> Term:
     """The parameters are a list: pairs, nested to the right, that end in unit."""
     distribution, rest, point = term.args
     parameters = []

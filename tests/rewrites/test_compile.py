@@ -70,8 +70,9 @@ def test_a_rule_that_never_ends_the_derivation_is_stopped():
 @pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.size == 200])
 def test_a_derivation_in_windows_gives_the_term_of_one_egraph(name):
     program, options = load_program(MODELS[name].program(70)), Options(simplify=False)
+    # A rule that looks inside a term needs the whole program in one e-graph.
     whole = replace(
-        options, rules=pdfc.RuleSet.default() + pdfc.RuleSet.parse("idle: Integrate(Fail, ?f) => ?f")
+        options, rules=pdfc.RuleSet.default() + pdfc.RuleSet.parse("idle: Integrate(Fail, -?f) => ?f")
     )
     in_windows, at_once = (compile_program(program, chosen)[0] for chosen in (options, whole))
     assert in_windows.raw is at_once.raw

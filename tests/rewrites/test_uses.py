@@ -30,8 +30,14 @@ def simplified(term, rules):
     return _length(pdfc.simplify(term, rules=rules))
 
 
+def by_equations(term, rules):
+    return simplified(term, pdfc.RuleSet(rule for rule in rules if rule.kind != "computed" or rule.group == "binder"))
+
+
 def steps(program, rules):
-    return sum(pdfc.compile(program, rules=rules).report.matches.values()) * (SAVING if rules is RULES else 1)
+    matches = pdfc.compile(program, rules=rules).report.matches
+    searching = sum(count for name, count in matches.items() if RULES[name].group != "shorten")
+    return searching * (SAVING if rules is RULES else 1)
 
 
 def logarithm(program, rules):
@@ -39,7 +45,7 @@ def logarithm(program, rules):
     return costs.Prices(logspace.of_term).of(term)
 
 
-MEASURES = {"compile": compiled, "simplify": simplified, "steps": steps, "logpdf": logarithm}
+MEASURES = {"compile": compiled, "simplify": simplified, "equations": by_equations, "steps": steps, "logpdf": logarithm}
 LINES = Path(__file__).with_name("uses.txt").read_text(encoding="utf-8").splitlines()
 USES = [line.split(maxsplit=2) for line in LINES if line and not line.startswith("#")]
 

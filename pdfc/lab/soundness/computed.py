@@ -23,6 +23,7 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE, RELATIONS, negated
 from pdfc.rewrites.rule import ComputedRule
 from pdfc.rewrites.ruleset import RuleSet
+from pdfc.simplifier import phases
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.terms.terms import ZERO, Term, make, postorder, variables_in
@@ -75,15 +76,20 @@ def _applications(rule: ComputedRule, witnesses: Sequence[Case | str], rules: Ru
     steps = {
         (step.source, step.target): step
         for witness in witnesses
-        for step in _trail(witness, rules)
+        for step in _steps(rule, _run(witness, rules))
         if step.rule == rule.name and max(_nesting(step.source), _nesting(step.target)) <= _MAX_NESTING
     }
     return list(steps.values())
 
 
+def _steps(rule: ComputedRule, run: Run) -> list[Rewrite]:
+    """What is offered to an e-graph must be equal even if it is not chosen. A step of the search need not be."""
+    return run.offered if rule.stage in phases.RESULT.offers else run.trail
+
+
 @lru_cache(maxsize=256)
-def _trail(witness: Case | str, rules: RuleSet) -> Sequence[Rewrite]:
-    """Also the steps before an error, which may well be the work of the rule."""
+def _run(witness: Case | str, rules: RuleSet) -> Run:
+    """It keeps the steps before an error, which may well be the work of the rule."""
     run = Run(rules, Limits(), explain=True)
     with suppress(Error):
         if isinstance(witness, str):
@@ -91,7 +97,7 @@ def _trail(witness: Case | str, rules: RuleSet) -> Sequence[Rewrite]:
         else:
             compiled = witness.compile(Options(simplify=False))[0]
             Simplifier(run).density(compiled.raw, compiled.result)
-    return [*run.offered, *run.trail]
+    return run
 
 
 def _nesting(term: Term) -> int:

@@ -222,7 +222,8 @@ def _is_whole(value: Value) -> bool:
 def _holds(condition: Term, point: Point, values: dict[Term, Value]) -> bool:
     try:
         if condition.op == "number":
-            return point.get(condition.args[0], condition.args[0]).op == "num"
+            [subject] = condition.args
+            return bool(subject.args) or point.get(subject, subject).op == "num"
         if condition.op == "integer":
             return _is_whole(evaluate(condition.args[0], values))
         return bool(evaluate(condition, values))
