@@ -74,6 +74,7 @@ class Equations:
 
 class Plan:
     def __init__(self, rules: RuleSet) -> None:
+        self.rules = rules
         self._equations = [rule for rule in rules if not isinstance(rule, ComputedRule)]
         self._phases: dict[Phase, Equations] = {}
         self.computed: dict[Stage, list[ComputedRule]] = {stage: [] for stage in Stage}

@@ -25,7 +25,7 @@ _FREE = (Stage.SPELL, Stage.FLATTEN, Stage.EVALUATE, Stage.IDENTITY)
 
 class Run:
     """With `explain`, `trail` holds the rewrites that lead to the present term, `offered` every step of a computed
-    rule, taken or not, and `saturations` every e-graph.
+    rule, taken or not, `saturations` every e-graph, and `sources` the pieces and the scope behind each written result.
 
     With `watch`, the report has the growth of the e-graphs.
     """
@@ -38,6 +38,7 @@ class Run:
         self.trail: list[Rewrite] = []
         self.offered: list[Rewrite] = []
         self.saturations: list[Saturation] = []
+        self.sources: dict[Term, tuple[Term, Facts]] = {}
         self.budget = limits.steps
         self.runaways: set[Block] = set()
         self._allowed = False

@@ -37,13 +37,12 @@ _TURNS_TO_GROW, _TURNS_WITHOUT_NORMAL_FORM = 1, 8
 
 
 class Shortener:
-    """With `thorough`, no spelling is left out."""
+    """A spelling that is dearer than the cheapest by more than `spare` stays out of the e-graph."""
 
-    def __init__(self, run: Run, cost: Cost, thorough: bool = False) -> None:
+    def __init__(self, run: Run, cost: Cost, spare: float = _SPARE_COST) -> None:
         self.run, self.prices = run, Prices(cost)
         self.finder = Finder(run, phases.RESULT)
-        spare = float("inf") if thorough else _SPARE_COST
-        self.speller = Speller(run, self.prices, self._under_guard, lambda price: price + spare)
+        self.speller = Speller(run, self.prices, self.under_guard, lambda price: price + spare)
         self._guarded: dict[tuple[Term, Facts], Rewritten] = {}
 
     def shortest(self, source: Term, way: Rewritten, facts: Facts, with_source: bool = False) -> Term:
@@ -54,7 +53,7 @@ class Shortener:
         self.run.take(way)
         return self.run.take(self.run.saturate(problem)[0])
 
-    def _under_guard(self, term: Term, scope: Facts) -> Term:
+    def under_guard(self, term: Term, scope: Facts) -> Term:
         """If no equation applies in the scope, the spellings are all that its e-graph would hold."""
         key = (term, scope)
         if key not in self._guarded:

@@ -127,7 +127,10 @@ class Simplifier:
             ]
             options.append((closed, speller.rank(closed[0], written or [(closed[0], ())], exact)))
         closed, best = min(options, key=lambda option: self.shortener.prices.of(option[1][0]))
-        return self.shortener.shortest(run.take(closed), best, exact)
+        shortest = self.shortener.shortest(run.take(closed), best, exact)
+        if run.explain:
+            run.sources[shortest] = closed[0], exact
+        return shortest
 
     def _with_lets(self, term: Term, facts: Facts) -> Term:
         """Where the cost model wants them, or the text would be far too long without."""
