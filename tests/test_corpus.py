@@ -84,3 +84,12 @@ def test_a_constant_invalid_parameter_warns_and_gives_no_mass():
         density = pdfc.compile("UniformReal(3, 1 + 1)")
     assert str(density.expr) == "0"
     assert density.logpdf(2.5) == -math.inf
+
+
+@pytest.mark.parametrize("case", corpus("short"), ids=lambda case: case["name"])
+def test_published_identities_reach_their_size(case):
+    density = pdfc.compile(case["program"], **case.get("options", {}))
+    assert not density.expr.integrals
+    assert printed_size(density.expr) <= case["size"], density.expr
+    for method, arguments, expected in case["checks"]:
+        assert getattr(density, method)(*arguments, **case.get("params", {})) == pytest.approx(expected, rel=1e-7)

@@ -1,0 +1,22 @@
+"""The inputs of tests/rewrites/uses.txt, and what pdfc makes of each kind."""
+
+from pathlib import Path
+
+import pdfc
+from pdfc.simplifier.logspace import to_log_space
+
+LINES = (Path(__file__).parent.parent / "rewrites/uses.txt").read_text(encoding="utf-8").splitlines()
+USES = [line.split(maxsplit=2) for line in LINES if line and not line.startswith("#")]
+
+
+def equations_of(rules):
+    """Without the computed rules, but for the compiler's and those that move binders."""
+    return pdfc.RuleSet(r for r in rules if r.kind != "computed" or r.group in ("compile", "binder"))
+
+
+def outcome(kind, text, rules):
+    if kind == "logpdf":
+        return to_log_space(pdfc.compile(text).expr, rules)
+    if kind in ("simplify", "equations"):
+        return pdfc.simplify(text, rules=rules if kind == "simplify" else equations_of(rules))
+    return pdfc.compile(text, rules=rules).expr
