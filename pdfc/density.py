@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -79,6 +80,18 @@ class Density:
     def explain(self) -> Explanation:
         """The steps from the program to `expr`, each an application of a named rule."""
         return explain(self._compiled)
+
+    def alternatives(self, k: int) -> list[Term]:
+        """Up to `k` different terms from the final e-graph, equal to `expr`, cheapest first."""
+        from pdfc.compiler.alternatives import alternatives
+
+        return alternatives(self._compiled, k)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the density to a JSON file, which `pdfc.load` reads."""
+        from pdfc.export.saving import save
+
+        save(self._original, self._bound, path)
 
     def bind(self, /, **params: Any) -> Density:
         """A copy with some parameters fixed. Numbers go into the formula; arrays stay names in it."""
