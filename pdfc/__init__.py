@@ -63,6 +63,8 @@ from pdfc.frontend.functions import max as max
 from pdfc.frontend.functions import min as min
 from pdfc.frontend.functions import pow as pow
 from pdfc.limits import Limits
+from pdfc.loading import load
+from pdfc.rewrites.rule import ComputedRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.terms import Term
 
@@ -80,6 +82,7 @@ __all__ = [
     "Categorical",
     "Cauchy",
     "ChiSquared",
+    "ComputedRule",
     "Density",
     "Error",
     "Exponential",
@@ -125,6 +128,7 @@ __all__ = [
     "inr",
     "let",
     "ln",
+    "load",
     "log",
     "match",
     "observe",

@@ -52,7 +52,7 @@ class Error(Exception):
 
 
 class ParseError(Error):
-    """The text is not a program, a density or a rule."""
+    """The text is not a program, a density or a rule, or a file is not a saved density."""
 
 
 class TypingError(Error):

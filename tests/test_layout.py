@@ -14,6 +14,7 @@ LAYERS = [
         "export",
         "density",
         "compile",
+        "loading",
         "paper",
         "released",
         "lab",
