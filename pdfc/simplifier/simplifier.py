@@ -22,6 +22,8 @@ from pdfc.terms.terms import Term, factors_of, product
 _UNSHARED_SIZE, _UNSHARED_ROOTS = 20_000, 150
 # Another way to cut a term into pieces is not written out if it is this many times as large.
 _HOPELESS = 2
+# So many arrangements of one cut get e-graphs under their guards.
+_ARRANGEMENTS = 3
 # An entry of the table that matches only a written result may leave more to integrate.
 _MAX_ROUNDS = 3
 # Even with no budget left, a result gets its values at knots and a readable form.
@@ -120,17 +122,26 @@ class Simplifier:
         options: list[tuple[Rewritten, Rewritten]] = []
         for cut in dict(cuts).items():
             closed = run.after(cut, lambda pieces: run.apply(Stage.ENDPOINTS, pieces, facts, exact) or pieces)
-            arrangements = list(run.offers(Stage.ARRANGE, closed[0], exact, same=True))
-            written = [
-                run.after(each, lambda top: speller.written(top, exact))
-                for each in dict(arrangements).items()
-            ]
+            arrangements = self._promising(closed[0], exact)
+            written = [run.after(each, lambda top: speller.written(top, exact)) for each in arrangements]
             options.append((closed, speller.rank(closed[0], written or [(closed[0], ())], exact)))
         closed, best = min(options, key=lambda option: self.shortener.prices.of(option[1][0]))
         shortest = self.shortener.shortest(run.take(closed), best, exact)
         if run.explain:
             run.sources[shortest] = closed[0], exact
         return shortest
+
+    def _promising(self, pieces: Term, facts: Facts) -> list[Rewritten]:
+        """The arrangements, in the order of their offers; of many, those whose sketches are cheapest."""
+        offered = dict(self.run.offers(Stage.ARRANGE, pieces, facts, same=True))
+        if len(offered) <= _ARRANGEMENTS:
+            return list(offered.items())
+        prices, speller = self.shortener.prices, self.shortener.speller
+        sketches = {
+            form: self.run.after((form, ()), lambda top: speller.sketched(top, facts))[0] for form in offered
+        }
+        chosen = sorted(offered, key=lambda form: prices.rounded(sketches[form]))[:_ARRANGEMENTS]
+        return [(form, steps) for form, steps in offered.items() if form in chosen]
 
     def _with_lets(self, term: Term, facts: Facts) -> Term:
         """Where the cost model wants them, or the text would be far too long without."""

@@ -24,6 +24,8 @@ Work = Callable[[Term, Facts], Term]
 
 # Finding the scope of each guard in a larger term would take longer than all the rest.
 _SCOPED_SIZE = 20_000
+# The search among the parts of a regrouped sum takes exponential time, so a longer part takes its first offer.
+_SEARCHED_PART = 3
 
 
 class Speller:
@@ -32,18 +34,24 @@ class Speller:
     def __init__(self, run: Run, prices: Prices, in_scope: Work, keep: Callable[[float], float]) -> None:
         self.run, self.prices, self.in_scope, self.keep = run, prices, in_scope, keep
         self._best: dict[tuple[Term, Facts], Rewritten | None] = {}
-        self._arranged: dict[tuple[Term, Facts], Rewritten] = {}
+        self._first: dict[tuple[Term, Facts], Rewritten] = {}
+        self._arranged: dict[tuple[Term, Facts, Work], Rewritten] = {}
         self._others: dict[tuple[Term, Facts], Spellings] = {}
 
     def written(self, term: Term, facts: Facts) -> Term:
         """With its guards and pieces arranged as they are, and each body in its cheapest spelling."""
+        return self._as_arranged(term, facts, self.written)
+
+    def sketched(self, term: Term, facts: Facts) -> Term:
+        """As `written`, but without the e-graphs under the guards: enough to tell the hopeless arrangements."""
+        return self._as_arranged(term, facts, self.sketched)
+
+    def _as_arranged(self, term: Term, facts: Facts, work: Work) -> Term:
         if not has_guard(term):
             return self.best(term, facts)
-        key = (term, facts)
+        key = (term, facts, work)
         if key not in self._arranged:
-            self._arranged[key] = self.run.after(
-                (term, ()), lambda top: self._with_parts(top, facts, self.written)
-            )
+            self._arranged[key] = self.run.after((term, ()), lambda top: self._with_parts(top, facts, work))
         return self.run.take(self._arranged[key])
 
     def best(self, term: Term, facts: Facts) -> Term:
@@ -58,6 +66,25 @@ class Speller:
             self._best[key] = self.rank(term, forms, facts)
         known = self._best[key]
         return term if known is None else self.run.take(known)
+
+    def _quickly(self, term: Term, facts: Facts) -> Term:
+        """The cheaper of the first offer and the term as it stands, for a long sum that an offer has made up."""
+        facts = facts.owner(term.mask)
+        key = (term, facts)
+        count = len(facts.normal(term).terms)
+        if term.op in PRODUCTS and not 1 < count <= _SEARCHED_PART:
+            return self._with_parts(term, facts, self._quickly)
+        if count <= _SEARCHED_PART or key in self._best:
+            return self.best(term, facts)
+        if key not in self._first:
+            self._first[key] = (term, ())
+            first = next(self.run.offers(Stage.SPELL, term, facts, same=True), (term, ()))
+            forms = [
+                self.run.after(start, lambda top: self._with_parts(top, facts, self._quickly))
+                for start in dict([first, (term, ())]).items()
+            ]
+            self._first[key] = self.rank(term, forms, facts)
+        return self.run.take(self._first[key])
 
     def rank(self, source: Term, forms: list[Rewritten], facts: Facts) -> Rewritten:
         """The cheapest form, to stand for the others until the e-graph has them. A tie goes to the earlier."""
@@ -95,8 +122,16 @@ class Speller:
                 if self._best.get((form, facts.owner(form.mask)), ()) is not None:
                     forms.append(run.after((form, steps), lambda other: self.best(other, facts)))
             else:
-                forms.append(run.after((form, steps), lambda top: self._with_parts(top, facts, self.best)))
+                work = self._as_summand if form.op in SUMS and form is not term else self.best
+                forms.append(run.after((form, steps), lambda top: self._with_parts(top, facts, work)))
         return forms or [run.after((term, ()), lambda top: self._with_parts(top, facts, self.best))]
+
+    def _as_summand(self, term: Term, facts: Facts) -> Term:
+        """A normal form has no sum among its summands, so an offer has made that one up."""
+        inner = term
+        while inner.op == "neg":
+            inner = inner.args[0]
+        return self._quickly(term, facts) if inner.op in SUMS else self.best(term, facts)
 
     def _with_parts(self, term: Term, facts: Facts, work: Work) -> Term:
         if term.op in SUMS:
@@ -114,7 +149,8 @@ class Speller:
 
     def _part(self, term: Term, facts: Facts, scope: Facts, work: Work) -> Term:
         if term.args and scope.owner(term.mask) is not facts.owner(term.mask):
-            return self.in_scope(term, scope.owner(term.mask))
+            narrow = work if work == self.sketched else self.in_scope
+            return narrow(term, scope.owner(term.mask))
         return work(term, facts)
 
     def _summands(self, term: Term, facts: Facts, work: Work) -> Term:
@@ -127,7 +163,7 @@ class Speller:
         """The factors beside the brackets are written in the `scope` of these."""
         if term.op == "bracket":
             return self.run.inside(term, 0, lambda condition: self.best(condition, facts))
-        if work == self.written and not has_guard(term):
+        if work in (self.written, self.sketched) and not has_guard(term):
             return self._part(term, facts, scope, work)
         if term.op in PRODUCTS:
             for position in range(len(term.args)):

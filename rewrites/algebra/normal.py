@@ -165,7 +165,7 @@ class NormalForm(Products):
                     result = self.times(result, poly)
             result = self.times(result, rest)
             if result.terms != {monomial: 1} and len(result.terms) <= limit:
-                result = self.expand(result, limit // len(result.terms or "1") + 2, variable)
+                result = self.expand(result, limit // max(len(result.terms), 1) + 2, variable)
         if variable is None:
             self._expanded[monomial, limit] = result
         return result

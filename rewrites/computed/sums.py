@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.normal import is_unwieldy
 from pdfc.rewrites.algebra.poly import (
     EULER,
     Factor,
@@ -36,6 +37,8 @@ def take_out_factor(term: Term, facts: Facts) -> Iterator[Term]:
     poly = facts.normal(term)
     if len(poly.terms) < 2 or _as_square(poly, facts):
         return
+    if any(base.op == "add" and is_unwieldy(base) for base, _ in poly.factors()):
+        return  # each link of a long chain would come in as many multiples as there are ways to it
     shared, rest = facts.common_factor(poly, denominators=False)
     unit = content(rest.terms.values()) * (-1 if max(rest.terms.values()) < 0 else 1)
     if shared.number is None:

@@ -31,12 +31,12 @@ def test_a_cycle_is_not_followed():
 def test_an_integral_costs_more_than_a_long_closed_form(name):
     long = parse_term(" + ".join(f"besselk({n}, x)" for n in range(300)))
     model = costs.model(name)
-    assert costs.total_cost(parse_term("integral(t, 0, x, t)"), model) > costs.total_cost(long, model)
+    assert costs.Prices(model).of(parse_term("integral(t, 0, x, t)")) > costs.Prices(model).of(long)
 
 
 def test_size_is_the_printed_size():
     term = parse_term("[1 <= z <= 2]*(z - 1) + [0 <= z <= 1]*(1 - z)")
-    assert round(costs.total_cost(term, costs.size)) == printed_size(term) == 19
+    assert round(costs.Prices(costs.size).of(term)) == printed_size(term) == 19
 
 
 def test_dag_prints_shared_subterms_as_lets():

@@ -31,6 +31,7 @@ def test_constants_brackets_and_pairs(text, expected):
     assert str(pdfc.simplify(f"({result}) - ({wanted})")) == "0"
 
 
+@pytest.mark.filterwarnings("ignore::pdfc.InvalidParameterWarning")
 def test_the_papers_programs_are_right_and_short():
     sizes, ratios = {}, []
     for case in PAPER:

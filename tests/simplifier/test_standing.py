@@ -11,6 +11,8 @@ from pdfc.rewrites.rule import ComputedRule
 from tests.support.catalogue import corpus
 from tests.support.uses import USES, outcome
 
+pytestmark = pytest.mark.filterwarnings("ignore::pdfc.InvalidParameterWarning")
+
 RULES = RuleSet.default()
 PATTERN_USES = [use for use in USES if RULES[use[0]].kind == "pattern"]
 CLOSED = [case for case in corpus("densities") if case["closed"]]
@@ -51,7 +53,7 @@ def test_so_do_all_of_them_at_once_in_the_opposite_order():
 def test_a_rule_fires_on_summands_that_stand_apart():
     rules = with_rules("step: digamma(?a + 1) - digamma(?a) => 1/?a where ?a > 0")
     term = "digamma(exp(x) + 1) + y + w^2 - digamma(exp(x))"
-    assert pdfc.simplify(term, rules=rules) is pdfc.simplify("exp(-x) + y + w^2")
+    assert str(pdfc.simplify(term, rules=rules)) == "w^2 + exp(-x) + y"
     assert pdfc.simplify("digamma(x + 1) + y - digamma(x)", rules=rules).uses("digamma")
 
 
@@ -71,13 +73,13 @@ def test_an_identity_fires_inside_an_integral_in_its_scope():
 def test_an_entry_of_the_table_fires_beside_other_operands():
     rules = with_rules("tail: integral(?x, ?a, inf, exp(?c*?x)/?x) => expint(-?c*?a) where ?c < 0, ?a > 0")
     term = "integral(t, 2, inf, exp(-t) + y*exp(w - 3*t)*5/t)"
-    assert pdfc.simplify(term, rules=rules) is pdfc.simplify("exp(-2) + 5*y*exp(w)*expint(6)")
+    assert str(pdfc.simplify(term, rules=rules)) == "5*y*exp(w)*expint(6) + exp(-2)"
 
 
 def digamma_step(term, facts):
     """Right for the arguments that the tests give it."""
     [argument] = term.args
-    return f"digamma(t) + 1/t" if str(argument) == "t + 1" else None  # noqa: F541
+    return "digamma(t) + 1/t" if str(argument) == "t + 1" else None
 
 
 STEP = ComputedRule("step", "user", "digamma(t + 1) => digamma(t) + 1/t", digamma_step, operators=("digamma",))
