@@ -14,6 +14,7 @@ from pdfc.terms.terms import INTEGRALS, Term, postorder
 # The cost of a term, given those of its arguments.
 Cost = Callable[[Term, Sequence[float]], float]
 
+# Dearer than any closed form that is printed without `let`.
 INTEGRAL = 1e6
 # A model that looks at the whole term would take quadratic time on each subterm of a larger one.
 _PRICED_SIZE = 3000

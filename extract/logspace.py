@@ -12,8 +12,10 @@ from typing import Any
 
 from pdfc.terms.terms import Term
 
+# What a logarithm has still to be taken of counts more, so that logarithms move inwards.
 _UNDER_A_LOGARITHM = 4.0
 _SMALL_LITERAL = 0.01  # the cheapest of all terms, which is how a power tells that its exponent is one
+# A function that can overflow or underflow is dearer than any way round it.
 _OUT_OF_RANGE = 200.0
 _LOGARITHMS = {"logabs": 20.0, "log1p": 15.0, "xlogy": 50.0}
 _PRICES = {

@@ -92,4 +92,6 @@ def test_published_identities_reach_their_size(case):
     assert not density.expr.integrals
     assert printed_size(density.expr) <= case["size"], density.expr
     for method, arguments, expected in case["checks"]:
-        assert getattr(density, method)(*arguments, **case.get("params", {})) == pytest.approx(expected, rel=1e-7)
+        assert getattr(density, method)(*arguments, **case.get("params", {})) == pytest.approx(
+            expected, rel=1e-7
+        )

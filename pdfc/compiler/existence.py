@@ -27,7 +27,9 @@ from pdfc.terms.terms import INF, NEG_INF, ZERO, Term, make, var
 if TYPE_CHECKING:
     from pdfc.numeric.function import Function
 
+# Enough that a region of a few percent of the typical parameters is met.
 _PROBES = 400
+# Rounding alone gives `[exp(x) <= 1 + x]` a little width.
 _ROUNDING_MASS = 1e-6
 
 _ATOM = (
@@ -136,7 +138,6 @@ def _is_positive(obstacle: Obstacle) -> bool:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if obstacle.mass.integrals and not obstacle.needed:
-            # Rounding alone gives `[exp(x) <= 1 + x]` a little width.
             return bool(obstacle.function() > _ROUNDING_MASS)
         return bool(obstacle.stands_at({})) != obstacle.needed
 

@@ -26,8 +26,9 @@ CONSTRUCTORS = {op: f"Form{op}" if op in FORMS else f"E{op.title().replace('_', 
 # Deep text overflows egglog's stack, and its type checker is slow on large commands.
 _MAX_INLINE_SIZE, _MAX_INLINE_DEPTH = 150, 40
 # A command of its own costs as much as this many nodes that are written again.
-_COST_OF_A_PART = 8
+_COST_OF_A_PART = 5
 
+# Ints below this fit egglog's i64.
 _WORD = 1 << 62
 _COMPARISONS = {"ne": "!=", "lt": "<", "le": "<="}
 

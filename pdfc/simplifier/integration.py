@@ -20,8 +20,11 @@ from pdfc.terms.terms import INTEGRALS, Term, factors_of, nesting, operator_bits
 _SHORT_SUM = 64
 # Other orders of integration are tried for up to this many integrals.
 _REORDERED = 4
+# Normalising an integrand can bring a new bracket to light, and splitting on that one another.
 _MAX_RESPLITS = 3
+# Seeking the divisors of a longer chain at each of its links would take quadratic time.
 _LONG_PRODUCT = 40
+# A numerical sum looks past a run of this many zero terms.
 _WIDEST_GAP = 32
 
 
@@ -148,7 +151,8 @@ class Integrator:
             and self._in_order_of_size(term, facts)
         ):
             result = self._close(term, facts)
-            return self._unrolled(result, facts) or result if result.op == "sum" else result
+            unrolled = self._unrolled(result, facts) if result.op == "sum" else None
+            return unrolled or result
         if x.type.kind == "int":
             return self._sum(term, facts)
         return self._between_bounds(term, facts) if x.type.kind == "real" else term

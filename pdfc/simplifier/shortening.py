@@ -17,6 +17,7 @@ from pdfc.rewrites.algebra.normal import ARITHMETIC
 from pdfc.rewrites.matching.applications import Application, applications
 from pdfc.rewrites.matching.patterns import Bindings, instantiate
 from pdfc.rewrites.rule import PatternRule
+from pdfc.rewrites.stages import Stage
 from pdfc.simplifier import phases
 from pdfc.simplifier.offers import Finder, places, step_of
 from pdfc.simplifier.run import Run
@@ -150,14 +151,19 @@ class _Rounds:
         self._searched.add(term)
         found: list[Rewritten] = []
         by_rule: dict[PatternRule, list[Application]] = {}
+        limit = self.speller.keep(self.prices.of(term))
         for part in places([term], set(), binders=self.facts.owner(0) is self.facts):
             if not self.run.plan.normalises:
                 found += [
                     self._replaced(term, {part: step}) for step in self.finder.folds_at(part, self.facts)
                 ]
+            for offer in () if is_normal else self.run.offers(Stage.IDENTITY, part, self.facts):
+                # It may gain only once it is collected with what stands beside it.
+                collected = self._respelled(self._replaced(term, {part: offer}))
+                if collected and collected[0] is not term and self.prices.of(collected[0]) <= limit:
+                    found.append(collected)
             for application in self._best_of_each_rule(part, is_normal):
                 by_rule.setdefault(application.rule, []).append(application)
-        limit = self.speller.keep(self.prices.of(term))
         for rule, everywhere in by_rule.items():
             # Like terms may gain only together, as when two fractions lose their roots and then add up.
             choices = [everywhere, *([one] for one in everywhere[:_SINGLE_PLACES] if len(everywhere) > 1)]

@@ -24,6 +24,7 @@ from pdfc.terms.terms import (
     summed,
 )
 
+# Cases multiply. Past this many, a term is left as it is.
 MAX_CASES = 1500
 _CHOICES = frozenset({"if", "bracket", "abs", "min", "max", "pow"})
 _CHOOSING, GUARDING = operator_bits(*_CHOICES), operator_bits("if", "bracket")

@@ -33,6 +33,7 @@ from pdfc.rewrites.algebra.signs import (
 )
 from pdfc.terms.terms import Term, make
 
+# Each function that is undone, and each factor of unknown sign, doubles the cases.
 _MAX_DEPTH, _MAX_FACTORS = 12, 3
 
 

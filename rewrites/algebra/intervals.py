@@ -12,7 +12,9 @@ from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 
 # The only floats that stand as an end are the two infinities.
 End = Number | float
+# Far more than the error of a function of the C library.
 _SLACK = 1e-12
+# A larger power of an end is bounded in floats.
 _EXACT_BITS = 4096
 
 
@@ -24,11 +26,15 @@ class Interval(NamedTuple):
 
     @property
     def signs(self) -> int:
-        below = self.low < 0 or (self.low == 0 and not self.low_open)
-        above = self.high > 0 or (self.high == 0 and not self.high_open)
-        return (
-            (NEGATIVE if self.low < 0 else 0) | (POSITIVE if self.high > 0 else 0) | NULL * (below and above)
-        )
+        return self.signs_from(0)
+
+    def signs_from(self, origin: Number) -> int:
+        """The signs of `x - origin`, for x in the interval."""
+        low, high, low_open, high_open = self
+        signs = (NEGATIVE if low < origin else 0) | (POSITIVE if high > origin else 0)
+        reaches_down = signs & NEGATIVE or (low == origin and not low_open)
+        reaches_up = signs & POSITIVE or (high == origin and not high_open)
+        return signs | NULL if reaches_down and reaches_up else signs
 
     def plus(self, other: Interval) -> Interval:
         return Interval(
@@ -129,9 +135,11 @@ def point(value: Number) -> Interval:
     return Interval(value, value)
 
 
-def of_signs(signs: int) -> Interval:
-    strict = not signs & NULL
-    return Interval(-math.inf if signs & NEGATIVE else 0, math.inf if signs & POSITIVE else 0, strict, strict)
+def of_signs(signs: int, origin: Number = 0) -> Interval:
+    """Where x lies if `x - origin` has one of these signs."""
+    low = -math.inf if signs & NEGATIVE else origin
+    high = math.inf if signs & POSITIVE else origin
+    return Interval(low, high, not signs & NULL, not signs & NULL)
 
 
 def _sum(a: End, b: End) -> End:

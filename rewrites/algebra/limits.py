@@ -30,6 +30,7 @@ from pdfc.terms.terms import (
 )
 from pdfc.terms.types import REAL
 
+# Each round of l'Hôpital's rule makes the terms larger, so it gives up past these.
 _MAX_DERIVATIVES, _MAX_SIZE, _MAX_TERMS = 8, 3000, 6
 _HALF = num(Fraction(1, 2))
 _AT_INFINITY = {"atan": make("div", PI, num(2)), "gammainc": num(1)}

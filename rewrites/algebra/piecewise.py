@@ -37,6 +37,7 @@ from pdfc.terms.terms import (
 
 # Pieces are compared in pairs only up to this many.
 MAX_COMPARED = 40
+# Factoring a body, and trying each pair of pieces for a join, are slow beyond these.
 _FACTORED_SIZE, _FEW_PIECES = 400, 8
 # Large factorials are worth working out in a constant, or where there are so many that they mostly cancel.
 _MAX_FACTORIAL, _MANY_GAMMAS = 1000, 5

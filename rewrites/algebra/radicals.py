@@ -22,6 +22,7 @@ from pdfc.rewrites.algebra.poly import (
 )
 from pdfc.terms.terms import num
 
+# Numbers are split only into primes below this, which takes no search.
 _SMALL = 200
 _PRIMES = [n for n in range(2, _SMALL) if all(n % d for d in range(2, math.isqrt(n) + 1))]
 # A power with more bits than this reads better as a power.

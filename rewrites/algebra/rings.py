@@ -23,6 +23,7 @@ from pdfc.rewrites.algebra.poly import (
     quotient,
 )
 
+# SymPy may take seconds to factor a larger polynomial.
 _MAX_DEGREE, _MAX_TERMS, _MAX_GENERATORS = 24, 60, 8
 
 # A product of powers of generators, not yet multiplied together.

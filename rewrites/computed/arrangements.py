@@ -37,6 +37,7 @@ from pdfc.rewrites.algebra.signs import NON_ZERO, NULL, POSITIVE
 from pdfc.rewrites.computed.guards import brackets, conditions
 from pdfc.terms.terms import TRUE, ZERO, Term, chain, make, postorder, product, substitute, summed, var
 
+# Every pair of pieces is tried, again after each fold.
 _MAX_FOLDED = 8
 
 

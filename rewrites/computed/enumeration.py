@@ -11,6 +11,7 @@ from pdfc.rewrites.computed.binders import split_factors
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.terms.terms import Term, make, num, product, substitute, summands, summed
 
+# A longer table is harder to read and slower to build than the sum that it stands for.
 MAX_POINTS = 1000
 # A factor with fewer entries is left to the symbolic rules.
 _LONG_TABLE = 8

@@ -76,7 +76,9 @@ class _Inverter:
                 return found
         if len(parts) > 1 and (found := self._logarithms(parts, offset, target)):
             return found
-        return self._rational(poly, target) or (self._reparametrised(poly, target) if rename else None)
+        if found := self._rational(poly, target):
+            return found
+        return self._reparametrised(poly, target) if rename else None
 
     def _logarithms(self, parts: dict[Monomial, Poly], offset: Poly, target: Term) -> Inverse | None:
         """Multiples of one weight, each times a logarithm, as that weight times one logarithm."""

@@ -12,6 +12,7 @@ from pdfc.terms.types import ANY
 Bindings = dict[Term, Term]
 
 COMMUTATIVE = frozenset({"add", "mul", "min", "max", "and", "or", "eq", "ne"})
+# egglog gets one rule for each order of the operands. Further orders are found by regrouping.
 _MAX_SPELLINGS = 32
 
 

@@ -82,7 +82,9 @@ def digamma_step(term, facts):
     return "digamma(t) + 1/t" if str(argument) == "t + 1" else None
 
 
-STEP = ComputedRule("step", "user", "digamma(t + 1) => digamma(t) + 1/t", digamma_step, operators=("digamma",))
+STEP = ComputedRule(
+    "step", "user", "digamma(t + 1) => digamma(t) + 1/t", digamma_step, operators=("digamma",)
+)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +101,7 @@ def test_a_computed_rule_runs(term, expected):
 
 def test_a_computed_rule_that_gives_no_term_is_named():
     wrong = dataclasses.replace(STEP, apply=lambda term, facts: 1.5j)
-    with pytest.raises(pdfc.UsageError, match="`step` gave 1.5j"):
+    with pytest.raises(pdfc.UsageError, match=r"`step` gave 1\.5j"):
         pdfc.simplify("digamma(t + 1)", rules=RULES + RuleSet([wrong]))
 
 

@@ -19,4 +19,4 @@ def outcome(kind, text, rules):
         return to_log_space(pdfc.compile(text).expr, rules)
     if kind in ("simplify", "equations"):
         return pdfc.simplify(text, rules=rules if kind == "simplify" else equations_of(rules))
-    return pdfc.compile(text, rules=rules).expr
+    return pdfc.compile(text, rules=equations_of(rules) if kind == "bare" else rules).expr
