@@ -49,3 +49,14 @@ def test_progress_shows_only_if_asked_or_on_a_terminal():
         stream = io.StringIO()
         assert list(progress("ab", 2, "work", show, stream)) == ["a", "b"]
         assert ("work: 2/2" in stream.getvalue()) == want
+
+
+def test_csv_keeps_text_from_being_a_formula():
+    names = ["=1+1", "+a", "-b", "@c", "\t=d", "a\r=e", "a-b"]
+    table = Table(
+        ["=name", "number"], zip(names, [-1, -0.5, -math.inf, np.float32(-2), 0, 0, 0], strict=True)
+    )
+    text, numbers = zip(*csv.reader(io.StringIO(table.to_csv())), strict=True)
+    assert text == ("'=name", "'=1+1", "'+a", "'-b", "'@c", "'\t=d", "a\n=e", "a-b")
+    assert numbers[1:5] == ("-1", "-0.5", "-inf", "-2.0")
+    assert table.records()[0] == {"=name": "=1+1", "number": -1}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from argparse import Namespace
@@ -15,6 +16,7 @@ from pdfc.compile import compile
 from pdfc.density import Density
 from pdfc.errors import UsageError
 from pdfc.export.tables import Table, Tabular, to_json
+from pdfc.export.writing import check_output, write_file
 from pdfc.frontend.checker import check_text, load_program
 from pdfc.frontend.files import decode
 from pdfc.frontend.program import Program
@@ -70,6 +72,8 @@ def _description(density: Density) -> dict[str, Any]:
 def compare_(arguments: Namespace) -> int:
     from pdfc.lab.comparison import Comparisons, compare  # the laboratory is slow to import
 
+    if arguments.html:
+        _check_page(arguments.html, [*arguments.file, *arguments.rules, *arguments.baseline_rules])
     paths = [Path(name) for name in arguments.file]
     subject: Any
     if len(paths) > 1 or (paths and paths[0].is_dir()):
@@ -88,7 +92,7 @@ def compare_(arguments: Namespace) -> int:
         subject, rules=rules, cost=cost, params=params, random_state=arguments.seed, **_options(arguments)
     )
     if arguments.html:
-        _write(arguments.html, result.to_html())
+        write_file(arguments.html, result.to_html())
     _show(result, arguments.format)
     if isinstance(result, Comparisons) and result.errors:
         print(f"pdfc: error: These programs did not compile: {', '.join(result.errors)}.", file=sys.stderr)
@@ -132,35 +136,45 @@ def sample(arguments: Namespace) -> None:
 def plot(arguments: Namespace) -> None:
     from pdfc.export.plotting import pyplot
 
+    stem = Path(arguments.file).stem if arguments.file not in (None, "-") else "density"
+    path = Path(arguments.output or f"{stem}.png")
+    is_saved = arguments.output or not arguments.show
+    if is_saved:
+        check_output(path, filter(None, [arguments.file, *arguments.rules]))
     plt, density = pyplot(), _density(arguments)
     _require_all({}, density._compiled.program)
     figure = density.plot(samples=arguments.samples, random_state=arguments.seed)
     try:
-        if arguments.output or not arguments.show:
-            stem = Path(arguments.file).stem if arguments.file not in (None, "-") else "density"
-            _save(figure, Path(arguments.output or f"{stem}.png"))
+        if is_saved:
+            write_file(path, _picture(figure, path))
+            print(path)
         if arguments.show:
             plt.show()
     finally:
         plt.close(figure)
 
 
-def _save(figure: Any, path: Path) -> None:
+def _picture(figure: Any, path: Path) -> bytes:
     kind = path.suffix[1:].lower() or "png"
     if kind not in figure.canvas.get_supported_filetypes():
         raise UsageError(f"Cannot write a picture as .{kind}.", advice="Use .png, .svg or .pdf.")
-    try:
-        figure.savefig(path, dpi=130, format=kind)
-    except OSError as error:
-        raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
-    print(path)
+    picture = io.BytesIO()
+    figure.savefig(picture, dpi=130, format=kind)
+    return picture.getvalue()
 
 
-def _write(path: str, text: str) -> None:
-    try:
-        Path(path).write_text(text, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
+def _check_page(path: str, inputs: Sequence[str]) -> None:
+    """`--html a b` reads as a flag and two programs, so only a page is replaced."""
+    check_output(path, inputs)
+    has_contents = os.path.isfile(path) and os.path.getsize(path) > 0
+    if has_contents and Path(path).suffix.lower() not in (".html", ".htm") and not _is_page(path):
+        advice = "`--html` takes the name of the page to write, as in `--html page.html`."
+        raise UsageError(f"The output would overwrite {path}, which is no HTML page.", advice=advice)
+
+
+def _is_page(path: str) -> bool:
+    with open(path, "rb") as file:
+        return file.read(14).lower() == b"<!doctype html"
 
 
 def _show(result: Table | Tabular, format_: str) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pdfc.errors import UsageError
 from pdfc.export.tables import Table, Tabular, progress
+from pdfc.export.writing import check_output, write_file
 from pdfc.frontend.files import decode
 from pdfc.lab.ablation import ablate
 from pdfc.lab.arguments import rule_set
@@ -122,13 +123,6 @@ def _show(result: Table | Tabular, format_: str) -> None:
     print(text.rstrip("\n"))
 
 
-def _write(path: str, text: str) -> None:
-    try:
-        Path(path).write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
-
-
 def _list(arguments: Arguments) -> None:
     rules, named, _ = _rules_and_subjects(arguments)
     if arguments.format in ("text", "markdown"):
@@ -180,6 +174,8 @@ def _derive(arguments: Arguments) -> None:
 
 
 def _discover(arguments: Arguments) -> None:
+    if arguments.output:
+        check_output(arguments.output, arguments.rules, is_rules=True)
     found = discover(
         arguments.operators,
         arguments.size,
@@ -195,13 +191,15 @@ def _discover(arguments: Arguments) -> None:
     else:
         _show(found, arguments.format)
     if arguments.output:
-        _write(arguments.output, found.to_rules())
+        found.write(arguments.output)
 
 
 def _export(arguments: Arguments) -> None:
     rules = _rules_and_subjects(arguments)[0]
     if [arguments.file, arguments.text, arguments.term].count(None) != 2:
         raise UsageError("Give exactly one of FILE, -e PROGRAM and --term TERM.")
+    if arguments.output:
+        check_output(arguments.output, filter(None, [arguments.file, *arguments.rules]))
     if arguments.term is not None:
         recording = record_simplify(arguments.term, rules=rules)
     elif arguments.file == "-":
@@ -217,6 +215,6 @@ def _export(arguments: Arguments) -> None:
     }
     text = writers[arguments.format]().rstrip("\n") + "\n"
     if arguments.output:
-        _write(arguments.output, text)
+        write_file(arguments.output, text)
     else:
         print(text, end="")

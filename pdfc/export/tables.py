@@ -13,6 +13,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, TextIO, TypeVar
 
+import numpy as np
+
 FORMAT = 1  # of exported JSON; raise it when the meaning of a key changes
 _WIDEST_CELL = 100  # characters, in text only
 _T = TypeVar("_T")
@@ -87,7 +89,8 @@ class Table:
 
     def to_csv(self) -> str:
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([self.columns, *map(_plain, self.rows)])
+        lines = [[_csv_cell(cell) for cell in line] for line in (self.columns, *self.rows)]
+        csv.writer(text, lineterminator="\n").writerows(lines)
         return text.getvalue()
 
 
@@ -135,6 +138,15 @@ def _is_number(cell: Any) -> bool:
 def _clipped(text: str) -> str:
     line = " ".join(text.split())
     return line if len(line) <= _WIDEST_CELL else f"{line[: _WIDEST_CELL - 3]}..."
+
+
+def _csv_cell(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. An apostrophe before it keeps it text."""
+    plain = _plain(cell)
+    if not isinstance(plain, str) or isinstance(cell, float | np.floating):
+        return plain
+    plain = plain.replace("\r\n", "\n").replace("\r", "\n")  # the writer would not quote a lone return
+    return f"'{plain}" if plain.lstrip().startswith(("=", "+", "-", "@")) else plain
 
 
 def _plain(value: Any) -> Any:

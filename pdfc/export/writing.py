@@ -24,8 +24,11 @@ def as_path(path: object) -> Path:
     return Path(path)
 
 
-def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
-    """Refuse a path that holds one of the inputs or a program. A long run asks this before it starts."""
+def check_output(path: FilePath, inputs: Iterable[FilePath] = (), is_rules: bool = False) -> None:
+    """Refuse a path that holds an input or a program, or rules unless the output `is_rules` too.
+
+    A command asks this before it starts its work.
+    """
     target = as_path(path)
     if not os.path.isfile(target):
         return
@@ -33,6 +36,8 @@ def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
         raise UsageError(f"The output would overwrite {target}, which is an input.", advice=_OTHER_NAME)
     if _holds_program(target):
         raise UsageError(f"The output would overwrite the program {target}.", advice=_OTHER_NAME)
+    if target.suffix.lower() == ".rules" and not is_rules:
+        raise UsageError(f"The output would overwrite the rule file {target}.", advice=_OTHER_NAME)
 
 
 def _holds_program(path: Path) -> bool:
@@ -46,9 +51,9 @@ def _holds_program(path: Path) -> bool:
     return True
 
 
-def write_file(path: FilePath, content: str | bytes) -> None:
+def write_file(path: FilePath, content: str | bytes, is_rules: bool = False) -> None:
     """Text is written as UTF-8. After a failure, the file that was there is still there."""
-    check_output(path)
+    check_output(path, is_rules=is_rules)
     data = content.encode("utf-8", "replace") if isinstance(content, str) else content
     try:
         if os.path.exists(path) and not os.path.isfile(path):

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
-from pathlib import Path
 
 from pdfc.egraph.blocks import Block
 from pdfc.errors import LimitError, UsageError
 from pdfc.export.tables import Table
 from pdfc.export.tables import progress as counted
+from pdfc.export.writing import write_file
 from pdfc.frontend.reading import parse_term
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.checking import check
@@ -65,7 +65,7 @@ class Discoveries(Results[Discovery]):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """As a file that `RuleSet.load` reads."""
-        Path(path).write_text(self.to_rules(), encoding="utf-8")
+        write_file(path, self.to_rules(), is_rules=True)
 
 
 def discover(

@@ -12,12 +12,14 @@ import numpy as np
 from pdfc.errors import AccuracyWarning, NoDensityError, UnsupportedError, UsageError
 from pdfc.queries.binding import check_complete
 from pdfc.queries.law import Law
-from pdfc.queries.points import Array, reals
+from pdfc.queries.points import Array, each, reals, shape_of
 from pdfc.terms.terms import ONE
 from pdfc.terms.types import REAL, Type
 
 _MAX_STEPS, _ROUNDS = 500, 6
 _GAIN = 1e-13  # in the mean log-likelihood, below which a step is not worth taking
+_LEVEL = 1e-3  # change of an observation's log-likelihood as a parameter doubles, below which it is level
+_WAY_BACK = (0.5, 0.9, 0.999, 1 - 1e-6, 1 - 1e-9, 1)  # shares of the way to 0; a step may overshoot by far
 
 
 class _Likelihood:
@@ -27,6 +29,7 @@ class _Likelihood:
         self._law, self._data, self._fixed, self._names = law, data, fixed, names
         order = [variable.value for variable in law.inputs]
         self._positions = [order.index(name) for name in names]
+        self.is_of_probabilities = law.compiled.program.type.countable
 
     def _inputs(self, theta: Array) -> list[Any]:
         values = {**self._fixed, **dict(zip(self._names, theta.tolist(), strict=True))}
@@ -89,6 +92,7 @@ def fit(
     law: Law, data: Sequence[Any], fixed: Mapping[str, Any], start: Mapping[str, float]
 ) -> dict[str, float]:
     """Quasi-Newton steps on the exact gradient. A simplex takes over at edges and kinks, where they stall."""
+    data, fixed = _aligned(data, fixed)
     cost, theta = _Likelihood(law, data, fixed, list(start)), np.array(list(start.values()))
     with np.errstate(all="ignore"):
         _check_start(cost, theta)
@@ -101,10 +105,40 @@ def fit(
                 is_optimal = before - cost(theta) < 1e-10
             if is_optimal:
                 break
-        if not is_optimal or _is_degenerate(cost, theta):
-            message = "The fit did not converge: the likelihood may have no maximum. Try another start."
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        doubt = _runaway(cost, theta, start)
+        if not doubt and (not is_optimal or _is_degenerate(cost, theta)):
+            doubt = "the likelihood may have no maximum. Try another start."
+    if doubt:
+        warnings.warn(f"The fit did not converge: {doubt}", AccuracyWarning, stacklevel=3)
     return dict(zip(start, theta.tolist(), strict=True))
+
+
+def _aligned(data: Sequence[Any], fixed: Mapping[str, Any]) -> tuple[Sequence[Any], Mapping[str, Any]]:
+    """A column beside a vector of its length is read as rows. No observation may count more than once."""
+    named = {"the data" if len(data) == 1 else f"part {at} of the data": v for at, v in enumerate(data, 1)}
+    named |= {f"`{name}`": value for name, value in fixed.items()}
+    shapes = {name: shape for name, value in named.items() if math.prod(shape := shape_of(value)) != 1}
+    long_axes = {tuple(length for length in shape if length != 1) for shape in shapes.values()}
+    if len(long_axes) == 1 and len(long_axes.pop()) == 1:
+        return each(_as_rows, tuple(data)), {name: each(_as_rows, value) for name, value in fixed.items()}
+    observations = max(math.prod(shape_of(part)) for part in data)
+    if observations == 1:  # one value that stands for every row
+        observations = max(map(math.prod, shapes.values()), default=1)
+    try:
+        is_matched = math.prod(np.broadcast_shapes(*shapes.values())) == observations
+    except ValueError:
+        is_matched = False
+    if not is_matched:
+        listed = ", ".join(f"{shape} for {name}" for name, shape in shapes.items())
+        raise UsageError(
+            f"The shapes do not broadcast to one law for each observation: {listed}.",
+            advice="Give each bound array one value for each observation.",
+        )
+    return data, fixed
+
+
+def _as_rows(value: Any) -> Any:
+    return np.ravel(value) if np.ndim(value) > 1 else value
 
 
 def _nudged(theta: Array, at: int, share: float) -> Array:
@@ -147,6 +181,37 @@ def _is_degenerate(cost: _Likelihood, theta: Array) -> bool:
     """Whether a scale has shrunk onto one observation, whose density then dwarfs what floats can resolve."""
     terms = cost.terms(theta)
     return bool(terms.max() > 25 and (terms.max() - np.median(terms) > 25 or np.ptp(terms) == 0))
+
+
+def _runaway(cost: _Likelihood, theta: Array, start: Mapping[str, float]) -> str | None:
+    """Why the likelihood has no maximum, if the steps ended only because it levels off on the way out.
+
+    There the data no longer respond to the parameters. Parameters that the data merely leave open differ in
+    that the way back is level too.
+    """
+    units = np.maximum(np.abs(theta), np.abs(theta - list(start.values())))
+    units[units == 0] = 1.0
+    try:
+        scores = np.nan_to_num(cost.scores(theta) * units[:, None], posinf=1.0, neginf=-1.0)
+    except UnsupportedError:
+        return None
+    directions, responses, _ = np.linalg.svd(scores, full_matrices=len(theta) > scores.shape[1])
+    level = directions[:, np.count_nonzero(responses > _LEVEL * math.sqrt(scores.shape[1])) :]
+    if not level.size:
+        return None
+    value, outwards = cost(theta), units * (level @ level.T @ (theta / units))
+    rises_outwards = all(cost(theta + far * outwards) < value + 1e-9 for far in (1, 4))
+    if rises_outwards and any(value + 1e-7 < cost(theta - back * outwards) < math.inf for back in _WAY_BACK):
+        names = [
+            f"`{name}`" for name, share in zip(start, outwards / units, strict=True) if abs(share) > 0.01
+        ]
+        return (
+            f"the likelihood keeps rising with the size of {' and '.join(names)}, so it has no maximum. "
+            "The data may be separable, or fit a limit of the model."
+        )
+    if level.shape[1] == len(theta) and np.abs(cost.terms(theta)).max() < 1e-6 and cost.is_of_probabilities:
+        return "every observation has probability 1, so the data are separable and do not fix the estimates."
+    return None
 
 
 def _quasi_newton(cost: _Likelihood, theta: Array) -> tuple[Array, bool]:

@@ -139,3 +139,68 @@ def test_fit_refuses(program, data, start, message):
 def test_fit_warns_if_there_is_no_maximum():
     with pytest.warns(pdfc.AccuracyWarning, match="did not converge"):
         pdfc.compile(NORMAL).fit([1.0, 1.0], m=0, s=1)
+
+
+LINE = "param x, a, b in Gaussian(a * x + b, 1)"
+X = np.array([-2.0, -1, -0.5, 0, 0, 0.5, 1, 3])
+Y = np.array([-3.1, -0.7, 0.2, 0.8, 1.4, 2.3, 2.6, 7.2])
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        (X, Y[:, None]),
+        (X[:, None], Y),
+        (X[None, :], Y[:, None]),
+        (pd.Series(X), pd.DataFrame({"y": Y})),
+        (X, np.stack([Y, Y])),
+        (X[:, None], np.stack([Y, Y], axis=1)),
+    ],
+)
+def test_fit_pairs_each_observation_with_its_covariate(x, y):
+    fitted = pdfc.compile(LINE).bind(x=x).fit(y, a=0, b=0)
+    assert list(fitted.values()) == pytest.approx(np.polyfit(X, Y, 1), rel=1e-6)
+
+
+def test_fit_pairs_the_parts_of_a_tuple():
+    density = pdfc.compile("param a in let x = Gaussian(0, 1) in (x, Gaussian(a * x, 1))")
+    assert density.fit((X[:, None], Y), a=0)["a"] == pytest.approx(X @ Y / (X @ X), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("x", "y"), [(X[:3], Y[:, None]), (X[:3], Y), (np.stack([X, X], axis=1), Y[:, None])]
+)
+def test_fit_names_shapes_that_do_not_pair_up(x, y):
+    with pytest.raises(pdfc.UsageError, match=r"\(8,.*for the data, \(.*for `x`"):
+        pdfc.compile(LINE).bind(x=x).fit(y, a=0, b=0)
+
+
+LOGIT = "param x, a, b in Bernoulli(1 / (1 + exp(-a - b * x)))"
+TIED = np.array([False, False, False, False, True, True, True, True])
+
+
+@pytest.mark.parametrize(
+    ("program", "x", "y"),
+    [
+        (LOGIT, X, X > 0.2),
+        (LOGIT, X, TIED),
+        (LOGIT, 1000 * X + 300, TIED),
+        (LOGIT, X, X > -9),
+        (LOGIT, X > 0.7, [True, False, False, True, False, True, True, True]),
+        ("param x, a, b in Gaussian(a + b * x, 1) > 0", X, X > 0.7),
+        ("param x, a, b in Gaussian(x, b) > a", X, X > 0.7),
+        ("param x, a, b in Poisson(exp(a + b * x))", X > 0.7, [1, 3, 2, 0, 4, 2, 0, 0]),
+        ("param x, a, b in x + a + StudentT(b)", X, X + np.linspace(-1, 1, 8)),
+    ],
+)
+def test_fit_warns_where_the_estimates_run_away(program, x, y):
+    with pytest.warns(pdfc.AccuracyWarning, match="separable"):
+        pdfc.compile(program).bind(x=x).fit(y, a=0.1, b=0.001 if np.max(x) > 100 else 1)
+
+
+def test_fit_is_quiet_on_data_that_overlap_and_on_parameters_left_open():
+    y = np.array([False, False, True, False, True, True, True, True])
+    best = optimize.minimize(lambda t: np.logaddexp(0, (1 - 2 * y) * (t[0] + t[1] * X)).sum(), [0, 0])
+    assert list(pdfc.compile(LOGIT).bind(x=X).fit(y, a=0, b=0).values()) == pytest.approx(best.x, rel=1e-4)
+    fitted = pdfc.compile("param a, b in Gaussian(a + b, 1)").fit(Y, a=5, b=0)
+    assert sum(fitted.values()) == pytest.approx(Y.mean())

@@ -37,8 +37,7 @@ def rewrite(path, **changes):
     path.write_text(json.dumps(document | {"sha256": saving._checksum(document)}))
 
 
-@pytest.mark.filterwarnings("ignore::pdfc.InvalidParameterWarning")
-@pytest.mark.parametrize("case", corpus("densities")[::10], ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", corpus("densities")[1::10], ids=lambda case: case["name"])
 def test_the_corpus_comes_back_term_for_term(case, path):
     reloaded(pdfc.compile(case["program"]), path)
 
