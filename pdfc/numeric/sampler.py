@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,35 +14,42 @@ import numpy as np
 from pdfc.errors import LimitError, UnsupportedError, UsageError
 from pdfc.frontend.formulas import density_of, validity_of
 from pdfc.frontend.program import Node, Program
-from pdfc.limits import MAX_BITS, deep_recursion
-from pdfc.numeric import special
-from pdfc.numeric.build import to_float
-from pdfc.numeric.codegen.array_code import Statements, definition, run_source
-from pdfc.numeric.codegen.expansion import expand
-from pdfc.numeric.codegen.guards import Guards
+from pdfc.limits import deep_recursion
+from pdfc.numeric.build import conjuncts
+from pdfc.numeric.draws import integers, reals
+from pdfc.numeric.draws.integers import as_reals
+from pdfc.numeric.draws.reals import Reals
+from pdfc.numeric.draws.variates import DRAWS
 from pdfc.numeric.function import Function
-from pdfc.numeric.scalars import leaves_of, scalarize
+from pdfc.numeric.scalars import leaves_of
 from pdfc.numeric.special import Array
 from pdfc.numeric.values import Cases
 from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import Term, make, var
 from pdfc.terms.types import BOOL, INT, REAL, Type
 
 # One entry for each run: an array, a tuple of two `Values` for a pair, or `Cases` for a sum.
 # Unit is an array of zeros. Ints are int64 while they fit, and Python's own in an object array beyond that.
+# While a program runs, its reals are `Reals`.
 Values = Any
 DensityOf = Callable[[Node, Mapping[str, Values], Values], Array]
 
-_SAFE_INT = 2.0**62
-_DTYPES = {"bool": np.bool_, "int": np.int64, "real": np.float64, "unit": np.int8}
+_DTYPES = {"bool": np.bool_, "int": np.int64, "unit": np.int8}
+_COMPARISONS = {"lt": np.less, "le": np.less_equal}
+_COARSE = 2.0**40  # beyond this, a float has few digits after its point
 
 
 @dataclass(frozen=True)
 class Samples:
-    """A weight is 0 for a failed run, whose value means nothing. Otherwise it is 1, or what `~` makes it."""
+    """A weight is 0 for a failed run, whose value means nothing. Otherwise it is 1, or what `~` makes it.
+
+    A run is `unsure` if its value or its path rests on digits that have cancelled.
+    """
 
     values: Values
     weights: Array
+    unsure: Array
 
 
 def sample(
@@ -72,7 +78,9 @@ def sample(
             runs.bind(
                 name, everyone, _parameter(name, iter(list(leaves_of(params[name], type_))), type_, size)
             )
-        return Samples(runs.run(program.body, everyone), runs.weights)
+        values = runs.run(program.body, everyone)
+        runs.unsure |= _is_unsure(values) & (runs.weights > 0)
+        return Samples(_each(_rounded, values), runs.weights, runs.unsure)
 
 
 def _parameter(name: str, leaves: Any, type_: Type, size: int) -> Values:
@@ -86,8 +94,8 @@ def _parameter(name: str, leaves: Any, type_: Type, size: int) -> Values:
     try:
         array = np.broadcast_to(given, size)
         if type_ == REAL:
-            return array.astype(float)
-        converted = _narrowest(np.array([*map(int, array)], object)) if array.dtype.kind in "fuO" else array
+            return Reals(array.astype(float)) if array.dtype.kind != "i" else as_reals(array)
+        converted = integers.narrowest(array) if array.dtype.kind in "fiuO" else array
         converted = converted if converted.dtype == object else converted.astype(_DTYPES[type_.kind])
         if (converted == array).all():
             return converted
@@ -112,7 +120,7 @@ class _Runs:
     """Each node is run once, for `rows`: the sorted numbers of the runs that reach it."""
 
     def __init__(self, body: Node, size: int, rng: np.random.Generator, density_of: DensityOf | None) -> None:
-        self.weights = np.ones(size)
+        self.weights, self.unsure = np.ones(size), np.zeros(size, bool)
         self._rng, self._density_of = rng, density_of
         self._uses = _names(body)
         self._bound: dict[str, tuple[Array, Values]] = {}
@@ -134,11 +142,11 @@ class _Runs:
             case "var":
                 return self._look_up(node.value, rows)
             case "num" if node.type == INT:
-                return np.full(
-                    len(rows), int(node.value), np.int64 if abs(node.value) < _SAFE_INT else object
-                )
-            case "num" | "pi":
-                return np.full(len(rows), math.pi if node.op == "pi" else to_float(node.value))
+                return integers.narrowest(np.array([int(node.value)], object)).repeat(len(rows))
+            case "num":
+                return Reals.constant(node.value, len(rows))
+            case "pi":
+                return Reals(np.full(len(rows), math.pi))
             case "true" | "false":
                 return np.full(len(rows), node.op == "true")
             case "unit":
@@ -166,53 +174,109 @@ class _Runs:
                 self.weights[rows] = np.where(self.weights[rows] == 0, 0.0, self.weights[rows] * density)
                 return self.run(args[2], rows)
         operands = [self.run(arg, rows) for arg in args]
-        return self._draw(node, operands, rows) if node.op == "draw" else _operate(node, operands)
-
-    def _draw(self, node: Node, operands: list[Array], rows: Array) -> Array:
-        distribution = DISTRIBUTIONS[node.value]
-        floats = [_real(operand) for operand in operands]
-        valid = np.broadcast_to(_validity(node.value, len(operands))(*floats), len(rows))
-        self.weights[rows[~valid]] = 0
-        types = distribution.parameter_types(len(operands))
-        result = _blank(node.type, len(rows))
         try:
-            typed = [(operands if type_ == INT else floats)[at][valid] for at, type_ in enumerate(types)]
-            drawn = distribution.draw(
-                self._rng, *[a.astype(np.int64) if a.dtype == object else a for a in typed]
+            return (
+                self._draw(node, operands, rows) if node.op == "draw" else self._operate(node, operands, rows)
             )
-            if node.type == INT and np.any(drawn == np.iinfo(np.int64).max):  # NumPy's sign of overflow
-                raise OverflowError
-        except (ValueError, OverflowError):
-            raise LimitError(
-                f"The parameters of {node.value} are too large to sample with.", node.span
-            ) from None
-        result[valid] = drawn
-        return result
+        except LimitError as error:
+            raise LimitError(error.cause, node.span, error.advice) from None
+
+    def _doubt(self, rows: Array, is_unsure: Array) -> None:
+        doubted = rows[is_unsure]
+        self.unsure[doubted] |= self.weights[doubted] > 0
+
+    def _draw(self, node: Node, operands: list[Values], rows: Array) -> Values:
+        types = DISTRIBUTIONS[node.value].parameter_types(len(operands))
+        typed = [a if type_ == INT else as_reals(a) for a, type_ in zip(operands, types, strict=True)]
+        valid = self._is_valid(node.value, typed, rows)
+        self.weights[rows[~valid]] = 0
+        is_everywhere = valid.all()
+        if not is_everywhere:
+            typed = [operand[valid] for operand in typed]
+        if any(operand.has_infinity for operand in typed if isinstance(operand, Reals)):
+            raise LimitError(f"The parameters of {node.value} must be finite to sample with.")
+        drawn = DRAWS[node.value](self._rng, *typed)
+        if node.type != REAL:  # a real carries its losses along
+            for operand in typed:
+                self._doubt(rows[valid], _is_unsure(operand))
+        return drawn if is_everywhere else _merge(valid, drawn, _blank(node.type, len(rows) - len(drawn)))
+
+    def _is_valid(self, name: str, operands: list[Values], rows: Array) -> Array:
+        """A scale that has underflowed is positive all the same."""
+        conditions, on_floats = _validity(name, len(operands))
+        is_plain = all(as_reals(operand).slots is None for operand in operands)
+        if is_plain or not all(part.op in _COMPARISONS for part in conditions):
+            return np.broadcast_to(on_floats(*map(_floats, operands)), len(rows))
+        known = dict(zip(_parameters(name, len(operands)), operands, strict=True))
+        valid = np.ones(len(rows), bool)
+        for part in conditions:
+            a, b = [known[x] if x in known else Reals.constant(x.value, len(rows)) for x in part.args]
+            valid &= _COMPARISONS[part.op](self._order(a, b, rows), 0)
+        return valid
 
     def _density(self, node: Node, v: Values, rows: Array) -> Array:
         e = node.args[1]
         draw = e.args[0] if e.op == "cast" else e
         if draw.op == "draw":
             operands = [self.run(arg, rows) for arg in draw.args]
-            return _density(draw.value, len(operands))(
-                *map(_real, operands), v if draw.type == BOOL else _real(v)
-            )
+            point = v if draw.type == BOOL else _floats(v)
+            return _density(draw.value, len(operands))(*map(_floats, operands), point)
         if draw.type.countable:
-            return _equal(self.run(e, rows), v)
+            return self._equal(self.run(e, rows), v, rows)
         if not self._density_of:
             raise UnsupportedError("The sampler needs the compiled density of this expression.", e.span)
         free = {name: uses for name, uses in _names(e).items() if name in self._bound}
-        return self._density_of(node, {name: self._look_up(name, rows, n) for name, n in free.items()}, v)
+        environment = {name: _each(_rounded, self._look_up(name, rows, n)) for name, n in free.items()}
+        return self._density_of(node, environment, _each(_rounded, v))
 
+    def _order(self, a: Values, b: Values, rows: Array) -> Array:
+        """The sign of `a - b`, for scalars."""
+        if not isinstance(a, Reals) and not isinstance(b, Reals):
+            return (a > b).astype(np.int8) - (a < b)
+        sign, is_unsure = reals.order(as_reals(a), as_reals(b))
+        self._doubt(rows, is_unsure)
+        return sign
 
-def _formula(term: Term, inputs: list[Term]) -> Callable[..., Array]:
-    """The term in plain floating point, under the total semantics."""
-    scalar, variables = scalarize(term, inputs)
-    names = {variable: f"x{at}" for at, variable in enumerate(variables)}
-    statements = Statements([Guards().apply(expand(scalar))], names)
-    source = definition("f", list(names.values()), [*statements.lines, f"return {statements.results[0]}"])
-    function: Callable[..., Array] = run_source(source, vars(special))["f"]
-    return function
+    def _equal(self, a: Values, b: Values, rows: Array) -> Array:
+        if isinstance(a, tuple):
+            return self._equal(a[0], b[0], rows) & self._equal(a[1], b[1], rows)
+        if isinstance(a, Cases):
+            sides = self._equal(a.left, b.left, rows), self._equal(a.right, b.right, rows)
+            return (a.is_left == b.is_left) & np.where(a.is_left, *sides)
+        return self._order(a, b, rows) == 0
+
+    def _operate(self, node: Node, operands: list[Values], rows: Array) -> Values:
+        op, a, b = node.op, operands[0], operands[-1]
+        match op:
+            case "cast":
+                return _cast(a, node.type)
+            case "bracket":
+                return a.astype(np.int64)
+            case "pair":
+                return a, b
+            case "fst" | "snd":
+                return a[op == "snd"]
+            case "inl" | "inr":
+                other = _blank(node.type.parts[op == "inl"], len(rows))
+                return Cases(np.full(len(rows), op == "inl"), *((a, other) if op == "inl" else (other, a)))
+            case "and" | "or" | "not":
+                return ~a if op == "not" else a & b if op == "and" else a | b
+            case "eq" | "ne":
+                return self._equal(a, b, rows) == (op == "eq")
+            case "lt" | "le":
+                return _COMPARISONS[op](self._order(a, b, rows), 0)
+            case "floor" if isinstance(a, Reals):
+                whole, is_unsure = integers.floor(a)
+                self._doubt(rows, is_unsure)
+                return whole
+        if node.type == INT:
+            return integers.apply(op, operands)
+        result = reals.apply(op, *map(as_reals, operands))
+        if op == "sub" and isinstance(a, Reals) and not isinstance(b, Reals):
+            # As in `x - floor(x)`, for an x so large that its draw has no digits after the point.
+            is_fraction = (np.abs(result.floats) < 1) & (np.abs(a.floats) > _COARSE)
+            self._doubt(rows, is_fraction & ~a.is_split)
+        return result
 
 
 def _parameters(name: str, count: int) -> list[Term]:
@@ -220,8 +284,14 @@ def _parameters(name: str, count: int) -> list[Term]:
 
 
 @lru_cache(maxsize=64)
-def _validity(name: str, count: int) -> Callable[..., Array]:
-    return _formula(validity_of(DISTRIBUTIONS[name], _parameters(name, count)), _parameters(name, count))
+def _validity(name: str, count: int) -> tuple[list[Term], Callable[..., Array]]:
+    """The conditions on the parameters one by one, and a function that tests them all on floats."""
+    condition = validity_of(DISTRIBUTIONS[name], _parameters(name, count))
+    parts: list[Term] = []
+    for part in conjuncts(condition):
+        links = [make(op, *part.args[at : at + 2]) for at, op in enumerate(CHAINS.get(part.op, ()))]
+        parts += links or [part]
+    return parts, reals.formula(condition, _parameters(name, count))
 
 
 @lru_cache(maxsize=64)
@@ -230,13 +300,9 @@ def _density(name: str, count: int) -> Function:
     return Function(density_of(DISTRIBUTIONS[name], parameters, x), [*parameters, x])
 
 
-@cache
-def _real_operator(op: str, count: int) -> Callable[..., Array]:
-    inputs = [var(name) for name in "abc"[:count]]
-    return _formula(make(op, *inputs), inputs)
-
-
 def _blank(type_: Type, size: int) -> Values:
+    if type_ == REAL:
+        return Reals(np.zeros(size))
     parts = [_blank(part, size) for part in type_.parts]
     if type_.kind == "sum":
         return Cases(np.ones(size, bool), *parts)
@@ -257,18 +323,26 @@ def _take(values: Values, at: Array) -> Values:
 
 
 def _merge(chosen: Array, a: Values, b: Values) -> Values:
-    def merge(first: Array, second: Array) -> Array:
-        result = np.empty(len(chosen), np.result_type(first, second))
-        result[chosen], result[~chosen] = first, second
-        return result
+    def merge(first: Values, second: Values) -> Values:
+        return (Reals.merged if isinstance(first, Reals) else integers.merged)(chosen, first, second)
 
     return _each(merge, a, b)
 
 
-def _real(array: Array) -> Array:
-    return (
-        np.array([to_float(n) for n in array]) if array.dtype == object else array.astype(float, copy=False)
-    )
+def _rounded(values: Values) -> Array:
+    return values.floats if isinstance(values, Reals) else values
+
+
+def _floats(values: Values) -> Array:
+    return as_reals(values).floats
+
+
+def _is_unsure(values: Values) -> Array:
+    if isinstance(values, tuple):
+        return _is_unsure(values[0]) | _is_unsure(values[1])
+    if isinstance(values, Cases):
+        return _is_unsure((values.left, values.right))
+    return values.is_unsure if isinstance(values, Reals) else np.zeros(len(values), bool)
 
 
 def _cast(values: Values, type_: Type) -> Values:
@@ -276,91 +350,4 @@ def _cast(values: Values, type_: Type) -> Values:
         return _cast(values[0], type_.parts[0]), _cast(values[1], type_.parts[1])
     if type_.kind == "sum":
         return Cases(values.is_left, _cast(values.left, type_.parts[0]), _cast(values.right, type_.parts[1]))
-    return _real(values) if type_ == REAL else values
-
-
-def _equal(a: Values, b: Values) -> Array:
-    if isinstance(a, tuple):
-        return _equal(a[0], b[0]) & _equal(a[1], b[1])
-    if isinstance(a, Cases):
-        return (a.is_left == b.is_left) & np.where(
-            a.is_left, _equal(a.left, b.left), _equal(a.right, b.right)
-        )
-    # 3 * 0.1 is 0.3 in a program, though not in floating point.
-    return special.near(_real(a), _real(b)) if "f" in (a.dtype.kind, b.dtype.kind) else a == b
-
-
-def _narrowest(whole: Array) -> Array:
-    return whole.astype(np.int64) if np.all(np.abs(whole) < _SAFE_INT) else whole
-
-
-_ON_INTS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "neg": operator.neg,
-    "abs": abs,
-    "min": np.minimum,
-    "max": np.maximum,
-    "floor": lambda a: a,
-    "power": operator.pow,
-    "pow": lambda a, b: np.where(b < 0, 0, a ** np.maximum(b, 0)),
-    "fact": lambda a: np.array([math.factorial(max(n, 0)) for n in a], a.dtype),
-}
-# The binary logarithm of the size of a result, or a little more, from the operands as floats.
-_BITS: dict[str, Callable[..., Array]] = {
-    "power": lambda a, b: b * np.log2(np.maximum(np.abs(a), 1)),
-    "pow": lambda a, b: b * np.log2(np.maximum(np.abs(a), 1)),
-    "fact": lambda a: a * np.log2(np.maximum(a, 1)),
-}
-
-
-def _on_ints(node: Node, operands: list[Array]) -> Array:
-    """Exact arithmetic, on Python's ints where int64 could overflow."""
-    if node.op in _BITS:
-        bits = np.nanmax(_BITS[node.op](*map(_real, operands)), initial=0)
-    else:
-        sizes = [max(int(a.max(initial=0)), -int(a.min(initial=0))).bit_length() for a in operands]
-        bits = sum(sizes) if node.op == "mul" else max(sizes) + 1
-    if bits > MAX_BITS:
-        raise LimitError(f"An int has more than {MAX_BITS:,} bits.", node.span, "Compute with reals instead.")
-    if bits < 62 and all(operand.dtype != object for operand in operands):
-        return _ON_INTS[node.op](*operands)
-    return _narrowest(_ON_INTS[node.op](*[operand.astype(object) for operand in operands]))
-
-
-def _floor(node: Node, a: Array) -> Array:
-    if not np.isfinite(a).all():
-        raise LimitError("A number is too large for floating point, so it has no floor.", node.span)
-    whole: Array = np.where(special.near(a, np.rint(a)), np.rint(a), np.floor(a))
-    return (
-        whole.astype(np.int64) if np.all(np.abs(whole) < _SAFE_INT) else np.array([*map(int, whole)], object)
-    )
-
-
-def _operate(node: Node, operands: list[Values]) -> Values:
-    op, a, b = node.op, operands[0], operands[-1]
-    match op:
-        case "cast":
-            return _cast(a, node.type)
-        case "bracket":
-            return a.astype(np.int64)
-        case "pair":
-            return a, b
-        case "fst" | "snd":
-            return a[op == "snd"]
-        case "inl" | "inr":
-            size = len(_equal(a, a))
-            other = _blank(node.type.parts[op == "inl"], size)
-            return Cases(np.full(size, op == "inl"), *((a, other) if op == "inl" else (other, a)))
-        case "and" | "or" | "not":
-            return ~a if op == "not" else a & b if op == "and" else a | b
-        case "eq" | "ne":
-            return _equal(a, b) == (op == "eq")
-        case "lt" | "le":
-            return (a < b) & ~_equal(a, b) if op == "lt" else (a < b) | _equal(a, b)
-        case "floor" if node.args[0].type == REAL:
-            return _floor(node, a)
-    if node.type == INT:
-        return _on_ints(node, operands)
-    return _real_operator(op, len(operands))(*map(_real, operands))
+    return as_reals(values) if type_ == REAL else values

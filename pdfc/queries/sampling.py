@@ -12,8 +12,9 @@ import numpy as np
 
 from pdfc.compiler.compiled import Options, compile_program
 from pdfc.compiler.survey import nodes_of
-from pdfc.errors import AccuracyWarning, UnsupportedError
+from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
 from pdfc.frontend.program import Node, Program
+from pdfc.numeric.draws.integers import narrowest
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import Samples, Values, sample
 from pdfc.numeric.values import Cases
@@ -30,6 +31,7 @@ BATCH = 1_000_000  # runs at once
 _PILOT = 20_000  # runs before the rate of acceptance is judged
 _RUNS_PER_DRAW, _PATIENT_RUNS = 200, 50_000_000
 _MAX_WAYS, _MAX_COMPONENTS = 64, 24
+_NEGLIGIBLE = 1e-3  # share of the runs; any sum cancels in a few
 _FEW = 16  # levels, for which an exact quantile each is less work than a table
 
 
@@ -46,7 +48,15 @@ class Sampler:
     def runs(self, inputs: Sequence[Any], count: int, rng: np.random.Generator) -> Samples:
         """Plain runs of the program, with their weights."""
         params = dict(zip(self._program.params, inputs, strict=True))
-        return sample(self._program, count, rng, params, self._density_of)
+        runs = sample(self._program, count, rng, params, self._density_of)
+        unsure = np.count_nonzero(runs.unsure)
+        if unsure > _NEGLIGIBLE * np.count_nonzero(runs.weights):
+            message = (
+                "Some of these draws may be wrong: the program subtracts or compares numbers that agree in "
+                "more digits than the sampler keeps. Cancel their common part in the program."
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=5)
+        return runs
 
     def weighted(self, inputs: Sequence[Any], count: int, rng: np.random.Generator) -> tuple[Values, Array]:
         """The runs that do not fail, with weights that sum to 1; or draws, if too few of the runs count."""
@@ -200,7 +210,11 @@ def _values(point: Term | None, type_: Type, drawn: Mapping[Term, Array], count:
         return Cases(np.full(count, sides[1] is None), *payloads)
     leaves = point.variables if point else ()
     numbers = drawn[leaves[0]] if leaves else np.zeros(count)
-    return numbers.astype(float if type_ == REAL else bool if type_ == BOOL else np.int64)
+    if type_ in (REAL, BOOL):
+        return numbers.astype(float if type_ == REAL else bool)
+    if not np.isfinite(numbers).all():
+        raise LimitError("A draw is an int beyond the range of floats, where the cdf cannot be inverted.")
+    return narrowest(numbers)
 
 
 def _inverted(marginal: Marginal, inputs: Sequence[Any], levels: Array) -> Array:

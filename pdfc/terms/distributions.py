@@ -1,11 +1,11 @@
-"""The table of distributions. Formulas are in the density language, with `x` for the value drawn."""
+"""The table of distributions. Formulas are in the density language, with `x` for the value drawn.
+
+The draws themselves are in `numeric/draws/variates.py`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import accumulate
-from typing import Any
 
 from pdfc.terms.types import BOOL, INT, REAL, Type
 
@@ -20,7 +20,6 @@ class Distribution:
     valid: str
     support: str
     formula: str
-    draw: Callable[..., Any]  # from a NumPy generator and one array for each parameter, all valid
 
     def parameter_types(self, count: int) -> tuple[Type, ...]:
         """The types that a call with `count` arguments needs; their number tells if `count` is right."""
@@ -29,76 +28,47 @@ class Distribution:
         return tuple(INT if name.endswith(":int") else REAL for name in self.parameters.split())
 
 
-def _categorical(rng: Any, *weights: Any) -> Any:
-    totals = list(accumulate(weights))
-    level = rng.random(len(totals[-1])) * totals[-1]
-    return sum(total <= level for total in totals)
-
-
 _SHAPE_SCALE = "shape > 0 and scale > 0"
 
 # fmt: off
 DISTRIBUTIONS = {entry.name: entry for entry in (
-    Distribution("Bernoulli", "p", BOOL, "0 <= p <= 1", "true", "if x then p else 1 - p",
-                 lambda rng, p: rng.random(len(p)) < p),
+    Distribution("Bernoulli", "p", BOOL, "0 <= p <= 1", "true", "if x then p else 1 - p"),
     Distribution("UniformInt", "low:int high:int", INT, "low <= high", "low <= x <= high",
-                 "1/(high - low + 1)",
-                 lambda rng, low, high: rng.integers(low, high, endpoint=True)),
-    Distribution("Poisson", "rate", INT, "rate >= 0", "x >= 0", "exp(-rate)*rate^x/fact(x)",
-                 lambda rng, rate: rng.poisson(rate)),
+                 "1/(high - low + 1)"),
+    Distribution("Poisson", "rate", INT, "rate >= 0", "x >= 0", "exp(-rate)*rate^x/fact(x)"),
     Distribution("Binomial", "n:int p", INT, "n >= 0 and 0 <= p <= 1", "0 <= x <= n",
-                 "binom(n, x)*p^x*(1 - p)^(n - x)",
-                 lambda rng, n, p: rng.binomial(n, p)),
-    Distribution("Geometric", "p", INT, "0 < p <= 1", "x >= 1", "p*(1 - p)^(x - 1)",
-                 lambda rng, p: rng.geometric(p)),
+                 "binom(n, x)*p^x*(1 - p)^(n - x)"),
+    Distribution("Geometric", "p", INT, "0 < p <= 1", "x >= 1", "p*(1 - p)^(x - 1)"),
     Distribution("NegativeBinomial", "r p", INT, "r > 0 and 0 < p <= 1", "x >= 0",
-                 "binom(x + r - 1, x)*p^r*(1 - p)^x",
-                 lambda rng, r, p: rng.negative_binomial(r, p)),
-    Distribution("Categorical", "...", INT, "the weights are >= 0 and sum to 1", "", "the weight of x",
-                 _categorical),
-    Distribution("UniformReal", "low high", REAL, "low < high", "low <= x <= high", "1/(high - low)",
-                 lambda rng, low, high: rng.uniform(low, high)),
+                 "binom(x + r - 1, x)*p^r*(1 - p)^x"),
+    Distribution("Categorical", "...", INT, "the weights are >= 0 and sum to 1", "", "the weight of x"),
+    Distribution("UniformReal", "low high", REAL, "low < high", "low <= x <= high", "1/(high - low)"),
     Distribution("Gaussian", "mean sd", REAL, "sd > 0", "true",
-                 "exp(-(x - mean)^2/(2*sd^2))/sqrt(2*pi*sd^2)",
-                 lambda rng, mean, sd: rng.normal(mean, sd)),
+                 "exp(-(x - mean)^2/(2*sd^2))/sqrt(2*pi*sd^2)"),
     Distribution("Beta", "a b", REAL, "a > 0 and b > 0", "0 <= x <= 1",
-                 "x^(a - 1)*(1 - x)^(b - 1)*gamma(a + b)/(gamma(a)*gamma(b))",
-                 lambda rng, a, b: rng.beta(a, b)),
+                 "x^(a - 1)*(1 - x)^(b - 1)*gamma(a + b)/(gamma(a)*gamma(b))"),
     Distribution("Gamma", "shape scale", REAL, _SHAPE_SCALE, "x >= 0",
-                 "x^(shape - 1)*exp(-x/scale)/(gamma(shape)*scale^shape)",
-                 lambda rng, shape, scale: rng.gamma(shape, scale)),
+                 "x^(shape - 1)*exp(-x/scale)/(gamma(shape)*scale^shape)"),
     Distribution("InverseGamma", "shape scale", REAL, _SHAPE_SCALE, "x > 0",
-                 "scale^shape*exp(-scale/x)/(gamma(shape)*x^(shape + 1))",
-                 lambda rng, shape, scale: scale / rng.gamma(shape)),
+                 "scale^shape*exp(-scale/x)/(gamma(shape)*x^(shape + 1))"),
     Distribution("Weibull", "shape scale", REAL, _SHAPE_SCALE, "x >= 0",
-                 "shape*(x/scale)^(shape - 1)*exp(-(x/scale)^shape)/scale",
-                 lambda rng, shape, scale: scale * rng.weibull(shape)),
+                 "shape*(x/scale)^(shape - 1)*exp(-(x/scale)^shape)/scale"),
     Distribution("Pareto", "shape scale", REAL, _SHAPE_SCALE, "x >= scale",
-                 "shape*scale^shape/x^(shape + 1)",
-                 lambda rng, shape, scale: scale * (1 + rng.pareto(shape))),
-    Distribution("Exponential", "rate", REAL, "rate > 0", "x >= 0", "rate*exp(-rate*x)",
-                 lambda rng, rate: rng.exponential(1 / rate)),
-    Distribution("Laplace", "loc scale", REAL, "scale > 0", "true", "exp(-abs(x - loc)/scale)/(2*scale)",
-                 lambda rng, loc, scale: rng.laplace(loc, scale)),
-    Distribution("Cauchy", "loc scale", REAL, "scale > 0", "true", "scale/(pi*(scale^2 + (x - loc)^2))",
-                 lambda rng, loc, scale: loc + scale * rng.standard_cauchy(len(loc))),
+                 "shape*scale^shape/x^(shape + 1)"),
+    Distribution("Exponential", "rate", REAL, "rate > 0", "x >= 0", "rate*exp(-rate*x)"),
+    Distribution("Laplace", "loc scale", REAL, "scale > 0", "true", "exp(-abs(x - loc)/scale)/(2*scale)"),
+    Distribution("Cauchy", "loc scale", REAL, "scale > 0", "true", "scale/(pi*(scale^2 + (x - loc)^2))"),
     Distribution("Logistic", "loc scale", REAL, "scale > 0", "true",
-                 "exp((loc - x)/scale)/(scale*(1 + exp((loc - x)/scale))^2)",
-                 lambda rng, loc, scale: rng.logistic(loc, scale)),
+                 "exp((loc - x)/scale)/(scale*(1 + exp((loc - x)/scale))^2)"),
     Distribution("Gumbel", "loc scale", REAL, "scale > 0", "true",
-                 "exp((loc - x)/scale - exp((loc - x)/scale))/scale",
-                 lambda rng, loc, scale: rng.gumbel(loc, scale)),
+                 "exp((loc - x)/scale - exp((loc - x)/scale))/scale"),
     Distribution("LogNormal", "mean sd", REAL, "sd > 0", "x > 0",
-                 "exp(-(ln(x) - mean)^2/(2*sd^2))/(x*sd*sqrt(2*pi))",
-                 lambda rng, mean, sd: rng.lognormal(mean, sd)),
-    Distribution("Rayleigh", "scale", REAL, "scale > 0", "x >= 0", "x*exp(-x^2/(2*scale^2))/scale^2",
-                 lambda rng, scale: rng.rayleigh(scale)),
+                 "exp(-(ln(x) - mean)^2/(2*sd^2))/(x*sd*sqrt(2*pi))"),
+    Distribution("Rayleigh", "scale", REAL, "scale > 0", "x >= 0", "x*exp(-x^2/(2*scale^2))/scale^2"),
     Distribution("StudentT", "df", REAL, "df > 0", "true",
-                 "gamma((df + 1)/2)/(gamma(df/2)*sqrt(pi*df)*(1 + x^2/df)^((df + 1)/2))",
-                 lambda rng, df: rng.standard_t(df)),
+                 "gamma((df + 1)/2)/(gamma(df/2)*sqrt(pi*df)*(1 + x^2/df)^((df + 1)/2))"),
     Distribution("ChiSquared", "df", REAL, "df > 0", "x >= 0",
-                 "x^(df/2 - 1)*exp(-x/2)/(2^(df/2)*gamma(df/2))",
-                 lambda rng, df: rng.chisquare(df)),
+                 "x^(df/2 - 1)*exp(-x/2)/(2^(df/2)*gamma(df/2))"),
 )}
 # fmt: on
 

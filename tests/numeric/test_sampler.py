@@ -65,7 +65,7 @@ def test_total_and_exact_arithmetic(text, value):
 
 
 @pytest.mark.parametrize(
-    "text", ["fact(1000000000)", "Poisson(1e30)", "floor(exp(1000))", "Geometric(1e-30)"]
+    "text", ["fact(1000000000)", "Poisson(exp(1e6))", "floor(exp(1e6))", "Geometric(exp(-1e6))"]
 )
 def test_too_large_is_a_limit(text):
     with pytest.raises(LimitError):
