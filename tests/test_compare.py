@@ -144,3 +144,17 @@ def test_the_page_in_a_browser(tmp_path):
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     shown = subprocess.run(["chromium", *flags, path.as_uri()], capture_output=True, text=True, check=True)
     assert '["pdfc: raw against simplified",true,true,true]' in shown.stdout
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "max(UniformReal(-1, 1), 0)",
+        "max(Gaussian(0, 1), 0.3)",
+        "if Bernoulli(0.5) then 0.0 else UniformReal(0, 1) / Gaussian(0, 1)",
+        "if Bernoulli(0.95) then 0.0 else abs(Gaussian(0, 1))",
+        "1 - sqrt(Beta(0.01, 1))",
+    ],
+)
+def test_a_difference_at_a_single_point_is_none(program):
+    assert pdfc.compare(program, atoms=True).max_relative_difference < 1e-6

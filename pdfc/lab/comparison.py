@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,7 +21,7 @@ from pdfc.frontend.program import Program
 from pdfc.lab.page import Compared, comparison_page, folder_page
 from pdfc.limits import Limits, deep_recursion
 from pdfc.queries import binding
-from pdfc.queries.points import generator, rows, shape_of, unnest
+from pdfc.queries.points import Array, each, generator, rows, shape_of, unnest
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.sizes import printed_size
 from pdfc.terms.terms import Term
@@ -32,6 +31,7 @@ Variants = Mapping[str, Mapping[str, Any]]
 
 _POINTS = (1000, 100, 10, 2)  # by how deep the numerical integrals are nested
 _PROBES, _SHOWN_SIZE = 40, 5000
+_ASIDE = 1e-4  # closer to a removable singularity, a numerical integral would lose its accuracy
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class Measured:
 class Comparison(Tabular):
     """`results` has what was measured for each label, and `params` the values of the parameters used.
 
-    `max_difference` is the largest absolute difference between the densities at `points` draws from the
-    program, and `max_relative_difference` the relative one. They are None if there is nothing to compare.
+    `max_difference` is the largest absolute difference between the densities beside `points` draws from
+    the program, and `max_relative_difference` the relative one. They are None if there is nothing to compare.
     """
 
     def __init__(self, program: Program, variants: Variants, params: Mapping[str, Any], seed: Any) -> None:
@@ -93,7 +93,8 @@ class Comparison(Tabular):
                 found.append(np.atleast_1d(law.pdf(*values)))
             except LimitError:
                 continue
-            seconds = _seconds(law.pdf, values, 1 if result.integrals else 5)
+            # The first evaluation has given any warnings.
+            seconds = _seconds(law.pdf.quietly, values, 1 if result.integrals else 5)
             self.results[label] = replace(result, evaluation_seconds=seconds / len(found[-1]))
         if len(found) > 1:
             self.points = min(map(len, found))
@@ -285,10 +286,22 @@ def _draws(density: Density, given: Mapping[str, Any], rng: Any) -> tuple[dict[s
             if arguments is None and not missing:
                 raise
             continue
-        return params, unnest(
-            rows([values], rng.integers(shape_of(values)[0], size=_POINTS[0]))[0], density.type
-        )
+        chosen = rows([values], rng.integers(shape_of(values)[0], size=_POINTS[0]))[0]
+        return params, unnest(each(lambda column: _moved_aside(column, rng), chosen), density.type)
     return params, None
+
+
+def _moved_aside(draws: Array, rng: np.random.Generator) -> Array:
+    """Densities that are equal may differ at single points, and draws do land on these: on a point mass, or
+    on the end of a support by rounding. A real is moved by far less than the spread of the draws."""
+    if draws.dtype.kind != "f":
+        return draws
+    draws = np.clip(draws, -1e300, 1e300)
+    low, high = np.quantile(draws, [0.1, 0.9])
+    spread, size = (high - low) or 1.0, np.abs(draws)
+    scale = np.where(size > 1e-290, np.minimum(size, spread), spread)
+    step = np.maximum(_ASIDE * scale, 64 * np.spacing(size))
+    return draws + step * rng.uniform(0.5, 1, len(draws)) * rng.choice([-1, 1], len(draws))
 
 
 # Most programs accept numbers between 0 and 1, so those come first.
@@ -311,12 +324,10 @@ def _points_for(term: Term, inputs: Sequence[Term]) -> int:
 
 def _seconds(function: Callable[..., Any], values: Sequence[Any], repeats: int) -> float:
     times = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the first evaluation has given them
-        for _ in range(repeats):
-            start = time.perf_counter()
-            function(*values)
-            times.append(time.perf_counter() - start)
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function(*values)
+        times.append(time.perf_counter() - start)
     return min(times)
 
 
