@@ -24,10 +24,10 @@ from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.codegen.scaling import DECADES
 from pdfc.numeric.codegen.standalone import standalone_source
 from pdfc.numeric.multiprecision.fallback import Multiprecision, Repair, warn_unsettled
-from pdfc.numeric.quadrature.batches import Run
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
+from pdfc.numeric.work import charged_run, one_budget
 from pdfc.terms.terms import Term, make
 from pdfc.terms.types import BOOL, INT
 
@@ -46,7 +46,7 @@ class Function:
     is 0 where an int input is no whole number, or a bool is not 0 or 1. With `log`, the term is the
     logarithm of a density: the result there is -inf, and near 0 it is the absolute error that is kept small.
 
-    `spare` is the same density by another formula, tried where this one misses its tolerance: the raw
+    `spare` is the same density by another formula, tried where this one fails: the raw
     one has more integrals, but nothing in them cancels.
     """
 
@@ -108,8 +108,8 @@ class Function:
         return self._scalar
 
     def quietly(self, *values: Any) -> tuple[Any, float]:
-        """The result without warnings, and the largest relative error of an integral that missed its aim."""
-        return self._evaluate(self._leaves(values) if self._structured else values, warn=False)
+        """The result without warnings, and the largest relative error among the values that missed their aim."""
+        return self._either_way(self._leaves(values) if self._structured else values)
 
     def _leaves(self, values: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(leaf for x, v in zip(self.inputs, values, strict=True) for leaf in leaves_of(v, x.type))
@@ -123,10 +123,10 @@ class Function:
         return built
 
     def _on_arrays(self, values: Sequence[Any]) -> Any:
-        result, doubt = self._evaluate(values, warn=True)
-        if doubt and self.spare is not None:
-            result, doubt = min((result, doubt), self._by_spare(values), key=lambda found: found[1])
-        if doubt:
+        result, doubt = self._either_way(values)
+        if doubt and not self._has_integrals:
+            warn_unsettled()
+        elif doubt:
             size = f"may be {doubt:.1g}" if doubt < 1 else "may be as large as the value"
             message = (
                 f"An integral or sum did not reach a relative error of {INTEGRAL_TOLERANCE:g}: it {size}."
@@ -134,15 +134,29 @@ class Function:
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return result
 
+    def _either_way(self, values: Sequence[Any]) -> tuple[Any, float]:
+        if not self._has_integrals:  # the spare is tried point by point then
+            return self._evaluate(values)
+        with one_budget(_count(values)):
+            try:
+                found = self._evaluate(values)
+            except LimitError:
+                if self.spare is None or (found := self._by_spare(values))[1] > 1:
+                    raise
+                return found
+            if found[1] and self.spare is not None:
+                return min(found, self._by_spare(values), key=lambda pair: pair[1])
+            return found
+
     def _by_spare(self, values: Sequence[Any]) -> tuple[Any, float]:
         assert self.spare is not None
         term = make("logabs", self.spare) if self.log else self.spare
         try:
-            return self._once("spare", Function, term, self.inputs, self.log)._evaluate(values, warn=False)
+            return self._once("spare", Function, term, self.inputs, self.log)._evaluate(values)
         except LimitError:
             return math.nan, math.inf
 
-    def _evaluate(self, values: Sequence[Any], warn: bool) -> tuple[Any, float]:
+    def _evaluate(self, values: Sequence[Any]) -> tuple[Any, float]:
         arrays = [_as_array(value, x) for value, x in zip(values, self._variables, strict=True)]
         try:
             distinct = {array.shape for array in arrays if array.ndim}
@@ -165,7 +179,7 @@ class Function:
             block = slice(start, start + BLOCK)
             with np.errstate(all="ignore"), deep_recursion():
                 result, worst = self._in_scaled_floats(
-                    [a[block] if a.ndim else a for a in flat], len(out[block]), warn
+                    [a[block] if a.ndim else a for a in flat], len(out[block])
                 )
                 # A point should not change in its last digits for being in a block with a hard one.
                 kept = is_filled and np.abs(out[block] - result) < np.abs(result) * 1e-13
@@ -211,7 +225,7 @@ class Function:
                     rejected.append((start, True))
         return rejected
 
-    def _in_scaled_floats(self, block: list[Array], count: int, warn: bool) -> tuple[Array, float]:
+    def _in_scaled_floats(self, block: list[Array], count: int) -> tuple[Array, float]:
         """The values, and the largest relative error among those that miss their tolerance."""
         out = np.full(count, self._nothing)
         missing, possible, infinite, extreme = (np.full(count, flag) for flag in (False, True, False, False))
@@ -226,28 +240,37 @@ class Function:
         at = np.flatnonzero(possible & ~missing)
         if not len(at):
             return out, 0.0
-        code, loaded = self._once("scaled", _load, self._folded, self._variables, self.log)
+        is_wide = self._has_integrals and bool((extreme & ~infinite)[at].any())
 
-        def evaluate(at: Array, repair: Repair | None) -> Array:
-            value, error = loaded["evaluate"](Run(len(at), repair), *[a[at] if a.ndim else a for a in block])
+        def evaluate(at: Array, repairing: bool) -> Array:
+            nonlocal is_wide
+            code, loaded = self._once(
+                ("scaled", is_wide), _load, self._folded, self._variables, self.log, is_wide
+            )
+            with charged_run(len(at), Repair(code.bodies) if repairing else None) as run:
+                value, error = loaded["evaluate"](run, *[a[at] if a.ndim else a for a in block])
+            if run.went_far and not is_wide:
+                is_wide = True
+                return evaluate(at, repairing)
             out[at] = value
             doubt = np.broadcast_to(error / np.maximum(np.abs(value), 1.0 if self.log else 1e-290), at.shape)
             sure = np.isfinite(out[at]) | (self.log & (out[at] < 0) & (error < 1e-3))
             doubt = np.where(sure & ~np.isnan(doubt), doubt, math.inf)
             return np.where(infinite[at], 0.0, doubt)
 
-        doubt = evaluate(at, None)
+        doubt = evaluate(at, repairing=False)
         if len(undefined := at[infinite[at] & np.isnan(out[at])]):
             out[undefined] = self._limits([a[undefined] if a.ndim else a for a in block], len(undefined))
         if not self._has_integrals:
             at = at[(doubt > FORMULA_TOLERANCE) | (extreme & ~infinite)[at]]
-            if len(at):
-                columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
-                out[at] = self._in_multiprecision(columns, out[at], warn)
-            return out, 0.0
+            if not len(at):
+                return out, 0.0
+            columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
+            out[at], is_sure = self._in_multiprecision(columns, out[at])
+            return out, 0.0 if is_sure else math.inf
         at = at[doubt > INTEGRAL_TOLERANCE]
         if len(at):
-            doubt = evaluate(at, Repair(code.bodies))
+            doubt = evaluate(at, repairing=True)
         worst = float(doubt.max())
         return out, worst if worst > INTEGRAL_TOLERANCE else 0.0
 
@@ -260,12 +283,10 @@ class Function:
                 np.full(count, a if a.dtype.kind == "b" else np.clip(a, -far * at, far * at))
                 for at, a in enumerate(block, 1)
             ]
-            values, doubt = self._in_scaled_floats(columns, count, warn=False)
-            if doubt > 1 and not self.log:
+            values, doubt = self._in_scaled_floats(columns, count)
+            if doubt > 1 and self._has_integrals and not self.log:
                 values = np.where(values == 0, 0.0, math.nan)
-            found.append(
-                values if self._has_integrals else self._in_multiprecision(columns, values, warn=False)
-            )
+            found.append(values if self._has_integrals else self._in_multiprecision(columns, values)[0])
         first, last = found
         if self.log:
             trend = np.where(last < first - 1, -math.inf, np.where(last > first + 1, math.inf, math.nan))
@@ -274,22 +295,28 @@ class Function:
             trend = np.where(growth < 0.6, 0.0, np.where(growth > 1.6, last * math.inf, math.nan))
         return np.where(np.isclose(first, last, rtol=1e-6, atol=0), last, trend)
 
-    def _in_multiprecision(self, columns: list[Array], rough: Array, warn: bool) -> Array:
+    def _in_multiprecision(self, columns: list[Array], rough: Array) -> tuple[Array, bool]:
+        """The values, and whether all are sure."""
         multiprecision = self._once("multiprecision", Multiprecision, self._expanded, self._variables)
         values, sure = multiprecision.at_each(columns, rough)
         if not sure.all() and self.spare is not None:
             found, doubt = self._by_spare([column[~sure] for column in columns])
             if not doubt:
                 values[~sure] = found
-                return values
-        if warn and not sure.all():
-            warn_unsettled()
-        return values
+                return values, True
+        return values, bool(sure.all())
 
 
-def _load(term: Term, variables: Sequence[Term], log: bool) -> tuple[ScaledCode, dict[str, Any]]:
-    code = ScaledCode(term, {variable: f"v{at}" for at, variable in enumerate(variables)}, log)
+def _load(term: Term, variables: Sequence[Term], log: bool, wide: bool) -> tuple[ScaledCode, dict[str, Any]]:
+    code = ScaledCode(term, {variable: f"v{at}" for at, variable in enumerate(variables)}, log, wide=wide)
     return code, code.load()
+
+
+def _count(values: Sequence[Any]) -> int:
+    try:
+        return math.prod(np.broadcast_shapes(*[np.shape(value) for value in values]))
+    except ValueError:  # which the evaluation reports
+        return 1
 
 
 def _as_array(value: Any, variable: Term) -> Array:

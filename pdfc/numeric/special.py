@@ -53,6 +53,15 @@ def log_add_exp(a: Array, b: Array) -> Array:
     return larger
 
 
+def log_e1(x: Array) -> Array:
+    """Where the exponential integral comes near underflow, by its asymptotic series."""
+    from scipy.special import exp1
+
+    far = np.maximum(x, 500.0)
+    series = np.polyval([-5040, 720, -120, 24, -6, 2, -1, 1], 1 / far)
+    return np.where(x < 500, np.log(exp1(np.minimum(x, 500.0))), np.log(series) - np.log(far) - far)
+
+
 def _log_debye(order: Array, x: Array, sign: int) -> Array:
     """ln(I) for sign 1 and ln(K) for sign -1, to 1e-11 where the order or x is at least 40 (DLMF 10.41)."""
     radius = np.hypot(order, x)

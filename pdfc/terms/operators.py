@@ -19,7 +19,7 @@ class Forms:
     brackets, chains of comparisons, or operators that have a `means` themselves.
     """
 
-    array: str = ""  # a function of NumPy (`np.`), of scipy.special (`sc.`) or of numeric/special.py
+    array: str = ""  # a function of NumPy (`np.`), of scipy.special (`sc.`) or of the runtime in numeric/
     scalar: str = ""  # the function of `math` that does the same for one float, if there is one
     precise: str = ""  # a Python expression over `mp`, an mpmath context, and the operands
     domain: str = "true"  # the formula that says where those three apply
@@ -54,6 +54,7 @@ _3: tuple[Sort, ...] = ("number", "number", "number")
 _NO_POLE = "a > 0 or floor(a) != a"
 _GAMMA_SIGN = "if a > 0 then 1 else (-1)^floor(a)"
 _BESSELI = "b > 0 or b == 0 and (a >= 0 or floor(a) == a)"
+_BETAINC = "a > 0 and b > 0 and 0 < c and c <= 1"
 _LOG_0 = "logabs(0)"
 
 
@@ -124,21 +125,21 @@ OPERATORS = {operator.name: operator for operator in (
     _special("binom", _2, "gamma(a + 1) / (gamma(b + 1) * gamma(a - b + 1))",
              Forms(means="gamma(a + 1)/(gamma(b + 1)*gamma(a - b + 1))")),
     _special("gammainc", _2, "the regularised lower incomplete gamma; 0 unless a > 0, b >= 0",
-             Forms("sc.gammainc", "", "mp.gammainc(a, 0, b, regularized=True)", "a > 0 and b > 0",
-                   values="positive")),
+             Forms("lower_gamma", "", "gamma_tail(mp, a, b, False)", "a > 0 and b > 0",
+                   values="positive", log="log_gammainc(a, b)")),
     _special("gammaincc", _2, "the regularised upper incomplete gamma; 0 unless a > 0, b >= 0",
-             Forms("sc.gammaincc", "", "mp.gammainc(a, b, regularized=True)", "a > 0 and b >= 0",
-                   values="positive")),
+             Forms("upper_gamma", "", "gamma_tail(mp, a, b, True)", "a > 0 and b >= 0",
+                   values="positive", log="log_gammaincc(a, b)")),
     _special("betainc", _3, "the regularised incomplete beta at c; 0 unless a, b > 0, 0 <= c <= 1",
-             Forms("sc.betainc", "", "mp.betainc(a, b, 0, c, regularized=True)",
-                   "a > 0 and b > 0 and 0 < c and c <= 1", values="positive")),
+             Forms("lower_beta", "", "beta_tail(mp, a, b, c)", _BETAINC,
+                   values="positive", log="log_betainc(a, b, c)")),
     _special("besselk", _2, "the modified Bessel function K of order a; 0 for b <= 0",
-             Forms("sc.kv", "", "mp.besselk(a, b)", "b > 0", values="positive", log="log_besselk(a, b)")),
+             Forms("sc.kv", "", "bessel_k(mp, a, b)", "b > 0", values="positive", log="log_besselk(a, b)")),
     _special("besseli", _2, "the modified Bessel function I of order a; 0 for b < 0 or at a pole",
-             Forms("sc.iv", "", "mp.besseli(abs(a) if mp.isint(a) else a, b)", _BESSELI,
+             Forms("sc.iv", "", "bessel_i(mp, a, b)", _BESSELI,
                    log="log_besseli(a, b)", sign="if a < 0 and besseli(a, b) < 0 then -1 else 1")),
     _special("expint", _1, "the exponential integral E1; 0 for a <= 0",
-             Forms("sc.exp1", "", "mp.e1(a)", "a > 0", values="positive")),
+             Forms("sc.exp1", "", "mp.e1(a)", "a > 0", values="positive", log="log_expint(a)")),
     _logarithmic("logabs", _1, "ln(abs(a)); -inf at 0", Forms("log_abs", "", "mp.log(abs(a))")),
     _logarithmic("logbracket", ("bool",), "0 if a, else -inf", Forms(means=f"if a then 0 else {_LOG_0}")),
     _logarithmic("logpow", _2, "logabs(x ^ b) for x = exp(a); that is a * b unless a = -inf",
@@ -163,11 +164,18 @@ OPERATORS = {operator.name: operator for operator in (
     _logarithmic("log_erf_diff", _2, "logabs(erf(a) - erf(b))", Forms(means="logabs(erf(a) - erf(b))")),
     _logarithmic("erfcx", _1, "exp(a^2) * erfc(a)",
                  Forms("sc.erfcx", "", "mp.exp(mp.fmul(a, a, exact=True)) * mp.erfc(a)", values="positive")),
+    _logarithmic("log_gammainc", _2, "logabs(gammainc(a, b))",
+                 Forms("log_lower_gamma", "", "mp.log(gamma_tail(mp, a, b, False))", "a > 0 and b > 0", _LOG_0)),
+    _logarithmic("log_gammaincc", _2, "logabs(gammaincc(a, b))",
+                 Forms("log_upper_gamma", "", "mp.log(gamma_tail(mp, a, b, True))", "a > 0 and b >= 0", _LOG_0)),
+    _logarithmic("log_betainc", _3, "logabs(betainc(a, b, c))",
+                 Forms("log_lower_beta", "", "mp.log(beta_tail(mp, a, b, c))", _BETAINC, _LOG_0)),
+    _logarithmic("log_expint", _1, "logabs(expint(a))",
+                 Forms("log_e1", "", "mp.log(mp.e1(a))", "a > 0", _LOG_0)),
     _logarithmic("log_besselk", _2, "logabs(besselk(a, b))",
-                 Forms("log_bessel_k", "", "mp.log(mp.besselk(a, b))", "b > 0", _LOG_0)),
+                 Forms("log_bessel_k", "", "mp.log(bessel_k(mp, a, b))", "b > 0", _LOG_0)),
     _logarithmic("log_besseli", _2, "logabs(besseli(a, b))",
-                 Forms("log_bessel_i", "", "mp.log(abs(mp.besseli(abs(a) if mp.isint(a) else a, b)))",
-                       _BESSELI, _LOG_0)),
+                 Forms("log_bessel_i", "", "mp.log(abs(bessel_i(mp, a, b)))", _BESSELI, _LOG_0)),
 )}
 # fmt: on
 

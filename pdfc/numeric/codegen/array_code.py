@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from pdfc.numeric import incomplete
 from pdfc.numeric.build import forms_of, to_float
 from pdfc.terms.terms import Term, postorder
 from pdfc.terms.types import BOOL
@@ -36,7 +37,7 @@ def literal(term: Term) -> str:
 
 def run_source(source: str, namespace: Mapping[str, Any]) -> dict[str, Any]:
     """The names that generated code defines. It holds no text from the user: every name is invented."""
-    defined = dict(namespace)
+    defined = {**vars(incomplete), **namespace}
     if "sc." in source:
         import scipy.special
 

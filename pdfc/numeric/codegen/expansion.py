@@ -11,23 +11,18 @@ from fractions import Fraction
 
 from pdfc.numeric import build
 from pdfc.numeric.build import MINUS_ONE, both, choose, either, negative, opposite, plus, times
+from pdfc.numeric.codegen.differences import stable_difference, with_differences_together
 from pdfc.numeric.codegen.ties import Ties
+from pdfc.numeric.multiprecision.arithmetic import Arithmetic
 from pdfc.numeric.multiprecision.evaluation import settle
-from pdfc.terms.terms import FALSE, INF, NEG_INF, ONE, PI, TRUE, ZERO, Term, make, num, postorder, transform
+from pdfc.terms.terms import FALSE, INF, NEG_INF, ONE, TRUE, ZERO, Term, make, num, postorder, transform
 
 _LARGEST = Fraction(10**300)
-_SMALL_SUM = 12  # nodes above the error functions in a sum that is looked at
-# Of the functions whose limit is 1.
-_COMPLEMENTS = {
-    "gammainc": "if a > 0 and b > 0 then gammaincc(a, b) else 1",
-    # Near 0, 1 - c would lose c.
-    "betainc": "if a > 0 and b > 0 and 1/1024 < c and c <= 1 then betainc(b, a, 1 - c) "
-    "else 1 - betainc(a, b, c)",
-}
-_COMPLEMENT_OF_ATAN = "if a > 1 then atan(1/a) else pi/2 - atan(a)"
+_DIGITS = 40  # of a folded constant
 
 
 def expand(term: Term) -> Term:
+    term = with_differences_together(term)
     ties = Ties(term)
 
     def built(op: str, *args: Term) -> Term:
@@ -35,7 +30,7 @@ def expand(term: Term) -> Term:
         if forms and forms.means:
             return build.instance(forms.means, args, built)
         if op in ("add", "sub"):
-            return _error_functions(make(op, *args)) or _complement(make(op, *args)) or _rebuilt(op, *args)
+            return stable_difference(make(op, *args), _rebuilt) or _rebuilt(op, *args)
         if op in ("div", "logabs"):
             args = (*args[:-1], ties.divisor(args[-1]))
         elif op == "power":
@@ -55,9 +50,10 @@ def fold(term: Term) -> Term:
             needed.update(part.args)
     for part in parts:
         if part in needed:
-            is_constant = not part.mask and not part.integrals
-            args = [] if is_constant else [done[arg] for arg in part.args]
-            done[part] = _constant(part) if is_constant else _rebuilt(part.op, *args) if args else part
+            if not part.mask and not part.integrals:
+                done[part] = _constant(part)
+            else:
+                done[part] = _rebuilt(part.op, *[done[arg] for arg in part.args]) if part.args else part
     return done[term]
 
 
@@ -69,19 +65,18 @@ def guarded(term: Term, filler: Term) -> tuple[Term, Term]:
 
 
 def _constant(term: Term) -> Term:
-    value = term.value if term.op == "num" else None if term in (INF, NEG_INF) else settle(term, {})[0]
-    if value is None:
+    if term in (INF, NEG_INF):
+        return term
+    value, is_sure = (term.value, True) if term.op == "num" else settle(term, {})
+    if not is_sure:  # left as it is, its error is bounded and reported like any other
         return term
     if isinstance(value, bool):
         return TRUE if value else FALSE
     if isinstance(value, Fraction) and (not value or 1 / _LARGEST < abs(value) < _LARGEST):
         return num(value)
-    import mpmath
-
-    context = mpmath.mp.clone()
-    context.dps = 40
-    is_fraction = isinstance(value, Fraction)
-    number = context.mpf(value.numerator) / value.denominator if is_fraction else context.mpf(value)
+    arithmetic = Arithmetic(_DIGITS)
+    context = arithmetic.mp
+    number = context.mpf(arithmetic.inexact(value))
     sign = MINUS_ONE if number < 0 else ONE
     if context.isinf(number):
         return times(sign, INF)
@@ -90,48 +85,6 @@ def _constant(term: Term) -> Term:
     logarithm = context.log(abs(number))
     exponent = num(logarithm.man * Fraction(2) ** logarithm.exp)
     return times(sign, make("exp", exponent if logarithm > 0 else negative(exponent)))
-
-
-def _error_functions(term: Term) -> Term | None:
-    """A difference of error functions, or of one and its limit, by the `erfc` that is small."""
-    stack, steps = [term], 0
-    while stack:
-        part, steps = stack.pop(), steps + 1
-        if steps > _SMALL_SUM or part.op not in ("add", "sub", "mul", "div", "neg", "num", "erf", "erfc"):
-            return None
-        stack += () if part.op in ("erf", "erfc") else part.args
-    constant, terms = Fraction(0), []
-    for part, factor in build.linear_parts(term).items():
-        if part is not ONE and part.op not in ("erf", "erfc"):
-            return None
-        constant += 0 if part.op == "erf" else factor
-        terms += [(part.args[0], factor if part.op == "erf" else -factor)] if part.args else []
-    if len(terms) == 1 and abs(constant) == abs(terms[0][1]):
-        a, factor = terms[0]
-        return times(num(constant), make("erfc", negative(a) if factor == constant else a))
-    if len(terms) == 2 and not constant and abs(terms[0][1]) == abs(terms[1][1]):
-        (a, factor), (b, other) = terms
-        b = negative(b) if other == factor else b
-        side = choose(make("lt", plus(a, b), ZERO), MINUS_ONE, ONE)
-        tails = make("sub", make("erfc", times(side, b)), make("erfc", times(side, a)))
-        return times(num(factor), times(side, tails))
-    return None
-
-
-def _complement(term: Term) -> Term | None:
-    """A function's distance from its limit, as in `1 - gammainc(a, b)`, by a form that does not cancel."""
-    if not any(arg.depth <= 3 and not arg.mask for arg in term.args):
-        return None
-    parts = build.linear_parts(term)
-    if len(parts) != 2:
-        return None
-    (limit, constant), (function, factor) = sorted(parts.items(), key=lambda item: bool(item[0].args))
-    if limit is ONE and constant == -factor and function.op in _COMPLEMENTS:
-        return times(num(constant), build.instance(_COMPLEMENTS[function.op], function.args, _rebuilt))
-    if limit is PI and function.op == "atan" and 2 * abs(constant) == abs(factor):
-        a = negative(function.args[0]) if (constant > 0) == (factor > 0) else function.args[0]
-        return times(num(2 * constant), build.instance(_COMPLEMENT_OF_ATAN, [a], _rebuilt))
-    return None
 
 
 def _rebuilt(op: str, *args: Term) -> Term:

@@ -7,18 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from pdfc.numeric import special
+from pdfc.numeric import incomplete, special
 from pdfc.numeric.build import absolute, forms_of, plus, times
 from pdfc.numeric.codegen.array_code import Statements, definition, run_source
+from pdfc.numeric.codegen.demand import demands
 from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.codegen.rounding import EPSILON, Rounding
 from pdfc.numeric.codegen.scaling import Scaler
 from pdfc.numeric.quadrature import batches, integrals, roots, series
+from pdfc.numeric.quadrature.gaps import envelope
 from pdfc.numeric.quadrature.knots import KnotFinder
-from pdfc.terms.terms import TRUE, Term, make, num, postorder
+from pdfc.terms.terms import TRUE, Term, make, num, postorder, replaced
 
-RUNTIME = (special, batches, roots, integrals, series)
+RUNTIME = (special, batches, roots, integrals, series, incomplete)
 _METHODS = {"integral": "integrate", "sum": "add_up", "root": "solve"}
+# What one operation on an array costs, in additions.
+_COSTS = {"exp": 3, "ln": 3, "power": 6, "gammaln": 15, "log_ndtr": 25, "erf": 15, "erfc": 15, "digamma": 15}
+_COSTS |= dict.fromkeys(("log_gammainc", "log_gammaincc", "log_besseli", "log_besselk", "log_expint"), 150)
+_COSTS |= {"log_betainc": 400}
+_COST_OF_A_POINT = 40  # what the quadrature itself does with each value
 
 
 def runtime_names() -> dict[str, Any]:
@@ -29,20 +36,24 @@ class ScaledCode:
     """`lines` leave the value and a bound on its error in `results`, given `run` and the inputs' `names`.
 
     They call the `definitions`. `bodies` has the term and the variables behind each integrand's name.
+    `wide` code is slower, and holds for variables of any size.
     """
 
-    def __init__(self, term: Term, names: dict[Term, str], log: bool, readable: bool = False) -> None:
+    def __init__(
+        self, term: Term, names: dict[Term, str], log: bool, readable: bool = False, wide: bool = False
+    ) -> None:
         self.definitions: list[str] = []
         self.bodies: dict[str, tuple[Term, Sequence[Term]]] = {}
         self._readable = readable
         self._finder = KnotFinder()
-        self._scaler = Scaler(self._call)
+        self._scaler = Scaler(self._call, wide)
+        self._calls: dict[Term, Term] = {}
         self._guards = Guards()
         self._rounding = Rounding(self._guards.ranges)
         self._count = 0
         value = self._plain(term)
         error = times(num(EPSILON), Rounding(self._guards.ranges, log=log, scaled=True).carried(value))
-        statements = Statements([value, error], names, callee=_callee)
+        statements = Statements(self._on_demand(term, [value, error]), names, callee=_callee)
         self.lines, self.results = statements.lines, statements.results
         self._names = names
 
@@ -56,6 +67,24 @@ class ScaledCode:
     def _plain(self, term: Term) -> Term:
         return self._guards.apply(self._scaler.plain(term))
 
+    def _on_demand(self, term: Term, outputs: Sequence[Term]) -> list[Term]:
+        """The outputs for a term, with each call told where its value is needed."""
+        narrowed = {}
+        for integral, condition in demands(term).items():
+            if condition is not TRUE and integral in self._calls:
+                index, _, *free = self._calls[integral].args
+                narrowed[self._calls[integral]] = make("call", index, self._plain(condition), *free)
+        return [replaced(output, narrowed) if narrowed else output for output in outputs]
+
+    def _triple(self, body: Term) -> list[Term]:
+        """The mantissa, the exponent and the error."""
+        scaled = self._scaler.scaled(body)
+        mantissa, exponent = self._guards.apply(scaled.mantissa), self._guards.apply(scaled.exponent)
+        error = plus(
+            self._rounding.carried(mantissa), times(absolute(mantissa), self._rounding.carried(exponent))
+        )
+        return self._on_demand(body, [mantissa, exponent, times(num(EPSILON), error)])
+
     def _define(self, name: str, outputs: Sequence[Term], x: Term | None, free: Sequence[Term]) -> str:
         names = {variable: f"v{at}" for at, variable in enumerate(free)}
         names = {x: "x"} | names if x else names
@@ -68,12 +97,8 @@ class ScaledCode:
         self._count += 1
         index, free = self._count, integral.variables
         x, low, high, body = integral.args
-        scaled = self._scaler.scaled(body)
-        mantissa, exponent = self._guards.apply(scaled.mantissa), self._guards.apply(scaled.exponent)
-        error = plus(
-            self._rounding.carried(mantissa), times(absolute(mantissa), self._rounding.carried(exponent))
-        )
-        fields = [self._define(f"body_{index}", [mantissa, exponent, times(num(EPSILON), error)], x, free)]
+        triple = self._triple(body)
+        fields = [self._define(f"body_{index}", triple, x, free)]
         self.bodies[fields[0]] = body, (x, *free)
         knots = None if integral.op == "root" else self._finder.knots(integral)
         points = [self._plain(point) for point in (low, high, *(knots.points if knots else ()))]
@@ -90,14 +115,23 @@ class ScaledCode:
             fields.append(f"crossings=[{', '.join(functions)}]")
         if knots and integral.op == "sum" and knots.irregular:
             fields.append("irregular=True")
+            if bound := envelope(body, x):
+                fields.append("envelope=" + self._define(f"body_{index}_0", self._triple(bound), x, free))
+        fields.append(f"cost={_cost(triple)}")
         if integral.op == "integral" and _may_have_pole(body, x):
             fields.append("singular=True")
-        parameters = ["run", *(f"v{at}" for at in range(len(free)))]
+        parameters = ["run", "needed", *(f"v{at}" for at in range(len(free)))]
         arguments = ", ".join(["run", f"Problem({', '.join(fields)})", *parameters[1:]])
         self.definitions.append(
             definition(f"part_{index}", parameters, [f"return {_METHODS[integral.op]}({arguments})"])
         )
-        return make("call", num(index), *free)
+        self._calls[integral] = make("call", num(index), TRUE, *free)
+        return self._calls[integral]
+
+
+def _cost(outputs: Sequence[Term]) -> float:
+    operations = sum(_COSTS.get(part.op, 1) for part in postorder(*outputs) if part.args)
+    return round(0.5 + operations / (2 * _COST_OF_A_POINT), 1)
 
 
 def _callee(call: Term) -> str:

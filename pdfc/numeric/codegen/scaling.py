@@ -1,6 +1,7 @@
 """Splits a term into `mantissa * exp(exponent)`, both of which stay within the range of floats.
 
-It relies on inputs being 0 or within `10 ^ ±DECADES`. Three operators are there for the error bounds:
+Unless it is `wide`, it relies on variables being 0 or within `10 ^ ±DECADES`.
+Three operators are there for the error bounds:
 
 | op | value |
 |---|---|
@@ -35,7 +36,8 @@ class Scaled(NamedTuple):
 class Scaler:
     """`call` gives the term that computes an integral, a sum or a root as (mantissa, exponent, error)."""
 
-    def __init__(self, call: Callable[[Term], Term]) -> None:
+    def __init__(self, call: Callable[[Term], Term], wide: bool = False) -> None:
+        self._degree_of_variables = 308 / DECADES if wide else 1
         self._call = call
         self._done: dict[Term, Scaled] = {}
         self._plain: dict[Term, Term] = {}
@@ -62,7 +64,7 @@ class Scaler:
             elif term.op == "exp":
                 self._done[term] = Scaled(ONE, self._exponent(term.args[0]))
             elif not term.args:
-                self._done[term] = Scaled(term, ZERO, 1)
+                self._done[term] = Scaled(term, ZERO, self._degree_of_variables if term.mask else 1)
             else:
                 args = [self.scaled(arg) for arg in term.args]
                 if term.op in ("floor", "power") or (term.op in COMPARISONS and ZERO not in term.args):
@@ -201,7 +203,8 @@ def _apply(op: str, args: list[Scaled]) -> Scaled:
                 choose(make("lt", ZERO, a.mantissa), plus(make(op, a.mantissa), a.exponent), ZERO), ZERO, 1
             )
         case "logabs":
-            finite = choose(make("lt", NEG_INF, a.exponent), plus(make(op, a.mantissa), a.exponent), NEG_INF)
+            is_zero = build.either(_is_zero(a.mantissa), make("eq", a.exponent, NEG_INF))
+            finite = choose(is_zero, NEG_INF, plus(make(op, a.mantissa), a.exponent))
             return Scaled(make(op, a.mantissa) if a.exponent is ZERO else finite, ZERO, 1)
         case "log1p" if a.exponent is not ZERO:
             large = _apply("logabs", [_apply("add", [Scaled(ONE), a])]).mantissa

@@ -12,6 +12,7 @@ from typing import Any
 
 from pdfc.errors import LimitError
 from pdfc.limits import MAX_BITS
+from pdfc.numeric.multiprecision import bessel, incomplete
 
 Number = Any  # a Fraction or an mpmath float
 
@@ -20,7 +21,11 @@ _MAX_ORDER_BITS = 60  # for the functions that mpmath sums as series
 _MAX_FACTORIAL = 5_000
 _NOISE_BITS = 16
 _GROWING = frozenset({"exp", "expm1", "gamma", "erfcx"})
-_SERIES = frozenset({"gammainc", "gammaincc", "betainc", "besselk", "besseli", "log_besselk", "log_besseli"})
+_SERIES = frozenset(
+    prefix + name
+    for prefix in ("", "log_")
+    for name in ("gammainc", "gammaincc", "betainc", "besselk", "besseli")
+)
 _threads = threading.local()
 
 
@@ -37,7 +42,9 @@ def _context(digits: int) -> Any:
 
 @cache
 def _compiled(expression: str) -> Callable[..., Number]:
-    function: Callable[..., Number] = eval(f"lambda mp, a, b=None, c=None: {expression}")
+    function: Callable[..., Number] = eval(
+        f"lambda mp, a, b=None, c=None: {expression}", vars(incomplete) | vars(bessel)
+    )
     return function
 
 
@@ -95,8 +102,10 @@ class Arithmetic:
     def __init__(self, digits: int) -> None:
         self.digits = digits
         self.lost = 0
+        self.work = 0.0
         self.span = 0  # the largest exponent of an exponential, in bits
         self.saturated = False  # whether a function has come closer to its limit than the digits can show
+        self.magnified = False  # whether something was then divided by a number as small as what is hidden
         self.underflow = False
         self._mp: Any = None
 

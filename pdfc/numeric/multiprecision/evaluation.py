@@ -29,14 +29,16 @@ _GUARD_DIGITS = 10
 _PRECISIONS = (40, 80, 160, 400, 1000)
 _MAX_ELEMENTARY_DIGITS, _MAX_SPECIAL_DIGITS = 6_000, 3_000
 _SLOW = frozenset(
-    {"root", "erf", "erfc", "erfcx", "log_ndtr", "gamma", "gammaln", "digamma", "expint", "betainc"}
+    {"root", "erf", "erfc", "erfcx", "log_ndtr", "gamma", "gammaln", "digamma"}
     | {
         f"{prefix}{name}"
         for prefix in ("", "log_")
-        for name in ("gammainc", "gammaincc", "besselk", "besseli")
+        for name in ("gammainc", "gammaincc", "betainc", "besselk", "besseli", "expint")
     }
 )
 _KEPT_BITS = 80
+_COST_OF_A_STEP = 400  # in the units of `Run`
+_TINY = 1e-300
 _OPERANDS = tuple(var(name) for name in "abc")
 
 
@@ -50,11 +52,16 @@ def evaluate(term: Term, values: Mapping[Term, Value] | None = None, digits: int
     return _exported(evaluator.run(term, values or {}))
 
 
-def settle(term: Term, values: Mapping[Term, Value], thorough: bool = True) -> tuple[Value, bool]:
+def settle(
+    term: Term,
+    values: Mapping[Term, Value],
+    thorough: bool = True,
+    charge: Callable[[float], None] | None = None,
+) -> tuple[Value, bool]:
     """The value to double precision at least, and whether that is sure. The precision rises until it is.
 
     A difference that still cancels completely at the highest precision is taken to be 0. With
-    `thorough`, that precision grows with the exponentials in the term.
+    `thorough`, that precision grows with the exponentials in the term. `charge` is told of the work.
     """
     previous = None
     for digits in _PRECISIONS:
@@ -66,6 +73,9 @@ def settle(term: Term, values: Mapping[Term, Value], thorough: bool = True) -> t
             if digits == _PRECISIONS[-1] or term.integrals:
                 raise
             continue  # rounding may have put an operand on a pole
+        finally:
+            if charge:
+                charge(arithmetic.work)
         if isinstance(value, bool) or arithmetic.is_exact:
             return value, True
         value = arithmetic.inexact(value)
@@ -78,7 +88,7 @@ def settle(term: Term, values: Mapping[Term, Value], thorough: bool = True) -> t
     is_wide = thorough and not (same and enough) and 5 * arithmetic.span > arithmetic.mp.prec
     if is_wide and (float(value) or term.uses("logabs")):
         return _across_span(term, values, arithmetic.span, value)
-    if arithmetic.saturated and not enough and float(value):
+    if arithmetic.saturated and not enough and (float(value) or arithmetic.magnified):
         return _exported(value), False  # what cancelled, such as 1 - erf(100), was not 0
     return _exported(value), same or (enough and arithmetic.lost > _PRECISIONS[-2] * 3)
 
@@ -91,7 +101,8 @@ def _across_span(term: Term, values: Mapping[Term, Value], span: int, guess: Val
         return _exported(guess), False
     arithmetic = Arithmetic(digits)
     arithmetic.underflow = True
-    return _exported(_Evaluator(arithmetic).run(term, values)), True
+    value = _Evaluator(arithmetic).run(term, values)
+    return _exported(value), not (arithmetic.magnified and arithmetic.lost + _KEPT_BITS >= arithmetic.mp.prec)
 
 
 def _agree(a: Number, b: Number, mp: Any) -> bool:
@@ -172,6 +183,7 @@ class _Evaluator:
 
     def _apply(self, op: str, args: list[Value]) -> Value:
         arithmetic = self._arithmetic
+        arithmetic.work += _COST_OF_A_STEP * (1 + (op in _SLOW) * (arithmetic.digits / 15) ** 2)
         if forms := forms_of(op):
             operands = dict(zip(_OPERANDS, args, strict=False))
             if forms.means:
@@ -224,10 +236,13 @@ class _Evaluator:
         if term.op == "mul" and (second.op == "bracket" or first.integrals > second.integrals):
             first, second = second, first
         a = self.value(first, known)
-        if not a:
+        may_magnify = term.op == "div" and self._arithmetic.saturated
+        if not a and not may_magnify:
             return Fraction(0)
         b = self.value(second, known)
-        if term.op == "mul" or not b:
+        if term.op == "div" and self._arithmetic.saturated and abs(b) < _TINY:
+            self._arithmetic.magnified = True
+        if term.op == "mul" or not a or not b:
             return self._arithmetic.multiply(a, b)
         return self._arithmetic.apply("div", "a / b", [a, b])
 

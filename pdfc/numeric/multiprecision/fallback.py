@@ -12,13 +12,16 @@ import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError
 from pdfc.numeric.build import to_float
+from pdfc.numeric.multiprecision.arithmetic import Arithmetic
 from pdfc.numeric.multiprecision.evaluation import settle
-from pdfc.numeric.quadrature.batches import Triple
+from pdfc.numeric.quadrature.batches import Run, Triple
 from pdfc.numeric.special import Array
 from pdfc.terms.terms import Term, postorder
 from pdfc.terms.types import BOOL
 
 MAX_REPAIRS = 10_000  # values of integrands, in one block of points
+_COST_OF_A_FAILURE = 200  # repairs: it has tried every precision
+_DOUBLE_DIGITS = 17
 
 
 class Multiprecision:
@@ -30,21 +33,23 @@ class Multiprecision:
         literals = [part.value for part in postorder(term) if part.op == "num"]
         self._literals = {to_float(value): value for value in sorted(literals, key=lambda v: -v.denominator)}
 
-    def settled(self, point: Sequence[Any], thorough: bool = True) -> tuple[Any, bool]:
+    def settled(
+        self, point: Sequence[Any], thorough: bool = True, run: Run | None = None
+    ) -> tuple[Any, bool]:
         values = {
             variable: bool(value) if variable.type == BOOL else self._exact(value)
             for variable, value in zip(self._variables, point, strict=True)
         }
-        return settle(self._term, values, thorough)
+        return settle(self._term, values, thorough, run.spend if run else None)
 
     def _exact(self, value: float) -> Fraction | float:
         if isinstance(value, int):
             return Fraction(value)
         return self._literals.get(value, Fraction(value)) if math.isfinite(value) else value
 
-    def at(self, point: Sequence[Any], warn: bool = True) -> float:
+    def at(self, point: Sequence[Any]) -> float:
         value, is_sure = self._rounded(point)
-        if warn and not is_sure:
+        if not is_sure:
             warn_unsettled()
         return value
 
@@ -69,7 +74,7 @@ class Multiprecision:
 
 def warn_unsettled() -> None:
     message = "A formula cancels so much at some point that even high precision does not settle its value."
-    warnings.warn(message, AccuracyWarning, stacklevel=6)
+    warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
 class Repair:
@@ -79,26 +84,28 @@ class Repair:
         self._bodies = {name: Multiprecision(*body) for name, body in bodies.items() if not body[0].integrals}
         self._left = MAX_REPAIRS
 
-    def __call__(self, body: Callable[..., Triple], arguments: list[Array], *triple: Array) -> Triple:
+    def __call__(
+        self, run: Run, body: Callable[..., Triple], arguments: list[Array], *triple: Array
+    ) -> Triple:
         mantissa, exponent, error, *columns = np.broadcast_arrays(*triple, *arguments)
         doubt = np.log(error) + exponent
         largest = np.fmax.reduce(np.log(np.abs(mantissa)) + exponent, axis=1, keepdims=True)
         places = np.argwhere((error > np.abs(mantissa) * 1e-10) & (doubt > largest - 23))
         if body.__name__ not in self._bodies or not 0 < len(places) <= self._left:
             return mantissa, exponent, error
-        import mpmath
-
         self._left -= len(places)
+        precise = self._bodies[body.__name__]
+        arithmetic = Arithmetic(_DOUBLE_DIGITS)
         mantissa, exponent, error = mantissa.copy(), exponent.copy(), error.copy()
         for at in map(tuple, places):
+            if self._left < 0:
+                break
             try:
-                value, is_sure = self._bodies[body.__name__].settled(
-                    [column[at].item() for column in columns], thorough=False
-                )
+                value, is_sure = precise.settled([column[at].item() for column in columns], False, run)
             except LimitError:
+                self._left -= _COST_OF_A_FAILURE
                 continue  # its error stays, and leads to a warning if it matters
             if is_sure:
-                number = mpmath.mpf(value.numerator) / value.denominator if type(value) is Fraction else value
-                mantissa[at], power = mpmath.frexp(number)
+                mantissa[at], power = arithmetic.mp.frexp(arithmetic.inexact(value))
                 exponent[at], error[at] = to_float(Fraction(power)) * math.log(2), 0.0
         return mantissa, exponent, error

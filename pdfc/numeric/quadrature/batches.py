@@ -33,6 +33,8 @@ class Problem(NamedTuple):
     crossings: Sequence[Callable[..., Array]] = ()
     irregular: bool = False  # see `Knots`
     singular: bool = False  # the body may have a pole
+    envelope: Callable[..., Triple] | None = None  # a bound on the body of a sum that has no gaps
+    cost: float = 1.0  # of one value of the body, where that of a short formula is 1
 
 
 class Run:
@@ -41,14 +43,16 @@ class Run:
     def __init__(self, points: int, repair: Callable[..., Triple] | None = None) -> None:
         self.budget: float = BASE_BUDGET + BUDGET_PER_POINT * points
         self.repair = repair
+        self.went_far = False  # whether values so far out have mattered that a plain product could overflow
 
     def spend(self, evaluations: float) -> None:
-        self.budget -= evaluations + COST_OF_A_BATCH
-        if self.budget < 0:
+        """Work that is refused is not charged, so another way may still be tried."""
+        if evaluations + COST_OF_A_BATCH > self.budget:
             raise LimitError(
-                "The integrals and sums of this density need too much work to evaluate numerically. "
-                "Simplify it, so that fewer are left."
+                "The integrals and sums of this query need too much work to evaluate numerically. "
+                "Estimate it from the draws of `rvs`, or `bind` the parameters so that more integrals close."
             )
+        self.budget -= evaluations + COST_OF_A_BATCH
 
 
 class Rows:
@@ -59,7 +63,7 @@ class Rows:
 
     def call(self, function: Callable[..., Any], row: Array, x: Array) -> Any:
         """The function at a matrix of points, whose line i belongs to `row[i]`."""
-        self.run.spend(x.size)
+        self.run.spend(x.size * self.problem.cost)
         return function(self.run, x, *self.columns(row))
 
     def columns(self, row: Array) -> list[Array]:
@@ -70,12 +74,13 @@ class Rows:
             return np.ones(len(row), bool)
         return np.broadcast_to(self.call(self.problem.support, row, x[:, None]), (len(row), 1))[:, 0]
 
-    def sample(self, row: Array, x: Array) -> Triple:
+    def sample(self, row: Array, x: Array, body: Callable[..., Triple] | None = None) -> Triple:
         """The body at x as matrices of values and of their errors, with one exponent for each line."""
-        mantissa, exponent, error = self.call(self.problem.body, row, x)
+        body = body or self.problem.body
+        mantissa, exponent, error = self.call(body, row, x)
         if self.run.repair:
             mantissa, exponent, error = self.run.repair(
-                self.problem.body, [x, *self.columns(row)], mantissa, exponent, error
+                self.run, body, [x, *self.columns(row)], mantissa, exponent, error
             )
         values, shift, errors = _on_one_scale(mantissa, exponent, error, x.shape)
         if np.isfinite(values.sum()) and np.isfinite(errors.sum()):
@@ -139,10 +144,25 @@ class Totals:
         return value, np.where(empty, 0.0, self.shift), error + size * 1e-15
 
 
-def batched(method: Callable[[Rows], Triple], run: Run, problem: Problem, values: Sequence[Array]) -> Triple:
-    """Apply a method at all the points that the values broadcast to."""
+def _where_needed(needed: Array, shape: tuple[int, ...]) -> Array:
+    """A point is needed if it is for any value of the variables that only the condition has."""
+    needed = np.broadcast_to(needed, np.broadcast_shapes(np.shape(needed), shape))
+    padded = (1,) * (needed.ndim - len(shape)) + shape
+    return needed.any(axis=tuple(at for at, size in enumerate(padded) if size == 1)).reshape(shape)
+
+
+def batched(
+    method: Callable[[Rows], Triple], run: Run, problem: Problem, needed: Array, values: Sequence[Array]
+) -> Triple:
+    """Apply a method at the points that the values broadcast to. The result is 0 where it is not needed."""
     arrays = [np.asarray(value) for value in values]
     shape = np.broadcast_shapes(*[array.shape for array in arrays])
+    if not np.all(needed):
+        chosen, spread = _where_needed(needed, shape), np.zeros((3, *shape))
+        if chosen.any():
+            arrays = [np.broadcast_to(a, shape)[chosen] if a.ndim else a for a in arrays]
+            spread[:, chosen] = np.reshape(batched(method, run, problem, True, arrays), (3, -1))
+        return spread[0], spread[1], spread[2]
     flat = [a.flat[0] if a.size == 1 else np.broadcast_to(a, shape).ravel() for a in arrays]
     count, inverse = int(np.prod(shape)), None
     varying = [array for array in flat if array.ndim]

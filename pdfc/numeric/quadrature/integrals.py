@@ -36,13 +36,15 @@ NEGLIGIBLE = 1e-13
 ROUNDING = 2.0**-53
 # A power that is nearer to -1 than this one has mass beyond the reach of floats.
 _STEEP = 0.9
-_NEAR_PROBES, _FAR_PROBES = np.array([1.0, 1e4, 1e8]), np.array([1.0, 1e55, 1e110])
-_LAST_PROBE = 1e290
-_FAR_CUTS = np.array([0.0, *10.0 ** np.arange(3, 31, 3)])
+_SLOW_DECAY = -1.4  # a power that leaves a share of 1e-12 beyond `_FAR`
+_FAR, _LAST_PROBE = 1e30, 1e305
+# Powers of the ratio from the start of a tail to `_LAST_PROBE`.
+_NEAR_PROBES, _FAR_PROBES = np.array([0.1, 0.113, 0.126]), np.array([0.1, 0.28, 0.46])
+_FAR_CUTS = np.linspace(0.01, 0.1, 10)
 
 
-def integrate(run: Run, problem: Problem, *values: Array) -> Triple:
-    return batched(_integrate, run, problem, values)
+def integrate(run: Run, problem: Problem, needed: Array, *values: Array) -> Triple:
+    return batched(_integrate, run, problem, needed, values)
 
 
 def _integrate(rows: Rows) -> Triple:
@@ -64,6 +66,7 @@ def _integrate(rows: Rows) -> Triple:
             break
         allowance -= np.bincount(row, minlength=rows.count)
         unbounded = np.isinf(b - a)
+        rows.run.went_far |= bool((np.minimum(np.abs(a), np.abs(b)) > _FAR).any())
         groups = [
             _Panels(rows, row[at], a[at], b[at], scale[at]) for at in (~unbounded, unbounded) if at.any()
         ]
@@ -143,13 +146,16 @@ def _without_heavy_tails(rows: Rows, totals: Totals, row: Array, a: Array, b: Ar
     Floats end too soon there: half the mass of x ^ -1.001 lies beyond 1e300.
     """
     origin: Array = np.where(b == np.inf, a, b)
-    start: Array = np.where(b == np.inf, 1.0, -1.0) * np.maximum(np.abs(origin), 1.0) * _FAR_CUTS[-1]
-    at = np.flatnonzero(np.isinf(b - a) & (np.abs(start) < _FAR_CUTS[-1] ** 2))
+    unit: Array = (np.where(b == np.inf, 1.0, -1.0) * np.maximum(np.abs(origin), 1.0))[:, None]
+    room = _LAST_PROBE / np.abs(unit)
+    at = np.flatnonzero(np.isinf(b - a) & (room[:, 0] > 1e3))
     if len(at):  # a look nearby spares light tails the one to the end of the floats
-        at = at[_slopes(rows, row[at], start[at, None] * _NEAR_PROBES)[0] > _STEEP - 2]
+        slope = _slopes(rows, row[at], unit[at] * room[at] ** _NEAR_PROBES)[0]
+        rows.run.went_far |= bool((slope > _SLOW_DECAY).any())
+        at = at[(slope + 1) * np.log10(room[at, 0]) > -30]
     if not len(at):
         return row, a, b
-    x = start[at, None] * _FAR_PROBES
+    x = unit[at] * room[at] ** _FAR_PROBES
     nearer, farther, values, shift = _slopes(rows, row[at], x)
     gap, drift = -1 - nearer, np.maximum(np.abs(nearer - farther), ROUNDING)
     # At the very end a body may overflow, and then says nothing. Otherwise it must not have been cut off.
@@ -167,7 +173,7 @@ def _without_heavy_tails(rows: Rows, totals: Totals, row: Array, a: Array, b: Ar
     beyond = shift[:, 2] + np.log(np.abs(x[:, 2]))
     totals.add(*(part[unseen] for part in (row[at], beyond, 0 * bound, 0 * bound, bound)))
     at = at[heavy]
-    cuts = origin[at, None] + start[at, None] * _FAR_CUTS / _FAR_CUTS[-1]
+    cuts = np.hstack([origin[at, None], unit[at] * room[at] ** _FAR_CUTS])
     line, low, high = between(np.sort(cuts, axis=1))
     kept = np.ones(len(row), bool)
     kept[at] = False

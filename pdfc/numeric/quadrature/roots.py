@@ -101,9 +101,9 @@ def find_cuts(rows: Rows) -> Array:
     return cuts
 
 
-def solve(run: Run, problem: Problem, *values: Array) -> Triple:
+def solve(run: Run, problem: Problem, needed: Array, *values: Array) -> Triple:
     """The x between the bounds where the body, monotone there, is 0; 0 if there is none."""
-    return batched(_solve, run, problem, values)
+    return batched(_solve, run, problem, needed, values)
 
 
 def _solve(rows: Rows) -> Triple:

@@ -2,6 +2,7 @@
 
 A long one is cut into blocks of 2^n terms, each summed as the polynomial through 17 of its terms, and
 split where that differs from the one through 9. A tail is followed until it is negligible.
+Where the terms have gaps, it is their envelope that says what is negligible.
 """
 
 from __future__ import annotations
@@ -17,17 +18,19 @@ from pdfc.numeric.special import Array
 SHORT = 256  # terms; a block has at least as many
 SHORT_IF_IRREGULAR = 4096
 MAX_ROUNDS = 300
-MAX_BLOCKS = 4_000  # of one row in one round
+MAX_OPEN_TERMS = 16_000_000  # of one row in one round, counting each block as a short range
 TERMS_AT_ONCE = 32_768
+_FAR_CUTS = -(2.0 ** np.arange(50, 1020, 10))
+_UNDERFLOW = -750.0  # an exponent
 
 
-def add_up(run: Run, problem: Problem, *values: Array) -> Triple:
-    return batched(_add_up, run, problem, values)
+def add_up(run: Run, problem: Problem, needed: Array, *values: Array) -> Triple:
+    return batched(_add_up, run, problem, needed, values)
 
 
 def _ranges(rows: Rows) -> tuple[Array, Array, Array]:
     """Row, first and last of the runs of ints between knots. The int nearest to a knot stands alone."""
-    cuts = find_cuts(rows)
+    cuts = _with_far_cuts(find_cuts(rows))
     low, high = (
         np.ceil(cuts[:, :1] - np.abs(cuts[:, :1]) * 2.0**-52),
         np.floor(cuts[:, -1:] + np.abs(cuts[:, -1:]) * 2.0**-52),
@@ -44,9 +47,16 @@ def _ranges(rows: Rows) -> tuple[Array, Array, Array]:
     return row[kept], first[kept], last[kept]
 
 
+def _with_far_cuts(cuts: Array) -> Array:
+    """A range is counted from its first int, and from -1e40 no count in floats would arrive at -2."""
+    least = np.min(cuts, where=np.isfinite(cuts), initial=0.0)
+    steps = _FAR_CUTS[_FAR_CUTS > least]
+    return np.sort(np.hstack([cuts, np.clip(steps, cuts[:, :1], cuts[:, -1:])]), axis=1)
+
+
 def _add_up(rows: Rows) -> Triple:
     totals = Totals(rows.count)
-    short = SHORT_IF_IRREGULAR if rows.problem.irregular else SHORT
+    short = SHORT_IF_IRREGULAR if rows.problem.irregular and not rows.problem.envelope else SHORT
     row, first, last = _ranges(rows)
     endless = np.isinf(last - first)
     direction = np.where(first == -np.inf, -1.0, 1.0)[endless]
@@ -65,13 +75,17 @@ def _add_up(rows: Rows) -> Triple:
         direct = count <= short
         _add_terms(rows, totals, row[direct], first[direct], count[direct])
         row, first, count = row[~direct], first[~direct], count[~direct]
-        if np.bincount(row).max(initial=0) > MAX_BLOCKS:
+        if np.bincount(row).max(initial=0) * short > MAX_OPEN_TERMS:
             rows.run.spend(np.inf)
         blocks = _block_sums(rows, row, first, count)
         tails = _tail_sizes(rows, tail_row, tail_start, direction, stretch)
         known = totals.copy()
         for at, (shift, _, size, error, _, largest) in ((row, blocks), (tail_row, tails)):
-            known.add(at, shift, largest, np.maximum(size - 2 * error, largest), np.zeros(len(at)))
+            if not rows.problem.envelope:  # whose values need not be terms
+                known.add(at, shift, largest, np.maximum(size - 2 * error, largest), np.zeros(len(at)))
+        if rows.problem.envelope:  # a sum whose terms are all 0 has to end too
+            everyone, ones = np.arange(rows.count), np.ones(rows.count)
+            known.add(everyone, np.where(totals.sums[1] > 0, -np.inf, _UNDERFLOW), ones, ones, 0 * ones)
         again = _settle(totals, known, row, blocks, round_ == MAX_ROUNDS)
         quarter = np.repeat(count[again] / 4, 4)
         row, count = np.repeat(row[again], 4), quarter
@@ -137,7 +151,7 @@ def _block_sums(rows: Rows, row: Array, first: Array, count: Array) -> Array:
         return np.zeros((6, 0))
     counts, which = np.unique(count, return_inverse=True)
     offsets, fine, coarse = np.array([_block_rule(n) for n in counts])[which].transpose(1, 0, 2)
-    values, shift, errors = rows.sample(row, first[:, None] + offsets)
+    values, shift, errors = rows.sample(row, first[:, None] + offsets, rows.problem.envelope)
     value, size, noise = ((part * fine).sum(axis=1) for part in (values, np.abs(values), errors))
     error = np.abs(value - (values * coarse).sum(axis=1))
     if rows.problem.irregular:  # no rule applies, and terms that are 0 say nothing about the rest
@@ -151,9 +165,13 @@ def _tail_sizes(rows: Rows, row: Array, start: Array, direction: Array, stretch:
     if not len(row):
         return np.zeros((6, 0))
     distances = (8.0 ** np.arange(18) - 1) * stretch / 32
-    run = np.arange(64 if rows.problem.irregular else 2)
+    run = np.arange(6 if rows.problem.envelope else 64 if rows.problem.irregular else 2)
     offsets = (np.rint(distances)[:, None] + run).ravel()
-    values, shift, _ = rows.sample(row, start[:, None] + direction[:, None] * offsets)
-    size = np.abs(values) @ np.repeat(7 * distances + stretch / 4, len(run)) / len(run)
-    nothing = np.zeros(len(row))
-    return np.array([shift, nothing, size, size, nothing, np.abs(values).max(axis=1)])
+    values, shift, errors = rows.sample(
+        row, start[:, None] + direction[:, None] * offsets, rows.problem.envelope
+    )
+    weights = np.repeat(7 * distances + stretch / 4, len(run)) / len(run)
+    size, noise = np.abs(values) @ weights, np.minimum(np.abs(values), errors) @ weights
+    # Following a tail that is noise from its start would never end.
+    noise = np.where((np.abs(values) <= errors).all(axis=1), noise, 0.0)
+    return np.array([shift, np.zeros(len(row)), size, size, noise, np.abs(values).max(axis=1)])

@@ -1,0 +1,34 @@
+"""One budget for a query that evaluates functions many times, as the search for a quantile does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from pdfc.numeric.quadrature.batches import Run, Triple
+
+_query: ContextVar[Run | None] = ContextVar("query", default=None)
+
+
+@contextmanager
+def one_budget(points: int) -> Iterator[None]:
+    """All the quadrature inside shares a budget, which grows with the number of points."""
+    token = _query.set(_query.get() or Run(points))
+    try:
+        yield
+    finally:
+        _query.reset(token)
+
+
+@contextmanager
+def charged_run(points: int, repair: Callable[..., Triple] | None) -> Iterator[Run]:
+    """A run whose work counts against that budget, if there is one."""
+    run, query = Run(points, repair), _query.get()
+    if query:
+        run.budget = query.budget
+    try:
+        yield run
+    finally:
+        if query:
+            query.budget = run.budget
