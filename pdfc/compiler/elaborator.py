@@ -10,6 +10,7 @@ import itertools
 import operator
 import warnings
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -26,6 +27,7 @@ from pdfc.terms.terms import FALSE, NOTHING, ONE, TRUE, ZERO, Term, make, num, s
 from pdfc.terms.types import ANY, REAL, UNIT, Type
 from pdfc.terms.values import choice, default_value, equal, is_left, project, side_of
 
+has_warned = ContextVar("has_warned", default=False)  # of the program that this thread compiles again
 _FOLDS: dict[str, Callable[..., Fraction]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -48,7 +50,7 @@ def elaborate(program: Program, mass_only: bool = False) -> Elaborated:
     """With `mass_only` the result is dropped, and with it every change of variables that it would need."""
     result, point = result_variables(program)
     body = sink_operands(program.body)
-    elaborator = _Elaborator(body, program, result, warn=not mass_only)
+    elaborator = _Elaborator(body, program, result, warn=not (mass_only or has_warned.get()))
     form = elaborator.program(body, 0, mass_only)
     goal = make("Density", make("Context", make("NoVars"), ONE), form, NOTHING if mass_only else point)
     return Elaborated(goal, result, elaborator.places)

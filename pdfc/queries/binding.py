@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from numbers import Rational
-from threading import RLock
 from typing import Any
 
 import numpy as np
 
 from pdfc.compiler.compiled import Compiled, compile_program
-from pdfc.errors import InvalidParameterWarning, Span, UsageError
+from pdfc.compiler.elaborator import has_warned
+from pdfc.errors import Span, UsageError
 from pdfc.frontend.program import Node, Program
 from pdfc.limits import deep_recursion
 from pdfc.queries.points import each, nested_point, reals, shape_of
@@ -22,7 +22,7 @@ from pdfc.terms.names import did_you_mean, quote
 from pdfc.terms.terms import Term, operator_bits, postorder, variables_in
 from pdfc.terms.types import BOOL, INT, Type
 
-_filters = RLock()  # Python's filters of warnings are shared by all threads
+_MAX_ORDER = 1000
 
 
 def check_names(given: Collection[str], declared: Mapping[str, Type], bound: Collection[str]) -> None:
@@ -59,6 +59,16 @@ def parameter_value(name: str, value: Any, type_: Type, kept: bool) -> Any:
     if type_.kind in ("pair", "sum", "unit"):
         return each(converted, nested_point(value, type_))
     return converted(value)
+
+
+def order_of(value: Any) -> int:
+    """The order of a moment."""
+    order = reals(value, "The order of a moment")
+    if order.ndim or not 0 <= order <= _MAX_ORDER or order != np.floor(order):
+        raise UsageError(
+            f"The order of a moment is one whole number from 0 to {_MAX_ORDER}, not {value!r:.80}."
+        )
+    return int(order)
 
 
 def as_floats(value: Any) -> Any:
@@ -134,9 +144,16 @@ def specialised(compiled: Compiled, values: Mapping[str, Any]) -> Compiled:
         return compile_program(with_constants(compiled.program, values), compiled.options)[0]
 
 
+def with_mass_one(compiled: Compiled) -> Compiled:
+    with compiling_again():
+        return compile_program(compiled.program, replace(compiled.options, normalize=True))[0]
+
+
 @contextmanager
 def compiling_again() -> Iterator[None]:
     """Keep back the warnings about a program, which its first compilation has given."""
-    with _filters, warnings.catch_warnings():
-        warnings.simplefilter("ignore", InvalidParameterWarning)
+    token = has_warned.set(True)
+    try:
         yield
+    finally:
+        has_warned.reset(token)

@@ -9,10 +9,13 @@ from typing import Any
 from pdfc.compiler.compiled import Compiled
 from pdfc.compiler.existence import Obstacle
 from pdfc.numeric.function import Function
+from pdfc.queries.entropy import entropy
 from pdfc.queries.gradients import Gradient
-from pdfc.queries.marginal import Marginal, Tails
+from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import ProgramMeasure
 from pdfc.queries.moments import Moments
+from pdfc.queries.tails import Tails
+from pdfc.queries.ways import Ways
 from pdfc.simplifier.integration import is_sparse
 from pdfc.simplifier.logspace import to_log_space
 from pdfc.terms.terms import ZERO, Term, make, transform
@@ -32,7 +35,7 @@ class Law:
         self.measure = ProgramMeasure(compiled)
         self.tails = Tails(self.measure)
         self.marginals = [Marginal(self.tails, at) for at in range(len(compiled.result))]
-        self.moments = [Moments(marginal) for marginal in self.marginals]
+        self.moments = [Moments(self.measure, marginal) for marginal in self.marginals]
         self._logarithms: dict[Term, Function] = {}
         self._gradients: dict[Term, Gradient] = {}
 
@@ -62,13 +65,19 @@ class Law:
         """The logarithm of a term over the inputs."""
         if term not in self._logarithms:
             logarithm = to_log_space(self._evaluable(term), self.compiled.options.rules)
+            if term is self.compiled.atoms:
+                logarithm = transform(logarithm, _up_to_rounding)
             self._logarithms[term] = Function(logarithm, self.inputs, log=True, spare=self._spare_for(term))
         return self._logarithms[term]
 
-    @cached_property
+    @property
     def log_mass(self) -> Function:
         """A function of the parameters alone."""
-        return Function(to_log_space(self.measure.mass), self.compiled.parameters, log=True)
+        return self.tails.log_mass
+
+    @cached_property
+    def entropy(self) -> Ways:
+        return entropy(self.measure, self.compiled.raw)
 
     @cached_property
     def mass_gradient(self) -> Gradient:
@@ -91,10 +100,13 @@ class Law:
 
     @cached_property
     def pmf(self) -> Function:
-        countable = self.compiled.program.type.countable
-        return (
-            self.pdf if countable else Function(transform(self.compiled.atoms, _up_to_rounding), self.inputs)
-        )
+        if self.compiled.program.type.countable:
+            return self.pdf
+        return Function(transform(self.compiled.atoms, _up_to_rounding), self.inputs)
+
+    @property
+    def logpmf(self) -> Function:
+        return self.logpdf if self.compiled.program.type.countable else self.logarithm(self.compiled.atoms)
 
 
 def _up_to_rounding(term: Term) -> Term:

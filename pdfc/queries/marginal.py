@@ -1,4 +1,4 @@
-"""Distribution functions and quantiles. A bool counts as 0 or 1.
+"""Quantiles of one component of a law. A bool counts as 0 or 1.
 
 Arrays here are flat, and `inputs` has a scalar or an array of the same length for each input of the measure.
 """
@@ -6,127 +6,23 @@ Arrays here are flat, and `inputs` has a scalar or an array of the same length f
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pdfc.errors import LimitError
 from pdfc.numeric.build import both, either, opposite
 from pdfc.numeric.function import Function
-from pdfc.queries.measure import Measure
 from pdfc.queries.points import Array, rows
 from pdfc.queries.search import crossing
+from pdfc.queries.tails import ROUNDING, Tail, Tails
+from pdfc.queries.ways import Way, warn_of
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import (
-    FALSE,
-    ONE,
-    PI,
-    TRUE,
-    ZERO,
-    Term,
-    make,
-    nesting,
-    num,
-    postorder,
-    substitute,
-    transform,
-    var,
-)
-from pdfc.terms.types import INT, REAL
+from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, postorder, substitute
+from pdfc.terms.types import REAL
 
-_ROUNDING = 2.0**-50  # how far from a point mass its nearest float may seem to be, after some arithmetic
 _NEGLIGIBLE = 1e-100  # a mass that a tail reaches within rounding of a true end, unless it is very flat there
-_LIMITS = {"erf": ONE, "gammainc": ONE, "atan": make("div", PI, num(2))}
-_MAX_LEVELLING = 500
-
-
-class Tail:
-    """The mass where each of some components is at most its threshold or, if `upper`, above it."""
-
-    def __init__(self, measure: Measure, positions: Sequence[int], upper: bool, normalised: bool) -> None:
-        types = [REAL if measure.variables[at].type == REAL else INT for at in positions]
-        self.thresholds = [var(f"%t{at}", type_) for at, type_ in zip(positions, types, strict=True)]
-        weights = {at: partial(_beyond, t, upper) for at, t in zip(positions, self.thresholds, strict=True)}
-        self.term = measure.average(weights) if normalised else measure.integral(weights)
-        self.is_closed = not nesting(self.term)
-        stable = self.term
-        if self.is_closed and len(positions) == 1:
-            stable = _without_limits(self.term, self.thresholds[0], upper, measure)
-        self._function = Function(stable, [*self.thresholds, *measure.inputs])
-
-    def __call__(self, points: Sequence[Array], inputs: Sequence[Any], warn: bool = True) -> Array:
-        values = [*self._floored(points), *inputs]
-        return np.maximum(self._function(*values) if warn else self._function.quietly(*values)[0], 0.0)
-
-    def if_accurate(self, points: Sequence[Array], inputs: Sequence[Any]) -> Array | None:
-        try:
-            masses, doubt = self._function.quietly(*self._floored(points), *inputs)
-        except LimitError:
-            return None
-        return masses if doubt < 1e-4 else None
-
-    def _floored(self, points: Sequence[Array]) -> list[Array]:
-        return [np.floor(x) if t.type == INT else x for x, t in zip(points, self.thresholds, strict=True)]
-
-
-def _beyond(threshold: Term, upper: bool, value: Term) -> Term:
-    return make("bracket", make("lt", threshold, value) if upper else make("le", value, threshold))
-
-
-def _without_limits(term: Term, threshold: Term, upper: bool, measure: Measure) -> Term:
-    """With each function that levels off written as its limit less a remainder, and the limits collected.
-
-    They cancel as symbols then, not as floats. Any choice of limits gives the same value.
-    """
-    levelling = [part for part in postorder(term) if part.op in _LIMITS and part.has(threshold)]
-    if not 1 < len(levelling) <= _MAX_LEVELLING or any(x.type.parts for x in term.variables):
-        return term
-    remainders: dict[Term, Term] = {}
-    written: dict[Term, Term] = {}
-    for part in levelling:
-        far = [(1e9 if upper else -1e9) if x is threshold else 1 for x in part.variables]
-        if abs(value := Function(part, part.variables).quietly(*far)[0]) > 0.5:
-            limit = _LIMITS[part.op] if value > 0 else make("neg", _LIMITS[part.op])
-            remainder = var(f"%remainder{len(remainders)}")
-            remainders[remainder], written[part] = make("sub", limit, part), make("sub", limit, remainder)
-    return substitute(measure.reduced(transform(term, lambda part: written.get(part, part))), remainders)
-
-
-class Tails:
-    """The tails of a measure, each built on first use."""
-
-    def __init__(self, measure: Measure) -> None:
-        self.measure = measure
-        self._built: dict[tuple[tuple[int, ...], bool, bool], Tail] = {}
-
-    def tail(self, positions: tuple[int, ...], upper: bool, normalised: bool) -> Tail:
-        key = positions, upper, normalised and self.measure.mass is not ONE
-        if key not in self._built:
-            self._built[key] = Tail(self.measure, *key)
-        return self._built[key]
-
-    @cached_property
-    def mass(self) -> Function:
-        return Function(self.measure.mass, self.measure.inputs)
-
-    def probability(self, points: Sequence[Array], inputs: Sequence[Any], upper: bool) -> Array:
-        """The unnormalised cdf, joint for several components, or the mass that is above in all of them."""
-        x = np.array(points)
-        if self.measure.has_atoms:
-            x = x * (1 + np.sign(x) * _ROUNDING)
-        everything = -np.inf if upper else np.inf
-        out = np.where(np.isnan(x).any(axis=0), np.nan, 0.0)
-        at = np.flatnonzero((out == 0) & (x != -everything).all(axis=0))
-        patterns, which = np.unique(x[:, at] != everything, axis=1, return_inverse=True)
-        for number, pattern in enumerate(patterns.T):
-            here = at[which.ravel() == number]
-            positions = tuple(np.flatnonzero(pattern).tolist())
-            if positions:
-                out[here] = self.tail(positions, upper, False)(x[pattern][:, here], rows(inputs, here))
-            else:
-                out[here] = self.mass(*rows(inputs, here))
-        return np.minimum(out, 1.0) if self.measure.mass is ONE else out
+_PROBES = 60  # values of a tail that the search for one quantile takes
 
 
 class Marginal:
@@ -140,55 +36,64 @@ class Marginal:
     def tail(self, upper: bool) -> Tail:
         return self.tails.tail((self.position,), upper, True)
 
-    def quantile(self, levels: Array, inputs: Sequence[Any]) -> Array:
-        """The least x where the cdf reaches each level; for 0 and 1, the ends of the support as in SciPy."""
+    def quantile(self, levels: Array, inputs: Sequence[Any], from_above: bool = False) -> Array:
+        """The least x where the cdf reaches each level or, `from_above`, where the sf has fallen to it.
+
+        The levels 0 and 1 give the ends of the support, as in SciPy.
+        """
         out = np.full(len(levels), np.nan)
-        for find, upper, chosen in (
-            (self._inner, False, (levels > 0) & (levels <= 0.5)),
-            (self._inner, True, (levels > 0.5) & (levels < 1)),
+        for find, is_complement, chosen in (
+            (partial(self._inner, is_complement=False), False, (levels > 0) & (levels <= 0.5)),
+            (partial(self._inner, is_complement=True), True, (levels > 0.5) & (levels < 1)),
             (self._edge, False, levels == 0),
             (self._edge, True, levels == 1),
         ):
             if len(at := np.flatnonzero(chosen)):
+                upper, mass = is_complement != from_above, 1 - levels[at] if is_complement else levels[at]
+                search = partial(find, mass=mass, inputs=rows(inputs, at), upper=upper)
                 with np.errstate(all="ignore"):
-                    out[at] = find(1 - levels[at] if upper else levels[at], rows(inputs, at), upper)
+                    out[at], doubt = self.tail(upper).ways.best(search, len(at) * _PROBES)
+                warn_of(doubt)
         return out
 
-    def upper_quantile(self, mass: Array, inputs: Sequence[Any]) -> Array:
-        """The least x with at most this mass above it, which may be far below the rounding of 1."""
-        with np.errstate(all="ignore"):
-            return self._inner(mass, inputs, upper=True, is_complement=False)
+    def _masses(self, way: Way, x: Array, inputs: Sequence[Any]) -> tuple[Array, float]:
+        masses, doubt = way.quietly(np.floor(x) if self.is_whole else x, *inputs)
+        return np.maximum(masses, 0.0), doubt
 
-    def _crossing(self, mass: Array, inputs: Sequence[Any], upper: bool) -> tuple[Array, Array]:
-        tail, sign = self.tail(upper), -1 if upper else 1
+    def _crossing(self, way: Way, mass: Array, inputs: Sequence[Any], upper: bool) -> tuple[Array, Array]:
+        sign = -1 if upper else 1
         return crossing(
-            lambda x, at: sign * (tail([x], rows(inputs, at), warn=False) - mass[at]),
+            lambda x, at: sign * (self._masses(way, x, rows(inputs, at))[0] - mass[at]),
             len(mass),
             self.is_whole,
-            0.0 if tail.is_closed or self.has_steps else 1e-11,
+            0.0 if self.tail(upper).is_closed or self.has_steps else 1e-11,
         )
 
-    def _inner(self, mass: Array, inputs: Sequence[Any], upper: bool, is_complement: bool = True) -> Array:
+    def _inner(
+        self, way: Way, mass: Array, inputs: Sequence[Any], upper: bool, is_complement: bool
+    ) -> tuple[Array, float]:
         """Where the tail has this mass. Some slack makes the quantile of `cdf(k)` be k, not the next."""
-        tail = self.tail(upper)
-        noise = _ROUNDING if tail.is_closed else 1e-10
-        slack = mass * (max(noise, 1e-13) if self.has_steps else _ROUNDING)
-        slack += 2e-16 * (upper and is_complement and self.has_steps)
-        x = _tidied(self._crossing(mass + slack if upper else mass - slack, inputs, upper)[1])
-        if not tail.is_closed:
-            tail([x], inputs)  # for its warning, if the result rests on an inaccurate integral
+        noise = ROUNDING if self.tail(upper).is_closed else 1e-10
+        slack = mass * (max(noise, 1e-13) if self.has_steps else ROUNDING)
+        slack += 2e-16 * (is_complement and self.has_steps)
+        low, high = self._crossing(way, mass + slack if upper else mass - slack, inputs, upper)
+        x = _tidied(high)
+        # The answer rests on the tail at these two points alone.
+        twice = rows(inputs, np.tile(np.arange(len(x)), 2))
+        doubt = self._masses(way, np.nan_to_num(np.append(low, high), posinf=1e308, neginf=-1e308), twice)[1]
         if not self.has_steps and len(at := np.flatnonzero(np.abs(x) < 1e-6)):
             # Near 0 the floats are much finer than the cdf.
-            here, beyond = (tail([x[at] * far], rows(inputs, at), False) / mass[at] - 1 for far in (0, 1e5))
+            given = rows(inputs, at)
+            here, beyond = (self._masses(way, x[at] * far, given)[0] / mass[at] - 1 for far in (0, 1e5))
             x[at[(np.abs(here) < 4 * noise) & (np.abs(beyond) < 1e6 * noise)]] = 0.0
-        return x
+        return x, doubt
 
-    def _edge(self, mass: Array, inputs: Sequence[Any], upper: bool) -> Array:
-        low, high = self._crossing(mass + _NEGLIGIBLE, inputs, upper)
+    def _edge(self, way: Way, mass: Array, inputs: Sequence[Any], upper: bool) -> tuple[Array, float]:
+        low, high = self._crossing(way, mass + _NEGLIGIBLE, inputs, upper)
         edge, outside = _tidied(low if self.is_whole and not upper else high), high if upper else low
         # Where the tail only fades away, its brackets tell where it ends.
         at = np.flatnonzero(np.isfinite(outside))
-        is_fading = self.tail(upper)([outside[at]], rows(inputs, at), warn=False) > 0
+        is_fading = self._masses(way, outside[at], rows(inputs, at))[0] > 0
         at = at[is_fading | (np.abs(outside[at]) > 1e15)]
         if len(at):
             fading, sign = rows(inputs, at), -1 if upper else 1
@@ -202,7 +107,7 @@ class Marginal:
             low, high = crossing(rising, len(at), self.is_whole)
             found = _tidied(low if self.is_whole else high)
             edge[at] = np.where(np.isinf(found) & (np.abs(outside[at]) < 1e-12), 0.0, found)
-        return edge
+        return edge, 0.0
 
     def _possible(self, upper: bool) -> Callable[..., Array]:
         """A function that is 0 at points which are sure to be outside the support."""
@@ -242,5 +147,5 @@ def _nonzero(term: Term) -> Term:
 def _tidied(x: Array) -> Array:
     """The short decimal that is only rounding away, where there is one."""
     short = np.array([float(f"{value:.10g}") if abs(value) > 1e-300 else 0.0 for value in x.tolist()])
-    is_near = np.abs(short - x) <= 4 * _ROUNDING * np.abs(x) + 1e-300
+    is_near = np.abs(short - x) <= 4 * ROUNDING * np.abs(x) + 1e-300
     return np.where(is_near & (x != np.floor(x)), short, x) + 0.0

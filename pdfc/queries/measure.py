@@ -9,16 +9,21 @@ from pdfc.compiler.compiled import Compiled, Options, raw_mass
 from pdfc.errors import UnsupportedError
 from pdfc.frontend.program import Node, Program
 from pdfc.limits import Limits, deep_recursion
+from pdfc.queries.draws import Draws, NotListedError
+from pdfc.queries.expectation import by_integrals, by_table
 from pdfc.rewrites.computed.binders import nested
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.integration import is_sparse
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
-from pdfc.terms.terms import ONE, ZERO, Term, make, nesting, product, transform, var
+from pdfc.terms.terms import ONE, ZERO, Term, make, nesting, postorder, product, transform, var
 from pdfc.terms.types import BOOL, INT, REAL, UNIT
 
 # For some components of the result, by position: a function of its value. The weight is their product.
 Weights = Mapping[int, Callable[[Term], Term]]
+
+_MAX_TIDIED = 600  # nodes
+_FEW_DRAWS = 3  # with more, a weight that ties them together is no easier draw by draw
 
 
 class Measure:
@@ -41,27 +46,38 @@ class Measure:
         with deep_recursion():
             return Simplifier(Run(rules, limits)).remove_integrals(term)
 
+    def tidied(self, formula: Term) -> Term:
+        """With like terms collected, if it is short enough for that to be quick."""
+        return self.reduced(formula) if formula.args and formula.size <= _MAX_TIDIED else formula
+
     @cached_property
+    def masses(self) -> list[Term]:
+        return self.integrals({})
+
+    @property
     def mass(self) -> Term:
-        return self.integral({})
+        return self.masses[0]
 
-    def integral(self, weights: Weights) -> Term:
-        return self._of_density(weights)
+    def integrals(self, weights: Weights, smooth: bool = False) -> list[Term]:
+        """Equal terms, the easiest to evaluate first. `smooth` says that the weight is a polynomial."""
+        return [self._of_density(weights)]
 
-    def average(self, weights: Weights) -> Term:
-        """The integral against the normalised law."""
-        return _over(self.integral(weights), self.mass)
+    def normalised(self, integrals: Sequence[Term]) -> list[Term]:
+        """The same integrals against the normalised law."""
+        return [_over(term, self.mass) for term in integrals]
+
+    def unreduced(self, weights: Weights, normalised: bool) -> list[Term]:
+        """At most one more way, for where a closed form cancels beyond any precision."""
+        return []
 
     def _of_density(self, weights: Weights) -> Term:
         numbers = [make("bracket", v) if v.type == BOOL else v for v in self.variables]
-        factors = [weight(numbers[at]) for at, weight in weights.items()]
-        return self.reduced(nested(list(self.variables), product([*factors, self.density])))
+        return self.reduced(nested(list(self.variables), product([_weight(weights, numbers), self.density])))
 
 
 class ProgramMeasure(Measure):
-    """The law of a program. An integral is taken over its density or over its draws, whichever is easier.
-
-    Only the second way sees point masses.
+    """The law of a program. An integral is taken over its density, over its draws as the compiler orders
+    them, or by total expectation. Only the last two ways see point masses.
     """
 
     def __init__(self, compiled: Compiled) -> None:
@@ -71,32 +87,65 @@ class ProgramMeasure(Measure):
         self._marked: dict[tuple[int, ...], Term] = {}
 
     @cached_property
-    def mass(self) -> Term:
-        return ONE if self.options.normalize else self.integral({})
+    def draws(self) -> Draws | None:
+        try:
+            return Draws(self._compiled.program)
+        except NotListedError:
+            return None
 
     @cached_property
-    def _raw_mass(self) -> Term:
-        return self.reduced(raw_mass(self._compiled.program))
+    def masses(self) -> list[Term]:
+        return [ONE] if self.options.normalize else self._raw_masses + self.unreduced({}, False)
 
-    def integral(self, weights: Weights) -> Term:
-        found = []
-        for term in self._candidates(weights):
-            found.append(term)
-            if not nesting(term):
-                break
-        if not found:
-            raise UnsupportedError("The rules cannot integrate over the point masses of this program.")
-        return min(found, key=lambda term: (is_sparse(term), nesting(term)))
+    @cached_property
+    def _raw_masses(self) -> list[Term]:
+        return _ranked(self._candidates({}, smooth=True))
 
-    def _candidates(self, weights: Weights) -> Iterator[Term]:
-        ways: list[Callable[[Weights], Term | None]] = [self._of_draws]
-        if not self.has_atoms:
+    def integrals(self, weights: Weights, smooth: bool = False) -> list[Term]:
+        return _ranked(self._candidates(weights, smooth))
+
+    def tabled(self, weights: Weights) -> Term | None:
+        """The integral against the normalised law from the table of powers alone, as `by_table` gives it."""
+        term = self.draws and by_table(self.draws, _weight(weights, self.draws.results))
+        return term and _over(term, self._raw_masses[0])
+
+    def unreduced(self, weights: Weights, normalised: bool) -> list[Term]:
+        """An observation can leave a sliver of the mass, such as `erf(97) - erf(96)`. No integrand cancels so."""
+        draws = self.draws
+        if not (draws and draws.can_lose_mass and len(draws.draws) <= _FEW_DRAWS):
+            return []
+        mass = self._as_compiled({}) if normalised or self.options.normalize else ONE
+        term = self._as_compiled(weights)
+        return [_over(term, mass)] if term and mass else []
+
+    def _candidates(self, weights: Weights, smooth: bool) -> Iterator[Term]:
+        """Without weights, they are of the mass before any normalising."""
+        ways: list[Callable[[Weights], Term | None]] = [self._by_compiler]
+        if not self.has_atoms and (weights or not self.options.normalize):
             ways.insert(1 if nesting(self.density) else 0, self._of_density)
-        return (term for way in ways if (term := way(weights)) is not None)
+        if smooth:
+            ways.insert(0, self.by_total_expectation)
+        elif self.draws and len(self.draws.draws) <= _FEW_DRAWS:
+            ways.append(self.by_total_expectation)
+        for way in ways:
+            if (term := way(weights)) is None:
+                continue
+            is_raw = self.options.normalize and weights and way != self._of_density
+            yield _over(term, self._raw_masses[0]) if is_raw else term
+            if smooth and _hardness(term) < (False, False, 2) and nesting(self.density) > 1:
+                return  # the other ways nest deeper, and take long to show it
 
-    def _of_draws(self, weights: Weights) -> Term | None:
+    def by_total_expectation(self, weights: Weights) -> Term | None:
+        term = self.draws and by_integrals(self.draws, _weight(weights, self.draws.results), self.reduced)
+        return term if term is None or term.integrals else self.tidied(term)
+
+    def _by_compiler(self, weights: Weights) -> Term | None:
+        term = self._as_compiled(weights)
+        return term and self.reduced(term)
+
+    def _as_compiled(self, weights: Weights) -> Term | None:
         if not weights:
-            return self._raw_mass
+            return raw_mass(self._compiled.program)
         positions = tuple(weights)
         if positions not in self._marked:
             try:
@@ -112,10 +161,30 @@ class ProgramMeasure(Measure):
             return part
 
         term = transform(self._marked[positions], weighted)
-        if any(term.has(mark) for mark in by_mark):
-            return None
-        term = self.reduced(term)
-        return _over(term, self._raw_mass) if self.options.normalize else term
+        return None if any(term.has(mark) for mark in by_mark) else term
+
+
+def _weight(weights: Weights, values: Sequence[Term]) -> Term:
+    return product(weight(values[at]) for at, weight in weights.items())
+
+
+def _ranked(candidates: Iterator[Term]) -> list[Term]:
+    """The first with no integral, if there is one; else all."""
+    found = []
+    for term in candidates:
+        if not nesting(term):
+            return [term]
+        found.append(term)
+    if not found:
+        raise UnsupportedError("The rules cannot integrate over the point masses of this program.")
+    return sorted(dict.fromkeys(found), key=_hardness)
+
+
+def _hardness(term: Term) -> tuple[bool, bool, int]:
+    """Whether a sum is sparse, whether an integrand has a staircase in it, and how deep integrals nest."""
+    integrals = [part for part in postorder(term) if part.op == "integral"] if term.uses("floor") else []
+    has_stairs = any(p.op == "floor" and p.has(i.args[0]) for i in integrals for p in postorder(i.args[3]))
+    return is_sparse(term), has_stairs, nesting(term)
 
 
 def _over(a: Term, b: Term) -> Term:

@@ -1,113 +1,171 @@
-"""The mean and variance of a component of the normalised law, or inf or NaN where they diverge."""
+"""The moments of a component of the normalised law, or inf or NaN where they diverge."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
-from pdfc.errors import AccuracyWarning, UnsupportedError
+from pdfc.errors import LimitError
 from pdfc.numeric.function import Function
+from pdfc.queries import decay
+from pdfc.queries.expectation import divergence
 from pdfc.queries.growth import has_all_moments
 from pdfc.queries.marginal import Marginal
+from pdfc.queries.measure import ProgramMeasure
 from pdfc.queries.points import Array, rows
+from pdfc.queries.ways import Ways, warn_of
 from pdfc.terms.terms import ZERO, Term, make, nesting, num, substitute, var
 
 _CENTRE = var("%centre")
-_FAR = (1e32, 1e12, 1e4)  # the nearer ones serve where an integral fails so far out
+_T = TypeVar("_T")
 
 
 class Moments:
     """Each method takes flat `inputs` for `count` points."""
 
-    def __init__(self, marginal: Marginal) -> None:
-        self._marginal, self._measure = marginal, marginal.measure
+    def __init__(self, measure: ProgramMeasure, marginal: Marginal) -> None:
+        self._measure, self._marginal = measure, marginal
+        self._built: dict[object, Any] = {}
 
-    def mean(self, inputs: Sequence[Any], count: int) -> Array:
-        below, above = _diverges(1, self._indices(inputs, count))
-        out = np.where(above, np.where(below, np.nan, np.inf), -np.inf)
+    def raw(self, order: int, inputs: Sequence[Any], count: int) -> Array:
+        """The mean of the result to this power."""
+        if order == 0:
+            return np.ones(count)
+        return self._where_finite(order, inputs, count, partial(self._finite_raw, order))
+
+    def central(self, order: int, inputs: Sequence[Any], count: int, root: bool = False) -> Array:
+        """The moment about the mean."""
+        out = self._where_finite(order, inputs, count, partial(self._finite_central, order, root))
+        if len(at := np.flatnonzero(np.isinf(out))):
+            below, above = self._diverges(1, rows(inputs, at), len(at))
+            out[at[below & above]] = np.nan
+        return out
+
+    def root_of_central(self, order: int, inputs: Sequence[Any], count: int) -> Array:
+        """The square root of that, which may fit a float where the moment does not."""
+        return self.central(order, inputs, count, root=True)
+
+    def is_tabled(self, order: int) -> bool:
+        """Whether the moment is a formula that needs no integral, whatever the parameters."""
+        return self._tabled(order) is not None
+
+    def _once(self, build: Callable[..., _T], *args: Any) -> _T:
+        key = (build.__name__, *args)
+        if key not in self._built:
+            self._built[key] = build(*args)
+        built: _T = self._built[key]
+        return built
+
+    def _where_finite(
+        self, order: int, inputs: Sequence[Any], count: int, finite: Callable[..., Any]
+    ) -> Array:
+        below, above = self._diverges(order, inputs, count)
+        out = (
+            np.where(above, np.where(below, np.nan, np.inf), -np.inf) if order % 2 else np.full(count, np.inf)
+        )
         if len(at := np.flatnonzero(~below & ~above)):
-            out[at] = self._finite_mean(*rows(inputs, at))
+            out[at] = finite(rows(inputs, at))
         return out
 
-    def variance(self, inputs: Sequence[Any], count: int) -> Array:
-        indices = self._indices(inputs, count)
-        out = np.where(_diverges(1, indices).all(axis=0), np.nan, np.inf)
-        if len(at := np.flatnonzero(~_diverges(2, indices).any(axis=0))):
-            out[at] = self._finite_variance(*rows(inputs, at))
-        return out
+    def _tabled(self, order: int) -> tuple[Function, Term] | None:
+        return self._once(self._from_table, order)
 
-    def _average(self, weight: Callable[[Term], Term]) -> Term:
-        return self._measure.average({self._marginal.position: weight})
+    def _from_table(self, order: int) -> tuple[Function, Term] | None:
+        """Where the table needs a moment that diverges, and the moment elsewhere."""
+        term = self._measure.tabled({self._marginal.position: partial(_power, order, ZERO)})
+        if term is None:
+            return None
+        condition, finite = divergence(term)
+        return Function(condition, self._measure.inputs), finite
 
-    @cached_property
-    def _mean(self) -> Term:
-        return self._average(lambda x: x)
+    def _averages(self, order: int, centre: Term) -> list[Term]:
+        measure, weights = self._measure, {self._marginal.position: partial(_power, order, centre)}
+        if (term := measure.tabled(weights)) is not None:
+            return [measure.tidied(divergence(term)[1])]
+        terms = measure.normalised(measure.integrals(weights, smooth=True))
+        return terms + measure.unreduced(weights, normalised=True)
 
-    @cached_property
-    def _finite_mean(self) -> Callable[..., Array]:
-        inputs = self._measure.inputs
-        if not nesting(self._mean):
-            return Function(self._mean, inputs)
-        # A numerical integral that cancels to 0 cannot meet a relative tolerance, but its two sides can.
-        above = Function(self._average(_positive_part), inputs)
-        below = Function(self._average(lambda x: _positive_part(make("neg", x))), inputs)
+    def _raw_ways(self, order: int) -> Ways:
+        return Ways(self._once(self._averages, order, ZERO), self._measure.inputs)
 
-        def difference(*values: Any) -> Array:
-            gain, loss = above(*values), below(*values)
-            return np.where(np.abs(gain - loss) < 1e-12 * gain, 0.0, gain - loss)
+    def _side(self, order: int, upper: bool) -> Ways:
+        def weight(x: Term) -> Term:
+            is_on_side = make("lt", ZERO, x) if upper else make("lt", x, ZERO)
+            return make("mul", make("bracket", is_on_side), _power(order, ZERO, x))
 
-        return difference
+        measure = self._measure
+        return Ways(measure.normalised(measure.integrals({self._marginal.position: weight})), measure.inputs)
 
-    @cached_property
-    def _finite_variance(self) -> Callable[..., Array]:
-        inputs = self._measure.inputs
-        square = self._average(lambda x: make("power", make("sub", x, _CENTRE), num(2)))
-        if not nesting(self._mean):
-            return Function(substitute(square, {_CENTRE: self._mean}), inputs)
-        about, mean = Function(square, [_CENTRE, *inputs]), self._finite_mean
-        return lambda *values: about(mean(*values), *values)
+    def _finite_raw(self, order: int, inputs: Sequence[Any]) -> Any:
+        ways = self._once(self._raw_ways, order)
+        if order % 2 == 0 or not nesting(self._once(self._averages, order, ZERO)[0]):
+            return ways(*inputs)
+        value, doubt = ways.quietly(*inputs)
+        if doubt:
+            # A numerical integral that cancels to 0 cannot meet a relative tolerance, but its two sides can.
+            try:
+                (gain, first), (loss, second) = (
+                    self._once(self._side, order, upper).quietly(*inputs) for upper in (True, False)
+                )
+            except LimitError:
+                first = second = doubt
+            if max(first, second) < doubt:
+                value, doubt = (
+                    np.where(np.abs(gain + loss) < 1e-12 * gain, 0.0, gain + loss),
+                    max(first, second),
+                )
+        warn_of(doubt)
+        return value
+
+    def _central_ways(self, order: int, root: bool) -> tuple[Ways, bool]:
+        """With whether they take the mean as their first input. A formula for it cancels better than a float."""
+        mean, inputs = self._once(self._averages, 1, ZERO)[0], self._measure.inputs
+        first, *others = self._once(self._averages, order, _CENTRE)
+        if not nesting(mean):
+            first = substitute(first, {_CENTRE: mean})
+        terms = [self._measure.tidied(first) if self.is_tabled(order) else first, *others]
+        takes_mean = any(term.has(_CENTRE) for term in terms)
+        terms = [make("sqrt", term) for term in terms] if root else terms
+        return Ways(terms, (_CENTRE, *inputs) if takes_mean else inputs), takes_mean
+
+    def _finite_central(self, order: int, root: bool, inputs: Sequence[Any]) -> Any:
+        ways, takes_mean = self._once(self._central_ways, order, root)
+        return ways(self._finite_raw(1, inputs), *inputs) if takes_mean else ways(*inputs)
 
     @cached_property
     def _is_light(self) -> bool:
         return self._measure.program is not None and has_all_moments(self._measure.program)
 
-    def _indices(self, inputs: Sequence[Any], count: int) -> Array:
-        """The index of the left tail and of the right one, and their margins."""
-        if self._is_light:
-            return np.array([np.full((2, count), np.inf), np.zeros((2, count))])
-        return np.array([self._index(upper, inputs, count) for upper in (False, True)]).swapaxes(0, 1)
+    @cached_property
+    def _is_never_negative(self) -> bool:
+        draws = self._measure.draws
+        return bool(draws and draws.decide(make("le", ZERO, draws.results[self._marginal.position])))
 
-    def _index(self, upper: bool, inputs: Sequence[Any], count: int) -> tuple[Array, Array]:
-        """Moments exist below the index of a tail. Also how far off it may be.
+    def _diverges(self, order: int, inputs: Sequence[Any], count: int) -> tuple[Array, Array]:
+        """Whether the moment diverges on the left, and on the right. For an even one, only whether at all.
 
-        Far out a heavy tail is about `t ^ -index * ln(t) ^ power`, so its values at t, t^2 and t^4 tell.
+        The table settles it for a power that is never negative: then no two infinities have cancelled.
         """
-        tail, repeated = self._marginal.tail(upper), rows(inputs, np.tile(np.arange(count), 3))
-        for t in _FAR:
-            far = np.repeat([t, t**2, t**4], count)
-            if (masses := tail.if_accurate([far if upper else -far], repeated)) is not None:
-                break
-        else:
-            raise UnsupportedError("The tails cannot be computed well enough to tell if this moment exists.")
-        with np.errstate(all="ignore"):
-            near, middle, last = np.log(masses.reshape(3, count))
-            index = np.where(last > -np.inf, (2 * middle - near - last) / np.log(t), np.inf)
-            is_power = np.abs(2 * (middle - near) - (last - middle)) < 1e-3
-        return index, np.where(is_power, 1e-7 + 1 / t, 2 / np.log(t))
+        below, above = np.zeros((2, count), bool)
+        if self._is_light:
+            return below, above
+        is_signless = order % 2 == 0 or self._is_never_negative
+        unsure = np.arange(count)
+        if tabled := self._tabled(order if is_signless else order + 1):
+            is_infinite = np.broadcast_to(tabled[0](*inputs) > 0, count)
+            if is_signless:
+                return below, is_infinite
+            unsure = np.flatnonzero(is_infinite)
+        for upper, found in ((False, below), (True, above)):
+            if len(unsure) and (upper or not self._is_never_negative):
+                tail = self._marginal.tail(upper)
+                found[unsure] = decay.diverges(tail, upper, order, rows(inputs, unsure), len(unsure))
+        return below, above
 
 
-def _diverges(order: int, indices: Array) -> Array:
-    """Whether the moment diverges on the left, and on the right."""
-    index, margin = indices
-    if np.any((index - order < margin) & (index - order > 0.002)):
-        message = "A tail is too close to the limit to tell if this moment exists; it is taken not to."
-        warnings.warn(message, AccuracyWarning, stacklevel=5)
-    return index - order < margin
-
-
-def _positive_part(x: Term) -> Term:
-    return make("mul", make("bracket", make("lt", ZERO, x)), x)
+def _power(order: int, centre: Term, x: Term) -> Term:
+    base = x if centre is ZERO else make("sub", x, centre)
+    return base if order == 1 else make("power", base, num(order))

@@ -19,10 +19,11 @@ from pdfc.numeric.sampler import Samples, Values, sample
 from pdfc.numeric.values import Cases
 from pdfc.queries.binding import compiling_again
 from pdfc.queries.law import Law
-from pdfc.queries.marginal import Marginal, Tails
+from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import Measure
 from pdfc.queries.points import Array, each, rows, shape_of, unnest
 from pdfc.queries.search import interpolated_inverse
+from pdfc.queries.tails import Tails
 from pdfc.terms.terms import NOTHING, ONE, ZERO, Term, make, nesting, product, substitute, var
 from pdfc.terms.types import BOOL, INT, REAL, Type
 

@@ -1,0 +1,70 @@
+"""Several ways to compute one number. The first that can vouch for its value gives it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
+
+from pdfc.errors import AccuracyWarning, LimitError
+from pdfc.numeric.function import INTEGRAL_TOLERANCE, Function
+from pdfc.numeric.work import one_budget
+from pdfc.terms.terms import Term
+
+# Values, and the largest relative error among those that miss their tolerance; 0 if none does.
+Doubted = tuple[Any, float]
+
+
+class Way(Protocol):
+    def quietly(self, *values: Any) -> Doubted: ...
+
+
+class Ways:
+    """A term becomes a function of the `inputs` when it is first needed."""
+
+    def __init__(self, ways: Sequence[Term | Way], inputs: Sequence[Term], log: bool = False) -> None:
+        self._ways, self._inputs, self._log = list(ways), inputs, log
+
+    def __iter__(self) -> Iterator[Way]:
+        for at, way in enumerate(self._ways):
+            if isinstance(way, Term):
+                way = self._ways[at] = Function(way, self._inputs, log=self._log)
+            yield way
+
+    def __call__(self, *values: Any) -> Any:
+        first = next(iter(self))
+        if len(self._ways) == 1 and isinstance(first, Function):
+            return first(*values)
+        result, doubt = self.quietly(*values)
+        warn_of(doubt)
+        return result
+
+    def quietly(self, *values: Any) -> Doubted:
+        return self.best(lambda way: way.quietly(*values), _largest(values))
+
+    def best(self, task: Callable[[Way], Doubted], points: int) -> Doubted:
+        """The task by one way after another, until there is no doubt or their shared budget is spent."""
+        found: list[Doubted] = []
+        errors: list[LimitError] = []
+        with one_budget(points):
+            for way in self:
+                try:
+                    found.append(task(way))
+                except LimitError as error:
+                    errors.append(error)
+                if found and not found[-1][1]:
+                    break
+        if not found:
+            raise errors[0]
+        return min(found, key=lambda pair: pair[1])
+
+
+def _largest(values: Sequence[Any]) -> int:
+    return max([getattr(value, "size", 1) for value in values], default=1)
+
+
+def warn_of(doubt: float) -> None:
+    if doubt:
+        size = f"may be {doubt:.1g}" if doubt < 1 else "may be as large as the value"
+        message = f"This query did not reach a relative error of {INTEGRAL_TOLERANCE:g}: it {size}."
+        warnings.warn(message, AccuracyWarning, stacklevel=5)
