@@ -15,7 +15,7 @@ from pdfc.compiler.explanation import Explanation, explain
 from pdfc.egraph.report import Report
 from pdfc.errors import Error, UsageError
 from pdfc.frontend.checker import check_text
-from pdfc.queries import binding, points
+from pdfc.queries import binding, inputs, points
 from pdfc.queries.bound import Bound
 from pdfc.terms.terms import ZERO, Term
 from pdfc.terms.types import Type
@@ -157,7 +157,7 @@ class Density(Bound):
 
     def interval(self, confidence: Any = None, /, **params: Any) -> tuple[Any, Any]:
         """The ends of the range that holds this share of the normalised law, with equal shares on each side."""
-        share = points.reals(self._option(params, "confidence", confidence), "A confidence")
+        share = inputs.reals(self._option(params, "confidence", confidence), "A confidence")
         if np.any((share < 0) | (share > 1)):
             raise UsageError(f"A confidence is between 0 and 1, not {share}.")
         outside = (1 - share) / 2

@@ -18,6 +18,7 @@ _CONVERSIONS = {
     "real": "the number as a real; 1 or 0 for a bool",
     "int": "the largest int that is at most a; 1 or 0 for a bool",
 }
+_ROUNDING = {"float32": 1e-6, "float16": 4e-3}  # of a sum of weights, in NumPy's short floats
 
 
 class Constructor(Protocol):
@@ -30,7 +31,9 @@ def _summing_to_one(weights: tuple[Any, ...]) -> tuple[Any, ...]:
         return weights
     exact = [Fraction(repr(float(weight))) for weight in weights]
     total = sum(exact, Fraction(0))
-    return tuple(weight / total for weight in exact) if 0 < builtins.abs(total - 1) < 1e-12 else weights
+    rounding = builtins.max(_ROUNDING.get(type(weight).__name__, 1e-12) for weight in weights)
+    is_near = builtins.abs(total - 1) < rounding and (total != 1 or rounding > 1e-12)
+    return tuple(weight / total for weight in exact) if is_near else weights
 
 
 def _constructor(name: str) -> Constructor:

@@ -84,6 +84,10 @@ def lift(value: object) -> Vertex:
 def _unboxed(value: Any) -> object:
     """NumPy's bools and arrays of no dimensions, as scalars that Python's number classes know."""
     if getattr(value, "shape", None) == () and hasattr(value, "dtype"):
+        if value.dtype.kind in "mM":  # to Python's number classes, a duration is an int
+            raise UsageError(
+                "A date or a duration cannot be part of a program.", advice="Divide it by a unit."
+            )
         return bool(value) if value.dtype.kind == "b" else value[()]
     return value
 

@@ -23,6 +23,7 @@ from pdfc.numeric.codegen.scalar_code import scalar_function
 from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.codegen.scaling import DECADES
 from pdfc.numeric.codegen.standalone import standalone_source
+from pdfc.numeric.long_ints import exactly, has_long_ints
 from pdfc.numeric.multiprecision.fallback import Multiprecision, Repair, warn_unsettled
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.snapping import snap
@@ -135,6 +136,8 @@ class Function:
         return result
 
     def _either_way(self, values: Sequence[Any]) -> tuple[Any, float]:
+        if has_long_ints(values, self._variables):
+            return exactly(self._folded, self._variables, values, self._either_way, self._in_multiprecision)
         if not self._has_integrals:  # the spare is tried point by point then
             return self._evaluate(values)
         with one_budget(_count(values)):

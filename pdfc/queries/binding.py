@@ -17,7 +17,8 @@ from pdfc.compiler.elaborator import has_warned
 from pdfc.errors import Span, UsageError
 from pdfc.frontend.program import Node, Program
 from pdfc.limits import deep_recursion
-from pdfc.queries.points import each, nested_point, reals, shape_of
+from pdfc.queries.inputs import reals
+from pdfc.queries.points import each, nested_point, shape_of
 from pdfc.terms.names import did_you_mean, quote
 from pdfc.terms.terms import Term, operator_bits, postorder, variables_in
 from pdfc.terms.types import BOOL, INT, Type
@@ -47,18 +48,12 @@ def check_complete(given: Collection[str], declared: Mapping[str, Type]) -> None
 
 def parameter_value(name: str, value: Any, type_: Type, kept: bool) -> Any:
     """As the evaluators take it. One that is `kept` stays exact, and is safe from changes to the caller's."""
-
-    def converted(leaf: Any) -> Any:
-        if type(leaf) in (float, int, bool) or (kept and type(leaf) is Fraction):
-            return leaf
-        if isinstance(leaf, np.integer):
-            return int(leaf)
-        array = reals(leaf, f"The parameter {quote(name)}")
-        return (array.copy() if kept else array) if array.ndim else array.item()
-
-    if type_.kind in ("pair", "sum", "unit"):
-        return each(converted, nested_point(value, type_))
-    return converted(value)
+    if type(value) is float and type_.numeric:
+        return value
+    converted = nested_point(value, type_, f"The parameter {quote(name)}")
+    if not kept:
+        return as_floats(converted)
+    return each(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, converted)
 
 
 def order_of(value: Any) -> int:

@@ -12,7 +12,9 @@ import numpy as np
 from pdfc.compiler.compiled import Compiled
 from pdfc.errors import UsageError
 from pdfc.queries import binding, points
-from pdfc.terms.types import REAL, Type
+from pdfc.queries.inputs import reals, wholes
+from pdfc.queries.weights import summing_to_one
+from pdfc.terms.types import INT, REAL, Type
 
 if TYPE_CHECKING:
     from pdfc.queries.law import Law
@@ -87,7 +89,8 @@ class Bound:
 
     def _given(self, params: Mapping[str, Any], kept: bool = False) -> dict[str, Any]:
         binding.check_names(params, self._params, self._bound)
-        return {n: binding.parameter_value(n, value, self._params[n], kept) for n, value in params.items()}
+        values = {n: binding.parameter_value(n, value, self._params[n], kept) for n, value in params.items()}
+        return summing_to_one(self._original, params, values, self._floats)
 
     def _arguments(self, law: Law, params: Mapping[str, Any]) -> list[Any]:
         given = self._given(params)
@@ -123,7 +126,8 @@ class Bound:
     def _tail(self, name: str, z: Any, params: Mapping[str, Any]) -> Any:
         upper = name.endswith("sf")
         self._require(name, tuples=not upper)
-        thresholds = [points.reals(part, "A point") for part in points.flat_point(z, self.type)]
+        parts = zip(points.flat_point(z, self.type), points.components(self.type), strict=True)
+        thresholds = [(wholes if type_ == INT else reals)(part, "A point") for part, type_ in parts]
         positions = tuple(range(len(thresholds)))
         law = self._law_for(lambda law: law.tails.tail(positions, upper, False).is_closed)
         arguments = self._arguments(law, params)
@@ -134,7 +138,7 @@ class Bound:
 
     def _quantile(self, name: str, q: Any, params: Mapping[str, Any], from_above: bool = False) -> Any:
         self._require(name)
-        levels = points.reals(q, "A probability")
+        levels = reals(q, "A probability")
         law = self._law_for(lambda law: law.marginals[0].tail(upper=False).is_closed)
         shape, inputs = self._with_mass(law, params, levels)
         flat = np.broadcast_to(levels, shape).ravel()

@@ -11,8 +11,9 @@ import numpy as np
 
 from pdfc.errors import AccuracyWarning, NoDensityError, UnsupportedError, UsageError
 from pdfc.queries.binding import check_complete
+from pdfc.queries.inputs import reals
 from pdfc.queries.law import Law
-from pdfc.queries.points import Array, each, reals, shape_of
+from pdfc.queries.points import Array, each, shape_of
 from pdfc.terms.terms import ONE
 from pdfc.terms.types import REAL, Type
 

@@ -14,7 +14,8 @@ import numpy as np
 from pdfc.errors import UsageError
 from pdfc.frontend.expression import Injection
 from pdfc.numeric.values import Cases
-from pdfc.terms.types import Type
+from pdfc.queries.inputs import columns, numbers
+from pdfc.terms.types import INT, Type
 
 Array = Any
 
@@ -31,12 +32,12 @@ def components(type_: Type) -> list[Type]:
     return found
 
 
-def flat_point(value: Any, type_: Type) -> list[Any]:
+def flat_point(value: Any, type_: Type, what: str = "A point") -> list[Any]:
     """One evaluator's value for each component. A tuple may also be nested, or the last axis of an array."""
     if type_.kind != "pair":
-        return [_sum(value, type_) if type_.kind == "sum" else _scalar(value, type_)]
+        return [(_sum if type_.kind == "sum" else _scalar)(value, type_, what)]
     types = components(type_)
-    parts = _columns(value) if not isinstance(value, tuple) else value
+    parts = _columns(value, what) if not isinstance(value, tuple) else value
     if len(parts) != len(types):
         parts = _flattened(parts)
     if len(parts) != len(types):
@@ -44,11 +45,11 @@ def flat_point(value: Any, type_: Type) -> list[Any]:
             f"A value of type {type_} is a tuple of {len(types)}, not {value!r:.80}.",
             advice="For many values, pass a tuple of arrays, or an array with one value in each row.",
         )
-    return [flat_point(part, part_type)[0] for part, part_type in zip(parts, types, strict=True)]
+    return [flat_point(part, part_type, what)[0] for part, part_type in zip(parts, types, strict=True)]
 
 
-def nested_point(value: Any, type_: Type) -> Any:
-    return nest(iter(flat_point(value, type_)), type_)
+def nested_point(value: Any, type_: Type, what: str) -> Any:
+    return nest(iter(flat_point(value, type_, what)), type_)
 
 
 def nest(parts: Iterator[Any], type_: Type, pair: Callable[[Any, Any], Any] = lambda a, b: (a, b)) -> Any:
@@ -67,43 +68,39 @@ def _flattened(parts: Sequence[Any]) -> list[Any]:
     return [leaf for part in parts for leaf in (_flattened(part) if type(part) is tuple and part else [part])]
 
 
-def _columns(value: Any) -> Sequence[Any]:
+def _columns(value: Any, what: str) -> Sequence[Any]:
     if isinstance(value, list) and value and all(isinstance(row, tuple) for row in value):
         rows = [_flattened(row) for row in value]
         return [list(column) for column in zip(*rows, strict=True)] if len({*map(len, rows)}) == 1 else ()
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        return ()
-    return list(np.moveaxis(array, -1, 0)) if array.ndim else ()
+    return columns(value, what)
 
 
-def _scalar(value: Any, type_: Type) -> Any:
-    if type_.kind == "unit" and not (isinstance(value, tuple) and not value):
-        if not isinstance(value, list | np.ndarray):
-            raise UsageError(f"The only value of type unit is (), not {value!r:.80}.")
-        return ()
-    return value
+def _scalar(value: Any, type_: Type, what: str) -> Any:
+    if type_.kind != "unit":
+        return numbers(value, what, is_whole=type_ == INT)
+    if not isinstance(value, list | np.ndarray) and not (isinstance(value, tuple) and not value):
+        raise UsageError(f"The only value of type unit is (), not {value!r:.80}.")
+    return ()
 
 
-def _sum(value: Any, type_: Type) -> Cases:
+def _sum(value: Any, type_: Type, what: str) -> Cases:
     if isinstance(value, Injection):
         is_left = value.side == "inl"
-        inner = nested_point(value.payload, type_.parts[not is_left])
+        inner = nested_point(value.payload, type_.parts[not is_left], what)
         return Cases(is_left, *((inner, None) if is_left else (None, inner)))
     many = np.asarray(value, object)
     if not many.ndim or not all(isinstance(item, Injection) for item in many.flat):
         raise UsageError(f"A value of type {type_} is `pdfc.inl(x)` or `pdfc.inr(x)`, not {value!r:.80}.")
     lefts = np.array([item.side == "inl" for item in many.flat], bool).reshape(many.shape)
-    return Cases(lefts, _side(many, lefts, type_.parts[0]), _side(many, ~lefts, type_.parts[1]))
+    return Cases(lefts, _side(many, lefts, type_.parts[0], what), _side(many, ~lefts, type_.parts[1], what))
 
 
-def _side(many: Array, taken: Array, type_: Type) -> Any:
+def _side(many: Array, taken: Array, type_: Type, what: str) -> Any:
     """The payloads of one side, spread out to the shape of `many`."""
     if not taken.any():
         return None
     position = np.maximum(np.cumsum(taken) - 1, 0).reshape(taken.shape)
-    payloads = nested_point([item.payload for item in many[taken]], type_)
+    payloads = nested_point([item.payload for item in many[taken]], type_, what)
     return each(lambda array: np.asarray(array)[position], payloads)
 
 
@@ -137,15 +134,6 @@ def spread(values: Sequence[Any], shape: tuple[int, ...]) -> list[Any]:
 def rows(values: Sequence[Any], at: Array) -> list[Any]:
     """Some entries of values that have been spread."""
     return [each(lambda array: array[at] if np.ndim(array) else array, value) for value in values]
-
-
-def reals(value: Any, what: str) -> Array:
-    try:
-        if value is None or isinstance(value, str | bytes) or np.iscomplexobj(value):
-            raise TypeError
-        return np.asarray(value, float)
-    except (TypeError, ValueError, OverflowError):
-        raise UsageError(f"{what} must be a number or an array of numbers, not {value!r:.80}.") from None
 
 
 def generator(random_state: Any) -> np.random.Generator:

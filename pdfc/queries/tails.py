@@ -114,7 +114,7 @@ class Tails:
         if self.measure.has_atoms:
             x = x * (1 + np.sign(x) * ROUNDING)
         everything = -np.inf if upper else np.inf
-        is_missing = np.isnan(x).any(axis=0)
+        is_missing = (x != x).any(axis=0)  # long ints come as objects, which `isnan` refuses
         out = np.where(is_missing, np.nan, -np.inf if log else 0.0)
         at = np.flatnonzero(~is_missing & (x != -everything).all(axis=0))
         patterns, which = np.unique(x[:, at] != everything, axis=1, return_inverse=True)
