@@ -16,6 +16,7 @@ MINUS_ONE, TWO, HALF = num(-1), num(2), num(Fraction(1, 2))
 COMPARISONS = frozenset({"lt", "le", "eq", "ne", "near"})
 NEARNESS = Fraction(1, 2**50)
 _LINEAR_STEPS = 400
+_MAX_FACTORS = 60
 
 
 def plus(a: Term, b: Term) -> Term:
@@ -92,6 +93,19 @@ def conjuncts(condition: Term) -> list[Term]:
                 stack.extend(reversed(part.args))
             else:
                 found.append(part)
+    return found
+
+
+def factors(term: Term) -> list[Term]:
+    """The operands of a tree of `mul`, as far as they are few: shared products can be exponentially many."""
+    found: list[Term] = []
+    stack = [term]
+    while stack:
+        part = stack.pop()
+        if part.op == "mul" and len(found) + len(stack) < _MAX_FACTORS:
+            stack += reversed(part.args)
+        else:
+            found.append(part)
     return found
 
 

@@ -10,12 +10,14 @@ import math
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UsageError
 from pdfc.limits import deep_recursion
+from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
 from pdfc.numeric.codegen.rounding import MAX_LOSS
@@ -56,7 +58,8 @@ class Function:
         self.spare = spare
         self.term, self.inputs, self.log = term, tuple(inputs), log
         with deep_recursion():
-            scalar, self._variables = scalarize(make("bracket", term) if term.type == BOOL else term, inputs)
+            number = make("bracket", term) if term.type == BOOL else term
+            scalar, self._variables = scalarize(conditioned(number), inputs)
             self._expanded = expand(scalar)
             self._folded = fold(snap(self._expanded))
         self._structured = any(x.type.parts or x.type.kind == "unit" for x in inputs)
@@ -247,7 +250,8 @@ class Function:
             code, loaded = self._once(
                 ("scaled", is_wide), _load, self._folded, self._variables, self.log, is_wide
             )
-            with charged_run(len(at), Repair(code.bodies) if repairing else None) as run:
+            with charged_run(len(at)) as run:
+                run.repair = Repair(code.bodies, run.budget) if repairing else None
                 value, error = loaded["evaluate"](run, *[a[at] if a.ndim else a for a in block])
             if run.went_far and not is_wide:
                 is_wide = True
@@ -268,9 +272,9 @@ class Function:
             columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
             out[at], is_sure = self._in_multiprecision(columns, out[at])
             return out, 0.0 if is_sure else math.inf
-        at = at[doubt > INTEGRAL_TOLERANCE]
-        if len(at):
-            doubt = evaluate(at, repairing=True)
+        if len(at := at[doubt > INTEGRAL_TOLERANCE]):
+            with suppress(LimitError):  # the first values stand then, with their warning
+                doubt = evaluate(at, repairing=True)
         worst = float(doubt.max())
         return out, worst if worst > INTEGRAL_TOLERANCE else 0.0
 

@@ -36,7 +36,15 @@ def _stirling_error(a: Array) -> Array:
     from scipy.special import gammaln
 
     series = np.polyval([1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], 1 / (a * a)) / a
-    return np.where(a > 15, series, gammaln(a) - (a - 0.5) * np.log(a) + a - np.log(2 * np.pi) / 2)
+    return _mended(
+        series, a < 15, lambda a: gammaln(a) - (a - 0.5) * np.log(a) + a - np.log(2 * np.pi) / 2, a
+    )
+
+
+def log_rising(a: Array, b: Array) -> Array:
+    """ln(gamma(a + b)/gamma(a)), also where b is lost in a + b."""
+    growth = np.where(b < a, np.log1p(b / a), np.log(a + b) - np.log(a))
+    return (a - 0.5) * growth + b * (np.log(a + b) - 1) + _stirling_error(a + b) - _stirling_error(a)
 
 
 def _log_tail_integral(slope: Array, curvature: Array, bend: Callable[[Array], Array]) -> Array:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from pdfc.numeric.quadrature.batches import Run, Triple
+from pdfc.numeric.quadrature.batches import Run
 
 _query: ContextVar[Run | None] = ContextVar("query", default=None)
 
@@ -22,9 +22,9 @@ def one_budget(points: int) -> Iterator[None]:
 
 
 @contextmanager
-def charged_run(points: int, repair: Callable[..., Triple] | None) -> Iterator[Run]:
+def charged_run(points: int) -> Iterator[Run]:
     """A run whose work counts against that budget, if there is one."""
-    run, query = Run(points, repair), _query.get()
+    run, query = Run(points), _query.get()
     if query:
         run.budget = query.budget
     try:

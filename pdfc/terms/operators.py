@@ -159,6 +159,8 @@ OPERATORS = {operator.name: operator for operator in (
     _logarithmic("expm1", _1, "exp(a) - 1", Forms("np.expm1", "math.expm1", "mp.expm1(a)")),
     _logarithmic("gammaln", _1, "logabs(gamma(a))",
                  Forms("sc.gammaln", "math.lgamma", "mp.loggamma(a).real", _NO_POLE, _LOG_0)),
+    _logarithmic("log_rising", _2, "gammaln(a + b) - gammaln(a); 0 unless a, b > 0",
+                 Forms("log_rising", "", "mp.log(mp.rf(a, b))", "a > 0 and b > 0")),
     _logarithmic("log_ndtr", _1, "logabs(erfc(-a / sqrt(2)) / 2)",
                  Forms("sc.log_ndtr", "", "mp.log(mp.ncdf(a)) if a < 0 else mp.log1p(-mp.ncdf(-a))")),
     _logarithmic("log_erf_diff", _2, "logabs(erf(a) - erf(b))", Forms(means="logabs(erf(a) - erf(b))")),

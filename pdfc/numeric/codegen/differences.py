@@ -2,29 +2,15 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
 from collections.abc import Callable
 from fractions import Fraction
 
 from pdfc.numeric import build
 from pdfc.numeric.build import MINUS_ONE, choose, negative, plus, times
-from pdfc.terms.terms import (
-    ONE,
-    PI,
-    ZERO,
-    Term,
-    make,
-    num,
-    operator_bits,
-    postorder,
-    product,
-    summed,
-    transform,
-)
+from pdfc.terms.terms import ONE, PI, ZERO, Term, make, num
 
 _SMALL_SUM = 12  # nodes above the error functions in a sum that is looked at
-_MAX_FACTORS = 60
-_LEVELLING = ("erf", "erfc", "gammainc", "betainc")
+LEVELLING = ("erf", "erfc", "gammainc", "betainc")
 # Of the functions whose limit is 1.
 _COMPLEMENTS = {
     "gammainc": "if a > 0 and b > 0 then gammaincc(a, b) else 1",
@@ -39,60 +25,6 @@ _PAST_THE_MEAN = {"gammainc": "b > a", "betainc": "c*(a + b) > a"}
 def stable_difference(term: Term, rebuilt: Callable[..., Term]) -> Term | None:
     """A better form of a sum, if there is one. `rebuilt` makes each new operation."""
     return _error_functions(term) or _complement(term, rebuilt) or _upper_tails(term, rebuilt)
-
-
-def with_differences_together(term: Term) -> Term:
-    """Under integrals and sums, `k*erf(a) + c - k*erf(b)` as `k*(erf(a) - erf(b)) + c`.
-
-    Apart, the two leave a noise that does not fade, so that no tail would ever become negligible.
-    """
-    levelling = operator_bits(*_LEVELLING)
-
-    def in_body(part: Term) -> Term:
-        if part.op not in ("integral", "sum"):
-            return part
-        body = part.args[3]
-        operands = [p.args for p in postorder(body, using=levelling) if p.op not in ("add", "sub")]
-        outermost = {body}.union(*operands)
-        done: dict[Term, Term] = {}
-        for inner in postorder(body, using=levelling):
-            done[inner] = inner.with_args([done.get(arg, arg) for arg in inner.args])
-            if inner in outermost and inner.op in ("add", "sub"):
-                done[inner] = _gathered(done[inner])
-        return part.with_args([*part.args[:3], done.get(body, body)])
-
-    return transform(term, in_body, using=levelling) if term.integrals else term
-
-
-def _gathered(total: Term) -> Term:
-    groups: dict[frozenset[tuple[Term, int]], dict[Term, Fraction]] = defaultdict(
-        lambda: defaultdict(Fraction)
-    )
-    for part, coefficient in build.linear_parts(total).items():
-        factors = _factors(part)
-        functions = [factor for factor in factors if factor.op in _LEVELLING]
-        function = functions[0] if len(functions) == 1 else ONE
-        others = Counter(factor for factor in factors if factor not in (function, ONE))
-        groups[frozenset(others.items())][function] += coefficient
-    if all(len(group) == 1 for group in groups.values()):
-        return total
-    parts = []
-    for counts, group in groups.items():
-        shared = sorted(Counter(dict(counts)).elements(), key=lambda factor: factor.digest)
-        parts.append(product([*shared, summed(times(num(c), function) for function, c in group.items())]))
-    return summed(parts)
-
-
-def _factors(term: Term) -> list[Term]:
-    found: list[Term] = []
-    stack = [term]
-    while stack:
-        part = stack.pop()
-        if part.op == "mul" and len(found) + len(stack) < _MAX_FACTORS:
-            stack += part.args
-        else:
-            found.append(part)
-    return found
 
 
 def _error_functions(term: Term) -> Term | None:

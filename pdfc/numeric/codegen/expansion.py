@@ -11,7 +11,8 @@ from fractions import Fraction
 
 from pdfc.numeric import build
 from pdfc.numeric.build import MINUS_ONE, both, choose, either, negative, opposite, plus, times
-from pdfc.numeric.codegen.differences import stable_difference, with_differences_together
+from pdfc.numeric.codegen.conditioning import with_gamma_ratios
+from pdfc.numeric.codegen.differences import stable_difference
 from pdfc.numeric.codegen.ties import Ties
 from pdfc.numeric.multiprecision.arithmetic import Arithmetic
 from pdfc.numeric.multiprecision.evaluation import settle
@@ -22,7 +23,6 @@ _DIGITS = 40  # of a folded constant
 
 
 def expand(term: Term) -> Term:
-    term = with_differences_together(term)
     ties = Ties(term)
 
     def built(op: str, *args: Term) -> Term:
@@ -37,7 +37,7 @@ def expand(term: Term) -> Term:
             args = (ties.divisor(args[0]), args[1])
         return ties.settled(op, *args) or _rebuilt(op, *args)
 
-    return transform(term, lambda part: built(part.op, *part.args) if part.args else part)
+    return with_gamma_ratios(transform(term, lambda part: built(part.op, *part.args) if part.args else part))
 
 
 def fold(term: Term) -> Term:

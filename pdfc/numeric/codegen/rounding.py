@@ -22,8 +22,10 @@ MAX_LOSS = 2**21  # roundings' worth of error that a result may have, which is 2
 SMALLEST = num(Fraction(1, 10**300))
 _UNDERFLOW = num(SMALLEST.value / EPSILON)
 _LEAST_EXPONENT, _FAR = num(-745), num(10**100)
+_SMALL_TERMS = num(2000)  # the error of the logarithm of a special function, however near 0 that is
 _STEP = 1024 * EPSILON  # of a difference quotient: far above rounding, and far below the scale of a function
 _VANISHING = frozenset({"exp", "erfc", "power", "gammainc", "gammaincc", "betainc", "besselk", "expint"})
+_LOG_BESSEL = frozenset({"log_besseli", "log_besselk"})
 _GENTLE = frozenset({"erf", "atan", "log_ndtr", "gammaln"})  # |a f'(a)| <= 2 |f(a)| + 3, for gammaln if a > 0
 _MILD = frozenset({"erfc", "erfcx", "expm1", "expint", "gamma"})  # |a f'(a) / f(a)| < 2000 while f is finite
 
@@ -140,7 +142,15 @@ class Rounding:
                 return self._power(term, a, b)
             case "logaddexp":
                 return self._log_sum(term, a, b)
+            case "log_rising":
+                return self._rising(term)
         return self._special(term, errors)
+
+    def _rising(self, term: Term) -> Error:
+        a, b = term.args
+        slope = plus(ONE, absolute(make("ln", make("max", plus(a, b), SMALLEST))))
+        of_operands = plus(times(self.share(self.whole(a), a), plus(ONE, b)), times(self.whole(b), slope))
+        return Error(plus(of_operands, _SMALL_TERMS), ZERO, num(4))
 
     def _lost(self, exponent: Term) -> Term:
         """Infinite where cancellation leaves it open whether an exponential matters."""
@@ -256,7 +266,9 @@ class Rounding:
         """Any other function is tried again with each operand moved by its error."""
         op, args = term.op, term.args
         tame = op not in ("gamma", "gammaln") or self._ranges.get(args[0], WHOLE).low > 0
-        total, benign = ZERO, num(8 if op in _GENTLE | _MILD else 200)
+        total, benign = ZERO, num(8 if op in _GENTLE | _MILD | _LOG_BESSEL else 200)
+        if op in _LOG_BESSEL:  # a difference of terms as large as the operands
+            total = plus(times(num(4), plus(*map(self.size, args))), _SMALL_TERMS)
         for at, arg in enumerate(args):
             if op in _GENTLE and tame:
                 benign = plus(benign, times(num(2), errors[at].benign))

@@ -14,17 +14,17 @@ from pdfc.numeric.codegen.demand import demands
 from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.codegen.rounding import EPSILON, Rounding
 from pdfc.numeric.codegen.scaling import Scaler
-from pdfc.numeric.quadrature import batches, integrals, roots, series
+from pdfc.numeric.quadrature import batches, ends, integrals, roots, series
 from pdfc.numeric.quadrature.gaps import envelope
 from pdfc.numeric.quadrature.knots import KnotFinder
 from pdfc.terms.terms import TRUE, Term, make, num, postorder, replaced
 
-RUNTIME = (special, batches, roots, integrals, series, incomplete)
+RUNTIME = (special, batches, roots, ends, integrals, series, incomplete)
 _METHODS = {"integral": "integrate", "sum": "add_up", "root": "solve"}
 # What one operation on an array costs, in additions.
 _COSTS = {"exp": 3, "ln": 3, "power": 6, "gammaln": 15, "log_ndtr": 25, "erf": 15, "erfc": 15, "digamma": 15}
 _COSTS |= dict.fromkeys(("log_gammainc", "log_gammaincc", "log_besseli", "log_besselk", "log_expint"), 150)
-_COSTS |= {"log_betainc": 400}
+_COSTS |= {"log_betainc": 400, "log_rising": 60}
 _COST_OF_A_POINT = 40  # what the quadrature itself does with each value
 
 

@@ -20,6 +20,7 @@ _MAX_EXPONENT_BITS = 2_000  # exp and its like need as many digits as their oper
 _MAX_ORDER_BITS = 60  # for the functions that mpmath sums as series
 _MAX_FACTORIAL = 5_000
 _NOISE_BITS = 16
+_COST_OF_A_SERIES, _COST_OF_AN_INTEGRAL = 30_000, 1_000_000  # at 40 digits, in the units of `Run`
 _GROWING = frozenset({"exp", "expm1", "gamma", "erfcx"})
 _SERIES = frozenset(
     prefix + name
@@ -104,6 +105,7 @@ class Arithmetic:
         self.lost = 0
         self.work = 0.0
         self.span = 0  # the largest exponent of an exponential, in bits
+        self.height = 0  # the bits before the point of the largest exponential, power or factorial
         self.saturated = False  # whether a function has come closer to its limit than the digits can show
         self.magnified = False  # whether something was then divided by a number as small as what is hidden
         self.underflow = False
@@ -165,7 +167,7 @@ class Arithmetic:
         if op == "floor":
             return self._floor(operands[0])
         if op == "power":
-            return self._power(args[0], args[1])
+            return self._noted(self._power(args[0], args[1]))
         if op in ("ln", "logabs") and type(args[0]) is Fraction and abs(args[0] - 1) < Fraction(1, 2):
             return mp.log1p(self.inexact(args[0] - 1))
         if op in ("exp", "erfc", "gamma") and operands[0] and mp.isfinite(operands[0]):
@@ -183,6 +185,11 @@ class Arithmetic:
                 return self._vanishing(op)
             if op in _GROWING or mp.mag(operands[0]) > limit or mp.mag(operands[-1]) > _MAX_EXPONENT_BITS:
                 raise self._too_large(op)
+        if op in _SERIES:
+            is_integral = max(operands[:-1]) > incomplete.LONGEST_SERIES and "bessel" not in op
+            self.work += (_COST_OF_AN_INTEGRAL if is_integral else _COST_OF_A_SERIES) * (
+                self.digits / 40
+            ) ** 2
         try:
             value = _compiled(expression)(mp, *operands)
         except (OverflowError, ValueError, mp.NoConvergence) as error:
@@ -195,7 +202,12 @@ class Arithmetic:
             self.span = max(self.span, abs(mp.mag(value)))
         if op in _SATURATING and value and mp.isint(value.real) and operands[-1] not in (0, 1):
             self.saturated = True
-        return value.real
+        return self._noted(value.real) if op in _GROWING else value.real
+
+    def _noted(self, value: Number) -> Number:
+        if value and type(value) is not Fraction and self.mp.isfinite(value):
+            self.height = max(self.height, self.mp.mag(value))
+        return value
 
     def _far_erfc(self, a: Number) -> Number:
         """By its asymptotic series, each term of which gives 400 bits here."""

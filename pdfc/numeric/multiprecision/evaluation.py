@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import threading
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache, lru_cache
@@ -37,8 +38,10 @@ _SLOW = frozenset(
     }
 )
 _KEPT_BITS = 80
+_FLOAT_BITS = 1100  # from 1 down to the least float
 _COST_OF_A_STEP = 400  # in the units of `Run`
 _TINY = 1e-300
+_mpmath_tables = threading.RLock()  # all contexts share those of constants, which grow without a lock
 _OPERANDS = tuple(var(name) for name in "abc")
 
 
@@ -85,9 +88,14 @@ def settle(
         if same and enough:
             break
         previous = value
-    is_wide = thorough and not (same and enough) and 5 * arithmetic.span > arithmetic.mp.prec
-    if is_wide and (float(value) or term.uses("logabs")):
-        return _across_span(term, values, arithmetic.span, value)
+    # Beside huge terms that cancel, a whole result can be lost in their rounding.
+    may_be_swamped = not enough and arithmetic.height + _FLOAT_BITS > arithmetic.mp.prec
+    span = max(arithmetic.span, arithmetic.height * may_be_swamped)
+    is_wide = thorough and not (same and enough) and 5 * span > arithmetic.mp.prec
+    if is_wide and (float(value) or term.uses("logabs") or may_be_swamped):
+        return _across_span(term, values, span, value)
+    if may_be_swamped:
+        return _exported(value), False
     if arithmetic.saturated and not enough and (float(value) or arithmetic.magnified):
         return _exported(value), False  # what cancelled, such as 1 - erf(100), was not 0
     return _exported(value), same or (enough and arithmetic.lost > _PRECISIONS[-2] * 3)
@@ -96,6 +104,7 @@ def settle(
 def _across_span(term: Term, values: Mapping[Term, Value], span: int, guess: Value) -> tuple[Value, bool]:
     """What cancelled may have been multiplied by a huge exponential, so the digits must cover its square."""
     digits = 2 * span // 3 + _PRECISIONS[-1]  # a digit is more than three bits
+    digits += -digits % 500  # mpmath keeps tables for each precision that it has seen
     is_elementary = not term.uses(*_SLOW)
     if term.integrals or digits > (_MAX_ELEMENTARY_DIGITS if is_elementary else _MAX_SPECIAL_DIGITS):
         return _exported(guess), False
@@ -148,7 +157,7 @@ class _Evaluator:
     def run(self, term: Term, values: Mapping[Term, Value]) -> Value:
         if missing := [variable.value for variable in term.variables if variable not in values]:
             raise UsageError(f"No value is given for {', '.join(missing)}.")
-        with deep_recursion():
+        with deep_recursion(), _mpmath_tables:
             return self.value(
                 term, {variable: self._imported(values[variable]) for variable in term.variables}
             )

@@ -19,8 +19,8 @@ from pdfc.numeric.special import Array
 from pdfc.terms.terms import Term, postorder
 from pdfc.terms.types import BOOL
 
-MAX_REPAIRS = 10_000  # values of integrands, in one block of points
-_COST_OF_A_FAILURE = 200  # repairs: it has tried every precision
+_SHARE_FOR_REPAIRS = 0.3  # of the budget
+_LEAST_COST = 4_000  # of one repair
 _DOUBLE_DIGITS = 17
 
 
@@ -80,9 +80,9 @@ def warn_unsettled() -> None:
 class Repair:
     """Recomputes the values of an integrand that have cancelled and that matter to the integral."""
 
-    def __init__(self, bodies: Mapping[str, tuple[Term, Sequence[Term]]]) -> None:
+    def __init__(self, bodies: Mapping[str, tuple[Term, Sequence[Term]]], budget: float) -> None:
         self._bodies = {name: Multiprecision(*body) for name, body in bodies.items() if not body[0].integrals}
-        self._left = MAX_REPAIRS
+        self._left = _SHARE_FOR_REPAIRS * budget
 
     def __call__(
         self, run: Run, body: Callable[..., Triple], arguments: list[Array], *triple: Array
@@ -91,20 +91,20 @@ class Repair:
         doubt = np.log(error) + exponent
         largest = np.fmax.reduce(np.log(np.abs(mantissa)) + exponent, axis=1, keepdims=True)
         places = np.argwhere((error > np.abs(mantissa) * 1e-10) & (doubt > largest - 23))
-        if body.__name__ not in self._bodies or not 0 < len(places) <= self._left:
+        if body.__name__ not in self._bodies or not 0 < len(places) * _LEAST_COST <= self._left:
             return mantissa, exponent, error
-        self._left -= len(places)
         precise = self._bodies[body.__name__]
         arithmetic = Arithmetic(_DOUBLE_DIGITS)
         mantissa, exponent, error = mantissa.copy(), exponent.copy(), error.copy()
         for at in map(tuple, places):
             if self._left < 0:
                 break
+            before = run.budget
             try:
                 value, is_sure = precise.settled([column[at].item() for column in columns], False, run)
             except LimitError:
-                self._left -= _COST_OF_A_FAILURE
-                continue  # its error stays, and leads to a warning if it matters
+                is_sure = False  # its error stays, and leads to a warning if it matters
+            self._left -= max(before - run.budget, _LEAST_COST)
             if is_sure:
                 mantissa[at], power = arithmetic.mp.frexp(arithmetic.inexact(value))
                 exponent[at], error[at] = to_float(Fraction(power)) * math.log(2), 0.0

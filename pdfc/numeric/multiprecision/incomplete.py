@@ -10,13 +10,13 @@ from typing import Any
 
 from pdfc.errors import LimitError
 
-_LONGEST_SERIES = 2_000  # a shape; the series have about as many terms
+LONGEST_SERIES = 2_000  # a shape; the series have about as many terms
 _SHORT_SERIES = 100  # a shape times the distance from an end
 _MAX_DIGITS = 170  # beyond which one integral takes many seconds
 
 
 def gamma_tail(mp: Any, a: Any, x: Any, upper: bool) -> Any:
-    if a <= _LONGEST_SERIES or not x or mp.isinf(x):
+    if a <= LONGEST_SERIES or not x or mp.isinf(x):
         return mp.gammainc(a, *((x, mp.inf) if upper else (0, x)), regularized=True)
     side = 1 if x > a else -1
     with mp.extraprec(mp.mag(a + x) + 10):
@@ -27,7 +27,7 @@ def gamma_tail(mp: Any, a: Any, x: Any, upper: bool) -> Any:
 
 
 def beta_tail(mp: Any, a: Any, b: Any, x: Any) -> Any:
-    if max(a, b) <= _LONGEST_SERIES or x == 1 or (x < 0.5 and b * x < _SHORT_SERIES):
+    if max(a, b) <= LONGEST_SERIES or x == 1 or (x < 0.5 and b * x < _SHORT_SERIES):
         return _beta_series(mp, a, b, x)
     if b < 1 and a * (1 - x) < _SHORT_SERIES:
         with mp.extraprec(2 * _SHORT_SERIES - mp.mag(b)):

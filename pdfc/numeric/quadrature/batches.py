@@ -17,6 +17,8 @@ from pdfc.numeric.special import Array
 Triple = tuple[Array, Array, Array]
 
 TOLERANCE = 1e-9  # that each integral aims for
+ROUNDING = 2.0**-53
+FAR = 1e30  # see `Run.went_far`
 LOWEST_EXPONENT = -1e300
 BASE_BUDGET = 200_000_000  # evaluations of an integrand in one call,
 BUDGET_PER_POINT = 500_000  # and more for each point
@@ -40,9 +42,9 @@ class Problem(NamedTuple):
 class Run:
     """The state of one call: the work that is left, and a way to recompute values that have cancelled."""
 
-    def __init__(self, points: int, repair: Callable[..., Triple] | None = None) -> None:
+    def __init__(self, points: int) -> None:
         self.budget: float = BASE_BUDGET + BUDGET_PER_POINT * points
-        self.repair = repair
+        self.repair: Callable[..., Triple] | None = None
         self.went_far = False  # whether values so far out have mattered that a plain product could overflow
 
     def spend(self, evaluations: float) -> None:

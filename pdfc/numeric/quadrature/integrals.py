@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from pdfc.numeric.quadrature.batches import (
-    LOWEST_EXPONENT,
+    FAR,
+    ROUNDING,
     TOLERANCE,
     Problem,
     Rows,
@@ -18,6 +19,7 @@ from pdfc.numeric.quadrature.batches import (
     Triple,
     batched,
 )
+from pdfc.numeric.quadrature.ends import without_hard_ends
 from pdfc.numeric.quadrature.nodes import (
     FINITE_WEIGHTS,
     HALF_LINE_WEIGHTS,
@@ -33,14 +35,6 @@ from pdfc.numeric.special import Array
 MAX_SPLITS = 60
 MAX_PANELS = 400  # that one row may add by splitting
 NEGLIGIBLE = 1e-13
-ROUNDING = 2.0**-53
-# A power that is nearer to -1 than this one has mass beyond the reach of floats.
-_STEEP = 0.9
-_SLOW_DECAY = -1.4  # a power that leaves a share of 1e-12 beyond `_FAR`
-_FAR, _LAST_PROBE = 1e30, 1e305
-# Powers of the ratio from the start of a tail to `_LAST_PROBE`.
-_NEAR_PROBES, _FAR_PROBES = np.array([0.1, 0.113, 0.126]), np.array([0.1, 0.28, 0.46])
-_FAR_CUTS = np.linspace(0.01, 0.1, 10)
 
 
 def integrate(run: Run, problem: Problem, needed: Array, *values: Array) -> Triple:
@@ -55,8 +49,7 @@ def _integrate(rows: Rows) -> Triple:
     )
     kept = rows.supported(row, inside)
     row, a, b = _narrowed(row[kept], a[kept], b[kept])
-    a, b = _without_singular_ends(rows, totals, row, a, b)
-    row, a, b = _without_heavy_tails(rows, totals, row, a, b)
+    row, a, b = without_hard_ends(rows, totals, row, a, b)
     a, b = _just_inside(a, b), _just_inside(b, a)
     scale = natural_scale(a, b)
     allowance = MAX_PANELS + 4 * np.bincount(row, minlength=rows.count)
@@ -66,7 +59,7 @@ def _integrate(rows: Rows) -> Triple:
             break
         allowance -= np.bincount(row, minlength=rows.count)
         unbounded = np.isinf(b - a)
-        rows.run.went_far |= bool((np.minimum(np.abs(a), np.abs(b)) > _FAR).any())
+        rows.run.went_far |= bool((np.minimum(np.abs(a), np.abs(b)) > FAR).any())
         groups = [
             _Panels(rows, row[at], a[at], b[at], scale[at]) for at in (~unbounded, unbounded) if at.any()
         ]
@@ -99,85 +92,6 @@ def _narrowed(row: Array, a: Array, b: Array) -> Triple:
         return row, a, b
     cut = np.where(np.abs(a) < np.abs(b), a + reach, b - reach)
     return np.append(row, row[wide]), np.append(a, cut[wide]), np.append(np.where(wide, cut, b), b[wide])
-
-
-def _without_singular_ends(rows: Rows, totals: Totals, row: Array, a: Array, b: Array) -> tuple[Array, Array]:
-    """Where the body grows like distance ^ p at an end, add the last stretch by formula and move the end.
-
-    Floats are too coarse there for any rule: half the mass of distance ^ -0.98 is within 1e-15.
-    """
-    if not rows.problem.singular or not len(row):
-        return a, b
-    ends, inward = np.append(a, b), np.repeat([1.0, -1.0], len(row))
-    width = np.tile(np.where(np.isinf(b - a), natural_scale(a, b), b - a), 2)
-    gap = np.minimum(np.maximum(np.abs(ends) * 2.0**-32, width * 2.0**-50), width * 2.0**-16)
-    at = np.flatnonzero(np.isfinite(ends) & (gap > np.abs(ends) * 2.0**-46))
-    x = ends[at, None] + (inward * gap)[at, None] * np.array([1.0, 4.0, 16.0])
-    distance = np.abs(x - ends[at, None])
-    values, shift, errors = rows.sample(np.tile(row, 2)[at], x)
-    nearer, farther = (np.log(values[:, 1:] / values[:, :-1]) / np.log(distance[:, 1:] / distance[:, :-1])).T
-    singular = (nearer < -0.05) & (np.abs(nearer - farther) < 1e-3 * (nearer + 1)) & (nearer > -1)
-    mass = values[:, 0] * distance[:, 0] / (nearer + 1)
-    error = np.abs(mass * (nearer - farther)) / (nearer + 1) + errors[:, 0] * distance[:, 0] / (nearer + 1)
-    # Something like 1/(distance*ln(distance)^2) has mass where no point can go, and no formula here.
-    unseen = ~singular & (np.maximum(nearer, farther) < -_STEEP) & (np.abs(nearer - farther) < 0.01)
-    if unseen.any():
-        bound = np.abs(values[:, 0] * distance[:, 0] * np.log(distance[:, 0] / width[at])) * 2
-        totals.add(*(part[unseen] for part in (np.tile(row, 2)[at], shift, 0 * bound, 0 * bound, bound)))
-    if singular.any():
-        totals.add(*(part[singular] for part in (np.tile(row, 2)[at], shift, mass, np.abs(mass), error)))
-        ends[at[singular]] = x[singular, 0]
-    return ends[: len(row)], ends[len(row) :]
-
-
-def _slopes(rows: Rows, row: Array, x: Array) -> tuple[Array, Array, Array, Array]:
-    """At three points a line, the exponents of the body between them; and its values and their shifts."""
-    values, shift, _ = rows.sample(np.repeat(row, 3), x.reshape(-1, 1))
-    values, shift = values.reshape(-1, 3), shift.reshape(-1, 3)
-    rise = np.log(values[:, 1:] / values[:, :-1]) + np.diff(shift)
-    # Under a huge shift, different values may look alike.
-    nearer, farther = np.where(np.abs(shift[:, :1]) < 1e5, rise / np.log(x[:, 1:] / x[:, :-1]), np.nan).T
-    return nearer, farther, values, shift
-
-
-def _without_heavy_tails(rows: Rows, totals: Totals, row: Array, a: Array, b: Array) -> Triple:
-    """Where the body falls like x ^ p with p just below -1, add the far tail by formula, and cut up the rest.
-
-    Floats end too soon there: half the mass of x ^ -1.001 lies beyond 1e300.
-    """
-    origin: Array = np.where(b == np.inf, a, b)
-    unit: Array = (np.where(b == np.inf, 1.0, -1.0) * np.maximum(np.abs(origin), 1.0))[:, None]
-    room = _LAST_PROBE / np.abs(unit)
-    at = np.flatnonzero(np.isinf(b - a) & (room[:, 0] > 1e3))
-    if len(at):  # a look nearby spares light tails the one to the end of the floats
-        slope = _slopes(rows, row[at], unit[at] * room[at] ** _NEAR_PROBES)[0]
-        rows.run.went_far |= bool((slope > _SLOW_DECAY).any())
-        at = at[(slope + 1) * np.log10(room[at, 0]) > -30]
-    if not len(at):
-        return row, a, b
-    x = unit[at] * room[at] ** _FAR_PROBES
-    nearer, farther, values, shift = _slopes(rows, row[at], x)
-    gap, drift = -1 - nearer, np.maximum(np.abs(nearer - farther), ROUNDING)
-    # At the very end a body may overflow, and then says nothing. Otherwise it must not have been cut off.
-    last, height, _ = rows.sample(row[at], np.sign(x[:, :1]) * _LAST_PROBE)
-    decay = (height + np.log(np.abs(last[:, 0])) - shift[:, 0]) / np.log(_LAST_PROBE / np.abs(x[:, 0]))
-    goes_on = ~((decay < 2 * nearer) & (height > LOWEST_EXPONENT))
-    heavy = (drift < 1e-6 * gap) & goes_on
-    mass = values[:, 0] * np.abs(x[:, 0]) / gap
-    totals.add(
-        *(part[heavy] for part in (row[at], shift[:, 0], mass, np.abs(mass), np.abs(mass) * drift / gap))
-    )
-    # Something like 1/(x*ln(x)^2) has no formula here, so what may lie beyond counts as error.
-    unseen = ~heavy & (farther > _STEEP - 2) & (farther < -_STEEP) & goes_on
-    bound = np.abs(values[:, 2] * np.log(np.abs(x[:, 2])))
-    beyond = shift[:, 2] + np.log(np.abs(x[:, 2]))
-    totals.add(*(part[unseen] for part in (row[at], beyond, 0 * bound, 0 * bound, bound)))
-    at = at[heavy]
-    cuts = np.hstack([origin[at, None], unit[at] * room[at] ** _FAR_CUTS])
-    line, low, high = between(np.sort(cuts, axis=1))
-    kept = np.ones(len(row), bool)
-    kept[at] = False
-    return np.append(row[kept], row[at][line]), np.append(a[kept], low), np.append(b[kept], high)
 
 
 class _Panels:

@@ -50,7 +50,7 @@ def _ranges(rows: Rows) -> tuple[Array, Array, Array]:
 def _with_far_cuts(cuts: Array) -> Array:
     """A range is counted from its first int, and from -1e40 no count in floats would arrive at -2."""
     least = np.min(cuts, where=np.isfinite(cuts), initial=0.0)
-    steps = _FAR_CUTS[_FAR_CUTS > least]
+    steps = _FAR_CUTS[least < _FAR_CUTS]
     return np.sort(np.hstack([cuts, np.clip(steps, cuts[:, :1], cuts[:, -1:])]), axis=1)
 
 
@@ -157,7 +157,12 @@ def _block_sums(rows: Rows, row: Array, first: Array, count: Array) -> Array:
     if rows.problem.irregular:  # no rule applies, and terms that are 0 say nothing about the rest
         error = np.where(size > 0, size * 1000, np.inf)
     noise += size * np.minimum(np.abs(shift) * 2.0**-52, 1.0)
-    return np.array([shift, value, size, error, noise, np.abs(values).max(axis=1)])
+    largest = np.abs(values).max(axis=1)
+    # Far down the side of a peak the values are all noise, and yet they show the way up.
+    climbing = (shift < _UNDERFLOW) & (largest > 0.45 * np.abs(values).sum(axis=1))
+    return np.array(
+        [shift, value, size, np.where(climbing, size, error), np.where(climbing, 0, noise), largest]
+    )
 
 
 def _tail_sizes(rows: Rows, row: Array, start: Array, direction: Array, stretch: float) -> Array:
@@ -173,5 +178,5 @@ def _tail_sizes(rows: Rows, row: Array, start: Array, direction: Array, stretch:
     weights = np.repeat(7 * distances + stretch / 4, len(run)) / len(run)
     size, noise = np.abs(values) @ weights, np.minimum(np.abs(values), errors) @ weights
     # Following a tail that is noise from its start would never end.
-    noise = np.where((np.abs(values) <= errors).all(axis=1), noise, 0.0)
+    noise = np.where((np.abs(values) <= errors).all(axis=1) & (shift > _UNDERFLOW), noise, 0.0)
     return np.array([shift, np.zeros(len(row)), size, size, noise, np.abs(values).max(axis=1)])

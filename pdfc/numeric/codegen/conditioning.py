@@ -1,0 +1,116 @@
+"""Regroups a term so that less of it cancels. The terms of queries come multiplied out, which is the worst form.
+
+A formula could leave that to high precision. An integrand cannot: it has too many points.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from fractions import Fraction
+
+from pdfc.numeric.build import MINUS_ONE, both, choose, collected, factors, linear_parts, minus, over, times
+from pdfc.numeric.codegen.differences import LEVELLING
+from pdfc.numeric.codegen.squares import with_squares_completed
+from pdfc.terms.terms import ONE, ZERO, Term, make, num, operator_bits, postorder, product, summed, transform
+from pdfc.terms.types import REAL
+
+_SUMS = ("add", "sub")
+_PRODUCTS = ("mul", "div")
+_INTEGRALS = ("integral", "sum", "total")
+
+
+def conditioned(term: Term) -> Term:
+    term = _in_outermost(_SUMS, term, _gathered, operator_bits(*LEVELLING))
+
+    def in_body(part: Term) -> Term:
+        if part.op not in _INTEGRALS:
+            return part
+        x, body = part.args[0], part.args[-1]
+        nonzero = [x] if x.type == REAL else []  # one point does not matter to an integral
+        body = _in_outermost(_SUMS, body, lambda total: with_squares_completed(total, nonzero))
+        return part.with_args([*part.args[:-1], body])
+
+    return transform(term, in_body, using=operator_bits(*_INTEGRALS))
+
+
+def with_gamma_ratios(term: Term) -> Term:
+    """Under integrals and sums, `gamma(x + a)/gamma(x + b)` as one function, which is right at any x."""
+
+    def in_body(part: Term) -> Term:
+        if part.op not in _INTEGRALS:
+            return part
+        x, low, high, body = part.args
+        body = _in_outermost(_PRODUCTS, body, lambda whole: _paired(whole, x), operator_bits("gamma"))
+        return make(part.op, x, low, high, body)
+
+    return transform(term, in_body, using=operator_bits(*_INTEGRALS)) if term.uses("gamma") else term
+
+
+def _in_outermost(ops: tuple[str, ...], term: Term, step: Callable[[Term], Term], using: int = -1) -> Term:
+    """Apply the step to each whole sum, or product: not to the shorter ones that it is built from."""
+    parts = list(postorder(term, using=using))
+    outermost = {term}.union(*[part.args for part in parts if part.op not in ops])
+    done: dict[Term, Term] = {}
+    for part in parts:
+        done[part] = part.with_args([done.get(arg, arg) for arg in part.args])
+        if part.op in ops and part in outermost:
+            done[part] = step(done[part])
+    return done.get(term, term)
+
+
+def _gathered(total: Term) -> Term:
+    """`k*erf(a) + c - k*erf(b)` as `k*(erf(a) - erf(b)) + c`, where the difference has a stable form."""
+    groups: dict[frozenset[tuple[Term, int]], dict[Term, Fraction]] = {}
+    for part, coefficient in linear_parts(total).items():
+        functions = [factor for factor in factors(part) if _levels_off(factor)]
+        function = functions[0] if len(functions) == 1 else ONE
+        others = Counter(factor for factor in factors(part) if factor not in (function, ONE))
+        groups.setdefault(frozenset(others.items()), defaultdict(Fraction))[function] += coefficient
+    if all(len(group) == 1 for group in groups.values()):
+        return total
+    parts = []
+    for counts, group in groups.items():
+        shared = sorted(Counter(dict(counts)).elements(), key=lambda factor: factor.digest)
+        parts.append(product([*shared, summed(times(num(c), function) for function, c in group.items())]))
+    return summed(parts)
+
+
+def _levels_off(factor: Term) -> bool:
+    """Whether it is such a function as `erf(a)`, or one with a constant, as `1 - erf(a)`."""
+    parts = linear_parts(factor).keys() - {ONE}
+    return len(parts) == 1 and parts.pop().op in LEVELLING
+
+
+def _paired(whole: Term, x: Term) -> Term:
+    above, below = _sides(whole)
+    ratios = []
+    for top in [factor for factor in above if factor.op == "gamma" and factor.has(x)]:
+        gaps = {f: collected(minus(top.args[0], f.args[0])) for f in below if f.op == "gamma"}
+        if partners := [factor for factor, gap in gaps.items() if not gap.has(x)]:
+            bottom = min(partners, key=lambda factor: gaps[factor].size)
+            above.remove(top)
+            below.remove(bottom)
+            a, b = top.args[0], bottom.args[0]
+            is_positive = both(make("lt", ZERO, a), make("lt", ZERO, b))
+            sign = choose(make("lt", gaps[bottom], ZERO), MINUS_ONE, ONE)
+            rise = make("log_rising", make("min", a, b), make("abs", gaps[bottom]))
+            ratio = make("exp", times(sign, rise))
+            ratios.append(choose(is_positive, ratio, over(top, bottom)))
+    return over(product([*ratios, *above]), product(below)) if ratios else whole
+
+
+def _sides(whole: Term) -> tuple[list[Term], list[Term]]:
+    """The factors above the line, and those below it."""
+    above: list[Term] = []
+    below: list[Term] = []
+    for factor in factors(whole):
+        if factor.op == "div":
+            top, bottom = _sides(factor.args[0])
+            above += top
+            below += bottom + factors(factor.args[1])
+        elif factor.op == "power" and factor.args[1] is MINUS_ONE:
+            below.append(factor.args[0])
+        else:
+            above.append(factor)
+    return above, below
