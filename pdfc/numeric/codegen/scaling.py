@@ -203,7 +203,7 @@ def _apply(op: str, args: list[Scaled]) -> Scaled:
                 choose(make("lt", ZERO, a.mantissa), plus(make(op, a.mantissa), a.exponent), ZERO), ZERO, 1
             )
         case "logabs":
-            is_zero = build.either(_is_zero(a.mantissa), make("eq", a.exponent, NEG_INF))
+            is_zero = make("eq", a.exponent, NEG_INF)
             finite = choose(is_zero, NEG_INF, plus(make(op, a.mantissa), a.exponent))
             return Scaled(make(op, a.mantissa) if a.exponent is ZERO else finite, ZERO, 1)
         case "log1p" if a.exponent is not ZERO:
