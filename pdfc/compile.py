@@ -10,10 +10,11 @@ from pdfc.errors import UsageError
 from pdfc.extract import costs
 from pdfc.frontend.checker import load_program
 from pdfc.frontend.reading import parse_term
-from pdfc.limits import Limits, deep_recursion
+from pdfc.limits import Limits
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term
 
 

@@ -83,5 +83,9 @@ class InvalidParameterWarning(UserWarning):
     """A distribution has constant parameters that are invalid, so the draw always fails."""
 
 
+class NullObservationWarning(UserWarning):
+    """An observed equation on a real draw has probability 0, so every run that meets it fails."""
+
+
 class AccuracyWarning(UserWarning):
     """A numerical integral or sum did not meet its tolerance."""

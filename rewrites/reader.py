@@ -15,8 +15,8 @@ from pdfc.frontend.inference import Inference
 from pdfc.frontend.parser import Parser
 from pdfc.frontend.reading import DENSITIES, TermBuilder
 from pdfc.frontend.shapes import TRUTH, resolve
-from pdfc.limits import deep_recursion
 from pdfc.rewrites.rule import PatternRule
+from pdfc.stack import deep_recursion
 from pdfc.terms.calculus import FORMS
 from pdfc.terms.grammar import Function, Syntax
 from pdfc.terms.names import NameSupply, did_you_mean, quote

@@ -7,7 +7,18 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 # Each may import only those before it.
 LAYERS = [
-    *("errors", "limits", "terms", "frontend", "rewrites", "extract", "numeric", "egraph", "simplifier"),
+    *(
+        "errors",
+        "limits",
+        "stack",
+        "terms",
+        "frontend",
+        "rewrites",
+        "extract",
+        "numeric",
+        "egraph",
+        "simplifier",
+    ),
     *(
         "compiler",
         "queries",

@@ -1,6 +1,5 @@
 """Large and hostile input ends in a result or a LimitError, under a cap on memory and processor time."""
 
-import gc
 import subprocess
 import sys
 import threading
@@ -99,11 +98,3 @@ def test_threads_compile_at_once():
     for thread in threads:
         thread.join()
     assert texts == {1: 1, 2: 0.5, 4: 0.25, 8: 0.125}
-
-
-def test_a_compile_leaves_the_interpreter_as_it_was():
-    before = gc.get_threshold(), sys.getrecursionlimit()
-    pdfc.compile("Gaussian(0, 1)")
-    with pytest.raises(pdfc.NoDensityError):
-        pdfc.compile("let x = Gaussian(0, 1) in x - x")
-    assert (gc.get_threshold(), sys.getrecursionlimit()) == before

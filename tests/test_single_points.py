@@ -100,3 +100,17 @@ def test_a_limit_with_a_parameter():
 def test_rounding_does_not_hide_a_whole_number(program, point, mass):
     density = pdfc.compile(program, atoms=True)
     assert (density.pmf(point), density.pmf(point + 1)) == (pytest.approx(mass), 0)
+
+
+@pytest.mark.parametrize(
+    ("program", "params", "value"),
+    [
+        ("UniformReal(-1, 1) / Geometric(0.5)", {}, 2 / 2),
+        ("param p in UniformReal(-1, 2) / Geometric(p)", {"p": 0.2}, 5 / 3),
+        ("UniformReal(-1, 3) / (1 + Poisson(2))", {}, 3 / 4),
+    ],
+)
+def test_a_quotient_at_0_has_the_density_of_its_numerator_times_the_mean_of_its_divisor(
+    program, params, value
+):
+    assert pdfc.compile(program).pdf(0, **params) == pytest.approx(value)

@@ -7,8 +7,8 @@ from numbers import Integral
 from pdfc.compiler.compiled import Compiled, compile_program
 from pdfc.errors import UsageError
 from pdfc.extract import costs
-from pdfc.limits import deep_recursion
 from pdfc.simplifier.variants import variants
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term
 
 

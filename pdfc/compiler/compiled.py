@@ -13,10 +13,11 @@ from pdfc.errors import UnsupportedError
 from pdfc.extract import costs
 from pdfc.extract.checks import fault_in
 from pdfc.frontend.program import Program
-from pdfc.limits import Limits, deep_recursion, few_full_collections
+from pdfc.limits import Limits
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import ZERO, Term, make, summed, var
 
 
@@ -73,7 +74,7 @@ def compile_program(
 ) -> tuple[Compiled, Trace]:
     """`explain` and `watch` are those of `Run`."""
     cost = costs.model(options.cost)
-    with deep_recursion(), few_full_collections():
+    with deep_recursion():
         clock = Report()
         with clock.timing("elaborate"):
             elaborated = elaborate(program)

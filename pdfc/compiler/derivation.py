@@ -165,7 +165,10 @@ class _Finisher:
     def _defect(self, part: Singular, term: Term, in_result: bool) -> Defect:
         site = nest_of(term)[1].args[1].args[2]
         span = self.places.get(part.cause) if part.cause.args else None
-        return Defect(part.mass, part.atoms is not None, in_result, span or self.places.get(site))
+        # What is observed may have point masses, but not at the observed value, which is the point here.
+        mass = part.mass if in_result or part.atoms is None else part.atoms
+        in_result = in_result and not part.is_observed
+        return Defect(mass, part.atoms is not None, in_result, span or self.places.get(site))
 
     def _finish(self, root: Term, of_root: list[Singular]) -> tuple[Rewritten, list[Defect]]:
         done, run = self._done, self.run

@@ -8,26 +8,21 @@ from __future__ import annotations
 
 import itertools
 import operator
-import warnings
 from collections.abc import Callable
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from pdfc.compiler.cautions import has_warned, warn_if_invalid, warn_if_null
 from pdfc.compiler.results import carried_variable, carrying, fixed, paper_form
-from pdfc.compiler.survey import nodes_of, random_nodes, sink_operands, uses_of_names
-from pdfc.errors import InvalidParameterWarning, Span
-from pdfc.frontend.formulas import validity_of
+from pdfc.compiler.survey import nodes_of, pins_of, random_nodes, sink_operands, uses_of_names, with_ancestors
+from pdfc.errors import Span
 from pdfc.frontend.program import Node, Program
 from pdfc.limits import MAX_BITS
-from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import bits
-from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.terms import FALSE, NOTHING, ONE, TRUE, ZERO, Term, make, num, substitute, var
 from pdfc.terms.types import ANY, REAL, UNIT, Type
 from pdfc.terms.values import choice, default_value, equal, is_left, project, side_of
 
-has_warned = ContextVar("has_warned", default=False)  # of the program that this thread compiles again
 _FOLDS: dict[str, Callable[..., Fraction]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -51,7 +46,7 @@ def elaborate(program: Program, mass_only: bool = False) -> Elaborated:
     result, point = result_variables(program)
     body = sink_operands(program.body)
     elaborator = _Elaborator(body, program, result, warn=not (mass_only or has_warned.get()))
-    form = elaborator.program(body, 0, mass_only)
+    form = elaborator.pinned(body, mass_only) if elaborator.pins else elaborator.program(body, 0, mass_only)
     goal = make("Density", make("Context", make("NoVars"), ONE), form, NOTHING if mass_only else point)
     return Elaborated(goal, result, elaborator.places)
 
@@ -99,6 +94,10 @@ class _Elaborator:
     def __init__(self, body: Node, program: Program, result: tuple[Term, ...], warn: bool) -> None:
         self.warn = warn
         self.random, self.uses = random_nodes(body), uses_of_names(body)
+        self.pins = pins_of(body)
+        self._round_pins = with_ancestors(body, self.pins)
+        self._gaps: list[Term] = []
+        self._real_draws = 0
         self.values = {name: _unpacked(var(name, type_)) for name, type_ in program.params.items()}
         self.reserved = {variable.value for variable in result}
         self.taken = {*self.reserved, *program.params, *(n.value for n in nodes_of(body) if n.op == "let")}
@@ -130,6 +129,8 @@ class _Elaborator:
 
     def dense(self, node: Node) -> bool:
         """Whether the node is sure to have a density, whatever the variables outside it are."""
+        if node in self._round_pins:
+            return False  # its draws must join those of the whole program, one of which is solved for
         if node not in self._dense:
             self._dense[node] = node.type.countable or (node in self.random and self._is_dense(node))
         return self._dense[node]
@@ -167,6 +168,18 @@ class _Elaborator:
             result = make("Val", NOTHING)
         else:
             result = self._result(self._statements(node, block), block)
+        return self._after(block, result)
+
+    def pinned(self, node: Node, effects_only: bool) -> Term:
+        """The form of a whole program with pins: all its draws in one block, and then a deterministic result."""
+        block = _Block(0)
+        value = self.value(node, block)
+        value, type_ = (NOTHING, UNIT) if effects_only else (value, node.type)
+        for gap in reversed(self._gaps):
+            value = make("Pinned", gap, value)
+        return self._after(block, self._any_result(value, type_, node.span))
+
+    def _after(self, block: _Block, result: Term) -> Term:
         for form, args, span in reversed(block.statements):
             result = self.placed(make(form, *args, result), span)
         return result
@@ -177,7 +190,13 @@ class _Elaborator:
             if node.op == "let":
                 self._bind(node, block)
             elif node.op == "observe":
-                self._observe(self.value(node.args[0], block), block, node.span)
+                condition = self.value(node.args[0], block)
+                if self.warn:
+                    warn_if_null(condition, self._real_draws, node.span)
+                self._observe(condition, block, node.span)
+            elif node in self.pins:
+                observed, law = (self.value(arg, block) for arg in node.args[:2])
+                self._pin(observed, law, node.args[1].type, block, node.span)
             else:
                 args = (self.value(node.args[0], block), self.program(node.args[1], 0))
                 if block.guard is TRUE:
@@ -190,6 +209,22 @@ class _Elaborator:
     def _observe(self, condition: Term, block: _Block, span: Span) -> None:
         needed = condition if block.guard is TRUE else make("or", make("not", block.guard), condition)
         block.statements.append(("Observe", (make("Pure", needed),), span))
+
+    def _pin(self, observed: Term, law: Term, type_: Type, block: _Block, span: Span) -> None:
+        if type_.countable:
+            self._observe(equal(law, observed, type_), block, span)
+        elif type_.kind == "pair":
+            for at, part in enumerate(type_.parts):
+                self._pin(project(observed, at), project(law, at), part, block, span)
+        else:
+            gap = make("sub", law, observed)
+            if block.guard is not TRUE:
+                # Where the statement does not run, any gap with the density 1 at 0 will do.
+                around_zero = _draw_form("UniformReal", [num(Fraction(-1, 2)), num(Fraction(1, 2))])
+                guard, block.guard = block.guard, TRUE
+                gap = choice(guard, gap, self._draw(around_zero, REAL, block, span))
+                block.guard = guard
+            self._gaps.append(self.placed(substitute(gap, self.definitions), span))
 
     def _bind(self, node: Node, block: _Block) -> None:
         name, bound = node.value, node.args[0]
@@ -211,7 +246,7 @@ class _Elaborator:
         if node not in self.random:
             return
         node = self._statements(node, block)
-        if node.op in ("draw", "fail"):
+        if node.op in ("draw", "fail") or node in self._round_pins:
             self.value(node, block)
         elif node.op in ("if", "match") and any(branch in self.random for branch in node.args[1:]):
             test = make("Pure", self._condition(node, block))
@@ -234,6 +269,7 @@ class _Elaborator:
             program = self.placed(make("If", make("Pure", block.guard), program, idle), span)
         block.statements.append(("Let", (variable, make("Random", program)), span))
         block.context |= variable.mask
+        self._real_draws |= variable.mask if type_ == REAL else 0
         return variable
 
     def value(self, node: Node, block: _Block, name: str | None = None) -> Term:
@@ -262,6 +298,8 @@ class _Elaborator:
             block.guard = outer
             return self.placed(choice(condition, *branches), node.span)
         args = [self.value(arg, block) for arg in node.args]
+        if op == "draw":
+            return self._draw(_draw_form(node.value, args), node.type, block, node.span)
         if op in ("cast", "fst", "snd"):
             return args[0] if op == "cast" else project(args[0], op == "snd")
         if op in ("eq", "ne") and not args[0].type.numeric:
@@ -317,7 +355,7 @@ class _Elaborator:
             return make("Draw", var(node.value, ANY), operand, self.fresh(first.type))
         parameters = [self.value(arg, block) for arg in node.args]
         if self.warn:
-            _warn_if_invalid(node, [substitute(parameter, self.definitions) for parameter in parameters])
+            warn_if_invalid(node, [substitute(parameter, self.definitions) for parameter in parameters])
         form = _draw_form(node.value, parameters)
         if not form.mask & block.context:
             return form
@@ -326,8 +364,7 @@ class _Elaborator:
     def _deterministic_result(self, value: Term, node: Node, block: _Block) -> Term:
         form = paper_form(value, node.type, block.context, self.fresh)
         if form is None:
-            site = self.placed(num(-len(self.places) - 1), node.span)
-            return make("Result", substitute(value, self.definitions), var("result", node.type), site)
+            return self._any_result(value, node.type, node.span)
         # An operand that was only just bound goes back in its place, where the paper's rules take it.
         kind, args, _ = block.statements[-1] if block.statements else ("", (), None)
         if (
@@ -342,6 +379,10 @@ class _Elaborator:
                 return carrying(form, args[1].args[0])
         return form
 
+    def _any_result(self, value: Term, type_: Type, span: Span) -> Term:
+        site = self.placed(num(-len(self.places) - 1), span)
+        return make("Result", substitute(value, self.definitions), var("result", type_), site)
+
 
 def _unpacked(value: Term) -> Term:
     if value.type.kind != "pair":
@@ -354,11 +395,3 @@ def _draw_form(distribution: str, parameters: list[Term]) -> Term:
     for parameter in reversed(parameters):
         listed = make("pair", parameter, listed)
     return make("Draw", var(distribution, ANY), fixed(listed), NOTHING)
-
-
-def _warn_if_invalid(node: Node, parameters: list[Term]) -> None:
-    distribution = DISTRIBUTIONS[node.value]
-    validity = validity_of(distribution, parameters)
-    if not validity.mask and Facts().decide(validity) is False:
-        message = f"{node.value} needs: {distribution.valid}. This draw always fails, so it adds no mass.\n{node.span}"
-        warnings.warn(message, InvalidParameterWarning, stacklevel=2)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -41,7 +40,7 @@ _CURVE = (
     "Each real in a tuple needs a draw of its own: drop a component, or add noise to it.",
 )
 _OBSERVED = (
-    "What is observed with `~` has a point mass here, so it has no density to weigh the run by.",
+    "What is observed with `~` has a point mass at the observed value, so it has no density to weigh the run by.",
     "Add noise to it, or observe a condition instead.",
 )
 _NO_MASS = (
@@ -76,12 +75,12 @@ class Obstacle:
         return Function(to_log_space(self.mass), self.mass.variables, log=True)
 
     def stands_at(self, params: Mapping[str, Any]) -> Any:
-        """A bool, or an array of them. A NaN is no obstacle."""
+        """A bool, or an array of them. A NaN is no obstacle. Only being 0 counts, so accuracy does not."""
         values = [params[variable.value] for variable in self.mass.variables]
-        mass = self.function(*values)
+        mass, _ = self.function.quietly(*values) if self.mass.integrals else (self.function(*values), 0)
         zero = mass == 0
         if self.mass.op != "bracket" and (zero if isinstance(mass, float) else zero.any()):
-            zero = zero & (self._logarithm(*values) == -math.inf)  # a mass may be too small for a float
+            zero = zero & (self._logarithm.quietly(*values)[0] == -math.inf)  # it may only underflow
         return zero if self.needed else (zero == 0) & (mass == mass)
 
     def error(self, params: Mapping[str, Any] | None = None) -> NoDensityError:
@@ -135,11 +134,9 @@ def _is_positive(obstacle: Obstacle) -> bool:
     """For a constant. One that only evaluates to 0 is not proved to be 0."""
     if _is_plainly_positive(obstacle.mass, Facts()):
         return True
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if obstacle.mass.integrals and not obstacle.needed:
-            return bool(obstacle.function() > _ROUNDING_MASS)
-        return bool(obstacle.stands_at({})) != obstacle.needed
+    if obstacle.mass.integrals and not obstacle.needed:
+        return bool(obstacle.function.quietly()[0] > _ROUNDING_MASS)
+    return bool(obstacle.stands_at({})) != obstacle.needed
 
 
 def _refuse(obstacle: Obstacle) -> None:
@@ -172,13 +169,11 @@ def _refuse_if_typical(program: Program, obstacles: Sequence[Obstacle]) -> None:
         return reals if kind == "real" else np.rint(2 * reals) if kind == "int" else reals > 0.5
 
     params = {name: probes(type_.kind) for name, type_ in program.params.items()}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            alive = sample(program, _PROBES, rng, params, lambda *_: np.ones(1)).weights > 0
-            blocked = [obstacle.stands_at(params) & alive for obstacle in obstacles]
-        except Error:
-            return
+    try:
+        alive = sample(program, _PROBES, rng, params, lambda *_: np.ones(1)).weights > 0
+        blocked = [obstacle.stands_at(params) & alive for obstacle in obstacles]
+    except Error:
+        return
     if alive.any() and not (alive & ~np.any(blocked, axis=0)).any():
         raise max(zip(obstacles, blocked, strict=True), key=lambda pair: pair[1].sum())[0].error()
 

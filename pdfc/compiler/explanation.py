@@ -8,7 +8,7 @@ from typing import overload
 
 from pdfc.compiler.compiled import Compiled, compile_program
 from pdfc.egraph.proofs import Rewrite
-from pdfc.limits import deep_recursion
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term
 
 _SHOWN_SIZE, _SHOWN_CHARACTERS = 2000, 400

@@ -72,3 +72,76 @@ def sink_operands(root: Node) -> Node:
         return replace(node, args=tuple([moved(arg) for arg in node.args]))
 
     return moved(root)
+
+
+def pins_of(root: Node) -> set[Node]:
+    """Each `observe v ~ e` whose e can owe all its spread to draws outside it, so that it fixes one of those.
+
+    One with such an observation inside its e counts too.
+    """
+    nodes = nodes_of(root)
+    observations = [node for node in reversed(nodes) if node.op == "weigh"]
+    if not observations:
+        return set()
+    bound = {node.value: node.args[0] for node in nodes if node.op == "let"}
+    bound |= {name: node.args[0] for node in nodes if node.op == "match" for name in node.value}
+    spreads = _Spreads(bound)
+    pins: set[Node] = set()
+    for node in observations:
+        law = node.args[1]
+        inner = nodes_of(law)
+        own = {part.value for part in inner if part.op == "let"}
+        own.update(name for part in inner if part.op == "match" for name in part.value)
+        borrows = not law.type.countable and not spreads.always(law, own) and spreads.ever(law)
+        uses_outer = any(part.op == "var" and part.value not in own and spreads.ever(part) for part in inner)
+        if "+" not in str(law.type) and ((borrows and uses_outer) or not pins.isdisjoint(inner)):
+            pins.add(node)
+    return pins
+
+
+def with_ancestors(root: Node, nodes: set[Node]) -> set[Node]:
+    found = set(nodes)
+    for node in reversed(nodes_of(root)) if nodes else ():
+        if not found.isdisjoint(node.args):
+            found.add(node)
+    return found
+
+
+class _Spreads:
+    """Whether a value varies with a real draw. `bound` has what each name stands for."""
+
+    def __init__(self, bound: dict[str, Node]) -> None:
+        self._bound = bound
+        self._ever: dict[Node, bool] = {}
+        self._always: dict[Node, bool] = {}
+
+    def ever(self, node: Node) -> bool:
+        if node not in self._ever:
+            if node.type.countable or node.op == "draw":
+                self._ever[node] = not node.type.countable
+            elif node.op == "var":
+                self._ever[node] = node.value in self._bound and self.ever(self._bound[node.value])
+            else:
+                self._ever[node] = any([self.ever(arg) for arg in _sources(node)])
+        return self._ever[node]
+
+    def always(self, node: Node, own: set[str]) -> bool:
+        """On every path and in every real part, by a draw of its own or one that has a name in `own`."""
+        if node.op in ("draw", "fail") or node.type.countable:
+            return not node.type.countable
+        if node.op == "var" and node.value not in own:
+            return False
+        if node not in self._always:
+            sources = [self._bound[node.value]] if node.op == "var" else _sources(node)
+            if node.op == "pair":
+                sources = [part for part in sources if not part.type.countable]
+            each = [self.always(source, own) for source in sources]
+            self._always[node] = all(each) if node.op in ("if", "match", "pair", "min", "max") else any(each)
+        return self._always[node]
+
+
+def _sources(node: Node) -> list[Node]:
+    """The arguments that the value is made of."""
+    if node.op in ("let", "observe", "weigh"):
+        return [node.args[-1]]
+    return list(node.args[1:] if node.op in ("if", "match") else node.args)

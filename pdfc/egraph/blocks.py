@@ -10,6 +10,7 @@ from functools import cached_property
 
 from pdfc.egraph.encoding import spell
 from pdfc.extract.graph import Graph
+from pdfc.rewrites.matching.operands import PRODUCTS, SUMS
 from pdfc.rewrites.matching.patterns import is_hole
 from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
 from pdfc.terms.terms import Term, postorder
@@ -35,10 +36,19 @@ class Block(tuple[Equation, ...]):
 
     @cached_property
     def grows(self) -> bool:
-        return any(isinstance(rule, PatternRule) and rule.right.size > rule.left.size for rule in self)
+        """A mere regrouping counts too: with the folds, it makes new numbers without end."""
+        return any(
+            rule.right.size > rule.left.size or (rule.right.size == rule.left.size and _only_regroups(rule))
+            for rule in self
+            if isinstance(rule, PatternRule)
+        )
 
     def __hash__(self) -> int:
         return hash(self[0].name) + len(self)
+
+
+def _only_regroups(rule: PatternRule) -> bool:
+    return all(part.op in SUMS | PRODUCTS for part in postorder(rule.left, rule.right) if part.args)
 
 
 def _features_of(pattern: Term, rule: Equation) -> Iterator[Feature]:

@@ -8,12 +8,12 @@ from typing import Any
 import sympy
 
 from pdfc.errors import UnsupportedError
-from pdfc.limits import deep_recursion
 from pdfc.numeric.build import all_of, conjuncts, forms_of, instance
 from pdfc.numeric.codegen.standalone import leaf_names
 from pdfc.numeric.scalars import scalarize
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.stack import deep_recursion
 from pdfc.terms.names import NameSupply
 from pdfc.terms.terms import INF, NEG_INF, TRUE, Term, factors_of, make, product
 from pdfc.terms.types import BOOL, INT

@@ -6,7 +6,8 @@ from collections import Counter
 
 from pdfc.errors import LimitError
 from pdfc.export.notations import Latex, MathML, Notation, parts_of_name
-from pdfc.limits import MAX_PRINTED_NODES, deep_recursion
+from pdfc.limits import MAX_PRINTED_NODES
+from pdfc.stack import deep_recursion
 from pdfc.terms.names import NameSupply
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.printer import write_integer

@@ -11,7 +11,7 @@ from pdfc.frontend.checker import PROGRAMS, load_program
 from pdfc.frontend.expression import Expr, Injection, Operand, build
 from pdfc.frontend.graph import Text, Vertex, lift
 from pdfc.frontend.parser import Parser
-from pdfc.limits import deep_recursion
+from pdfc.stack import call_back, deep_recursion
 from pdfc.terms.names import is_name
 from pdfc.terms.types import BOOL, INT, REAL, Type
 
@@ -69,9 +69,7 @@ def match(value: Operand, left: Callable[[Expr], Operand], right: Callable[[Expr
 def _applied(function: Callable[[Expr], Operand], variable: Expr, form: str) -> Expr:
     if isinstance(function, Expr) or not callable(function):
         raise UsageError(f"`{form}` needs a function of its variable.", advice="Write `lambda x: ...`.")
-    # Nested forms call each other through their functions.
-    with deep_recursion():
-        return Expr(lift(function(variable)))
+    return Expr(lift(call_back(function, variable)))
 
 
 @overload

@@ -13,7 +13,8 @@ from pdfc.frontend.parser import Parser
 from pdfc.frontend.program import Program
 from pdfc.frontend.typed import Typer
 from pdfc.frontend.writing import write_program
-from pdfc.limits import MAX_DIGITS, deep_recursion
+from pdfc.limits import MAX_DIGITS
+from pdfc.stack import deep_recursion
 from pdfc.terms.distributions import ALIASES, DISTRIBUTIONS, Distribution
 from pdfc.terms.grammar import COMMON_FORMS, Dialect, Function, operator_functions
 from pdfc.terms.names import CONSTANTS, quote

@@ -26,7 +26,8 @@ from typing import Any
 
 from pdfc.errors import LimitError, UsageError
 from pdfc.frontend.lexer import read_number
-from pdfc.limits import MAX_DIGITS, deep_recursion
+from pdfc.limits import MAX_DIGITS
+from pdfc.stack import deep_recursion
 from pdfc.terms.grammar import ATOM, PRODUCT, SIGN
 from pdfc.terms.printer import write_integer
 from pdfc.terms.types import Type

@@ -23,7 +23,8 @@ from pdfc.frontend.expression import Expr, Operand, build
 from pdfc.frontend.graph import Built, Vertex, constant, lift
 from pdfc.frontend.sharing import too_large
 from pdfc.frontend.writing import write_program
-from pdfc.limits import MAX_DEPTH, MAX_TOKENS, deep_recursion
+from pdfc.limits import MAX_DEPTH, MAX_TOKENS
+from pdfc.stack import deep_recursion
 from pdfc.terms.types import BOOL, INT, REAL, UNIT, Type, pair_of
 
 __all__ = [

@@ -9,7 +9,8 @@ from pdfc.errors import Span, UsageError
 from pdfc.frontend.inference import Inference
 from pdfc.frontend.parser import Parser
 from pdfc.frontend.shapes import TRUTH, resolve
-from pdfc.limits import MAX_BITS, deep_recursion
+from pdfc.limits import MAX_BITS
+from pdfc.stack import deep_recursion
 from pdfc.terms.grammar import COMMON_FORMS, COMPARISONS, Dialect, Function, Syntax, operator_functions
 from pdfc.terms.names import CONSTANTS, NameSupply
 from pdfc.terms.operators import CHAINS

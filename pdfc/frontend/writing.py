@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pdfc.errors import TypingError
 from pdfc.frontend.graph import Vertex
 from pdfc.frontend.sharing import place_lets, too_large
-from pdfc.limits import MAX_DEPTH, deep_recursion
+from pdfc.limits import MAX_DEPTH
+from pdfc.stack import deep_recursion
 from pdfc.terms.grammar import ATOM, COMPARISON, INFIX, NOT, OPEN, POWER, SIGN, SUM
 from pdfc.terms.names import NameSupply, quote
 from pdfc.terms.types import Type

@@ -14,8 +14,8 @@ from pdfc.lab.soundness.computed import check_computed
 from pdfc.lab.soundness.folds import check_fold
 from pdfc.lab.soundness.patterns import check_pattern
 from pdfc.lab.soundness.verdicts import Verdict, Verdicts
-from pdfc.limits import deep_recursion
 from pdfc.rewrites.rule import ComputedRule, FoldRule, Rule
+from pdfc.stack import deep_recursion
 
 
 def check(

@@ -19,10 +19,11 @@ from pdfc.export.tables import Table, Tabular, progress
 from pdfc.frontend.checker import load_program
 from pdfc.frontend.program import Program
 from pdfc.lab.page import Compared, comparison_page, folder_page
-from pdfc.limits import Limits, deep_recursion
+from pdfc.limits import Limits
 from pdfc.queries import binding
 from pdfc.queries.points import Array, each, generator, rows, shape_of, unnest
 from pdfc.rewrites.ruleset import RuleSet
+from pdfc.stack import deep_recursion
 from pdfc.terms.sizes import printed_size
 from pdfc.terms.terms import Term
 

@@ -13,7 +13,7 @@ from pdfc.errors import UsageError
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.soundness.compiler import is_compiler_rule
 from pdfc.lab.soundness.instances import Instances
-from pdfc.limits import Limits, deep_recursion
+from pdfc.limits import Limits
 from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
@@ -24,6 +24,7 @@ from pdfc.simplifier import phases
 from pdfc.simplifier.plan import plan_of
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
+from pdfc.stack import deep_recursion
 from pdfc.terms.operators import PREDICATES
 from pdfc.terms.terms import ZERO, Term, make, num, product, summed, var
 from pdfc.terms.types import INT

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import tomllib
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -13,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from pdfc.compiler.compiled import Compiled, Options, Trace, compile_program
-from pdfc.errors import InvalidParameterWarning, UsageError
+from pdfc.errors import UsageError
 from pdfc.frontend.checker import load_program
 from pdfc.frontend.expression import Expr
 from pdfc.frontend.files import read_text
+from pdfc.queries.binding import compiling_again
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,7 @@ class Case:
     params: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def compile(self, options: Options, explain: bool = False) -> tuple[Compiled, Trace]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InvalidParameterWarning)
+        with compiling_again():
             return compile_program(load_program(self.program), options, explain)
 
 

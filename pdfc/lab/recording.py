@@ -14,9 +14,10 @@ from pdfc.frontend.checker import load_program
 from pdfc.frontend.reading import parse_term
 from pdfc.lab import formats
 from pdfc.lab.arguments import Rules, rule_set
-from pdfc.limits import Limits, deep_recursion
+from pdfc.limits import Limits
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term
 
 _SHOWN_SIZE = 2000

@@ -10,13 +10,13 @@ from pdfc.egraph.proofs import Rewrite
 from pdfc.export.tables import Table
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.results import Results
-from pdfc.limits import deep_recursion
 from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.rewrites.matching.applications import folded_apart, holds
 from pdfc.rewrites.matching.patterns import instantiate, matches
 from pdfc.rewrites.matching.regrouping import instances
 from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import FALSE, TRUE, Term, num
 
 

@@ -16,7 +16,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UsageError
-from pdfc.limits import deep_recursion
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
@@ -31,6 +30,7 @@ from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
 from pdfc.numeric.work import charged_run, one_budget
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term, make
 from pdfc.terms.types import BOOL, INT
 

@@ -14,7 +14,6 @@ import numpy as np
 from pdfc.errors import LimitError, UnsupportedError, UsageError
 from pdfc.frontend.formulas import density_of, validity_of
 from pdfc.frontend.program import Node, Program
-from pdfc.limits import deep_recursion
 from pdfc.numeric.build import conjuncts
 from pdfc.numeric.draws import integers, reals
 from pdfc.numeric.draws.integers import as_reals
@@ -24,6 +23,7 @@ from pdfc.numeric.function import Function
 from pdfc.numeric.scalars import leaves_of
 from pdfc.numeric.special import Array
 from pdfc.numeric.values import Cases
+from pdfc.stack import deep_recursion
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import Term, make, var

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from pdfc.compiler.cautions import has_warned
 from pdfc.compiler.compiled import Compiled, compile_program
-from pdfc.compiler.elaborator import has_warned
 from pdfc.errors import Span, UsageError
 from pdfc.frontend.program import Node, Program
-from pdfc.limits import deep_recursion
 from pdfc.queries.inputs import reals
 from pdfc.queries.points import each, nested_point, shape_of
+from pdfc.stack import deep_recursion
 from pdfc.terms.names import did_you_mean, quote
 from pdfc.terms.terms import Term, operator_bits, postorder, variables_in
 from pdfc.terms.types import BOOL, INT, Type

@@ -8,10 +8,10 @@ from functools import cache
 from pdfc.frontend.formulas import density_of, validity_of
 from pdfc.frontend.program import Node, Program
 from pdfc.frontend.reading import parse_term
-from pdfc.limits import deep_recursion
 from pdfc.numeric.build import all_of, both, choose, conjuncts, opposite
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.stack import deep_recursion
 from pdfc.terms.distributions import DISTRIBUTIONS, Distribution
 from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, num, substitute, transform, var
 from pdfc.terms.types import BOOL, REAL

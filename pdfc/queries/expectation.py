@@ -8,11 +8,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from fractions import Fraction
 
-from pdfc.limits import deep_recursion
 from pdfc.numeric.build import choose, either, minus, plus, times
 from pdfc.queries.draws import Draw, Draws
 from pdfc.queries.polynomials import CONSTANT, Expansion, Monomial, TooLongError, folded, raised
 from pdfc.queries.powers import MAX_STEPS, POWERS, Powers, mean_power
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import (
     FALSE,
     ONE,

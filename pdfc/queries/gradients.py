@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from pdfc.errors import UnsupportedError
-from pdfc.limits import deep_recursion
 from pdfc.numeric.build import either, minus, over, plus, times
 from pdfc.numeric.function import Function
 from pdfc.queries.points import Array, rows, shape_of, spread
 from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import FALSE, ZERO, Term, make, num, postorder, substitute
 
 _NUDGE = 2.0**-36

@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 
 from pdfc.frontend.program import Node, Program
-from pdfc.limits import deep_recursion
+from pdfc.stack import deep_recursion
 
 
 class _Growth(IntEnum):

@@ -6,12 +6,13 @@ import math
 
 from pdfc.compiler.compiled import Compiled, raw_mass
 from pdfc.errors import Error
-from pdfc.limits import Limits, deep_recursion
+from pdfc.limits import Limits
 from pdfc.numeric.function import Function
 from pdfc.queries.draws import Draws, NotListedError
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import ONE, make, nesting
 
 _UNKNOWN = "mass may not be 1"

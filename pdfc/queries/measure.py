@@ -8,7 +8,7 @@ from functools import cached_property
 from pdfc.compiler.compiled import Compiled, Options, raw_mass
 from pdfc.errors import UnsupportedError
 from pdfc.frontend.program import Node, Program
-from pdfc.limits import Limits, deep_recursion
+from pdfc.limits import Limits
 from pdfc.queries.draws import Draws, NotListedError
 from pdfc.queries.expectation import by_integrals, by_table
 from pdfc.rewrites.computed.binders import nested
@@ -16,6 +16,7 @@ from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.integration import is_sparse
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import ONE, ZERO, Term, make, nesting, postorder, product, transform, var
 from pdfc.terms.types import BOOL, INT, REAL, UNIT
 

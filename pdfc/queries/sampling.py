@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pdfc.compiler.compiled import Options, compile_program
-from pdfc.compiler.survey import nodes_of
+from pdfc.compiler.survey import nodes_of, pins_of
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
 from pdfc.frontend.program import Node, Program
 from pdfc.numeric.draws.integers import narrowest
@@ -44,12 +44,16 @@ class Sampler:
         self._program, self._law = program, law
         self._observed: dict[Node, Function] = {}
         weighed = [node.args[1] for node in nodes_of(self._program.body) if node.op == "weigh"]
-        self._weights_are_chances = all(node.type.countable for node in weighed)
+        # No forward run meets an observation that fixes a draw, so such a program is drawn from its density.
+        self._is_pinned = bool(pins_of(program.body))
+        self._weights_are_chances = not self._is_pinned and all(node.type.countable for node in weighed)
 
     def runs(self, inputs: Sequence[Any], count: int, rng: np.random.Generator) -> Samples:
         """Plain runs of the program, with their weights."""
         params = dict(zip(self._program.params, inputs, strict=True))
         runs = sample(self._program, count, rng, params, self._density_of)
+        if self._is_pinned:
+            runs.weights[:] = 0
         unsure = np.count_nonzero(runs.unsure)
         if unsure > _NEGLIGIBLE * np.count_nonzero(runs.weights):
             message = (
@@ -70,11 +74,13 @@ class Sampler:
 
     def _density_of(self, node: Node, environment: Mapping[str, Values], value: Values) -> Array:
         observed = node.args[1]
+        if self._is_pinned:
+            return np.zeros(1)
         if node not in self._observed:
             types = {part.value: part.type for part in nodes_of(observed) if part.op == "var"}
             program = Program(self._program.text, {name: types[name] for name in environment}, observed)
             with compiling_again():
-                compiled = compile_program(program, Options())[0]
+                compiled = compile_program(program, Options(atoms=not observed.type.countable))[0]
             self._observed[node] = Function(compiled.expr, [*compiled.result, *compiled.parameters])
         return self._observed[node](*unnest(value, observed.type), *environment.values())
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from pdfc.egraph.saturation import Problem
 from pdfc.extract import logspace
-from pdfc.limits import Limits, deep_recursion
+from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier import phases
 from pdfc.simplifier.run import Run
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term, make
 
 # The logarithm moves in by one level in each iteration.

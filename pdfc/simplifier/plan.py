@@ -28,7 +28,8 @@ class Equations:
     def __init__(self, rules: Iterable[Equation], normalises: bool) -> None:
         self._normalises = normalises
         # Of two rules with one left side, the one that was added later comes first.
-        self.rules = sorted(list(rules)[::-1], key=forms.precedence)
+        latest_first = list(rules)[::-1]
+        self.rules = sorted(latest_first, key=forms.precedence)
         self.patterns = [rule for rule in self.rules if isinstance(rule, PatternRule)]
         self.folds = [rule for rule in self.rules if isinstance(rule, FoldRule)]
         self._at: dict[str, list[tuple[int, list[tuple[object, int]], PatternRule]]] = {}

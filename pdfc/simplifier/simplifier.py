@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 from pdfc.egraph.proofs import Rewritten
 from pdfc.extract import costs
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import atom
 from pdfc.rewrites.algebra.signs import NON_ZERO
+from pdfc.rewrites.computed.endpoints import Source
 from pdfc.rewrites.stages import Stage
 from pdfc.simplifier import phases
 from pdfc.simplifier.identities import Identities
@@ -16,7 +18,7 @@ from pdfc.simplifier.integration import Integrator
 from pdfc.simplifier.pieces import Pieces
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.shortening import SATURATED_SIZE, Shortener
-from pdfc.terms.terms import Term, factors_of, product
+from pdfc.terms.terms import Term, factors_of, product, substitute
 
 # Past the first size a text is too long to print without `let`s, and past the second a repeated `root` is.
 _UNSHARED_SIZE, _UNSHARED_ROOTS = 20_000, 150
@@ -88,7 +90,7 @@ class Simplifier:
 
     def _simplified(self, term: Term, facts: Facts, exact: Facts) -> Term:
         """`facts` has the result as generic, and `exact` is the same scope without that."""
-        run = self.run
+        run, source = self.run, partial(self._closed_at, term)
         term = self.integrator.reduce(term, facts) if not _has_sum_type(term) else term
         if (parts := run.apply(Stage.SEPARATE, term, facts)) is not None:
             term = self.pieces.unbind(parts, facts)
@@ -106,13 +108,21 @@ class Simplifier:
         for _ in range(_MAX_ROUNDS):
             settled = self._settle_pieces(term, facts)
             run.budget = max(run.budget, min(run.limits.steps, _STEPS_FOR_WRITING))
-            term = self._write(settled, facts, exact)
+            term = self._write(settled, facts, exact, source)
             if term.integrals >= settled.integrals or run.budget <= 0:
                 break
             term = self.integrator.reduce(self._prepare(term, exact), facts)
         return term
 
-    def _write(self, term: Term, facts: Facts, exact: Facts) -> Term:
+    def _closed_at(self, term: Term, variable: Term, point: Term) -> Term | None:
+        """The value at one point, if its integrals close there. It is no step of this run, and has its own budget."""
+        if not term.integrals:
+            return None
+        aside = Simplifier(Run(self.run.plan.rules, self.run.limits))
+        value = aside.remove_integrals(substitute(term, {variable: point}))
+        return None if value.integrals else value
+
+    def _write(self, term: Term, facts: Facts, exact: Facts, source: Source) -> Term:
         """Two cuts may differ on a null set, so only the arrangements of one cut can share an e-graph."""
         run, speller = self.run, self.shortener.speller
         cuts = [
@@ -121,7 +131,9 @@ class Simplifier:
         ]
         options: list[tuple[Rewritten, Rewritten]] = []
         for cut in dict(cuts).items():
-            closed = run.after(cut, lambda pieces: run.apply(Stage.ENDPOINTS, pieces, facts, exact) or pieces)
+            closed = run.after(
+                cut, lambda pieces: run.apply(Stage.ENDPOINTS, pieces, facts, exact, source) or pieces
+            )
             arrangements = self._promising(closed[0], exact)
             written = [run.after(each, lambda top: speller.written(top, exact)) for each in arrangements]
             options.append((closed, speller.rank(closed[0], written or [(closed[0], ())], exact)))

@@ -30,6 +30,7 @@ PROGRAMS = {
     "Inr": 3,
     "Match": 3,  # Match(c, left, right): c says that the value is on the left
     "Result": 3,  # Result(e, shape, site): any deterministic e; the type of `shape` is the result's
+    "Pinned": 2,  # Pinned(gap, e), as the e of a Result: the run is weighted by the density of the real `gap` at 0
 }
 
 DERIVATION = {
@@ -48,5 +49,5 @@ FORMS = OPERANDS | PROGRAMS | DERIVATION
 
 # The forms that the compiler's rules rewrite.
 FUNCTIONS = ("Density", "BranchProb", "Integrate", "Without")
-# Those that a derivation must not leave behind; computed rules remove the other two.
-UNFINISHED = FORMS.keys() - {"Pdf", "Dirac"}
+# Those that a derivation must not leave behind; computed rules remove the others.
+UNFINISHED = FORMS.keys() - {"Pdf", "Dirac", "Pinned"}

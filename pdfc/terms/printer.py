@@ -9,7 +9,8 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 from pdfc.errors import LimitError
-from pdfc.limits import MAX_PRINTED_NODES, deep_recursion
+from pdfc.limits import MAX_PRINTED_NODES
+from pdfc.stack import deep_recursion
 from pdfc.terms.grammar import ATOM, COMPARISON, INFIX, NOT, OPEN, POWER, PRODUCT, SIGN, SUM
 from pdfc.terms.names import is_name
 from pdfc.terms.operators import CHAINS, OPERATORS

@@ -45,11 +45,13 @@ class Singular:
     """A part of the law with no density. `mass` is its probability, and `cause` the subterm that makes it.
 
     Where it is a point mass, `atoms` is its probability at the result; on a curve that is None.
+    With `is_observed`, it is a pinned value that has a point mass where it is observed.
     """
 
     mass: Term
     atoms: Term | None
     cause: Term
+    is_observed: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class _State:
     ties: Term = ONE
     # Functions whose operands the weight keeps in their domain, which its scope may be too weak to show.
     defined: frozenset[Term] = frozenset()
+    # So many of the first equations are observations. They are solved first, and are no part of the result.
+    pins: int = 0
 
 
 def density_of_draw(term: Term, facts: Facts) -> Term:
@@ -88,8 +92,12 @@ def solve_for_draw(term: Term, facts: Facts, singular: list[Singular] | None = N
     solver = _Solver(facts, [] if singular is None else singular)
     # The integral of a projection, whose variable is part of the point, is none of the context's.
     outer, draws = ([v for v in variables if point.has(v) == side] for side in (True, False))
+    gaps: list[Equation] = []
+    while value.op == "Pinned":
+        gap, value = value.args
+        gaps.append((gap, ZERO))
     try:
-        state = _State(tuple(draws), weight, (), value)
+        state = _State(tuple(draws), weight, tuple(gaps), value, pins=len(gaps))
         return nested(outer, solver.components(state, [(value, point, shape.type)]))
     except TooManyCasesError:
         raise UnsolvedError(value) from None
@@ -135,7 +143,8 @@ class _Solver:
         if scope is None:
             return ZERO
         reals = sum(v.mask for v in state.variables if v.type.kind == "real")
-        for position, (value, point) in enumerate(state.equations):
+        equations = state.equations[: state.pins] if state.pins else state.equations
+        for position, (value, point) in enumerate(equations):
             cases = _smooth_cases(value, reals, scope, state.defined)
             if [smooth for _, smooth, _ in cases] != [value]:
                 return summed(
@@ -144,7 +153,7 @@ class _Solver:
                     )
                     for inner, smooth, cause in cases
                 )
-        polys = [scope.rewritten(scope.normal(value)) for value, _ in state.equations]
+        polys = [scope.rewritten(scope.normal(value)) for value, _ in equations]
         polys = [poly if scope.canonical(poly).mask == poly.mask else scope.canonical(poly) for poly in polys]
         polys = [poly if scope.pack(poly).mask == poly.mask else scope.pack(poly) for poly in polys]
         for position, poly in enumerate(polys):
@@ -157,6 +166,11 @@ class _Solver:
         return self._change_variable(state, polys, scope)
 
     def _record(self, state: _State, polys: list[Poly], reals: int) -> None:
+        if state.pins:
+            hits = [make("bracket", make("eq", poly.term, ZERO)) for poly in polys if not poly.mask & reals]
+            mass = nested(list(state.variables), product([state.weight, *hits]))
+            self.singular.append(Singular(mass, None, state.cause, is_observed=True))
+            return
         mass = nested([*state.solved, *state.variables], state.weight)
         atoms = None
         if not state.solved and not any(poly.mask & reals for poly in polys):
@@ -183,17 +197,21 @@ class _Solver:
         others = tuple(equation for at, equation in enumerate(state.equations) if at != position)
         regular = [make("bracket", make("ne", zero.term, ZERO)) for zero, _ in inverse.flat]
         parts = []
+        # An observed value is put in at once, so that the rest has the point masses of that one slice.
+        observed = {t: point} if state.pins else {}
         for branch in inverse.branches:
-            at_x = {x: branch.value}
-            conditions = [make("bracket", condition) for condition in branch.conditions]
+            at_x = {x: substitute(branch.value, observed)}
+            conditions = [make("bracket", substitute(condition, observed)) for condition in branch.conditions]
+            slope = substitute(branch.slope, observed)
             solved = _Solver(self.facts.almost_everywhere(t), self.singular).solve(
                 _State(
                     tuple(v for v in state.variables if v is not x),
-                    product([*regular, *conditions, substitute(state.weight, at_x), branch.slope]),
+                    product([*regular, *conditions, substitute(state.weight, at_x), slope]),
                     tuple((substitute(value, at_x), z) for value, z in others),
                     state.cause,
-                    (*state.solved, t),
+                    state.solved if state.pins else (*state.solved, t),
                     substitute(state.ties, at_x),
+                    pins=max(state.pins - 1, 0),
                 )
             )
             parts.append(substitute(solved, {t: point}))

@@ -6,6 +6,8 @@ It goes to the lower side where there is no upper piece, or where the formula of
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from pdfc.rewrites.algebra.facts import Constraint, Facts
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.limits import breaks_down, limit_from_above, singular_parts
@@ -18,7 +20,7 @@ from pdfc.rewrites.algebra.piecewise import (
     remembered,
     solved,
 )
-from pdfc.rewrites.algebra.poly import NIL, Poly
+from pdfc.rewrites.algebra.poly import NIL, Poly, atom
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE
 from pdfc.terms.terms import (
     INF,
@@ -31,9 +33,15 @@ from pdfc.terms.terms import (
     variables_in,
 )
 
+# The density with a value for its result variable, from before its integrals were removed; None if it stays open.
+Source = Callable[[Term, Term], Term | None]
 
-def choose_endpoints(term: Term, facts: Facts, exact: Facts) -> Term | None:
-    """`facts` has the result as generic, and `exact` is the same scope without that."""
+
+def choose_endpoints(term: Term, facts: Facts, exact: Facts, source: Source | None = None) -> Term | None:
+    """`facts` has the result as generic, and `exact` is the same scope without that.
+
+    Where no limit is found, the `source` is asked: integration is what divides by the result.
+    """
     generic = facts.generic & ~exact.generic & term.mask
     pieces = pieces_of(term, facts) if generic else None
     if pieces is None:
@@ -42,7 +50,7 @@ def choose_endpoints(term: Term, facts: Facts, exact: Facts) -> Term | None:
         _has_no_direction(piece, key, generic) for piece in pieces for key, _ in piece.guard
     ):
         pieces = solved(pieces, facts)
-    edges = _Edges(pieces, generic, facts, exact)
+    edges = _Edges(pieces, generic, facts, exact, source)
     parts = []
     for piece in pieces:
         guard = [
@@ -68,8 +76,10 @@ def _has_no_direction(piece: Piece, key: Term, generic: int) -> bool:
 
 
 class _Edges:
-    def __init__(self, pieces: list[Piece], generic: int, facts: Facts, exact: Facts) -> None:
-        self.pieces, self.facts, self.exact = pieces, facts, exact
+    def __init__(
+        self, pieces: list[Piece], generic: int, facts: Facts, exact: Facts, source: Source | None
+    ) -> None:
+        self.pieces, self.facts, self.exact, self.source = pieces, facts, exact, source
         self.variables = [v for v in variables_in(generic) if v.type.kind == "real"]
         self.sides: dict[Term, dict[int, list[Piece]]] = {}
         for piece in pieces:
@@ -149,6 +159,23 @@ class _Edges:
                 points.append((inner, scope.div(-line[1], line[0])))
         return points
 
+    def _limit(self, piece: Piece, point: Poly) -> Poly | None:
+        limit = limit_from_above(piece.body, self.variables[0], point, piece, self.exact)
+        # The source gives the sum of all pieces, so it serves only one that stands alone above the point.
+        if limit is not None or self.source is None or not self._is_alone(piece, point):
+            return limit
+        value = self.source(self.variables[0], point.term)
+        return None if value is None else self.exact.normal(value)
+
+    def _is_alone(self, piece: Piece, point: Poly) -> bool:
+        distance = atom(self.variables[0]) - point
+        above = piece.scope.assume(distance, POSITIVE)
+        for other in self.pieces if above else ():
+            shared = above and other is not piece and above.given(list(other.guard))
+            if shared and not shared.interval(distance).low > 0:
+                return False
+        return above is not None
+
     def inner_points(self, piece: Piece, guard: list[Constraint]) -> tuple[list[Constraint], list[Term]]:
         """Points inside a piece where its formula is wrong: constraints that cut them out, and their values."""
         scope = self.exact.given(list(piece.guard))
@@ -157,10 +184,10 @@ class _Edges:
             assert scope is not None
             for inner, point in self._point(scope.normal(part), scope):
                 [(key, _)] = inner.since(scope)
-                limit = limit_from_above(piece.body, self.variables[0], point, piece, self.exact)
-                if breaks_down(piece.body, inner) and inner.rewritten(inner.normal(piece.body.term)) != (
-                    limit or NIL
-                ):
+                if not breaks_down(piece.body, inner):
+                    continue
+                limit = self._limit(piece, point)
+                if inner.rewritten(inner.normal(piece.body.term)) != (limit or NIL):
                     holes[key, NON_ZERO] = guarded([*guard, (key, NULL)], limit.term) if limit else None
         return list(holes), [patch for patch in holes.values() if patch]
 
@@ -191,6 +218,6 @@ class _Edges:
             for piece in upper:
                 others = [c for c in piece.guard if c[0] is not key]
                 for _, point in self._point(self.exact.normal(key), self.exact):
-                    if limit := limit_from_above(piece.body, self.variables[0], point, piece, self.exact):
+                    if limit := self._limit(piece, point):
                         patches.append(guarded([*others, (key, NULL)], limit.term))
         return patches

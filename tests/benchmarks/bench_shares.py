@@ -25,7 +25,9 @@ def applications():
             counts[label] += matched
             counts["Python, equations"] -= matched
         for name, count in compiled.report.matches.items():
-            counts["Python, computed rules" if RULES[name].kind == "computed" else "Python, equations"] += count
+            counts["Python, computed rules" if RULES[name].kind == "computed" else "Python, equations"] += (
+                count
+            )
     return counts
 
 
@@ -33,7 +35,9 @@ def steps():
     """Those that lead to the result."""
     explanations = [pdfc.compile(case.program).explain() for case in corpus()]
     kinds = [(step.phase, RULES[step.rule].kind) for explanation in explanations for step in explanation]
-    return Counter(f"{phase}, {'computed rules' if kind == 'computed' else 'equations'}" for phase, kind in kinds)
+    return Counter(
+        f"{phase}, {'computed rules' if kind == 'computed' else 'equations'}" for phase, kind in kinds
+    )
 
 
 def seconds():
@@ -42,7 +46,9 @@ def seconds():
     def timed(problem, *options):
         start = time.process_time()
         result = saturate(problem, *options)
-        spent["e-graphs, deriving" if problem.terminating else "e-graphs, simplifying"] += time.process_time() - start
+        spent["e-graphs, deriving" if problem.terminating else "e-graphs, simplifying"] += (
+            time.process_time() - start
+        )
         return result
 
     with mock.patch.object(running, "saturate", timed):
@@ -60,8 +66,12 @@ def main():
         print(f"{title}: {'; '.join(shares)}")
     traces = [case.compile(Options(), explain=True) for case in corpus()]
     finals = [trace.simplification.saturations[-1] for _, trace in traces]
-    print(f"final e-graphs: {len(finals)}, with a match of an equation: {sum(bool(g.matches) for g in finals)}")
-    print(f"mean printed size: {sum(printed_size(compiled.expr) for compiled, _ in traces) / len(traces):.2f}")
+    print(
+        f"final e-graphs: {len(finals)}, with a match of an equation: {sum(bool(g.matches) for g in finals)}"
+    )
+    print(
+        f"mean printed size: {sum(printed_size(compiled.expr) for compiled, _ in traces) / len(traces):.2f}"
+    )
 
 
 if __name__ == "__main__":

@@ -19,13 +19,15 @@ def measure(kind, text, rules):
         matches = pdfc.compile(text, rules=rules).report.matches
         searching = sum(count for name, count in matches.items() if RULES[name].group != "shorten")
         return searching * (SAVING if rules is RULES else 1)
+    if kind == "derive":
+        return outcome(kind, text, rules) != "yes"
     try:
         term = outcome(kind, text, rules)
     except pdfc.UnsupportedError:
         return math.inf, math.inf
     if kind == "logpdf":
         return costs.Prices(logspace.of_term).of(term)
-    return term.integrals, printed_size(term)
+    return len(str(term)) if kind == "text" else (term.integrals, printed_size(term))
 
 
 def test_every_rule_has_a_use():

@@ -39,7 +39,7 @@ def with_rules(text):
 @pytest.mark.parametrize(("name", "kind", "text"), PATTERN_USES, ids=[use[0] for use in PATTERN_USES])
 def test_a_built_in_rule_works_the_same_under_another_name(name, kind, text):
     rules = RULES.without(name) + as_a_users(RULES[name])
-    assert outcome(kind, text, rules) is outcome(kind, text, RULES)
+    assert outcome(kind, text, rules) == outcome(kind, text, RULES)
 
 
 def test_so_do_all_of_them_at_once_in_the_opposite_order():

@@ -15,6 +15,8 @@ def equations_of(rules):
 
 
 def outcome(kind, text, rules):
+    if kind == "derive":
+        return pdfc.lab.derivable(text, rules)
     if kind == "logpdf":
         return to_log_space(pdfc.compile(text).expr, rules)
     if kind in ("simplify", "equations"):

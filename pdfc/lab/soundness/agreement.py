@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,7 +12,7 @@ from typing import Any, Literal
 import mpmath
 import numpy as np
 
-from pdfc.errors import AccuracyWarning, Error, LimitError
+from pdfc.errors import Error, LimitError
 from pdfc.lab.soundness.divergence import diverges
 from pdfc.lab.soundness.edges import value_of
 from pdfc.lab.soundness.points import Point
@@ -207,13 +206,11 @@ def _error_of(integral: Term, value: Value) -> float:
 def in_floats(term: Term, variables: Sequence[Term], points: Sequence[Point]) -> Any:
     """The values at many points at once, by the quadrature that densities use; NaN where it gives up."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)
-            function = _function(term, tuple(variables))
-            if all(not x.type.parts and x.type.kind != "unit" for x in variables):
-                values = function(*[np.array([float(value_of(p[x])) for p in points]) for x in variables])
-            else:
-                values = [function(*[_floats(value_of(p[x])) for x in variables]) for p in points]
+        function = _function(term, tuple(variables)).quietly
+        if all(not x.type.parts and x.type.kind != "unit" for x in variables):
+            values, _ = function(*[np.array([float(value_of(p[x])) for p in points]) for x in variables])
+        else:
+            values = [function(*[_floats(value_of(p[x])) for x in variables])[0] for p in points]
         return np.broadcast_to(values, len(points))
     except Error:
         return np.full(len(points), math.nan)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from pdfc.compiler.compiled import Compiled
-from pdfc.errors import AccuracyWarning
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import sample
 from pdfc.numeric.values import Injection
@@ -44,9 +42,7 @@ def disagreement(compiled: Compiled, params: Mapping[str, Any], seed: int) -> st
     def probability(cell: _Cell, count: int) -> tuple[float, float]:
         """By the midpoint rule, and the error that one jump can cause."""
         points, widths = cell.nodes(count)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)
-            values = function(*_spread(points, [x.type for x in compiled.result]), *given)
+        values, _ = function.quietly(*_spread(points, [x.type for x in compiled.result]), *given)
         masses = values * widths
         return float(masses.sum()), float(np.abs(masses).max()) * (len(masses) // count)
 

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from pdfc.compiler.compiled import Options
 from pdfc.compiler.elaborator import elaborate
-from pdfc.errors import Error, InvalidParameterWarning, UnsoundRuleError
+from pdfc.errors import Error, UnsoundRuleError
 from pdfc.frontend.checker import load_program
 from pdfc.lab.programs import Case, corpus
 from pdfc.lab.soundness.cells import disagreement
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
 from pdfc.lab.soundness.witnesses import DERIVED
+from pdfc.queries.binding import compiling_again
 from pdfc.rewrites.matching.patterns import matches
 from pdfc.rewrites.rule import PatternRule, Rule
 from pdfc.rewrites.ruleset import RuleSet
@@ -67,8 +67,7 @@ def _attempts(rule: Rule, programs: Sequence[Case], seed: int) -> Iterator[list[
 def _has_form(case: Case, rule: Rule) -> bool:
     if not isinstance(rule, PatternRule) or rule.left.op != "Density":
         return True
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InvalidParameterWarning)
+    with compiling_again():
         goal = elaborate(load_program(case.program)).goal
     return any(matches(rule.left.args[1], part) for part in postorder(goal))
 

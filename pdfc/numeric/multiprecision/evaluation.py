@@ -14,13 +14,13 @@ from functools import cache, lru_cache
 from typing import Any
 
 from pdfc.errors import LimitError, UsageError
-from pdfc.limits import deep_recursion
 from pdfc.numeric.build import NEARNESS, forms_of, instance
 from pdfc.numeric.multiprecision.arithmetic import Arithmetic, Number
 from pdfc.numeric.multiprecision.integrals import Analysis
 from pdfc.numeric.quadrature.knots import KnotFinder
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.values import Injection
+from pdfc.stack import deep_recursion
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import ONE, Term, var
 
