@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ import numpy as np
 from pdfc.compiler.compiled import Compiled
 from pdfc.compiler.explanation import Explanation, explain
 from pdfc.egraph.report import Report
-from pdfc.errors import Error, UsageError
+from pdfc.errors import AccuracyWarning, Error, UsageError
 from pdfc.frontend.checker import check_text
 from pdfc.queries import binding, inputs, points
 from pdfc.queries.bound import Bound
@@ -215,17 +216,32 @@ class Density(Bound):
         """`expr` as a SymPy expression over plain symbols, with `Piecewise` for its cases."""
         from pdfc.export.symbolic import to_sympy
 
+        self._warn_of_atoms("to_sympy")
         return to_sympy(self.expr, self._law.inputs)
 
     def latex(self) -> str:
         """`expr` as LaTeX, without dollar signs."""
         from pdfc.export.typesetting import latex
 
+        self._warn_of_atoms("latex")
         return latex(self.expr)
 
     def to_python(self, log: bool = False) -> str:
         """A module that needs only NumPy and SciPy, and defines `pdf` or, with `log`, `logpdf`."""
-        return self._law.logpdf.source("logpdf") if log else self._law.pdf.source("pdf")
+        self._warn_of_atoms("to_python")
+        source = self._law.logpdf.source("logpdf") if log else self._law.pdf.source("pdf")
+        return (
+            source
+            if self.atoms is ZERO
+            else f"# This leaves out the point masses {self.atoms!s:.400}\n{source}"
+        )
+
+    def _warn_of_atoms(self, export: str) -> None:
+        if self.atoms is not ZERO:
+            message = (
+                f"`{export}` gives only the continuous part, and leaves out the point masses in `atoms`."
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
 
     def to_scipy(self, /, **params: Any) -> Any:
         """The normalised law as a frozen distribution of `scipy.stats`."""
@@ -261,10 +277,11 @@ class Density(Bound):
         from pdfc.export.typesetting import latex
 
         compiled, note = self._shown
-        if compiled.expr.size > _SHOWN_SIZE:
+        if compiled.expr.size + compiled.atoms.size > _SHOWN_SIZE:
             return None
         remark = f" \\qquad \\text{{({note})}}" if note else ""
-        return f"$\\displaystyle {latex(compiled.expr)}{remark}$"
+        atoms = "" if compiled.atoms is ZERO else f" \\quad \\text{{with atoms }} {latex(compiled.atoms)}"
+        return f"$\\displaystyle {latex(compiled.expr)}{atoms}{remark}$"
 
     @cached_property
     def _shown(self) -> tuple[Compiled, str | None]:

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
 from html.parser import HTMLParser
 
 import matplotlib
@@ -158,3 +159,17 @@ def test_the_page_in_a_browser(tmp_path):
 )
 def test_a_difference_at_a_single_point_is_none(program):
     assert pdfc.compare(program, atoms=True).max_relative_difference < 1e-6
+
+
+def test_a_comparison_and_its_page_leave_the_process_alone(monkeypatch):
+    import matplotlib.pyplot as plt
+
+    def refuse(*args, **named):
+        raise AssertionError("This changes what other threads see.")
+
+    pdfc.compare(PAPER).to_html()  # imports may set filters of their own
+    with monkeypatch.context() as patch:
+        patch.setattr(warnings, "catch_warnings", refuse)
+        found = pdfc.compare(PAPER)
+    monkeypatch.setattr(plt, "figure", refuse)
+    assert "<img" in found.to_html()

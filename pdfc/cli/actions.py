@@ -46,7 +46,7 @@ def compile_(arguments: Namespace) -> None:
     elif arguments.format == "latex":
         from pdfc.export.typesetting import latex
 
-        print(density.latex())
+        print(latex(density.expr))
         if arguments.atoms:
             print(f"% point masses: {latex(density.atoms)}")
     else:

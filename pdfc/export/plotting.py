@@ -54,8 +54,11 @@ class _Panel:
     weights: Array
 
 
-def plot(law: Law, ax: Any, samples: int, rng: np.random.Generator) -> Figure:
-    """One panel for a number or a pair, else one for each component, and for each side of a sum."""
+def plot(law: Law, ax: Any, samples: int, rng: np.random.Generator, is_for_pyplot: bool = True) -> Figure:
+    """One panel for a number or a pair, else one for each component, and for each side of a sum.
+
+    A figure that is not for pyplot does not become its current one, and starts no backend.
+    """
     plt = pyplot()
     if isinstance(samples, bool) or not isinstance(samples, int | np.integer) or samples < 1:
         raise UsageError(f"`samples` must be a whole number of at least 1, not {samples!r}.")
@@ -76,7 +79,7 @@ def plot(law: Law, ax: Any, samples: int, rng: np.random.Generator) -> Figure:
         columns = min(len(panels), 3)
         lines = -(-len(panels) // columns)
         size = (6.4, 4.0) if len(panels) == 1 else (4.0 * columns, 3.2 * lines)
-        figure = plt.figure(figsize=size, layout="constrained")
+        figure = (plt.figure if is_for_pyplot else plt.Figure)(figsize=size, layout="constrained")
     axes = [ax] if ax else [figure.add_subplot(lines, columns, at + 1) for at in range(len(panels))]
     for panel, place in zip(panels, axes, strict=True):
         (_heat_map if len(panel.variables) == 2 else _line)(place, panel)

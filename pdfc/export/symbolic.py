@@ -18,6 +18,8 @@ from pdfc.terms.names import NameSupply
 from pdfc.terms.terms import INF, NEG_INF, TRUE, Term, factors_of, make, product
 from pdfc.terms.types import BOOL, INT
 
+_MAX_TERMS, _QUIET_TERMS = 5000, 30  # of a sum: in all, and negligible ones in a row that end it
+
 
 class root(sympy.Function):  # type: ignore[misc]
     """`root(Lambda(x, f), low, high)`: where f, monotone between the bounds, is 0. `evalf` finds it."""
@@ -38,6 +40,28 @@ class root(sympy.Function):  # type: ignore[misc]
             if high - low < abs(middle) / 2 ** (prec + 4):
                 break
         return sympy.S.Zero if low == ends[0] or high == ends[1] else sympy.Float(middle, precision=prec)
+
+
+class Sum(sympy.Sum):  # type: ignore[misc]
+    """SymPy's own `evalf` stops at the first small term, even before the peak. This one goes on past it."""
+
+    def _eval_evalf(self, prec: int) -> Any:
+        *inner, (k, low, high) = self.limits
+        if self.free_symbols:
+            return None
+        body = Sum(self.function, *inner) if inner else self.function
+        start = low if low.is_finite else high if high.is_finite else 0
+        total, negligible = sympy.S.Zero, 0
+        for distance in range(_MAX_TERMS):
+            places = [at for at in {start + distance, start - distance} if low <= at <= high]
+            terms = [body.subs(k, at).evalf(prec // 3 + 10) for at in places]
+            if not all(term.is_Number and term.is_finite for term in terms):
+                return None
+            total += sum(terms)
+            negligible = negligible + 1 if sum(map(abs, terms)) < abs(total) / 2 ** (prec + 10) else 0
+            if not places or negligible == _QUIET_TERMS:
+                return sympy.Float(total, precision=prec)
+        return None
 
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -89,7 +113,18 @@ def to_sympy(term: Term, inputs: Sequence[Term]) -> Any:
             for name in leaf_names(x.value, x.type)
         ]
         symbols = dict(zip(variables, map(sympy.Symbol, taken), strict=True))
-        return _Converter(symbols, names).convert(scalar, Facts())
+        # The term counts on its ints being whole, and a plain symbol may stand for any number.
+        whole = [sympy.Eq(symbols[x], sympy.floor(symbols[x])) for x in variables if x.type == INT]
+        return _only_where(sympy.And(*whole), _Converter(symbols, names).convert(scalar, Facts()))
+
+
+def _only_where(condition: Any, value: Any) -> Any:
+    if condition is sympy.true:
+        return value
+    if isinstance(value, sympy.Piecewise) and len(value.args) == 2 and value.args[1] == (0, True):
+        value, guard = value.args[0]
+        condition = sympy.And(guard, condition)
+    return _cases(value, condition)
 
 
 def _cases(value: Any, condition: Any, otherwise: Any = 0) -> Any:
@@ -168,7 +203,7 @@ class _Converter:
         if term.op == "sum":
             start = start if low.type == INT else sympy.ceiling(start)
             stop = stop if high.type == INT else sympy.floor(stop)
-        whole = (sympy.Sum if term.op == "sum" else sympy.Integral)(inner, (symbol, start, stop))
+        whole = (Sum if term.op == "sum" else sympy.Integral)(inner, (symbol, start, stop))
         # SymPy gives a reversed range a negative weight.
         return (
             whole if len(within) < 2 or facts.decide(make("le", low, high)) else _cases(whole, start <= stop)

@@ -12,10 +12,11 @@ from pdfc.compiler.compiled import compile_program
 from pdfc.density import Density
 from pdfc.egraph.report import Growth
 from pdfc.errors import Error
-from pdfc.export.plotting import pyplot
+from pdfc.export.plotting import SAMPLES, plot
 from pdfc.export.tables import Table
 from pdfc.export.typesetting import mathml
 from pdfc.queries.binding import compiling_again
+from pdfc.queries.points import generator
 from pdfc.terms.terms import Term
 
 _TYPESET_SIZE = 3000  # nodes
@@ -97,12 +98,11 @@ def _formula(term: Term) -> str:
 def _plot(compared: Compared) -> str:
     quickest = min(compared.densities.values(), key=lambda density: density.expr.integrals)
     try:
-        figure = quickest.bind(**compared.params).plot()
+        figure = plot(quickest.bind(**compared.params)._law, None, SAMPLES, generator(0), is_for_pyplot=False)
     except Error as error:
         return f"<p>There is no plot. {escape(str(error))}</p>"
     picture = io.BytesIO()
     figure.savefig(picture, format="svg", metadata={"Date": None})
-    pyplot().close(figure)
     source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return f'<img alt="The density over runs of the program" src="{source}">'
 

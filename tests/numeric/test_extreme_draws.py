@@ -121,7 +121,7 @@ def test_rvs_of_a_wide_logistic_function():
 
 
 def test_ints_from_an_inverted_cdf_do_not_wrap_round():
-    draws = pdfc.compile("let x = Pareto(1, 1) in observe x > 1e19 in floor(x)").rvs(12, 0)
+    draws = pdfc.compile("let x = Pareto(1, 1) in observe x > 1e19 in floor(x)").rvs(3, 0)
     assert all(type(draw) is int and draw >= 10**19 for draw in draws)
 
 

@@ -12,11 +12,12 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 
 from pdfc.errors import UsageError
+from pdfc.numeric.codegen import standalone_runtime
 from pdfc.numeric.codegen.array_code import definition
 from pdfc.numeric.codegen.scaled_code import RUNTIME, ScaledCode
 from pdfc.numeric.quadrature import nodes
 from pdfc.terms.terms import Term
-from pdfc.terms.types import BOOL, INT, Type
+from pdfc.terms.types import Type
 
 _IMPORTS = {
     "warnings": "import warnings",
@@ -29,7 +30,11 @@ _IMPORTS = {
     "sc": "import scipy.special as sc",
     "LimitError": "\nLimitError = RuntimeError",
 }
-_INVENTED = re.compile(r"run|value|error|[tv]\d+|(part|body|knots|support|crossing)_[\d_]+")
+_FORMULAS = (
+    ("wide_formula", True, "As `formula`, for inputs beyond 1e30 or below 1e-30."),
+    ("formula", False, "The value, and a bound on its error."),
+)
+_INVENTED = re.compile(r"run|(wide_)?formula|[tv]\d+|(part|body|knots|support|crossing)_[\d_]+")
 
 
 def standalone_source(
@@ -49,9 +54,14 @@ def standalone_source(
             safe = f"{safe}_" if not _INVENTED.fullmatch(safe) else f"x_{safe}"
         parameters.append(safe)
     names = dict(zip(variables, parameters, strict=True))
-    code = ScaledCode(term, names, log, readable=True)
-    main = definition(name, parameters, _body(code, names, log, 1e-7 if term.integrals else 1e-9))
-    return _with_dependencies("\n\n".join([*code.definitions, main]))
+    formulas = [
+        _formula(called, ScaledCode(term, names, log, readable=True, wide=wide), parameters, purpose)
+        for called, wide, purpose in _FORMULAS
+    ]
+    types, tolerance = [x.type.kind for x in variables], 1e-7 if term.integrals else 1e-9
+    arguments = f"[{', '.join(parameters)}], {types}, log={log}, tolerance={tolerance:g}"
+    main = definition(name, parameters, [f"return evaluate(formula, wide_formula, {arguments})"])
+    return _with_dependencies("\n\n".join([*formulas, main]))
 
 
 def leaf_names(name: str, type_: Type) -> Iterator[str]:
@@ -68,38 +78,12 @@ def _is_reserved(name: str) -> bool:
     return taken or bool(_INVENTED.fullmatch(name))
 
 
-def _body(code: ScaledCode, names: dict[Term, str], log: bool, tolerance: float) -> list[str]:
-    lines = [
-        f"{name} = np.asarray({name}, {'bool' if x.type == BOOL else 'float'})" for x, name in names.items()
-    ]
-    nothing = "-np.inf" if log else "0.0"
-    numbers = [name for x, name in names.items() if x.type != BOOL]
-    inner = [*code.lines, f"value = {code.results[0]}"]
+def _formula(name: str, code: ScaledCode, parameters: Sequence[str], purpose: str) -> str:
+    """Its integrands are defined inside it, since both formulas give theirs the same names."""
+    lines = [f'"""{purpose}"""', *"".join(code.definitions).splitlines()]
     if code.definitions:
-        inner.insert(0, f"run = Run(np.broadcast({', '.join(['0', *names.values()])}).size)")
-    if code.results[1] != "0.0":
-        inner += [
-            f"error = {code.results[1]}",
-            f"if np.any(error > {tolerance:g} * np.maximum(np.abs(value), {1.0 if log else 1e-290})):",
-            f'    warnings.warn("The result may have a relative error above {tolerance:g}.", stacklevel=2)',
-        ]
-    for x, name in names.items():
-        if x.type == INT:
-            inner.append(f"value = np.where({name} == np.floor({name}), value, {nothing})")
-        if x.type == BOOL:
-            inner.append(f"value = value + np.zeros({name}.shape)")
-    if numbers:
-        infinite, missing = (
-            " | ".join(f"np.{test}({name})" for name in numbers) for test in ("isinf", "isnan")
-        )
-        inner.append(f"value = np.where(np.isnan(value) & ({infinite}), {nothing}, value)")
-        inner.append(f"value = np.where({missing}, np.nan, value)")
-    return [
-        *lines,
-        'with np.errstate(all="ignore"):',
-        *(f"    {line}" for line in inner),
-        "return np.asarray(value)[()]",
-    ]
+        lines.append(f"run = Run(np.broadcast({', '.join(['0', *parameters])}).size)")
+    return definition(name, parameters, [*lines, *code.lines, f"return {', '.join(code.results)}"])
 
 
 def _names_in(tree: ast.AST) -> set[str]:
@@ -110,7 +94,7 @@ def _names_in(tree: ast.AST) -> set[str]:
 def _runtime() -> dict[str, tuple[str, set[str]]]:
     """For each name that the runtime defines, in order: its source, and the names that this uses."""
     found: dict[str, tuple[str, set[str]]] = {}
-    for module in (*RUNTIME[:2], nodes, *RUNTIME[2:]):
+    for module in (*RUNTIME[:2], nodes, *RUNTIME[2:], standalone_runtime):
         source = inspect.getsource(module)
         lines = source.splitlines()
         for node in ast.parse(source).body:
