@@ -20,7 +20,7 @@ from pdfc.queries.points import Array
 from pdfc.queries.ways import warn_of
 
 _INNER_LEVELS = np.array([0.25, 0.05, 1e-2, 1e-3, 1e-4, 1e-6])
-_OUTER_LEVELS = 10.0 ** -np.array([9, 12, 16, 20, 25, 30, 40, 60, 90, 130, 200, 280])
+_OUTER_LEVELS = 10.0 ** -np.array([9, 12, 16, 20, 25, 30, 40, 50, 60, 75, 90, 110, 130, 160, 200])
 _NEGLIGIBLE = 1e-11
 _MAX_TERMS = 20_000_000
 _BLOCK = 1_000_000
@@ -34,8 +34,9 @@ def expect(law: Law, function: Callable[[Any], Any], low: float, high: float, co
     ends = [inner[0][-1] - marginal.is_whole, inner[1][-1]]
     for a, b in itertools.pairwise(np.unique([*ends, *inner[0], *inner[1]]).tolist()):
         sums.add(a, b)
-    for upper in (False, True):
-        sums.follow(ends[upper], upper)
+    with np.errstate(all="ignore"):
+        for upper in (False, True):
+            sums.follow(ends[upper], upper)
     warn_of(sums.doubt if sums.doubt > INTEGRAL_TOLERANCE else 0.0)
     if not conditional:
         return sums.value
@@ -53,6 +54,8 @@ class _Sums:
 
     @property
     def doubt(self) -> float:
+        if not math.isfinite(self.error + self.size):
+            return math.inf
         return self.error / self.size if self.size else 0.0
 
     def follow(self, end: float, upper: bool) -> None:
@@ -98,8 +101,8 @@ class _Sums:
         from scipy.integrate import quad
 
         def weighted(x: float) -> float:
-            density = math.exp(loglik(self._law, [x]))
-            return density and density * float(self._function(x))
+            root = math.exp(loglik(self._law, [x]) / 2)  # the density may underflow before the product does
+            return root and root * float(self._function(np.float64(x))) * root
 
         def integrate(integrand: Callable[[float], float]) -> Array:
             # Far in a heavy tail a range spans many decades.
@@ -111,7 +114,7 @@ class _Sums:
         mass = self._share(a, b)
         # What the rule misses of the mass, it misses of the function too.
         seen = integrate(lambda x: math.exp(loglik(self._law, [x])))[0]
-        size = max(abs(value), abs(float(self._function(a / 2 + b / 2))) * mass)
+        size = max(abs(value), abs(float(self._function(np.float64(a / 2 + b / 2)))) * mass)
         self.error += error + (size * abs(seen / mass - 1) if mass else 0.0)
         return value, size, mass
 

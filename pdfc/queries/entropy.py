@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pdfc.errors import UsageError
+from pdfc.numeric.build import minus
 from pdfc.numeric.function import Function
 from pdfc.queries.measure import ProgramMeasure
 from pdfc.queries.ways import Doubted, Way, Ways
 from pdfc.rewrites.computed.binders import nested
-from pdfc.terms.terms import ONE, Term, make, nesting, substitute
+from pdfc.terms.terms import ONE, ZERO, Term, make, nesting, substitute
 
 _MAX_MISSED = 1e-6  # of the mass
 
@@ -27,10 +27,12 @@ def entropy(measure: ProgramMeasure, raw: Term) -> Ways:
         )
     [share] = measure.normalised([measure.density])
     ways: list[Term | Way] = [_OverResults(share, measure)]
-    if not nesting(share) and not nesting(closed := measure.reduced(_integral(share, measure.variables))):
-        ways.insert(0, closed)
     if len(measure.variables) == 1 and measure.variables[0].type.numeric:
-        ways.append(_OverDraws(share, measure))
+        ways.insert(0 if share.uses("floor") else 1, _OverDraws(share, measure))
+    # The logarithm of a mass that has cancelled to 0 would be taken to be 0.
+    is_whole = measure.draws and not measure.draws.can_lose_mass
+    if is_whole and not nesting(share) and not nesting(closed := measure.tidied(_integral(share, measure))):
+        ways.insert(0, closed)
     if raw is not measure.density:
         ways.append(
             _OverResults(raw if measure.mass is ONE else make("div", raw, measure.masses[-1]), measure)
@@ -38,21 +40,22 @@ def entropy(measure: ProgramMeasure, raw: Term) -> Ways:
     return Ways(ways, measure.inputs, log=True)
 
 
-def _integral(share: Term, variables: Sequence[Term]) -> Term:
-    return make("neg", nested(list(variables), make("mul", share, make("ln", share))))
+def _integral(share: Term, measure: ProgramMeasure, offset: Term = ZERO) -> Term:
+    return nested(list(measure.variables), make("mul", share, minus(offset, make("ln", share))))
 
 
 class _OverResults:
-    """It is trusted only if the same rule finds all of the mass."""
+    """It is trusted only if adding 1 to the logarithm adds 1 to the result, so that no mass was missed."""
 
     def __init__(self, share: Term, measure: ProgramMeasure) -> None:
-        self._entropy = Function(_integral(share, measure.variables), measure.inputs, log=True)
-        self._mass = Function(nested(list(measure.variables), share), measure.inputs)
+        self._entropy = Function(_integral(share, measure), measure.inputs, log=True)
+        self._raised = Function(_integral(share, measure, ONE), measure.inputs, log=True)
 
     def quietly(self, *values: Any) -> Doubted:
         value, doubt = self._entropy.quietly(*values)
-        missed = float(np.nanmax(np.abs(self._mass.quietly(*values)[0] - 1), initial=0.0))
-        return value, max(doubt, missed if missed > _MAX_MISSED else 0.0)
+        missed = np.abs(self._raised.quietly(*values)[0] - value - 1) / np.maximum(np.abs(value), 1)
+        worst = float(np.nanmax(missed, initial=0.0))
+        return value, max(doubt, worst if worst > _MAX_MISSED else 0.0)
 
 
 class _OverDraws:

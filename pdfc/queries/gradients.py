@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pdfc.errors import UnsupportedError
+from pdfc.errors import AccuracyWarning, UnsupportedError
 from pdfc.limits import deep_recursion
 from pdfc.numeric.build import either, minus, over, plus, times
 from pdfc.numeric.function import Function
 from pdfc.queries.points import Array, rows, shape_of, spread
 from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
+from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import FALSE, ZERO, Term, make, num, postorder, substitute
+from pdfc.terms.types import INT
 
-_NUDGE = 2.0**-36
+_NUDGES = (2.0**-40, 2.0**-36)
+_MAX_DRIFT = 1e-6  # of a slope between the two
 
 
 class Gradient:
@@ -40,17 +45,30 @@ class Gradient:
         result = slope(*values)
         if is_special is None or not len(at := np.flatnonzero(is_special(*values))):
             return result
-        # The formula for a special case, such as two equal rates, does not show the slope across it.
         shape = shape_of(*values)
-        beside, total, count = rows(spread(values, shape), at), np.zeros(len(at)), np.zeros(len(at))
-        x = beside[position]
-        for step in (_NUDGE, -_NUDGE):
-            beside[position] = x + step * np.where(x == 0, 1.0, np.abs(x))
-            is_valid = self._logarithm(*beside) > -np.inf
-            total, count = total + np.where(is_valid, slope(*beside), 0.0), count + is_valid
-        flat = np.array(result).ravel()
-        flat[at] = np.where(count > 0, total / np.maximum(count, 1), flat[at])
+        flat, given = np.array(result).ravel(), rows(spread(values, shape), at)
+        near, far = (self._beside(slope, position, given, len(at), step) for step in _NUDGES)
+        at, near, far = (part[~np.isnan(near)] for part in (at, near, far))
+        limit = near + (near - far) * _NUDGES[0] / (_NUDGES[1] - _NUDGES[0])
+        size = np.maximum(np.abs(near), 1.0)
+        if np.any(np.abs(near - far) > _MAX_DRIFT * size):
+            message = f"The slope in `{self._inputs[position].value}` has no clear limit at this value of it."
+            warnings.warn(message, AccuracyWarning, stacklevel=6)
+        flat[at] = np.where(np.abs(flat[at] - limit) < 1e-9 * size, flat[at], limit)
         return flat.reshape(shape)
+
+    def _beside(self, slope: Function, position: int, given: Sequence[Any], count: int, step: float) -> Array:
+        """The mean slope on the sides where the term is not 0; NaN if there is none.
+
+        The formula for a special case, such as two equal rates or a rate of 0, does not show the slope there.
+        """
+        x, moved = given[position], list(given)
+        total, sides = np.zeros(count), np.zeros(count)
+        for direction in (1, -1):
+            moved[position] = x + direction * step * np.where(x == 0, 1.0, np.abs(x))
+            is_valid = self._logarithm(*moved) > -np.inf
+            total, sides = total + np.where(is_valid, slope(*moved), 0.0), sides + is_valid
+        return np.where(sides > 0, total / np.maximum(sides, 1), np.nan)
 
     def _build(self, x: Term) -> tuple[Function, Function | None]:
         try:
@@ -61,14 +79,23 @@ class Gradient:
                 f"There is no formula for the derivative in `{x.value}` of `{error.args[0]!s:.200}`.",
                 advice="Take finite differences of `logpdf`. `fit` works without it.",
             ) from None
-        special, known = FALSE, sum(variable.mask for variable in self._inputs)
-        for part in postorder(self._term):
-            is_equation = part.op in ("eq", "ne") and part.args[0].type.numeric
-            if is_equation and part.has(x) and not part.mask & ~known:
-                special = either(special, make("eq", *part.args))
+        special = _ties(self._term, x, self._inputs)
         # As for a logarithm, it is the absolute error that matters: a slope is often near 0.
         function = Function(slope, self._inputs, log=True)
         return function, None if special is FALSE else Function(special, self._inputs)
+
+
+def _ties(term: Term, x: Term, inputs: Sequence[Term]) -> Term:
+    """The condition that the two sides of a comparison with x in it are equal, or that a root is at 0."""
+    tied, known = FALSE, sum(variable.mask for variable in inputs)
+    for part in postorder(term):
+        is_comparison = part.op in ("eq", "ne", "lt", "le", *CHAINS) and part.args[0].type.numeric
+        is_root = part.op == "sqrt" or (part.op == "power" and part.args[1].type != INT)
+        sides = (part.args[0], ZERO) if is_root else part.args
+        for a, b in itertools.pairwise(sides) if is_comparison or is_root else ():
+            if (a.has(x) or b.has(x)) and not (a.mask | b.mask) & ~known:
+                tied = either(tied, make("eq", a, b))
+    return tied
 
 
 def _of_logarithm(term: Term, x: Term, done: dict[Term, Term]) -> Term:

@@ -9,6 +9,7 @@ from typing import Any
 from pdfc.compiler.compiled import Compiled
 from pdfc.compiler.existence import Obstacle
 from pdfc.numeric.function import Function
+from pdfc.queries.convolution import convolution
 from pdfc.queries.entropy import entropy
 from pdfc.queries.gradients import Gradient
 from pdfc.queries.marginal import Marginal
@@ -33,7 +34,7 @@ class Law:
         self.inputs = (*compiled.result, *compiled.parameters)
         self.has_atoms = compiled.atoms is not ZERO
         self.measure = ProgramMeasure(compiled)
-        self.tails = Tails(self.measure)
+        self.tails = Tails(self.measure, lambda: convolution(compiled))
         self.marginals = [Marginal(self.tails, at) for at in range(len(compiled.result))]
         self.moments = [Moments(self.measure, marginal) for marginal in self.marginals]
         self._logarithms: dict[Term, Function] = {}

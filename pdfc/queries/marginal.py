@@ -16,12 +16,13 @@ from pdfc.numeric.function import Function
 from pdfc.queries.points import Array, rows
 from pdfc.queries.search import crossing
 from pdfc.queries.tails import ROUNDING, Tail, Tails
-from pdfc.queries.ways import Way, warn_of
+from pdfc.queries.ways import Doubted, Way, warn_of
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, postorder, substitute
 from pdfc.terms.types import REAL
 
 _NEGLIGIBLE = 1e-100  # a mass that a tail reaches within rounding of a true end, unless it is very flat there
+_EDGE_NOISE = 1e-13  # so near to an end, an integral has too short a range to see
 _PROBES = 60  # values of a tail that the search for one quantile takes
 
 
@@ -50,11 +51,23 @@ class Marginal:
         ):
             if len(at := np.flatnonzero(chosen)):
                 upper, mass = is_complement != from_above, 1 - levels[at] if is_complement else levels[at]
-                search = partial(find, mass=mass, inputs=rows(inputs, at), upper=upper)
                 with np.errstate(all="ignore"):
-                    out[at], doubt = self.tail(upper).ways.best(search, len(at) * _PROBES)
-                warn_of(doubt)
+                    out[at] = self._search(find, mass, rows(inputs, at), upper)
         return out
+
+    def roughly(self, mass: float, inputs: Sequence[Any], upper: bool) -> Any:
+        """A point with about this mass beyond it, for scalar inputs and without a warning."""
+        way = next(iter(self.tail(upper).ways))
+        with np.errstate(all="ignore"):
+            return self._crossing(way, np.array([mass]), inputs, upper)[upper][0]
+
+    def _search(self, find: Callable[..., Doubted], mass: Array, inputs: Sequence[Any], upper: bool) -> Array:
+        if self.tails.parts and not mass.any():
+            return self.tails.parts.end(upper, inputs, len(mass))
+        search = partial(find, mass=mass, inputs=inputs, upper=upper)
+        found, doubt = self.tail(upper).ways.best(search, len(mass) * _PROBES)
+        warn_of(doubt)
+        return found
 
     def _masses(self, way: Way, x: Array, inputs: Sequence[Any]) -> tuple[Array, float]:
         masses, doubt = way.quietly(np.floor(x) if self.is_whole else x, *inputs)
@@ -90,7 +103,10 @@ class Marginal:
 
     def _edge(self, way: Way, mass: Array, inputs: Sequence[Any], upper: bool) -> tuple[Array, float]:
         low, high = self._crossing(way, mass + _NEGLIGIBLE, inputs, upper)
-        edge, outside = _tidied(low if self.is_whole and not upper else high), high if upper else low
+        edge, outside = (
+            _tidied(low if self.is_whole and not upper else high, _EDGE_NOISE),
+            high if upper else low,
+        )
         # Where the tail only fades away, its brackets tell where it ends.
         at = np.flatnonzero(np.isfinite(outside))
         is_fading = self._masses(way, outside[at], rows(inputs, at))[0] > 0
@@ -144,8 +160,8 @@ def _nonzero(term: Term) -> Term:
     return needs[term]
 
 
-def _tidied(x: Array) -> Array:
+def _tidied(x: Array, noise: float = 4 * ROUNDING) -> Array:
     """The short decimal that is only rounding away, where there is one."""
     short = np.array([float(f"{value:.10g}") if abs(value) > 1e-300 else 0.0 for value in x.tolist()])
-    is_near = np.abs(short - x) <= 4 * ROUNDING * np.abs(x) + 1e-300
+    is_near = np.abs(short - x) <= noise * np.abs(x) + 1e-300
     return np.where(is_near & (x != np.floor(x)), short, x) + 0.0

@@ -8,20 +8,20 @@ from functools import cached_property
 from pdfc.compiler.compiled import Compiled, Options, raw_mass
 from pdfc.errors import UnsupportedError
 from pdfc.frontend.program import Node, Program
-from pdfc.limits import Limits, deep_recursion
 from pdfc.queries.draws import Draws, NotListedError
+from pdfc.queries.effort import Effort
 from pdfc.queries.expectation import by_integrals, by_table
+from pdfc.queries.levelling import by_cases
 from pdfc.rewrites.computed.binders import nested
-from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.integration import is_sparse
-from pdfc.simplifier.run import Run
-from pdfc.simplifier.simplifier import Simplifier
 from pdfc.terms.terms import ONE, ZERO, Term, make, nesting, postorder, product, transform, var
 from pdfc.terms.types import BOOL, INT, REAL, UNIT
 
 # For some components of the result, by position: a function of its value. The weight is their product.
 Weights = Mapping[int, Callable[[Term], Term]]
 
+# Shares of the simplifier's budget. A closed form is worth less where one integral would be left anyway.
+_SLIGHT, _MODERATE, _FULL = 0.15, 0.35, 1.0
 _MAX_TIDIED = 600  # nodes
 _FEW_DRAWS = 3  # with more, a weight that ties them together is no easier draw by draw
 
@@ -38,17 +38,19 @@ class Measure:
         self.program: Program | None = None
 
     def reduced(self, term: Term) -> Term:
-        """By the built-in rules and the user's own: switching a rule off should not slow a query down."""
-        rules = RuleSet.default()
-        if self.options.rules is not None:
-            rules += RuleSet(rule for rule in self.options.rules if rule.name not in rules)
-        limits = max(self.options.limits, Limits(), key=lambda limits: limits.steps)
-        with deep_recursion():
-            return Simplifier(Run(rules, limits)).remove_integrals(term)
+        return self._effort(_FULL).reduced(term)
+
+    def _effort(self, share: float) -> Effort:
+        return Effort(self.options, share)
+
+    def levelled(self, term: Term) -> Term | None:
+        """A formula that does not cancel where observations leave a sliver of the mass, if one is needed."""
+        return None
 
     def tidied(self, formula: Term) -> Term:
         """With like terms collected, if it is short enough for that to be quick."""
-        return self.reduced(formula) if formula.args and formula.size <= _MAX_TIDIED else formula
+        is_short = formula.args and formula.size <= _MAX_TIDIED
+        return self._effort(_SLIGHT).reduced(formula) if is_short else formula
 
     @cached_property
     def masses(self) -> list[Term]:
@@ -64,7 +66,11 @@ class Measure:
 
     def normalised(self, integrals: Sequence[Term]) -> list[Term]:
         """The same integrals against the normalised law."""
-        return [_over(term, self.mass) for term in integrals]
+        return [_over(term, self._divisor) for term in integrals]
+
+    @cached_property
+    def _divisor(self) -> Term:
+        return self.levelled(self.mass) or self.mass
 
     def unreduced(self, weights: Weights, normalised: bool) -> list[Term]:
         """At most one more way, for where a closed form cancels beyond any precision."""
@@ -72,7 +78,8 @@ class Measure:
 
     def _of_density(self, weights: Weights) -> Term:
         numbers = [make("bracket", v) if v.type == BOOL else v for v in self.variables]
-        return self.reduced(nested(list(self.variables), product([_weight(weights, numbers), self.density])))
+        integral = nested(list(self.variables), product([_weight(weights, numbers), self.density]))
+        return self._effort(_MODERATE if len(self.variables) == 1 else _FULL).reduced(integral)
 
 
 class ProgramMeasure(Measure):
@@ -100,6 +107,10 @@ class ProgramMeasure(Measure):
     @cached_property
     def _raw_masses(self) -> list[Term]:
         return _ranked(self._candidates({}, smooth=True))
+
+    def levelled(self, term: Term) -> Term | None:
+        is_needed = self.draws and self.draws.can_lose_mass and not nesting(term)
+        return by_cases(term, self._effort(_SLIGHT).reduced) if is_needed else None
 
     def integrals(self, weights: Weights, smooth: bool = False) -> list[Term]:
         return _ranked(self._candidates(weights, smooth))
@@ -136,12 +147,14 @@ class ProgramMeasure(Measure):
                 return  # the other ways nest deeper, and take long to show it
 
     def by_total_expectation(self, weights: Weights) -> Term | None:
-        term = self.draws and by_integrals(self.draws, _weight(weights, self.draws.results), self.reduced)
+        reduce = self._effort(_SLIGHT).reduced
+        term = self.draws and by_integrals(self.draws, _weight(weights, self.draws.results), reduce)
         return term if term is None or term.integrals else self.tidied(term)
 
     def _by_compiler(self, weights: Weights) -> Term | None:
         term = self._as_compiled(weights)
-        return term and self.reduced(term)
+        has_easy_way = len(self.variables) == 1 and not self.has_atoms and not nesting(self.density)
+        return term and self._effort(_SLIGHT if has_easy_way else _FULL).reduced(term)
 
     def _as_compiled(self, weights: Weights) -> Term | None:
         if not weights:

@@ -85,7 +85,8 @@ class Moments:
         measure, weights = self._measure, {self._marginal.position: partial(_power, order, centre)}
         if (term := measure.tabled(weights)) is not None:
             return [measure.tidied(divergence(term)[1])]
-        terms = measure.normalised(measure.integrals(weights, smooth=True))
+        first, *others = measure.integrals(weights, smooth=True)
+        terms = measure.normalised([measure.levelled(first) or first, *others])
         return terms + measure.unreduced(weights, normalised=True)
 
     def _raw_ways(self, order: int) -> Ways:

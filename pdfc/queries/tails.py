@@ -5,37 +5,62 @@ Arrays here are flat, and `inputs` has a scalar or an array of the same length f
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from pdfc.numeric.function import Function
+from pdfc.queries.levelling import towards_infinity
 from pdfc.queries.measure import Measure
-from pdfc.queries.points import Array, rows
-from pdfc.queries.ways import Ways
+from pdfc.queries.points import Array, rows, shape_of, spread
+from pdfc.queries.ways import Doubted, Later, Way, Ways
 from pdfc.simplifier.logspace import to_log_space
-from pdfc.terms.terms import ONE, PI, Term, make, nesting, num, postorder, substitute, transform, var
+from pdfc.terms.terms import ONE, Term, make, nesting, var
 from pdfc.terms.types import INT, REAL
 
 ROUNDING = 2.0**-50  # how far from a point mass its nearest float may seem to be, after some arithmetic
 TINY = 1e-280  # below it, the evaluators no longer keep the relative error small
-_LIMITS = {"erf": ONE, "gammainc": ONE, "atan": make("div", PI, num(2))}
-_MAX_LEVELLING = 500
+_SLOW_NESTING = 2  # of a density; its tails nest one deeper
+
+
+class ByParts(Protocol):
+    """The normalised law of a single real, from the laws of its parts."""
+
+    def tail(self, upper: bool, x: Array, inputs: Sequence[Any]) -> Doubted: ...
+    def end(self, upper: bool, inputs: Sequence[Any], count: int) -> Array: ...
 
 
 class Tail:
-    """The mass where each of some components is at most its threshold or, if `upper`, above it."""
+    """The mass where each of some components is at most its threshold or, if `upper`, above it.
 
-    def __init__(self, measure: Measure, thresholds: Sequence[Term], terms: Sequence[Term]) -> None:
-        self.thresholds, self.term = thresholds, terms[0]
-        self.is_closed = not nesting(self.term)
-        self._terms, self._inputs = terms, [*thresholds, *measure.inputs]
-        self.ways = Ways(terms, self._inputs)
+    `build` gives equal terms for it. With a way that comes `first`, they are built only if that fails.
+    """
+
+    def __init__(
+        self, measure: Measure, thresholds: Sequence[Term], build: Callable[[], list[Term]], first: Way | None
+    ) -> None:
+        self.thresholds, self._build = thresholds, build
+        self._inputs = [*thresholds, *measure.inputs]
+        self.is_closed = first is None and not nesting(self.term)
+        self.ways = Ways([first, Later(lambda: self._ways)], self._inputs) if first else self._ways
 
     def __call__(self, points: Sequence[Array], inputs: Sequence[Any]) -> Array:
         return np.maximum(self.ways(*self.floored(points), *inputs), 0.0)
+
+    @cached_property
+    def _terms(self) -> list[Term]:
+        return self._build()
+
+    @property
+    def term(self) -> Term:
+        return self._terms[0]
+
+    @cached_property
+    def _ways(self) -> Ways:
+        return Ways(self._terms, self._inputs)
 
     @cached_property
     def logarithm(self) -> Ways:
@@ -49,51 +74,61 @@ def _beyond(threshold: Term, upper: bool, value: Term) -> Term:
     return make("bracket", make("lt", threshold, value) if upper else make("le", value, threshold))
 
 
-def _without_limits(term: Term, threshold: Term, upper: bool, measure: Measure) -> Term:
-    """With each function that levels off written as its limit less a remainder, and the limits collected.
+@dataclass(frozen=True)
+class _OfParts:
+    parts: ByParts
+    upper: bool
+    mass: Ways | None  # to undo the normalising
 
-    They cancel as symbols then, not as floats. Any choice of limits gives the same value.
-    """
-    levelling = [part for part in postorder(term) if part.op in _LIMITS and part.has(threshold)]
-    if not 1 < len(levelling) <= _MAX_LEVELLING or any(x.type.parts for x in term.variables):
-        return term
-    remainders: dict[Term, Term] = {}
-    written: dict[Term, Term] = {}
-    for part in levelling:
-        far = [(1e9 if upper else -1e9) if x is threshold else 1 for x in part.variables]
-        if abs(value := Function(part, part.variables).quietly(*far)[0]) > 0.5:
-            limit = _LIMITS[part.op] if value > 0 else make("neg", _LIMITS[part.op])
-            remainder = var(f"%remainder{len(remainders)}")
-            remainders[remainder], written[part] = make("sub", limit, part), make("sub", limit, remainder)
-    return substitute(measure.reduced(transform(term, lambda part: written.get(part, part))), remainders)
+    def quietly(self, *values: Any) -> Doubted:
+        shape = shape_of(*values)
+        x, inputs = np.broadcast_to(values[0], shape).ravel(), spread(values[1:], shape)
+        shares, doubt = self.parts.tail(self.upper, x, inputs)
+        if self.mass is None:
+            return shares.reshape(shape), doubt
+        mass, more = self.mass.quietly(*inputs)
+        return np.where(mass == 0, 0.0, shares * mass).reshape(shape), max(doubt, more) if np.any(
+            mass
+        ) else 0.0
 
 
 class Tails:
-    """The tails of a measure, each built on first use."""
+    """The tails of a measure, each built on first use. `split` gives its parts, if it has any."""
 
-    def __init__(self, measure: Measure) -> None:
-        self.measure = measure
+    def __init__(self, measure: Measure, split: Callable[[], ByParts | None] = lambda: None) -> None:
+        self.measure, self._split = measure, split
         self._integrals: dict[tuple[tuple[int, ...], bool], list[Term]] = {}
         self._built: dict[tuple[tuple[int, ...], bool, bool], Tail] = {}
 
+    @cached_property
+    def parts(self) -> ByParts | None:
+        is_slow = nesting(self.measure.density) >= _SLOW_NESTING and not self.measure.has_atoms
+        return self._split() if is_slow else None
+
     def tail(self, positions: tuple[int, ...], upper: bool, normalised: bool) -> Tail:
-        key = positions, upper, normalised and self.measure.mass is not ONE
-        if key not in self._built:
-            self._built[key] = self._build(*key)
+        normalised = normalised and self.measure.mass is not ONE
+        if (key := (positions, upper, normalised)) not in self._built:
+            kinds = [REAL if self.measure.variables[at].type == REAL else INT for at in positions]
+            thresholds = [var(f"%t{at}", kind) for at, kind in zip(positions, kinds, strict=True)]
+            first = self.parts and _OfParts(self.parts, upper, None if normalised else self.mass)
+            self._built[key] = Tail(self.measure, thresholds, partial(self._terms, thresholds, *key), first)
         return self._built[key]
 
-    def _build(self, positions: tuple[int, ...], upper: bool, normalised: bool) -> Tail:
+    def _terms(
+        self, thresholds: list[Term], positions: tuple[int, ...], upper: bool, normalised: bool
+    ) -> list[Term]:
         measure = self.measure
-        thresholds = [var(f"%t{at}", REAL if measure.variables[at].type == REAL else INT) for at in positions]
         weights = {at: partial(_beyond, t, upper) for at, t in zip(positions, thresholds, strict=True)}
         if (positions, upper) not in self._integrals:
             terms = measure.integrals(weights)
-            if len(positions) == 1 and not nesting(terms[0]):
-                terms = [_without_limits(terms[0], thresholds[0], upper, measure)]
+            if levelled := measure.levelled(terms[0]):
+                terms = [levelled]
+            elif len(positions) == 1 and not nesting(terms[0]):
+                terms = [towards_infinity(terms[0], thresholds[0], upper, measure.reduced)]
             self._integrals[positions, upper] = terms
         terms = self._integrals[positions, upper]
         terms = measure.normalised(terms) if normalised else terms
-        return Tail(measure, thresholds, terms + measure.unreduced(weights, normalised))
+        return terms + measure.unreduced(weights, normalised)
 
     @cached_property
     def mass(self) -> Ways:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any, Protocol
 
 from pdfc.errors import AccuracyWarning, LimitError
@@ -57,6 +58,16 @@ class Ways:
         if not found:
             raise errors[0]
         return min(found, key=lambda pair: pair[1])
+
+
+class Later:
+    """A way that is built only if it is needed."""
+
+    def __init__(self, build: Callable[[], Way]) -> None:
+        self._build = cache(build)
+
+    def quietly(self, *values: Any) -> Doubted:
+        return self._build().quietly(*values)
 
 
 def _largest(values: Sequence[Any]) -> int:
