@@ -23,7 +23,7 @@ def outcomes(equation, text):
         ("erf(?a) + erfc(?a) => 1", "y - erfc(x) - erf(x)", "erf"),
         ("erf(?a) + erfc(?a) => 1", "3*y*erfc(x) + x + erf(x)*y*3", "erf"),
         ("max(?a, ?b) - min(?a, ?b) => abs(?a - ?b)", "-min(y, x) + 1 + max(x, y)", "min"),
-        ("erf(?a)*erf(-?a) => -erf(?a)^2", "y*erf(-x)/3*(x*erf(x))", "neg"),
+        ("sqrt(?a)*abs(?a) => ?a^(3/2)", "y*abs(x)/3*(x*sqrt(x))", "abs"),
         ("exp(?a)/exp(?b) => exp(?a - ?b)", "1/exp(y)*x*exp(x)", "div"),
     ],
 )
