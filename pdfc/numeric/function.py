@@ -253,7 +253,7 @@ class Function:
             with charged_run(len(at)) as run:
                 run.repair = Repair(code.bodies, run.budget) if repairing else None
                 value, error = loaded["evaluate"](run, *[a[at] if a.ndim else a for a in block])
-            if run.went_far and not is_wide:
+            if run.went_far and not code.is_wide:
                 is_wide = True
                 return evaluate(at, repairing)
             out[at] = value

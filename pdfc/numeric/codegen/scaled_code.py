@@ -14,17 +14,20 @@ from pdfc.numeric.codegen.demand import demands
 from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.codegen.rounding import EPSILON, Rounding
 from pdfc.numeric.codegen.scaling import Scaler
-from pdfc.numeric.quadrature import batches, ends, integrals, roots, series
+from pdfc.numeric.quadrature import batches, ends, integrals, roots, series, tables
 from pdfc.numeric.quadrature.gaps import envelope
 from pdfc.numeric.quadrature.knots import KnotFinder
-from pdfc.terms.terms import TRUE, Term, make, num, postorder, replaced
+from pdfc.numeric.quadrature.symmetries import symmetry
+from pdfc.terms.terms import TRUE, ZERO, Term, make, nesting, num, postorder, replaced
+from pdfc.terms.types import REAL
 
-RUNTIME = (special, batches, roots, ends, integrals, series, incomplete)
+RUNTIME = (special, batches, roots, ends, integrals, series, tables, incomplete)
 _METHODS = {"integral": "integrate", "sum": "add_up", "root": "solve"}
 # What one operation on an array costs, in additions.
 _COSTS = {"exp": 3, "ln": 3, "power": 6, "gammaln": 15, "log_ndtr": 25, "erf": 15, "erfc": 15, "digamma": 15}
 _COSTS |= dict.fromkeys(("log_gammainc", "log_gammaincc", "log_besseli", "log_besselk", "log_expint"), 150)
 _COSTS |= {"log_betainc": 400, "log_rising": 60}
+_NESTING_FOR_TABLES = 3  # two levels are quick without
 _COST_OF_A_POINT = 40  # what the quadrature itself does with each value
 
 
@@ -46,7 +49,10 @@ class ScaledCode:
         self.bodies: dict[str, tuple[Term, Sequence[Term]]] = {}
         self._readable = readable
         self._finder = KnotFinder()
-        self._scaler = Scaler(self._call, wide)
+        self._uses_tables = nesting(term) >= _NESTING_FOR_TABLES
+        self.is_wide = wide or self._uses_tables  # whose variable may be a product of many
+        self._scaler = Scaler(self._call, self.is_wide)
+        self._bound = [part.args[0] for part in postorder(term) if part.op == "integral"]  # innermost first
         self._calls: dict[Term, Term] = {}
         self._guards = Guards()
         self._rounding = Rounding(self._guards.ranges)
@@ -122,11 +128,25 @@ class ScaledCode:
             fields.append("singular=True")
         parameters = ["run", "needed", *(f"v{at}" for at in range(len(free)))]
         arguments = ", ".join(["run", f"Problem({', '.join(fields)})", *parameters[1:]])
-        self.definitions.append(
-            definition(f"part_{index}", parameters, [f"return {_METHODS[integral.op]}({arguments})"])
-        )
+        method, layout = _METHODS[integral.op], self._layout(integral, index)
+        call = f"tabulated({method}, {layout}, {arguments})" if layout else f"{method}({arguments})"
+        self.definitions.append(definition(f"part_{index}", parameters, [f"return {call}"]))
         self._calls[integral] = make("call", num(index), TRUE, *free)
         return self._calls[integral]
+
+    def _layout(self, integral: Term, index: int) -> str | None:
+        """The source for the layout of a table in the variable of the nearest integral around this one."""
+        free = integral.variables
+        u = next((x for x in self._bound if x in free), None)
+        if not self._uses_tables or integral.op == "root" or u is None:
+            return None
+        found = {v: symmetry(integral, u, v) for v in free if v is not u and v.type == REAL}
+        if any(v in self._bound and not way for v, way in found.items()):
+            return None
+        if (points := self._finder.knots_of_value(integral, u)) is None:
+            return None
+        knots = self._define(f"knots_{index}_0", [self._plain(p) for p in (ZERO, ZERO, *points)], None, free)
+        return f"Layout({free.index(u)}, {knots}, {[way for way in found.values() if way]})"
 
 
 def _cost(outputs: Sequence[Term]) -> float:

@@ -45,6 +45,7 @@ class Run:
     def __init__(self, points: int) -> None:
         self.budget: float = BASE_BUDGET + BUDGET_PER_POINT * points
         self.repair: Callable[..., Triple] | None = None
+        self.tables: dict[tuple[Any, ...], Any] = {}  # of inner integrals
         self.went_far = False  # whether values so far out have mattered that a plain product could overflow
 
     def spend(self, evaluations: float) -> None:
@@ -146,7 +147,7 @@ class Totals:
         return value, np.where(empty, 0.0, self.shift), error + size * 1e-15
 
 
-def _where_needed(needed: Array, shape: tuple[int, ...]) -> Array:
+def where_needed(needed: Array, shape: tuple[int, ...]) -> Array:
     """A point is needed if it is for any value of the variables that only the condition has."""
     needed = np.broadcast_to(needed, np.broadcast_shapes(np.shape(needed), shape))
     padded = (1,) * (needed.ndim - len(shape)) + shape
@@ -160,7 +161,7 @@ def batched(
     arrays = [np.asarray(value) for value in values]
     shape = np.broadcast_shapes(*[array.shape for array in arrays])
     if not np.all(needed):
-        chosen, spread = _where_needed(needed, shape), np.zeros((3, *shape))
+        chosen, spread = where_needed(needed, shape), np.zeros((3, *shape))
         if chosen.any():
             arrays = [np.broadcast_to(a, shape)[chosen] if a.ndim else a for a in arrays]
             spread[:, chosen] = np.reshape(batched(method, run, problem, True, arrays), (3, -1))

@@ -70,6 +70,14 @@ class KnotFinder:
             self._found[integral] = Knots(tuple(points), crossings, support, irregular), critical
         return self._found[integral][0]
 
+    def knots_of_value(self, integral: Term, u: Term) -> list[Term] | None:
+        """Where the integral changes its form as a function of u; None if some of that has no formula."""
+        critical = self._from_outside(integral)
+        solved = [zeros(g, u) for g in critical.terms if g.has(u)]
+        if None in solved or critical.irregular & u.mask or integral.uses("floor"):
+            return None
+        return list(dict.fromkeys(point for found in solved for point in found or ()))
+
     def _critical(self, *roots: Term) -> _Critical:
         terms: dict[Term, None] = {}
         equations: set[Term] = set()
