@@ -16,7 +16,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UsageError
-from pdfc.limits import deep_recursion
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
@@ -25,11 +24,13 @@ from pdfc.numeric.codegen.scalar_code import scalar_function
 from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.codegen.scaling import DECADES
 from pdfc.numeric.codegen.standalone import standalone_source
+from pdfc.numeric.long_ints import exactly, has_long_ints
 from pdfc.numeric.multiprecision.fallback import Multiprecision, Repair, warn_unsettled
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
 from pdfc.numeric.work import charged_run, one_budget
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term, make
 from pdfc.terms.types import BOOL, INT
 
@@ -138,6 +139,8 @@ class Function:
         return result
 
     def _either_way(self, values: Sequence[Any]) -> tuple[Any, float]:
+        if has_long_ints(values, self._variables):
+            return exactly(self._folded, self._variables, values, self._either_way, self._in_multiprecision)
         if not self._has_integrals:  # the spare is tried point by point then
             return self._evaluate(values)
         with one_budget(_count(values)):

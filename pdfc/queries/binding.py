@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from numbers import Rational
-from threading import RLock
 from typing import Any
 
 import numpy as np
 
+from pdfc.compiler.cautions import has_warned
 from pdfc.compiler.compiled import Compiled, compile_program
-from pdfc.errors import InvalidParameterWarning, Span, UsageError
+from pdfc.errors import Span, UsageError
 from pdfc.frontend.program import Node, Program
-from pdfc.limits import deep_recursion
-from pdfc.queries.points import each, nested_point, reals, shape_of
+from pdfc.queries.inputs import reals
+from pdfc.queries.points import each, nested_point, shape_of
+from pdfc.stack import deep_recursion
 from pdfc.terms.names import did_you_mean, quote
 from pdfc.terms.terms import Term, operator_bits, postorder, variables_in
 from pdfc.terms.types import BOOL, INT, Type
 
-_filters = RLock()  # Python's filters of warnings are shared by all threads
+_MAX_ORDER = 1000
 
 
 def check_names(given: Collection[str], declared: Mapping[str, Type], bound: Collection[str]) -> None:
@@ -47,18 +48,22 @@ def check_complete(given: Collection[str], declared: Mapping[str, Type]) -> None
 
 def parameter_value(name: str, value: Any, type_: Type, kept: bool) -> Any:
     """As the evaluators take it. One that is `kept` stays exact, and is safe from changes to the caller's."""
+    if type(value) is float and type_.numeric:
+        return value
+    converted = nested_point(value, type_, f"The parameter {quote(name)}")
+    if not kept:
+        return as_floats(converted)
+    return each(lambda leaf: leaf.copy() if isinstance(leaf, np.ndarray) else leaf, converted)
 
-    def converted(leaf: Any) -> Any:
-        if type(leaf) in (float, int, bool) or (kept and type(leaf) is Fraction):
-            return leaf
-        if isinstance(leaf, np.integer):
-            return int(leaf)
-        array = reals(leaf, f"The parameter {quote(name)}")
-        return (array.copy() if kept else array) if array.ndim else array.item()
 
-    if type_.kind in ("pair", "sum", "unit"):
-        return each(converted, nested_point(value, type_))
-    return converted(value)
+def order_of(value: Any) -> int:
+    """The order of a moment."""
+    order = reals(value, "The order of a moment")
+    if order.ndim or not 0 <= order <= _MAX_ORDER or order != np.floor(order):
+        raise UsageError(
+            f"The order of a moment is one whole number from 0 to {_MAX_ORDER}, not {value!r:.80}."
+        )
+    return int(order)
 
 
 def as_floats(value: Any) -> Any:
@@ -134,9 +139,16 @@ def specialised(compiled: Compiled, values: Mapping[str, Any]) -> Compiled:
         return compile_program(with_constants(compiled.program, values), compiled.options)[0]
 
 
+def with_mass_one(compiled: Compiled) -> Compiled:
+    with compiling_again():
+        return compile_program(compiled.program, replace(compiled.options, normalize=True))[0]
+
+
 @contextmanager
 def compiling_again() -> Iterator[None]:
     """Keep back the warnings about a program, which its first compilation has given."""
-    with _filters, warnings.catch_warnings():
-        warnings.simplefilter("ignore", InvalidParameterWarning)
+    token = has_warned.set(True)
+    try:
         yield
+    finally:
+        has_warned.reset(token)

@@ -11,18 +11,20 @@ from typing import Any
 import numpy as np
 
 from pdfc.compiler.compiled import Options, compile_program
-from pdfc.compiler.survey import nodes_of
-from pdfc.errors import AccuracyWarning, UnsupportedError
+from pdfc.compiler.survey import nodes_of, pins_of
+from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
 from pdfc.frontend.program import Node, Program
+from pdfc.numeric.draws.integers import narrowest
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import Samples, Values, sample
 from pdfc.numeric.values import Cases
 from pdfc.queries.binding import compiling_again
 from pdfc.queries.law import Law
-from pdfc.queries.marginal import Marginal, Tails
+from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import Measure
 from pdfc.queries.points import Array, each, rows, shape_of, unnest
 from pdfc.queries.search import interpolated_inverse
+from pdfc.queries.tails import Tails
 from pdfc.terms.terms import NOTHING, ONE, ZERO, Term, make, nesting, product, substitute, var
 from pdfc.terms.types import BOOL, INT, REAL, Type
 
@@ -30,6 +32,7 @@ BATCH = 1_000_000  # runs at once
 _PILOT = 20_000  # runs before the rate of acceptance is judged
 _RUNS_PER_DRAW, _PATIENT_RUNS = 200, 50_000_000
 _MAX_WAYS, _MAX_COMPONENTS = 64, 24
+_NEGLIGIBLE = 1e-3  # share of the runs; any sum cancels in a few
 _FEW = 16  # levels, for which an exact quantile each is less work than a table
 
 
@@ -41,12 +44,24 @@ class Sampler:
         self._program, self._law = program, law
         self._observed: dict[Node, Function] = {}
         weighed = [node.args[1] for node in nodes_of(self._program.body) if node.op == "weigh"]
-        self._weights_are_chances = all(node.type.countable for node in weighed)
+        # No forward run meets an observation that fixes a draw, so such a program is drawn from its density.
+        self._is_pinned = bool(pins_of(program.body))
+        self._weights_are_chances = not self._is_pinned and all(node.type.countable for node in weighed)
 
     def runs(self, inputs: Sequence[Any], count: int, rng: np.random.Generator) -> Samples:
         """Plain runs of the program, with their weights."""
         params = dict(zip(self._program.params, inputs, strict=True))
-        return sample(self._program, count, rng, params, self._density_of)
+        runs = sample(self._program, count, rng, params, self._density_of)
+        if self._is_pinned:
+            runs.weights[:] = 0
+        unsure = np.count_nonzero(runs.unsure)
+        if unsure > _NEGLIGIBLE * np.count_nonzero(runs.weights):
+            message = (
+                "Some of these draws may be wrong: the program subtracts or compares numbers that agree in "
+                "more digits than the sampler keeps. Cancel their common part in the program."
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=5)
+        return runs
 
     def weighted(self, inputs: Sequence[Any], count: int, rng: np.random.Generator) -> tuple[Values, Array]:
         """The runs that do not fail, with weights that sum to 1; or draws, if too few of the runs count."""
@@ -59,11 +74,13 @@ class Sampler:
 
     def _density_of(self, node: Node, environment: Mapping[str, Values], value: Values) -> Array:
         observed = node.args[1]
+        if self._is_pinned:
+            return np.zeros(1)
         if node not in self._observed:
             types = {part.value: part.type for part in nodes_of(observed) if part.op == "var"}
             program = Program(self._program.text, {name: types[name] for name in environment}, observed)
             with compiling_again():
-                compiled = compile_program(program, Options())[0]
+                compiled = compile_program(program, Options(atoms=not observed.type.countable))[0]
             self._observed[node] = Function(compiled.expr, [*compiled.result, *compiled.parameters])
         return self._observed[node](*unnest(value, observed.type), *environment.values())
 
@@ -200,7 +217,11 @@ def _values(point: Term | None, type_: Type, drawn: Mapping[Term, Array], count:
         return Cases(np.full(count, sides[1] is None), *payloads)
     leaves = point.variables if point else ()
     numbers = drawn[leaves[0]] if leaves else np.zeros(count)
-    return numbers.astype(float if type_ == REAL else bool if type_ == BOOL else np.int64)
+    if type_ in (REAL, BOOL):
+        return numbers.astype(float if type_ == REAL else bool)
+    if not np.isfinite(numbers).all():
+        raise LimitError("A draw is an int beyond the range of floats, where the cdf cannot be inverted.")
+    return narrowest(numbers)
 
 
 def _inverted(marginal: Marginal, inputs: Sequence[Any], levels: Array) -> Array:

@@ -15,8 +15,10 @@ def equations_of(rules):
 
 
 def outcome(kind, text, rules):
+    if kind == "derive":
+        return pdfc.lab.derivable(text, rules)
     if kind == "logpdf":
         return to_log_space(pdfc.compile(text).expr, rules)
     if kind in ("simplify", "equations"):
         return pdfc.simplify(text, rules=rules if kind == "simplify" else equations_of(rules))
-    return pdfc.compile(text, rules=rules).expr
+    return pdfc.compile(text, rules=equations_of(rules) if kind == "bare" else rules).expr
