@@ -21,6 +21,7 @@ from pdfc.numeric.draws.integers import as_reals
 from pdfc.numeric.draws.reals import Reals
 from pdfc.numeric.draws.variates import DRAWS
 from pdfc.numeric.function import Function
+from pdfc.numeric.long_ints import is_long
 from pdfc.numeric.scalars import leaves_of
 from pdfc.numeric.special import Array
 from pdfc.numeric.values import Cases
@@ -206,7 +207,7 @@ class _Runs:
         conditions, on_floats = _validity(name, len(operands))
         is_plain = all(as_reals(operand).slots is None for operand in operands)
         if is_plain or not all(part.op in _COMPARISONS for part in conditions):
-            return np.broadcast_to(on_floats(*map(_floats, operands)), len(rows))
+            return np.broadcast_to(on_floats(*[as_reals(a).floats for a in operands]), len(rows))
         known = dict(zip(_parameters(name, len(operands)), operands, strict=True))
         valid = np.ones(len(rows), bool)
         for part in conditions:
@@ -219,8 +220,7 @@ class _Runs:
         draw = e.args[0] if e.op == "cast" else e
         if draw.op == "draw":
             operands = [self.run(arg, rows) for arg in draw.args]
-            point = v if draw.type == BOOL else _floats(v)
-            return _density(draw.value, len(operands))(*map(_floats, operands), point)
+            return _density(draw.value, len(operands))(*map(_for_density, (*operands, v)))
         if draw.type.countable:
             return self._equal(self.run(e, rows), v, rows)
         if not self._density_of:
@@ -333,8 +333,14 @@ def _rounded(values: Values) -> Array:
     return values.floats if isinstance(values, Reals) else values
 
 
-def _floats(values: Values) -> Array:
-    return as_reals(values).floats
+def _for_density(values: Values) -> Array:
+    """A positive parameter must not round to 0, where it would be invalid, nor an int to its neighbour."""
+    if not isinstance(values, Reals):
+        return values.astype(object) if values.dtype != bool and is_long(values).any() else values
+    if values.slots is None:
+        return values.floats
+    least = np.sign(values.as_split().main.mantissa) * math.ulp(0.0)
+    return np.where(values.floats == 0, least, values.floats)
 
 
 def _is_unsure(values: Values) -> Array:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, NoDensityError, UnsupportedError, UsageError
+from pdfc.queries import likelihood
 from pdfc.queries.binding import check_complete
 from pdfc.queries.inputs import reals
 from pdfc.queries.law import Law
 from pdfc.queries.points import Array, each, shape_of
-from pdfc.terms.terms import ONE
 from pdfc.terms.types import REAL, Type
 
 _MAX_STEPS, _ROUNDS = 500, 6
@@ -36,22 +36,8 @@ class _Likelihood:
         values = {**self._fixed, **dict(zip(self._names, theta.tolist(), strict=True))}
         return [*self._data, *self._law.arguments(values)]
 
-    def _combined(self, of: Callable[[Any, Array], Array], inputs: list[Any]) -> Array:
-        """`of` takes a term and its logarithm, and gives that logarithm or its derivatives."""
-        law, compiled = self._law, self._law.compiled
-        result = of(compiled.expr, law.logpdf(*inputs))
-        if law.has_atoms:
-            logpmf = law.logarithm(compiled.atoms)(*inputs)
-            result = np.where(logpmf > -np.inf, of(compiled.atoms, logpmf), result)
-        return result
-
     def terms(self, theta: Array) -> Array:
-        inputs = self._inputs(theta)
-        result = np.asarray(self._combined(lambda _, logarithm: logarithm, inputs))
-        if self._law.measure.mass is ONE:
-            return result
-        logarithm = self._law.log_mass(*inputs[len(self._data) :])
-        return np.where(logarithm > -np.inf, result - logarithm, -np.inf)
+        return likelihood.loglik(self._law, self._inputs(theta))
 
     def __call__(self, theta: Array) -> float:
         try:
@@ -62,15 +48,8 @@ class _Likelihood:
 
     def scores(self, theta: Array) -> Array:
         """The gradient for each observation, in a row for each parameter."""
-        law, inputs, positions = self._law, self._inputs(theta), self._positions
-        scores = self._combined(
-            lambda term, log: np.array(law.gradient(term)(positions, inputs, log)), inputs
-        )
-        if law.measure.mass is not ONE:
-            skipped = len(self._data)
-            for at, slope in enumerate(law.mass_gradient([p - skipped for p in positions], inputs[skipped:])):
-                scores[at] -= slope
-        return -scores.reshape(len(positions), -1)
+        scores = likelihood.scores(self._law, self._positions, self._inputs(theta))
+        return -np.reshape(scores, (len(self._positions), -1))
 
 
 def starting_point(start: Mapping[str, Any], params: Mapping[str, Type]) -> dict[str, float]:

@@ -114,6 +114,13 @@ def test_events_have_their_probability(text, chance):
     assert stats.binomtest(int(sure_values(text).sum()), RUNS, chance).pvalue > 1e-3
 
 
+def test_an_observation_is_weighed_by_the_true_parameters():
+    tiny = runs("let r = exp(-1000 - Exponential(1)) in observe 0 ~ NegativeBinomial(r, 0.5) in r", 10)
+    np.testing.assert_allclose(tiny.weights, 1)
+    long = runs("let k = UniformInt(0, 1) in observe 2^60 + 1 ~ UniformInt(2^60, 2^60 + k) in k", 10)
+    np.testing.assert_array_equal(long.weights, long.values / 2)
+
+
 def test_rvs_of_a_wide_logistic_function():
     draws = pdfc.compile("let g = Gaussian(0, 1000) in exp(g)/(1 + exp(g))").rvs(RUNS, 0)
     np.testing.assert_allclose(np.sort(draws)[[0, -1]], [0, 1])

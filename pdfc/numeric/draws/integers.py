@@ -13,6 +13,7 @@ from pdfc.errors import LimitError
 from pdfc.limits import MAX_BITS
 from pdfc.numeric.draws.reals import Reals, order
 from pdfc.numeric.draws.wide import PRECISION
+from pdfc.numeric.long_ints import is_long
 from pdfc.numeric.special import Array
 
 _SAFE_BITS = 62
@@ -78,25 +79,25 @@ def apply(op: str, operands: Sequence[Array]) -> Array:
 def as_reals(values: Array | Reals) -> Reals:
     if isinstance(values, Reals):
         return values
-    is_long = (values < -(2**PRECISION)) | (values > 2**PRECISION)
-    if not is_long.any():
+    long = is_long(values)
+    if not long.any():
         return Reals(values.astype(float))
-    return Reals.merged(is_long, Reals.exactly(values[is_long].tolist()), as_reals(values[~is_long]))
+    return Reals.merged(long, Reals.exactly(values[long].tolist()), as_reals(values[~long]))
 
 
 def floor(a: Reals) -> tuple[Array, Array]:
     """The ints, and the runs in which they are unsure."""
-    is_long = ~(np.abs(a.floats) < _FRACTIONAL)
-    nearest = Reals(np.where(is_long, 0.0, np.rint(a.floats)))
+    is_large = ~(np.abs(a.floats) < _FRACTIONAL)
+    nearest = Reals(np.where(is_large, 0.0, np.rint(a.floats)))
     sign, is_unsure = order(a, nearest)
     whole = (nearest.floats - (sign < 0)).astype(np.int64)
-    if not is_long.any():
+    if not is_large.any():
         return whole, is_unsure
-    held = a[is_long].as_split()
+    held = a[is_large].as_split()
     _check_size(held.main.bits.max())
     parts = np.broadcast_arrays(*vars(held.main).values(), *vars(held.rest).values())
     whole = whole.astype(object)
-    whole[is_long] = [_floor_of_sum(*row) for row in zip(*[part.tolist() for part in parts], strict=True)]
+    whole[is_large] = [_floor_of_sum(*row) for row in zip(*[part.tolist() for part in parts], strict=True)]
     return narrowest(whole), is_unsure | a.is_unsure
 
 
