@@ -100,6 +100,7 @@ def test_draws_follow_the_law(text, cdf):
         ("Gamma(0.001, 1) < Gamma(0.003, 1)", 0.75),
         ("floor(-Gamma(0.001, 1e-3)) == -1", 1),
         ("Gaussian(1e20, 1) < 1e20", 0.5),
+        ("Beta(Beta(1e-6, 1e-6), 1) < 0.5", 0.75),
         ("Geometric(exp(-1000)) > exp(1000)", math.exp(-1)),
         ("abs(StudentT(0.001)) > 1e1000", 1e-1 * 0.001**0.0005 / (0.0005 * special.beta(0.0005, 0.5))),
         ("Binomial(10^18, 1e-18) == 0", math.exp(-1)),
