@@ -100,6 +100,7 @@ def test_draws_follow_the_law(text, cdf):
         ("Gamma(0.001, 1) < Gamma(0.003, 1)", 0.75),
         ("floor(-Gamma(0.001, 1e-3)) == -1", 1),
         ("Gaussian(1e20, 1) < 1e20", 0.5),
+        ("Beta(Beta(1e-6, 1e-6), 1) < 0.5", 0.75),
         ("Geometric(exp(-1000)) > exp(1000)", math.exp(-1)),
         ("abs(StudentT(0.001)) > 1e1000", 1e-1 * 0.001**0.0005 / (0.0005 * special.beta(0.0005, 0.5))),
         ("Binomial(10^18, 1e-18) == 0", math.exp(-1)),
@@ -112,6 +113,13 @@ def test_draws_follow_the_law(text, cdf):
 )
 def test_events_have_their_probability(text, chance):
     assert stats.binomtest(int(sure_values(text).sum()), RUNS, chance).pvalue > 1e-3
+
+
+def test_an_observation_is_weighed_by_the_true_parameters():
+    tiny = runs("let r = exp(-1000 - Exponential(1)) in observe 0 ~ NegativeBinomial(r, 0.5) in r", 10)
+    np.testing.assert_allclose(tiny.weights, 1)
+    long = runs("let k = UniformInt(0, 1) in observe 2^60 + 1 ~ UniformInt(2^60, 2^60 + k) in k", 10)
+    np.testing.assert_array_equal(long.weights, long.values / 2)
 
 
 def test_rvs_of_a_wide_logistic_function():
