@@ -13,12 +13,14 @@ from pdfc.rewrites.matching.patterns import holes, is_hole, spellings
 from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
 from pdfc.terms.calculus import FORMS
 from pdfc.terms.operators import OPERATORS
-from pdfc.terms.terms import Term, make, postorder, var
+from pdfc.terms.terms import REDUCTIONS, Term, make, postorder, var
 
 ARITIES = (
     {name: len(operator.operands) for name, operator in OPERATORS.items()}
     | dict.fromkeys(("true", "false", "unit", "pi", "inf"), 0)
     | {"let": 3, "match": 5, "total": 2, "integral": 4, "sum": 4, "root": 4}
+    | dict.fromkeys(REDUCTIONS, 4)
+    | {"array": 3, "loop": 5, "iterate": 7}
     | FORMS
 )
 CONSTRUCTORS = {op: f"Form{op}" if op in FORMS else f"E{op.title().replace('_', '')}" for op in ARITIES}

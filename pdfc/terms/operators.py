@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-# A sort is `number` (int or real), `int`, `bool`, `pair` or `any`.
-Sort = Literal["number", "int", "bool", "pair", "any"]
+# A sort is `number` (int or real), `int`, `bool`, `pair`, `array` or `any`.
+Sort = Literal["number", "int", "bool", "pair", "array", "any"]
 # `closed`: an int if every operand is one, else a real. `structural`: read off the operands' types.
 Result = Literal["real", "int", "bool", "closed", "structural"]
 
@@ -111,6 +111,10 @@ OPERATORS = {operator.name: operator for operator in (
     Operator("snd", ("pair",), "structural", "the second part", None, True),
     Operator("inl", ("any",), "structural", "the left case of a sum", None, True),
     Operator("inr", ("any",), "structural", "the right case of a sum", None, True),
+    Operator("index", ("array", "int"), "structural", "a[b]; 0, false or empty outside the array", "a[]", True),
+    Operator("len", ("array",), "int", "the number of elements", None, True),
+    Operator("sort", ("array",), "structural", "the elements in rising order", None, True),
+    Operator("previous", ("any",), "real", "in a step of `iterate`, the density before that step"),
     _special("erf", _1, "the error function", Forms("sc.erf", "math.erf", "mp.erf(a)")),
     _special("erfc", _1, "1 - erf(a)",
              Forms("sc.erfc", "math.erfc", "mp.erfc(a)", values="positive",

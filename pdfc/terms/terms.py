@@ -10,6 +10,10 @@
 | `total` | x, body: the integral over the whole type of x, written `integral(x: T, body)` |
 | `integral` `sum` | x, low, high, body; 0 when low > high. A sum runs over the ints between its bounds |
 | `root` | x, low, high, f: the x between the bounds where f, monotone there, is 0; 0 if there is none |
+| `tally` `product` `mean` `maximum` `all` | i, low, high, body, over the ints between two finite int bounds. A `tally` is a sum over data, and is written `sum`. With no terms they are 0, 1, 0, 0 and true |
+| `array` | i, count, body: `[body for i in range(count)]` |
+| `loop` | s, i, start, count, body: `loop s = start for i in range(count) do body` |
+| `iterate` | z, i, count, at, x, first, step: the density at `at` after `count` turns. It starts as `first` in x, and turn i makes it `step` in z, in which `previous(p)` is the density before that turn |
 | any other | the operands of an entry in `OPERATORS`, `PREDICATES` or `FORMS` |
 """
 
@@ -27,8 +31,9 @@ from pdfc.errors import LimitError
 from pdfc.limits import MAX_SUBSTITUTED
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.printer import show
-from pdfc.terms.types import ANY, BOOL, INT, REAL, UNIT, Type, join, pair_of, sum_of
+from pdfc.terms.types import ANY, BOOL, INT, REAL, UNIT, Type, array_of, join, pair_of, sum_of
 
+REDUCTIONS = ("tally", "product", "mean", "maximum", "all")
 # For each binding form, the position of each bound variable and of the body that it is bound in.
 BINDERS: dict[str, tuple[tuple[int, int], ...]] = {
     "let": ((0, 2),),
@@ -37,6 +42,10 @@ BINDERS: dict[str, tuple[tuple[int, int], ...]] = {
     "integral": ((0, 3),),
     "sum": ((0, 3),),
     "root": ((0, 3),),
+    **dict.fromkeys(REDUCTIONS, ((0, 3),)),
+    "array": ((0, 2),),
+    "loop": ((0, 4), (1, 4)),
+    "iterate": ((0, 6), (1, 6), (4, 5)),
 }
 INTEGRALS = frozenset({"total", "integral", "sum"})
 
@@ -53,7 +62,7 @@ class Term:
     value: Any
     type: Type  # `int` where the form of the term shows that it is a whole number
     size: int  # nodes, counted as in a tree
-    integrals: int  # integrals and sums, counted as in a tree
+    integrals: int  # integrals, sums that are not over data, and `iterate`s, counted as in a tree
     depth: int
     mask: int  # one bit for each free variable; a set would make long chains quadratic
     ops: int  # one bit for each operator in it, as `operator_bits` gives them
@@ -99,7 +108,7 @@ _FIXED_TYPES = {"true": BOOL, "false": BOOL, "near": BOOL, "unit": UNIT} | {
     for name, operator in OPERATORS.items()
     if operator.result in ("real", "int", "bool")
 }
-_FIXED_TYPES |= dict.fromkeys(("pi", "inf", "root", *INTEGRALS), REAL)
+_FIXED_TYPES |= dict.fromkeys(("pi", "inf", "root", "mean", "iterate", *INTEGRALS), REAL) | {"all": BOOL}
 _CLOSED = {name for name, operator in OPERATORS.items() if operator.result == "closed"}
 
 
@@ -118,6 +127,16 @@ def _type_of(op: str, args: tuple[Term, ...]) -> Type:
             return join(args[2].type, args[4].type) or ANY
         case "let":
             return args[2].type
+        case "tally" | "product" | "maximum":
+            return INT if args[3].type is INT else REAL
+        case "array":
+            return array_of(args[2].type)
+        case "loop":
+            return args[0].type
+        case "index":
+            return args[0].type.element or ANY
+        case "sort":
+            return args[0].type
         case "pair":
             return pair_of(args[0].type, args[1].type)
         case "fst" | "snd" if args[0].type.kind == "pair":
@@ -156,7 +175,7 @@ def _create(
         if arg.depth > depth:
             depth = arg.depth
     if op in BINDERS:
-        integrals += op in INTEGRALS
+        integrals += op in INTEGRALS or op == "iterate"
         masks = [arg.mask for arg in args]
         for variable, body in BINDERS[op]:
             masks[body] &= ~masks[variable]
@@ -239,6 +258,8 @@ def _from_rows(rows: list[tuple[str, Any, Type, list[int]]]) -> Term:
 TRUE, FALSE, NOTHING, PI, INF = (make(op) for op in ("true", "false", "unit", "pi", "inf"))
 NEG_INF = make("neg", INF)
 ZERO, ONE = num(0), num(1)
+# A term with none of these bits, and no variable that is an array, has nothing to do with data.
+DATA = operator_bits(*REDUCTIONS, "array", "loop", "iterate", "index", "len", "sort")
 BINDING, VARIABLE = operator_bits(*BINDERS), operator_bits("var")
 _SHALLOW = 50  # a depth at which recursion, which is quicker than a loop, is safe
 
@@ -336,13 +357,17 @@ def _substitute_plainly(term: Term, mask: int, done: dict[Term, Term]) -> Term:
 
 
 def _substitute_around_binder(term: Term, values: Mapping[Term, Term]) -> Term:
-    args = list(term.args)
-    scoped = {position for binding in BINDERS[term.op] for position in binding}
-    for at, body in BINDERS[term.op]:
-        bound = args[at]
-        inner = {v: value for v, value in values.items() if v is not bound and args[body].has(v)}
-        if any(value.has(bound) for value in inner.values()):
-            args[at] = inner[bound] = fresh(bound.value, bound.type, args[body], *inner.values())
+    args, bindings = list(term.args), BINDERS[term.op]
+    scoped = {position for binding in bindings for position in binding}
+    for body in {body for _, body in bindings}:
+        places = [at for at, bound_in in bindings if bound_in == body]
+        bound = [args[at] for at in places]
+        inner = {v: value for v, value in values.items() if v not in bound and args[body].has(v)}
+        incoming = list(inner.values())
+        for at in places:
+            if any(value.has(old := args[at]) for value in incoming):
+                others = [args[other] for other in places]
+                args[at] = inner[old] = fresh(old.value, old.type, args[body], *incoming, *others)
         args[body] = substitute(args[body], inner)
     return make(term.op, *[arg if at in scoped else substitute(arg, values) for at, arg in enumerate(args)])
 

@@ -8,26 +8,30 @@ from typing import Any
 
 
 class Type:
-    """A scalar type, or a `pair` or `sum` of two `parts`. Equal types are one object."""
+    """A scalar type, a `pair` or `sum` of two `parts`, or an `array` of `element`s. Equal types are one object."""
 
-    __slots__ = ("__weakref__", "countable", "kind", "numeric", "parts")
+    __slots__ = ("__weakref__", "countable", "element", "kind", "numeric", "parts")
 
     kind: str
     parts: tuple[Type, ...]
+    element: Type | None
     numeric: bool
     countable: bool  # the stock measure counts points, so every law on the type has a density
 
-    def __new__(cls, kind: str, parts: tuple[Type, ...] = ()) -> Type:
+    def __new__(cls, kind: str, parts: tuple[Type, ...] = (), element: Type | None = None) -> Type:
         type_ = super().__new__(cls)
         type_.kind, type_.parts, type_.numeric = kind, parts, kind in ("int", "real")
-        type_.countable = kind != "real" and all(part.countable for part in parts)
+        type_.element = element
+        type_.countable = kind != "real" and all(part.countable for part in ((element,) if element else parts))
         with _lock:
-            return _types.setdefault((kind, parts), type_)
+            return _types.setdefault((kind, parts, element), type_)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Type, (self.kind, self.parts)
+        return Type, (self.kind, self.parts, self.element)
 
     def __str__(self) -> str:
+        if self.element:
+            return f"({self.element})[]" if self.element.parts else f"{self.element}[]"
         if not self.parts:
             return self.kind
         left, right = self.parts
@@ -58,6 +62,10 @@ def sum_of(left: Type, right: Type) -> Type:
     return Type("sum", (left, right))
 
 
+def array_of(element: Type) -> Type:
+    return Type("array", (), element)
+
+
 def join(a: Type, b: Type) -> Type | None:
     """The least type that holds the values of both, if there is one. An int is also a real."""
     if a == b or b.kind == "any":
@@ -68,5 +76,8 @@ def join(a: Type, b: Type) -> Type | None:
         return REAL
     if a.kind != b.kind:
         return None
+    if a.element and b.element:
+        element = join(a.element, b.element)
+        return element and array_of(element)
     first, second = join(a.parts[0], b.parts[0]), join(a.parts[1], b.parts[1])
     return Type(a.kind, (first, second)) if first and second else None
