@@ -21,7 +21,7 @@ from pdfc.simplifier import phases
 from pdfc.simplifier.pieces import Pieces
 from pdfc.simplifier.run import Run
 from pdfc.terms.calculus import FORMS, FUNCTIONS, UNFINISHED
-from pdfc.terms.terms import BINDERS, ZERO, Term, operator_bits, postorder, product, summed
+from pdfc.terms.terms import BINDERS, ZERO, Term, make, operator_bits, postorder, product, summed
 
 # Compiling is not simplifying: its work is bounded by the size of the program, not by a budget.
 _MAX_NODES = 500_000
@@ -38,6 +38,7 @@ class Defect:
     is_atom: bool
     in_result: bool
     span: Span | None
+    is_element: bool = False
 
 
 @dataclass
@@ -71,7 +72,7 @@ def derive(
         facts = Pieces(run).scope()
         for variable in generic:
             facts = facts.almost_everywhere(variable)
-        derivation.density, derivation.atoms = _Finisher(derivation, places, facts).result(term)
+        derivation.density, derivation.atoms = _Finisher(derivation, places, facts, generic).result(term)
     return derivation
 
 
@@ -138,7 +139,8 @@ def _refuse_unfinished(term: Term, places: Mapping[Term, Span]) -> None:
 class _Finisher:
     """Applies the compiler's two computed rules: looking up a distribution, and solving for a draw."""
 
-    def __init__(self, derivation: Derivation, places: Mapping[Term, Span], facts: Facts) -> None:
+    def __init__(self, derivation: Derivation, places: Mapping[Term, Span], facts: Facts, result: list[Term]) -> None:
+        self.result_mask = sum(variable.mask for variable in result if variable.type.element)
         self.run, self.defects, self.places, self.facts = derivation.run, derivation.defects, places, facts
         self._done: dict[Term, tuple[Rewritten, list[Defect]]] = {}
 
@@ -163,7 +165,10 @@ class _Finisher:
         return term, ZERO if all(atoms[position] is ZERO for position in ways) else term.with_args(atoms)
 
     def _defect(self, part: Singular, term: Term, in_result: bool) -> Defect:
-        site = nest_of(term)[1].args[1].args[2]
+        _, _, site, point = nest_of(term)[1].args[1].args
+        if not in_result and not part.is_observed and point.mask & self.result_mask:
+            # An element of the result, whose point masses `pmf` could not give.
+            return Defect(part.mass, False, True, self.places.get(site), is_element=True)
         span = self.places.get(part.cause) if part.cause.args else None
         # What is observed may have point masses, but not at the observed value, which is the point here.
         mass = part.mass if in_result or part.atoms is None else part.atoms
@@ -193,11 +198,16 @@ class _Finisher:
         for position, inner in enumerate(found):
             for defect in inner:
                 mass = defect.mass
-                if term.op == "mul" and position == 1:
+                if term.op == "iterate":
+                    cause = "A turn of this loop may leave a point mass, and no rule takes such a loop further."
+                    raise UnsupportedError(cause, defect.span, "Give it a short literal length, to have it written out.")
+                if term.op == "product":
+                    mass = make("tally", *term.args[:-1], mass)
+                elif term.op == "mul" and position == 1:
                     mass = product([term.args[0], mass])
                 elif term.op in BINDERS and term.op != "match":
                     mass = term.with_args([*term.args[:-1], mass])
-                defects.append(Defect(mass, defect.is_atom, False, defect.span))
+                defects.append(replace(defect, mass=mass))
         return defects
 
     def _apply(self, term: Term, singular: list[Singular]) -> Term:

@@ -1,35 +1,27 @@
-"""Elaboration: name the random operands, fold literals, and pick the form that each result takes.
-
-A subexpression that is sure to have a density is bound by a `Let`, as in the paper. Any other is taken
-apart into such draws and a deterministic term of them, so that a point mass on the way does no harm.
-"""
+"""Elaboration: a checked program as a term in the compiler's forms. What is about scalars is in blocks.py."""
 
 from __future__ import annotations
 
-import itertools
-import operator
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from fractions import Fraction
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
 
-from pdfc.compiler.cautions import has_warned, warn_if_invalid, warn_if_null
-from pdfc.compiler.results import carried_variable, carrying, fixed, paper_form
-from pdfc.compiler.survey import nodes_of, pins_of, random_nodes, sink_operands, uses_of_names, with_ancestors
-from pdfc.errors import Span
+from pdfc.compiler.blocks import Block, Elaborator, any_law
+from pdfc.compiler.cautions import has_warned
+from pdfc.compiler.fusion import fused
+from pdfc.compiler.survey import TURNS, has_density, is_drawn, sink_operands
+from pdfc.errors import Span, UnsupportedError
 from pdfc.frontend.program import Node, Program
-from pdfc.limits import MAX_BITS
-from pdfc.rewrites.algebra.poly import bits
-from pdfc.terms.terms import FALSE, NOTHING, ONE, TRUE, ZERO, Term, make, num, substitute, var
-from pdfc.terms.types import ANY, REAL, UNIT, Type
-from pdfc.terms.values import choice, default_value, equal, is_left, project, side_of
+from pdfc.terms.arrays import at_least_zero, count_of, element, listed, over
+from pdfc.terms.terms import NOTHING, ONE, TRUE, ZERO, Term, make, substitute, var
+from pdfc.terms.types import INT, REAL, UNIT, Type
+from pdfc.terms.values import choice, default_value, leaves_in, with_leaves
 
-_FOLDS: dict[str, Callable[..., Fraction]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "neg": operator.neg,
-    "div": lambda a, b: a / b if b else Fraction(0),
-}
+_REDUCTIONS = {"sum": "tally", "prod": "product", "mean": "mean", "max": "maximum", "all": "all"}
+# These are the opposite of another reduction of the opposites.
+_DUALS = {"min": ("neg", "maximum"), "any": ("not", "all")}
+_INDICES = "ijkl"
 
 
 @dataclass(frozen=True)
@@ -44,9 +36,9 @@ class Elaborated:
 def elaborate(program: Program, mass_only: bool = False) -> Elaborated:
     """With `mass_only` the result is dropped, and with it every change of variables that it would need."""
     result, point = result_variables(program)
-    body = sink_operands(program.body)
-    elaborator = _Elaborator(body, program, result, warn=not (mass_only or has_warned.get()))
-    form = elaborator.pinned(body, mass_only) if elaborator.pins else elaborator.program(body, 0, mass_only)
+    body = sink_operands(fused(program.body))
+    elaborator = _ArrayElaborator(body, program, result, warn=not (mass_only or has_warned.get()))
+    form = elaborator.whole(body, 0, mass_only)
     goal = make("Density", make("Context", make("NoVars"), ONE), form, NOTHING if mass_only else point)
     return Elaborated(goal, result, elaborator.places)
 
@@ -78,320 +70,192 @@ def result_variables(program: Program) -> tuple[tuple[Term, ...], Term]:
     return variables, build(program.type)
 
 
-@dataclass
-class _Block:
-    """Statements that precede a result. Each is a form and its arguments but the last, which is the rest.
+class _ArrayElaborator(Elaborator):
+    """An array that no draw makes is a term. One of draws is a variable, whose length is in `_counts`."""
 
-    `context` has a bit for each random variable in scope. A statement only runs where `guard` holds.
-    """
-
-    context: int
-    statements: list[tuple[str, tuple[Term, ...], Span]] = field(default_factory=list)
-    guard: Term = TRUE
-
-
-class _Elaborator:
     def __init__(self, body: Node, program: Program, result: tuple[Term, ...], warn: bool) -> None:
-        self.warn = warn
-        self.random, self.uses = random_nodes(body), uses_of_names(body)
-        self.pins = pins_of(body)
-        self._round_pins = with_ancestors(body, self.pins)
-        self._gaps: list[Term] = []
-        self._real_draws = 0
-        self.values = {name: _unpacked(var(name, type_)) for name, type_ in program.params.items()}
-        self.reserved = {variable.value for variable in result}
-        self.taken = {*self.reserved, *program.params, *(n.value for n in nodes_of(body) if n.op == "let")}
-        self.definitions: dict[Term, Term] = {}
-        self.places: dict[Term, Span] = {}
-        self._dense: dict[Node, bool] = {}
-        self._numbers = itertools.count(1)
+        super().__init__(body, program, result, warn)
+        self._counts: dict[Term, Term] = {}
+        self._depth = 0
+        self._is_drawn, self._has_density = cache(is_drawn), cache(has_density)
 
-    def fresh(self, type_: Type, name: str | None = None) -> Term:
-        if name is not None and name not in self.reserved:
-            return var(name, type_)
-        names = (f"{'k' if type_.kind == 'int' else 'x'}{number}" for number in self._numbers)
-        return var(next(name for name in names if name not in self.taken), type_)
-
-    def placed(self, term: Term, span: Span) -> Term:
-        self.places.setdefault(term, span)
-        return term
-
-    def literal(self, node: Node) -> Fraction | None:
-        if node.op == "var":
-            known = self.values.get(node.value)
-            return known.value if known is not None and known.op == "num" else None
-        if node.op in ("num", "cast"):
-            return node.value if node.op == "num" else self.literal(node.args[0])
-        if node.op not in _FOLDS or node in self.random:
-            return None
-        args = [self.literal(arg) for arg in node.args]
-        return None if None in args or sum(map(bits, args)) > MAX_BITS else _FOLDS[node.op](*args)  # type: ignore[arg-type]
+    def _makes_draws(self, node: Node) -> bool:
+        """Whether it is an array or a loop whose value its own draws decide, so that it has a form of its own."""
+        if node.op not in TURNS:
+            return False
+        return node.op in ("ranked", "largest") or self._is_drawn(node.args[TURNS[node.op]])
 
     def dense(self, node: Node) -> bool:
-        """Whether the node is sure to have a density, whatever the variables outside it are."""
-        if node in self._round_pins:
-            return False  # its draws must join those of the whole program, one of which is solved for
-        if node not in self._dense:
-            self._dense[node] = node.type.countable or (node in self.random and self._is_dense(node))
-        return self._dense[node]
+        if node.op in TURNS or node.type.element:
+            return node.op != "each" and self._makes_draws(node) and self._has_density(node)
+        return node.op not in ("index", "len", "reduce") and super().dense(node)
 
-    def _is_dense(self, node: Node) -> bool:
-        op, args = node.op, node.args
-        if op in ("draw", "fail"):
-            return True
-        if op in ("let", "observe", "weigh", "fst", "snd", "inl", "inr"):
-            return self.dense(args[-1])
-        if op in ("if", "match", "pair"):
-            return self.dense(args[-2]) and self.dense(args[-1])
-        spread = [arg.type == REAL and self.dense(arg) for arg in args]
-        if op in ("add", "sub", "neg", "exp", "abs"):
-            return any(spread)
-        if op == "power":
-            exponent = self.literal(args[1])
-            # A power of a power is solved as one, where each on its own would double the branches.
-            return (
-                spread[0]
-                and args[0].op != "power"
-                and bool(exponent)
-                and exponent is not None
-                and exponent.denominator == 1
-            )
-        if op in ("mul", "div") and any(spread):
-            return all(is_spread or self.literal(arg) for is_spread, arg in zip(spread, args, strict=True))
-        return op in ("min", "max") and all(spread)
+    def _count(self, array: Term) -> Term:
+        return self._counts.get(array) or count_of(array)
 
-    def program(self, node: Node, context: int, effects_only: bool = False) -> Term:
-        """The form of a node whose law is wanted, or only its mass."""
-        block = _Block(context)
-        if effects_only:
-            self._effects(node, block)
-            result = make("Val", NOTHING)
-        else:
-            result = self._result(self._statements(node, block), block)
-        return self._after(block, result)
+    @contextmanager
+    def _turn(self, name: str | None, array: Term) -> Iterator[Term]:
+        """Gives the index, and binds the element. Indices are named by depth, so that equal sums are one term."""
+        letters = [letter for letter in _INDICES if letter not in self.taken]
+        is_spare = self._depth < len(letters)
+        index = var(letters[self._depth], INT) if is_spare else self._numbered_index()
+        if name is not None:
+            self.values[name] = element(array, index)
+        self._depth += 1
+        yield index
+        self._depth -= 1
 
-    def pinned(self, node: Node, effects_only: bool) -> Term:
-        """The form of a whole program with pins: all its draws in one block, and then a deterministic result."""
-        block = _Block(0)
-        value = self.value(node, block)
-        value, type_ = (NOTHING, UNIT) if effects_only else (value, node.type)
-        for gap in reversed(self._gaps):
-            value = make("Pinned", gap, value)
-        return self._after(block, self._any_result(value, type_, node.span))
+    def _numbered_index(self) -> Term:
+        name = f"i{self._depth}"
+        while name in self.taken:
+            name += "_"
+        return var(name, INT)
 
-    def _after(self, block: _Block, result: Term) -> Term:
-        for form, args, span in reversed(block.statements):
-            result = self.placed(make(form, *args, result), span)
-        return result
-
-    def _statements(self, node: Node, block: _Block) -> Node:
-        """Emit the `let`s and observations that a node starts with, and give what follows them."""
-        while node.op in ("let", "observe", "weigh"):
-            if node.op == "let":
-                self._bind(node, block)
-            elif node.op == "observe":
-                condition = self.value(node.args[0], block)
-                if self.warn:
-                    warn_if_null(condition, self._real_draws, node.span)
-                self._observe(condition, block, node.span)
-            elif node in self.pins:
-                observed, law = (self.value(arg, block) for arg in node.args[:2])
-                self._pin(observed, law, node.args[1].type, block, node.span)
-            else:
-                args = (self.value(node.args[0], block), self.program(node.args[1], 0))
-                if block.guard is TRUE:
-                    block.statements.append(("Weigh", args, node.span))
-                else:
-                    self._draw(make("Weigh", *args, make("Val", NOTHING)), UNIT, block, node.span)
-            node = node.args[-1]
-        return node
-
-    def _observe(self, condition: Term, block: _Block, span: Span) -> None:
-        needed = condition if block.guard is TRUE else make("or", make("not", block.guard), condition)
-        block.statements.append(("Observe", (make("Pure", needed),), span))
-
-    def _pin(self, observed: Term, law: Term, type_: Type, block: _Block, span: Span) -> None:
-        if type_.countable:
-            self._observe(equal(law, observed, type_), block, span)
-        elif type_.kind == "pair":
-            for at, part in enumerate(type_.parts):
-                self._pin(project(observed, at), project(law, at), part, block, span)
-        else:
-            gap = make("sub", law, observed)
-            if block.guard is not TRUE:
-                # Where the statement does not run, any gap with the density 1 at 0 will do.
-                around_zero = _draw_form("UniformReal", [num(Fraction(-1, 2)), num(Fraction(1, 2))])
-                guard, block.guard = block.guard, TRUE
-                gap = choice(guard, gap, self._draw(around_zero, REAL, block, span))
-                block.guard = guard
-            self._gaps.append(self.placed(substitute(gap, self.definitions), span))
-
-    def _bind(self, node: Node, block: _Block) -> None:
-        name, bound = node.value, node.args[0]
-        if not self.uses[name]:
-            self._effects(bound, block)
-            return
-        value = self.value(bound, block, name)
-        if value.args and bound.type.kind in ("int", "bool") and value.mask & block.context:
-            # A variable of its own keeps each step of a chain local.
-            value = self._draw(make("Val", value), bound.type, block, node.span, name)
-        elif value.args and not bound.type.parts and not value.mask & block.context:
-            variable = self.fresh(bound.type, name)
-            block.statements.append(("Let", (variable, fixed(value)), node.span))
-            self.definitions[variable], value = substitute(value, self.definitions), variable
-        self.values[name] = value
-
-    def _effects(self, node: Node, block: _Block) -> None:
-        """A value that nothing uses matters only in that its draws may fail."""
-        if node not in self.random:
-            return
-        node = self._statements(node, block)
-        if node.op in ("draw", "fail") or node in self._round_pins:
-            self.value(node, block)
-        elif node.op in ("if", "match") and any(branch in self.random for branch in node.args[1:]):
-            test = make("Pure", self._condition(node, block))
-            branches = [self.program(branch, 0, effects_only=True) for branch in node.args[1:]]
-            self._draw(make("If", test, *branches), UNIT, block, node.span)
-        else:
-            for arg in node.args:
-                self._effects(arg, block)
-
-    def _draw(self, program: Term, type_: Type, block: _Block, span: Span, name: str | None = None) -> Term:
-        variable = self.fresh(type_, name)
-        self.placed(program, span)
-        if block.guard is not TRUE:
-            # Where the statement does not run, any law with mass 1 will do.
-            idle = (
-                make("Val", default_value(type_))
-                if type_.countable
-                else _draw_form("UniformReal", [ZERO, ONE])
-            )
-            program = self.placed(make("If", make("Pure", block.guard), program, idle), span)
-        block.statements.append(("Let", (variable, make("Random", program)), span))
-        block.context |= variable.mask
-        self._real_draws |= variable.mask if type_ == REAL else 0
-        return variable
-
-    def value(self, node: Node, block: _Block, name: str | None = None) -> Term:
-        """A deterministic term for the node, after statements that make its draws."""
-        node = self._statements(node, block)
-        if node.op == "fail":
-            self._observe(FALSE, block, node.span)
-            return default_value(node.type)
-        if not node.type.parts and node.op != "cast" and node in self.random and self.dense(node):
-            return self._draw(self.program(node, 0), node.type, block, node.span, name)
-        value = self._operate(node, block)
-        if value.op == "floor" and value.mask & block.context:
-            # So that the floor of a draw only ever stands in one bracket, which becomes its bounds.
-            return self._draw(make("Val", value), node.type, block, node.span, name)
-        return value
-
-    def _operate(self, node: Node, block: _Block) -> Term:
+    def _operate(self, node: Node, block: Block) -> Term:
         op = node.op
-        if op in ("num", "var"):
-            return num(node.value) if op == "num" else self.values[node.value]
-        if op in ("if", "match"):
-            condition, outer, branches = self._condition(node, block), block.guard, []
-            for case, branch in ((condition, node.args[1]), (make("not", condition), node.args[2])):
-                block.guard = case if outer is TRUE else make("and", outer, case)
-                branches.append(self.value(branch, block))
-            block.guard = outer
-            return self.placed(choice(condition, *branches), node.span)
+        if self._makes_draws(node):
+            return self._drawn_value(node, block)
+        if op in ("each", "loop"):
+            return self._array_of(node, block) if op == "each" else self._last_state(node, block)
+        if op not in ("index", "len", "range", "array", "reduce", "dot"):
+            return super()._operate(node, block)
         args = [self.value(arg, block) for arg in node.args]
-        if op == "draw":
-            return self._draw(_draw_form(node.value, args), node.type, block, node.span)
-        if op in ("cast", "fst", "snd"):
-            return args[0] if op == "cast" else project(args[0], op == "snd")
-        if op in ("eq", "ne") and not args[0].type.numeric:
-            same = (
-                equal(args[0], args[1], node.args[0].type)
-                if args[0].type.kind != "bool"
-                else make("eq", *args)
-            )
-            return same if op == "eq" else make("not", same)
-        if (
-            op in _FOLDS
-            and all(arg.op == "num" for arg in args)
-            and sum(bits(a.value) for a in args) <= MAX_BITS
-        ):
-            return num(_FOLDS[op](*[arg.value for arg in args]))
-        return self.placed(make(op, *args), node.span)
+        if op == "array":
+            return listed(args, default_value(node.type.element or UNIT))
+        if op == "len":
+            return at_least_zero(self._count(args[0]))
+        if op == "index":
+            if node in self.random and not node.value:
+                self._observe(make("le_lt", ZERO, args[1], self._count(args[0])), block, node.span)
+            return element(*args)
+        with self._turn(None, args[0]) as index:
+            if op == "range":
+                return make("array", index, args[0], index)
+            body = element(args[0], index)
+        count = self._count(args[0])
+        if op == "dot":
+            return over("tally", index, count, make("mul", body, element(args[1], index)))
+        if node.value in ("max", "min", "mean"):
+            self._observe(make("lt", ZERO, count), block, node.span)
+        if node.value in _DUALS:
+            opposite, dual = _DUALS[node.value]
+            return make(opposite, over(dual, index, count, make(opposite, body)))
+        return over(_REDUCTIONS[node.value], index, count, body)
 
-    def _condition(self, node: Node, block: _Block) -> Term:
-        """What chooses the first branch of an `if` or a `match`, whose names it binds."""
-        subject = self.value(node.args[0], block)
-        if node.op == "if":
-            return subject
-        for at, name in enumerate(node.value):
-            self.values[name] = side_of(subject, at, node.args[0].type.parts[at])
-        return is_left(subject)
+    def _pure(self, node: Node) -> Term:
+        """The value of a node that its own draws do not decide, without its effects."""
+        warn, gaps, self.warn, self._gaps = self.warn, self._gaps, False, []
+        value = self.value(node, Block(0))
+        self.warn, self._gaps = warn, gaps
+        return substitute(value, self.definitions)
 
-    def _result(self, node: Node, block: _Block) -> Term:
-        op, args = node.op, node.args
-        if op == "fail":
-            form = make("Fail")
-        elif op == "draw":
-            form = self._drawn_result(node, block)
-        elif op in ("if", "match"):
-            if op == "if" and args[0] in self.random:
-                test = make("Random", self.program(args[0], 0))
-            else:
-                test = self._condition(node, block)
-                test = make("Pure", test) if op == "if" else test
-            form = make(op.title(), test, *[self.program(branch, block.context) for branch in args[1:]])
-        elif op in ("fst", "snd") and self.dense(args[0]) and args[0].op != "var":
-            other = self.fresh(args[0].type.parts[op == "fst"])
-            form = make(op.title(), self.program(args[0], block.context), other)
-        elif op in ("inl", "inr"):
-            form = make(op.title(), self.program(args[0], block.context), *map(self.fresh, node.type.parts))
+    def _array_of(self, node: Node, block: Block) -> Term:
+        array, body = self.value(node.args[0], block), node.args[1]
+        with self._turn(node.value, array) as index:
+            self._in_each_turn(body, index, self._count(array), block)
+            return make("array", index, self._count(array), self._pure(body))
+
+    def _in_each_turn(self, body: Node, index: Term, count: Term, block: Block) -> None:
+        """Emit the effects of the turns."""
+        if body not in self.random:
+            return
+        args = (index, count, self.whole(body, 0, effects_only=True))
+        if block.guard is TRUE:
+            block.statements.append(("Each", args, body.span))
         else:
-            form = self._deterministic_result(self._operate(node, block), node, block)
-        return self.placed(form, node.span)
+            self._draw(make("Each", *args, make("Val", NOTHING)), UNIT, block, body.span)
 
-    def _drawn_result(self, node: Node, block: _Block) -> Term:
-        [first, *others] = node.args
-        if not others and first in self.random and self.dense(first):
-            operand = make("Random", self.program(first, block.context))
-            return make("Draw", var(node.value, ANY), operand, self.fresh(first.type))
-        parameters = [self.value(arg, block) for arg in node.args]
-        if self.warn:
-            warn_if_invalid(node, [substitute(parameter, self.definitions) for parameter in parameters])
-        form = _draw_form(node.value, parameters)
-        if not form.mask & block.context:
-            return form
-        return make("Var", self._draw(form, node.type, block, node.span))
+    def _last_state(self, node: Node, block: Block) -> Term:
+        """Of a loop whose turns compute the state from the last one. Each turn is weighted given its own state."""
+        (state, name), body = node.value, node.args[2]
+        start, array = (self.value(arg, block) for arg in node.args[:2])
+        before, count = self.fresh(node.type, state), self._count(array)
+        with self._turn(name, array) as index:
+            self.values[state] = with_leaves(before.type, iter(leaves_in(before)))
+            after = self._pure(body)
+            with self._turn(None, array) as earlier:
+                update = substitute(after, {index: earlier})
+            self.values[state] = _state_after(index, before, earlier, start, update)
+            self._in_each_turn(body, index, count, block)
+        return _state_after(count, before, earlier, start, update)
 
-    def _deterministic_result(self, value: Term, node: Node, block: _Block) -> Term:
-        form = paper_form(value, node.type, block.context, self.fresh)
-        if form is None:
-            return self._any_result(value, node.type, node.span)
-        # An operand that was only just bound goes back in its place, where the paper's rules take it.
-        kind, args, _ = block.statements[-1] if block.statements else ("", (), None)
-        if (
-            kind == "Let"
-            and form.op != "Var"
-            and args[0] is carried_variable(form)
-            and args[1].op == "Random"
-        ):
-            unnamed = args[0].value not in self.values
-            if unnamed and not args[1].mask & block.context & ~args[0].mask:
-                block.statements.pop()
-                return carrying(form, args[1].args[0])
-        return form
+    def _effects(self, node: Node, block: Block) -> None:
+        if node in self.random and node.op == "each":
+            array = self.value(node.args[0], block)
+            with self._turn(node.value, array) as index:
+                self._in_each_turn(node.args[1], index, self._count(array), block)
+        elif node in self.random and node.op in ("index", "reduce", *TURNS):
+            self.value(node, block)
+        elif node in self.random and (rest := self._statements(node, block)) is not node:
+            self._effects(rest, block)
+        else:
+            super()._effects(node, block)
 
-    def _any_result(self, value: Term, type_: Type, span: Span) -> Term:
-        site = self.placed(num(-len(self.places) - 1), span)
-        return make("Result", substitute(value, self.definitions), var("result", type_), site)
+    def _drawn_value(self, node: Node, block: Block) -> Term:
+        if not self._has_density(node):
+            cause = "These values have point masses, and no rule takes such an array or loop further."
+            raise UnsupportedError(cause, node.span, "Give it a short literal length, so that it is written out.")
+        form, count = self._law_of_turns(node, block)
+        if not node.type.parts:
+            variable = self._draw(form, node.type, block, node.span)
+            self._counts[variable] = count
+            return variable
+        leaves = [self.fresh(leaf.type) for leaf in leaves_in(var("state", node.type))]
+        point, nothing = with_leaves(node.type, iter(leaves)), make("Val", NOTHING)
+        weight, idle = make("Weigh", point, form, nothing), nothing
+        for leaf in leaves:
+            block.statements.append(("Free", (leaf,), node.span))
+            block.context |= leaf.mask
+            idle = make("Weigh", leaf, any_law(leaf.type), idle)
+        guarded = weight if block.guard is TRUE else make("If", make("Pure", block.guard), weight, idle)
+        block.statements.append(("Weigh", (NOTHING, guarded), node.span))
+        return point
+
+    def _result(self, node: Node, block: Block) -> Term:
+        if self._makes_draws(node):
+            return self._law_of_turns(node, block)[0]
+        return super()._result(node, block)
+
+    def _law_of_turns(self, node: Node, block: Block) -> tuple[Term, Term]:
+        """The form of an array of draws, of one of its order statistics, or of a loop; and the number of turns."""
+        array = self.value(node.args[node.op == "loop"], block)
+        count = self._count(array)
+        if node.op == "loop":
+            return self.placed(self._chain(node, array), node.span), count
+        rank = [self.value(arg, block) for arg in node.args[2:]]
+        with self._turn(node.value, array) as index:
+            law = self.whole(node.args[1], 0)
+            with self._turn(None, array) as other:
+                if node.op == "each":
+                    form = make("Plate", index, count, law)
+                elif node.op == "ranked":
+                    form = make("Ranked", count, law, *rank, self.fresh(REAL))
+                elif node.type == INT:
+                    form = make("LargestInt", index, count, law, self.fresh(INT))
+                else:
+                    form = make("Largest", index, count, law, other, self.fresh(REAL))
+        return self.placed(form, node.span), count
+
+    def _chain(self, node: Node, array: Term) -> Term:
+        (state, name), (start, _, body) = node.value, node.args
+        leaves = [self.fresh(leaf.type) for leaf in leaves_in(var("state", node.type))]
+        if any(leaf.type.kind in ("sum", "array") for leaf in leaves) or not self._has_density(node):
+            cause = "The state of this loop has no density in every turn: a part of it is an array, a sum, or not drawn."
+            raise UnsupportedError(cause, node.span, "Keep in the state only numbers and bools that each turn draws.")
+        first, variables = self.program(start, 0), make("NoVars")
+        for leaf in leaves:
+            variables = make("Vars", leaf, variables)
+        self.values[state] = with_leaves(node.type, iter(leaves))
+        context = make("Context", variables, make("previous", self.values[state]))
+        with self._turn(name, array) as index:
+            step = self.whole(body, sum(leaf.mask for leaf in leaves))
+        x, z = self.fresh(node.type), self.fresh(node.type)
+        self.places[z] = node.span
+        return make("Loop", z, index, self._count(array), x, first, context, step)
 
 
-def _unpacked(value: Term) -> Term:
-    if value.type.kind != "pair":
-        return value
-    return make("pair", *[_unpacked(make(op, value)) for op in ("fst", "snd")])
-
-
-def _draw_form(distribution: str, parameters: list[Term]) -> Term:
-    listed = NOTHING
-    for parameter in reversed(parameters):
-        listed = make("pair", parameter, listed)
-    return make("Draw", var(distribution, ANY), fixed(listed), NOTHING)
+def _state_after(turns: Term, state: Term, index: Term, start: Term, update: Term) -> Term:
+    if update.has(state):
+        last = make("loop", state, index, start, turns, update)
+        return with_leaves(state.type, iter(leaves_in(last)))
+    return choice(make("lt", turns, ONE), start, substitute(update, {index: make("sub", turns, ONE)}))

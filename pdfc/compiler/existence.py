@@ -43,6 +43,10 @@ _OBSERVED = (
     "What is observed with `~` has a point mass at the observed value, so it has no density to weigh the run by.",
     "Add noise to it, or observe a condition instead.",
 )
+_ELEMENT = (
+    "An element of the result has a point mass here, or lies on a curve, so the array has no density.",
+    "Write the likelihood with `observe`: a condition where a reading is censored, and `~` where it is not.",
+)
 _NO_MASS = (
     "The total mass is 0, so there is nothing to normalise: every run fails or contradicts an observation.",
     "Check the observations and the parameters of the draws.",
@@ -108,6 +112,7 @@ def obstacles_to_density(program: Program, defects: Sequence[Defect], atoms: boo
         if not (atoms and defect.is_atom and defect.in_result):
             mass = _reduced(defect.mass, program)
             words = _OBSERVED if not defect.in_result else _ATOM if defect.is_atom else _CURVE
+            words = _ELEMENT if defect.is_element else words
             obstacle = Obstacle(mass, False, *words, defect.span)
             if mass is not ZERO and not mass.mask:
                 _refuse(obstacle)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import ONE, Term, make, num, substitute, variables_in
 from pdfc.terms.types import REAL, Type
+from pdfc.terms.values import leaves_in
 
 Fresh = Callable[[Type], Term]
 
@@ -17,6 +18,8 @@ def fixed(term: Term) -> Term:
 
 def paper_form(value: Term, type_: Type, context: int, fresh: Fresh) -> Term | None:
     """`context` has a bit for each random variable in scope; everything else in `value` is fixed."""
+    if "[]" in str(type_) and not all(leaf.op == "var" and leaf.mask & context for leaf in leaves_in(value)):
+        return None
     if not value.mask & context:
         return make("Val", value) if type_.countable else None
     op, args = value.op, value.args

@@ -10,6 +10,9 @@ from pdfc.frontend.program import Node
 from pdfc.terms.types import INT
 
 _EFFECTS = frozenset({"draw", "fail", "observe", "weigh"})
+ARRAY_FORMS = frozenset({"index", "len", "range", "array", "each", "loop", "reduce", "sort", "dot"})
+# The argument of each of these that runs once in every turn.
+TURNS = {"each": 1, "loop": 2, "ranked": 1, "largest": 1}
 _ARITHMETIC = frozenset({"add", "sub", "mul", "div", "neg", "min", "max", "power"})
 # With fewer operands than this, the order in which they are combined hardly matters.
 _LONG_EXPRESSION = 3
@@ -25,11 +28,72 @@ def nodes_of(root: Node) -> list[Node]:
 
 def random_nodes(root: Node) -> set[Node]:
     """The nodes that draw, fail or observe."""
+    nodes = nodes_of(root)
+    varying = _Dependence(root) if any(node.op == "index" for node in nodes) else None
     found: set[Node] = set()
-    for node in reversed(nodes_of(root)):
-        if node.op in _EFFECTS or any(arg in found for arg in node.args):
+    for node in reversed(nodes):
+        may_miss = varying and node.op == "index" and not node.value and varying.on_draws(node)
+        may_be_empty = node.op == "reduce" and node.value in ("max", "min", "mean")
+        if node.op in _EFFECTS or may_miss or may_be_empty or any(arg in found for arg in node.args):
             found.add(node)
     return found
+
+
+def regions_of(root: Node) -> dict[Node, Node]:
+    """For each node, the outermost one that runs exactly as often."""
+    regions = {root: root}
+    for node in nodes_of(root):
+        for position, arg in enumerate(node.args):
+            is_branch = node.op in ("if", "match") and position > 0
+            is_apart = is_branch or position == {**TURNS, "weigh": 1}.get(node.op)
+            regions[arg] = arg if is_apart else regions[node]
+    return regions
+
+
+def _bindings(root: Node) -> dict[str, list[Node]]:
+    """What each name that is bound in a node takes its values from."""
+    found: dict[str, list[Node]] = {}
+    for node in nodes_of(root):
+        if node.op == "loop":
+            found.setdefault(node.value[0], []).extend([node.args[0], node.args[2]])
+            found.setdefault(node.value[1], []).append(node.args[1])
+        elif node.op in ("let", "match", *TURNS):
+            for name in node.value if node.op == "match" else (node.value,):
+                found.setdefault(name, []).append(node.args[0])
+    return found
+
+
+class _Dependence:
+    """Which values depend on a draw that is made within one node."""
+
+    def __init__(self, root: Node) -> None:
+        self._bound = _bindings(root)
+        self._known: dict[Node, bool] = {}
+
+    def on_draws(self, node: Node) -> bool:
+        seen, waiting = {node}, [node]
+        for part in waiting:
+            if part.op == "draw" or self._known.get(part):
+                self._known[node] = True
+                return True
+            if part not in self._known:
+                sources = part.args[-1:] if part.op in ("let", "observe", "weigh") else part.args
+                new = [s for s in (self._bound.get(part.value, ()) if part.op == "var" else sources) if s not in seen]
+                seen.update(new)
+                waiting += new
+        self._known |= dict.fromkeys(seen, False)
+        return False
+
+
+def is_drawn(node: Node) -> bool:
+    """Whether its value depends on a draw of its own."""
+    return _Dependence(node).on_draws(node)
+
+
+def has_density(node: Node) -> bool:
+    """Whether every real in its value varies with a real draw of its own, on every path."""
+    bound = _bindings(node)
+    return node.type.countable or _Spreads(bound).always(node, set(bound))
 
 
 def uses_of_names(root: Node) -> Counter[str]:
@@ -53,12 +117,10 @@ def sink_operands(root: Node) -> Node:
     original, root = root, _with_squares(root)
     uses = uses_of_names(root)
     nodes = nodes_of(root)
-    regions = {root: root}
+    regions = regions_of(root)
     operands: dict[str, Node] = {}
     for node in nodes:
-        for position, arg in enumerate(node.args):
-            conditional = (node.op in ("if", "match") and position > 0) or (node.op, position) == ("weigh", 1)
-            regions[arg] = arg if conditional else regions[node]
+        for arg in node.args:
             if arg.op == "var" and node.op in _ARITHMETIC and uses[arg.value] == 1:
                 operands[arg.value] = regions[node]
     bound = {n.value: n.args[0] for n in nodes if n.op == "let" and operands.get(n.value) is regions[n]}
@@ -83,15 +145,12 @@ def pins_of(root: Node) -> set[Node]:
     observations = [node for node in reversed(nodes) if node.op == "weigh"]
     if not observations:
         return set()
-    bound = {node.value: node.args[0] for node in nodes if node.op == "let"}
-    bound |= {name: node.args[0] for node in nodes if node.op == "match" for name in node.value}
-    spreads = _Spreads(bound)
+    spreads = _Spreads(_bindings(root))
     pins: set[Node] = set()
     for node in observations:
         law = node.args[1]
         inner = nodes_of(law)
-        own = {part.value for part in inner if part.op == "let"}
-        own.update(name for part in inner if part.op == "match" for name in part.value)
+        own = set(_bindings(law))
         borrows = not law.type.countable and not spreads.always(law, own) and spreads.ever(law)
         uses_outer = any(part.op == "var" and part.value not in own and spreads.ever(part) for part in inner)
         if "+" not in str(law.type) and ((borrows and uses_outer) or not pins.isdisjoint(inner)):
@@ -100,9 +159,10 @@ def pins_of(root: Node) -> set[Node]:
 
 
 def with_ancestors(root: Node, nodes: set[Node]) -> set[Node]:
+    """Up to the turn of a loop that they stand in."""
     found = set(nodes)
     for node in reversed(nodes_of(root)) if nodes else ():
-        if not found.isdisjoint(node.args):
+        if any(arg in found and at != TURNS.get(node.op) for at, arg in enumerate(node.args)):
             found.add(node)
     return found
 
@@ -110,19 +170,17 @@ def with_ancestors(root: Node, nodes: set[Node]) -> set[Node]:
 class _Spreads:
     """Whether a value varies with a real draw. `bound` has what each name stands for."""
 
-    def __init__(self, bound: dict[str, Node]) -> None:
+    def __init__(self, bound: dict[str, list[Node]]) -> None:
         self._bound = bound
         self._ever: dict[Node, bool] = {}
         self._always: dict[Node, bool] = {}
 
     def ever(self, node: Node) -> bool:
         if node not in self._ever:
-            if node.type.countable or node.op == "draw":
-                self._ever[node] = not node.type.countable
-            elif node.op == "var":
-                self._ever[node] = node.value in self._bound and self.ever(self._bound[node.value])
-            else:
-                self._ever[node] = any([self.ever(arg) for arg in _sources(node)])
+            self._ever[node] = node.op == "draw" and not node.type.countable
+            if node.op != "draw" and not node.type.countable:
+                sources = self._bound.get(node.value, []) if node.op == "var" else _sources(node)
+                self._ever[node] = any([self.ever(source) for source in sources])
         return self._ever[node]
 
     def always(self, node: Node, own: set[str]) -> bool:
@@ -132,11 +190,13 @@ class _Spreads:
         if node.op == "var" and node.value not in own:
             return False
         if node not in self._always:
-            sources = [self._bound[node.value]] if node.op == "var" else _sources(node)
+            self._always[node] = False  # the state of a loop leads back to itself
+            sources = self._bound[node.value] if node.op == "var" else _sources(node)
             if node.op == "pair":
                 sources = [part for part in sources if not part.type.countable]
             each = [self.always(source, own) for source in sources]
-            self._always[node] = all(each) if node.op in ("if", "match", "pair", "min", "max") else any(each)
+            needs_all = node.op in ("if", "match", "pair", "min", "max", "var", "loop", "array")
+            self._always[node] = all(each) if needs_all else any(each)
         return self._always[node]
 
 
@@ -144,4 +204,6 @@ def _sources(node: Node) -> list[Node]:
     """The arguments that the value is made of."""
     if node.op in ("let", "observe", "weigh"):
         return [node.args[-1]]
+    if node.op in TURNS:
+        return [node.args[0], node.args[2]] if node.op == "loop" else [node.args[1]]
     return list(node.args[1:] if node.op in ("if", "match") else node.args)

@@ -8,16 +8,32 @@ from functools import cache
 from pdfc.frontend.reading import parse_term
 from pdfc.terms.distributions import Distribution
 from pdfc.terms.terms import TRUE, Term, chain, make, num, product, substitute, summed, var
+from pdfc.terms.types import INT, REAL, array_of
 
 
 def validity_of(distribution: Distribution, arguments: Sequence[Term]) -> Term:
-    variables, valid, _ = _templates(distribution, len(arguments))
+    variables, valid, _ = _templates_for(distribution, arguments)
     return substitute(valid, dict(zip(variables, arguments, strict=False)))
 
 
 def density_of(distribution: Distribution, arguments: Sequence[Term], point: Term) -> Term:
-    variables, _, density = _templates(distribution, len(arguments))
+    variables, _, density = _templates_for(distribution, arguments)
     return substitute(density, dict(zip(variables, (*arguments, point), strict=True)))
+
+
+def _templates_for(distribution: Distribution, arguments: Sequence[Term]) -> tuple[tuple[Term, ...], Term, Term]:
+    if arguments[0].type.element:
+        return _weights_templates()
+    return _templates(distribution, len(arguments))
+
+
+@cache
+def _weights_templates() -> tuple[tuple[Term, ...], Term, Term]:
+    """Those of `Categorical` with an array."""
+    types = {"p": array_of(REAL), "x": INT}
+    valid = "all(c, 0, len(p) - 1, p[c] >= 0) and sum(c, 0, len(p) - 1, p[c]) == 1"
+    density = parse_term(f"[{valid}]*[0 <= x < len(p)]*p[x]", types)
+    return tuple(var(name, type_) for name, type_ in types.items()), parse_term(valid, types), density
 
 
 @cache

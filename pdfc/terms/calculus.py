@@ -30,6 +30,13 @@ PROGRAMS = {
     "Inr": 3,
     "Match": 3,  # Match(c, left, right): c says that the value is on the left
     "Result": 3,  # Result(e, shape, site): any deterministic e; the type of `shape` is the result's
+    "Plate": 3,  # Plate(i, n, e): the array of n runs of e
+    "Each": 4,  # Each(i, n, e, body): n runs of e for their weights
+    "Free": 2,  # Free(x, body): x joins the context, and a Weigh gives it its density
+    "Loop": 7,  # Loop(z, i, n, x, first, context, step): the context has the state before a turn
+    "Ranked": 4,  # Ranked(n, e, k, t): the one with k below it among n runs of a real e
+    "Largest": 5,  # Largest(i, n, e, j, t): the largest of n runs of a real e, which may depend on i
+    "LargestInt": 4,  # LargestInt(i, n, e, t)
     "Pinned": 2,  # Pinned(gap, e), as the e of a Result: the run is weighted by the density of the real `gap` at 0
 }
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from pdfc.terms.terms import FALSE, NOTHING, TRUE, ZERO, Term, make, var
-from pdfc.terms.types import Type
+from collections.abc import Iterator
+
+from pdfc.terms.terms import FALSE, NOTHING, ONE, TRUE, ZERO, Term, fresh, make, var
+from pdfc.terms.types import INT, Type
 
 
 def default_value(type_: Type) -> Term:
@@ -12,6 +14,8 @@ def default_value(type_: Type) -> Term:
         return make("pair", *[default_value(part) for part in type_.parts])
     if type_.kind == "sum":
         return make("inl", default_value(type_.parts[0]))
+    if type_.element:
+        return make("array", var("position", INT), ZERO, default_value(type_.element))
     return {"unit": NOTHING, "bool": FALSE}.get(type_.kind, ZERO)
 
 
@@ -64,4 +68,22 @@ def equal(a: Term, b: Term, type_: Type) -> Term:
     if type_.kind == "sum":
         left, right = [equal(side_of(a, at, t), side_of(b, at, t), t) for at, t in enumerate(type_.parts)]
         return make("and", make("eq", is_left(a), is_left(b)), choice(is_left(a), left, right))
+    if type_.element:
+        index, count = fresh("position", INT, a, b), make("len", a)
+        each = equal(make("index", a, index), make("index", b, index), type_.element)
+        same = make("all", index, ZERO, make("sub", count, ONE), each)
+        return make("and", make("eq", count, make("len", b)), same)
     return TRUE if type_.kind == "unit" else make("eq", a, b)
+
+
+def leaves_in(value: Term) -> list[Term]:
+    """The parts of a tuple that are no pairs, from left to right."""
+    if value.type.kind != "pair":
+        return [value]
+    return [leaf for at in (0, 1) for leaf in leaves_in(project(value, at))]
+
+
+def with_leaves(type_: Type, leaves: Iterator[Term]) -> Term:
+    if type_.kind != "pair":
+        return next(leaves)
+    return make("pair", *[with_leaves(part, leaves) for part in type_.parts])

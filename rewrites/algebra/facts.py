@@ -74,8 +74,8 @@ class Facts(Analysis):
         return child
 
     def almost_everywhere(self, variable: Term) -> Facts:
-        """The scope in which `variable` is generic, if there is any real in it."""
-        if variable.type.countable or self.generic & variable.mask:
+        """The scope in which `variable` is generic, if there is any real in it, and no array."""
+        if variable.type.countable or self.generic & variable.mask or "[]" in str(variable.type):
             return self
         child = self._children.get((variable, ANY_SIGN))
         if child is None:

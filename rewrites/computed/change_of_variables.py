@@ -31,7 +31,7 @@ from pdfc.terms.terms import (
     summed,
 )
 from pdfc.terms.types import REAL, Type
-from pdfc.terms.values import is_left, project, side_of
+from pdfc.terms.values import equal, is_left, project, side_of
 
 Equation = tuple[Term, Term]
 
@@ -133,7 +133,9 @@ class _Solver:
             return make("match", point, *branches)
         if type_.kind == "real":
             return self.components(replace(state, equations=(*state.equations, (value, point))), rest)
-        tie = ONE if type_.kind == "unit" else make("bracket", make("eq", value, point))
+        if type_.element and not type_.countable:
+            raise UnsolvedError(value)
+        tie = ONE if type_.kind == "unit" else make("bracket", equal(value, point, type_))
         return self.components(replace(state, ties=product([state.ties, tie])), rest)
 
     def solve(self, state: _State) -> Term:
