@@ -20,7 +20,7 @@ _OUT_OF_RANGE = 200.0
 _LOGARITHMS = {"logabs": 20.0, "log1p": 15.0, "xlogy": 50.0}
 _PRICES = {
     **dict.fromkeys(("exp", "pow", "fact", "gamma", "binom", "erfc", "besselk", "besseli"), _OUT_OF_RANGE),
-    **dict.fromkeys(("total", "integral", "sum", "root"), _OUT_OF_RANGE),
+    **dict.fromkeys(("total", "integral", "sum", "root", "product"), _OUT_OF_RANGE),
     **dict.fromkeys(("bracket", "if"), 10.0),
     **dict.fromkeys(("logaddexp", "logdiffexp", "logcombine"), 30.0),
     **dict.fromkeys(("gammaln", "log_besselk", "log_besseli", "log_erf_diff"), 20.0),

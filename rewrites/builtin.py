@@ -10,17 +10,21 @@ from pdfc.rewrites.computed import (
     arrangements,
     binders,
     bounds,
+    chains,
     change_of_variables,
     complements,
     conditions,
+    data,
     endpoints,
     enumeration,
     gammas,
     guards,
     partial_fractions,
+    plates,
     sharing,
     substitutions,
     sums,
+    tables,
     writing,
 )
 from pdfc.rewrites.constant import FOLDS
@@ -30,7 +34,7 @@ from pdfc.rewrites.rule import ComputedRule, Rule
 from pdfc.rewrites.stages import Stage
 from pdfc.terms.operators import CHAINS
 
-PATTERN_GROUPS = ("compile", "pair", "indicator", "arithmetic", "function", "shorten", "integral", "logspace")
+PATTERN_GROUPS = ("compile", "pair", "indicator", "arithmetic", "function", "shorten", "integral", "data", "logspace")
 
 # Whatever works on normal forms does arithmetic on literals.
 _FOLDING = ("fold-add", "fold-mul")
@@ -118,6 +122,21 @@ COMPUTED = (
                  substitutions.change_variable, _NORMAL, Stage.DETOUR, _BOUNDED),
     ComputedRule("split-degenerate", "integral", "f => [b == 0]*f + [b != 0]*f, for a power b^k in an integrand",
                  conditions.split_degenerate, (*_NORMAL, "split-on-condition"), Stage.DETOUR, _BOUNDED),
+
+    ComputedRule("shape-reduction", "data", "the body of a reduction => factors or terms, those free of its index apart",
+                 data.shape_reduction, _PIECES, Stage.SHAPE),
+    ComputedRule("centre-statistics", "data", "sum(y^2) => sum((y - mean(y))^2) + n*mean(y)^2, and sum(y) => n*mean(y)",
+                 data.centre_statistics, _NORMAL, Stage.CENTRE),
+    ComputedRule("sum-over-data", "data", "a finite sum that reads an array => the same, as an answer",
+                 data.sum_over_data, (), Stage.INTEGRATE, ("sum",)),
+    ComputedRule("integral-over-array", "data", "integral(u: T[], product(j, f(u[j]))) => product(j, integral(x: T, f(x)))",
+                 plates.integral_over_array, (), Stage.PLATE, ("total",)),
+    ComputedRule("chain-of-one-shape", "data", "turns that keep the shape of a density => a loop over its parts",
+                 chains.chain_of_one_shape, _PIECES, Stage.CHAIN),
+    ComputedRule("chain-of-tables", "data", "turns on a finite state => a loop over its table",
+                 tables.chain_of_tables, _PIECES, Stage.CHAIN),
+    ComputedRule("name-loops", "data", "f(e, e) => let s = e in f(s, s), for a loop e",
+                 sharing.name_loops, (), Stage.NAME),
 
     ComputedRule("write-out", "shorten", "pieces => a sum of guarded terms, nested ifs, or steps from knot to knot",
                  arrangements.write_out, _PIECES, Stage.ARRANGE),

@@ -11,7 +11,7 @@ from pdfc.rewrites.matching.patterns import holes, is_hole
 from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
 from pdfc.terms.calculus import FORMS
 from pdfc.terms.operators import OPERATORS, PREDICATES
-from pdfc.terms.terms import INTEGRALS, Term, postorder
+from pdfc.terms.terms import INTEGRALS, REDUCTIONS, Term, postorder
 
 _LOGARITHMIC = tuple(name for name, operator in OPERATORS.items() if operator.log_space)
 _BUILDING, _TAKING_APART = ("pair", "inl", "inr", "unit", "if"), ("fst", "snd", "match", "eq", "ne")
@@ -32,7 +32,24 @@ def is_entry(rule: Equation) -> bool:
     return isinstance(rule, PatternRule) and rule.left.op in INTEGRALS
 
 
+def is_about_data(rule: Equation) -> bool:
+    return isinstance(rule, PatternRule) and rule.left.op in (*REDUCTIONS, "loop") and not is_logarithmic(rule)
+
+
+def ends_a_reduction(rule: Equation) -> bool:
+    """Whether it gives the value of a reduction or a loop."""
+    if isinstance(rule, FoldRule) or not is_about_data(rule):
+        return False
+    return not rule.right.uses("loop", *(() if rule.left.op == "loop" else REDUCTIONS))
+
+
+def splits_a_reduction(rule: Equation) -> bool:
+    return is_about_data(rule) and not ends_a_reduction(rule)
+
+
 def is_identity(rule: Equation) -> bool:
+    if isinstance(rule, PatternRule) and is_about_data(rule):
+        return rule.right.size < rule.left.size and not rule.conditions
     return not (is_compiler_rule(rule) or is_logarithmic(rule) or is_entry(rule))
 
 

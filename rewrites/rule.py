@@ -12,7 +12,7 @@ from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.matching.patterns import holes, is_hole
 from pdfc.rewrites.stages import Stage
 from pdfc.terms.operators import OPERATORS
-from pdfc.terms.terms import BINDERS, INTEGRALS, Term, make, postorder
+from pdfc.terms.terms import BINDERS, INTEGRALS, REDUCTIONS, Term, make, postorder
 
 # The predicate that a term is of a sort, for a pattern variable whose position does not show it.
 SORT_TESTS = {"real": "is_number", "int": "is_number", "bool": "is_bool", "pair": "is_pair"}
@@ -89,7 +89,7 @@ def _typed_by_position(pattern: Term) -> set[Term]:
     for part in postorder(pattern):
         sorts = OPERATORS[part.op].operands if part.op in OPERATORS else ()
         typed |= {arg for arg, sort in zip(part.args, sorts, strict=False) if sort != "any"}
-        if part.op in INTEGRALS or part.op == "root":
+        if part.op in (*INTEGRALS, *REDUCTIONS, "root"):
             typed.update(part.args)
         elif part.op in ("if", "eq", "ne") and not all(is_hole(arg) for arg in part.args[-2:]):
             typed.update(part.args[-2:])

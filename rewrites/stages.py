@@ -34,9 +34,15 @@ class Stage(StrEnum):
     CASES = "an integral, and a condition that an entry needs => its two cases"
     DETOUR = "an integral that fits no entry => others, which start from the beginning"
 
+    SHAPE = "a reduction over data, and a variable => the same, in the shape that frees the variable from it"
+    CENTRE = "a term with statistics of data => the same with statistics that do not cancel"
+    PLATE = "an integral over an array => integrals over its elements"
+    CHAIN = "an iterate, and a way to simplify => its density, with a deterministic loop"
+
     CUT = "a result => other ways to cut it into pieces"
     ENDPOINTS = "a density => the same, with its limits on its null sets"
     ARRANGE = "a result => ways to arrange its pieces"
     SPELL = "a subterm of a result => ways to write its top level"
     FLATTEN = "a sum or product of written parts => the same without needless signs and fraction bars"
+    NAME = "a result => one with lets for its loops"
     SHARE = "a result => one with lets for what it repeats"

@@ -10,11 +10,22 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.computed.enumeration import support
+from pdfc.rewrites.computed.turns import Helpers
 from pdfc.rewrites.stages import Stage
 from pdfc.simplifier.closing import Closer
 from pdfc.simplifier.entries import Entries
-from pdfc.simplifier.pieces import Pieces
-from pdfc.terms.terms import INTEGRALS, Term, factors_of, nesting, operator_bits, postorder, product
+from pdfc.simplifier.pieces import Pieces, Work
+from pdfc.simplifier.reductions import REDUCING
+from pdfc.terms.terms import (
+    INTEGRALS,
+    REDUCTIONS,
+    Term,
+    factors_of,
+    nesting,
+    operator_bits,
+    postorder,
+    product,
+)
 
 # A sum with this many terms is written out at once where a closed form would need floors.
 _SHORT_SUM = 64
@@ -24,13 +35,18 @@ _REORDERED = 4
 _MAX_RESPLITS = 3
 # Seeking the divisors of a longer chain at each of its links would take quadratic time.
 _LONG_PRODUCT = 40
+# A bracket that comes out of a product may let a power come out in the next round.
+_SEPARATIONS = 3
 # A numerical sum looks past a run of this many zero terms.
 _WIDEST_GAP = 32
 
 
 class Integrator:
-    def __init__(self, pieces: Pieces) -> None:
+    """`shorten` writes a term in its shortest form."""
+
+    def __init__(self, pieces: Pieces, shorten: Work) -> None:
         self.run, self.pieces = pieces.run, pieces
+        self._helpers = Helpers(self._settled_aside, shorten)
         self.closer = Closer(pieces, self.reduce)
         self._reduced: dict[tuple[Term, Facts], Rewritten] = {}
         self._reordering = False
@@ -57,6 +73,9 @@ class Integrator:
             return self._nest(term, facts)
         if term.op in INTEGRALS:
             return self._integrate(term, facts)
+        if term.op == "iterate":
+            closed = self.run.apply(Stage.CHAIN, term, facts, self._helpers)
+            return term if closed is None else self.pieces.settle(self.reduce(closed, facts), facts)
         for position in range(len(term.args)):
             if term.args[position].integrals and (scope := self._scope_of(term, position, facts)) is not None:
                 term = self.run.inside(term, position, lambda arg: self.reduce(arg, scope))
@@ -68,7 +87,17 @@ class Integrator:
                 )
         return term
 
+    def _settled_aside(self, term: Term, facts: Facts) -> Term:
+        def settled(given: Term) -> Term:
+            plain = self.pieces.unbind(given, facts)
+            plain = self.run.apply(Stage.RENAME, plain, facts) or plain
+            return self.pieces.settle(self.reduce(plain, facts), facts)
+
+        return self.run.after((term, ()), settled)[0]
+
     def _scope_of(self, term: Term, position: int, facts: Facts) -> Facts | None:
+        if term.op in REDUCTIONS and position == 3:
+            return facts.within(term) or facts
         if term.op == "mul" and position == 1:
             return guarded_by(term.args[0], facts)
         if (
@@ -123,9 +152,13 @@ class Integrator:
         run, last = self.run, len(term.args) - 1
         if (pulled := run.apply(Stage.HOIST, term, facts)) is not None:
             return self.reduce(pulled, facts)
+        if term.args[0].type.element and (by_element := run.apply(Stage.PLATE, term, facts)) is not None:
+            return self.reduce(self.pieces.unbind(by_element, facts), facts)
         inner = between_bounds(term, facts)
         if inner is not None:
             term = run.inside(term, last, lambda body: self.reduce(body, inner))
+            if term.args[0].type.kind == "real" and term.ops & REDUCING:
+                term = run.inside(term, last, lambda body: self._with_statistics(body, inner, term.args[0]))
         if (pulled := run.apply(Stage.HOIST, term, facts)) is not None:
             # Left as they are, the constants of a long chain would pile up, and be pulled out at every step.
             pulled = run.inside(
@@ -137,6 +170,19 @@ class Integrator:
             )
             return self.pieces.settle(pulled, facts) if scope is None else pulled
         return self._remove(term, facts)
+
+    def _with_statistics(self, body: Term, facts: Facts, x: Term) -> Term:
+        """With x taken out of the reductions over data, each in the scope of its piece."""
+        pieces = self.pieces
+        for _ in range(_SEPARATIONS):
+            if not any(part.op in REDUCTIONS and part.has(x) for part in postorder(body, using=REDUCING)):
+                break
+            settled = pieces.settle(body, facts)
+            body = pieces.each_body(settled, facts, lambda part, scope: pieces.reductions.separated(part, scope, x))
+            if body is settled:
+                break
+            body = pieces.settle(body, facts)
+        return body
 
     def _remove(self, term: Term, facts: Facts) -> Term:
         """The body has nothing free of the variable, and no integral that could be removed."""

@@ -44,6 +44,10 @@ UNBIND = Phase(forms.opens_a_structure)
 UNSPLIT = Phase(forms.spans_a_choice, costs.size, feeds_normal_form=True)
 # Opens the functions of an integrand or a piece, in its scope, towards what the table knows.
 INTEGRAND = Phase(_leads_to_the_table, integrable.cost, (Stage.IDENTITY,), feeds_normal_form=True)
+# Removes the reductions over data that have no terms or equal ones, and the loops that only add or multiply.
+REDUCE = Phase(forms.ends_a_reduction)
+# Takes apart the reductions that hold the variable of an integral, down to statistics of the data.
+SEPARATE = Phase(forms.splits_a_reduction)
 # The table of integrals and sums. closing.py has the search round it.
 TABLE = Phase(forms.is_entry)
 # The cheapest way to write the result. The caller's cost model takes the place of this one.

@@ -12,6 +12,7 @@ from pdfc.rewrites.stages import Stage
 from pdfc.simplifier import phases
 from pdfc.simplifier.identities import Identities
 from pdfc.simplifier.offers import step_of
+from pdfc.simplifier.reductions import REDUCING, Reductions
 from pdfc.simplifier.run import Run
 from pdfc.terms.terms import Term, operator_bits
 
@@ -28,6 +29,7 @@ class Pieces:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.identities = Identities(run, phases.INTEGRAND)
+        self.reductions = Reductions(run, self.settle_any)
         self._opened: dict[tuple[Term, Facts], Term] = {}
 
     def scope(self, parameters: int = -1) -> Facts:
@@ -71,7 +73,8 @@ class Pieces:
     def _open_functions(self, term: Term, facts: Facts) -> Term:
         """Saturate a normal form and collect what is extracted, until that is the same term."""
         for _ in range(_OPENING_ROUNDS):
-            opened = self.identities.saturated(term, facts)
+            tidied = self.reductions.tidied(term, facts) if term.ops & REDUCING else term
+            opened = self.identities.saturated(tidied, facts)
             if opened is term:
                 break
             collected = self.run.apply(Stage.NORMALISE, opened, facts) or opened
@@ -107,12 +110,17 @@ class Pieces:
         """As a sum of pieces whose functions are open."""
         term = self.run.apply(Stage.DECIDE, term, facts) or term
         for _ in range(_SPLITTING_ROUNDS):
+            term = self.reductions.tidied(term, facts) if term.uses("all") else term
             term = self.run.apply(Stage.PIECES, term, facts) or term
             settled = self.each_body(term, facts, self._settle_body)
             if settled is term:
                 break
             term = settled
         return self.run.apply(Stage.COMPRESS, term, facts) or term
+
+    def settle_any(self, term: Term, facts: Facts) -> Term:
+        """A term that is no number has no pieces."""
+        return self.settle(term, facts) if term.type.numeric else self.normalise(term, facts)
 
     def _settle_body(self, body: Term, facts: Facts) -> Term:
         body = self.run.apply(Stage.DECIDE, body, facts) or body

@@ -36,7 +36,7 @@ class Simplifier:
     def __init__(self, run: Run, cost: costs.Cost = costs.size) -> None:
         self.run, self.cost = run, cost
         self.pieces = Pieces(run)
-        self.integrator = Integrator(self.pieces)
+        self.integrator = Integrator(self.pieces, self._shortened_aside)
         self.shortener = Shortener(run, cost)
 
     def exactly(self, term: Term) -> Term:
@@ -70,7 +70,11 @@ class Simplifier:
         term = self._prepare(term, facts)
         for variable in generic:
             facts = facts.almost_everywhere(variable)
-        return self._settle_pieces(self.integrator.reduce(term, facts), facts)
+        return self.pieces.settle_any(self.integrator.reduce(term, facts), facts)
+
+    def _shortened_aside(self, term: Term, facts: Facts) -> Term:
+        """For computed rules, which count what this does as part of their own step."""
+        return self.run.after((term, ()), lambda given: self._simplified(given, facts, facts))[0]
 
     def _as_it_is(self, term: Term, facts: Facts) -> Term:
         """The e-graph of a term that is not split into cases, which could make it longer."""
@@ -84,9 +88,6 @@ class Simplifier:
         self.run.allow_for(term)
         term = self.run.apply(Stage.RENAME, term, facts) or term
         return Identities(self.run, phases.UNSPLIT, binders=True).saturated(term, facts)
-
-    def _settle_pieces(self, term: Term, facts: Facts) -> Term:
-        return self.pieces.settle(term, facts) if term.type.numeric else self.pieces.normalise(term, facts)
 
     def _simplified(self, term: Term, facts: Facts, exact: Facts) -> Term:
         """`facts` has the result as generic, and `exact` is the same scope without that."""
@@ -106,7 +107,7 @@ class Simplifier:
             return term
         term = self.integrator.reduce(term, facts) if _has_sum_type(term) else term
         for _ in range(_MAX_ROUNDS):
-            settled = self._settle_pieces(term, facts)
+            settled = self.pieces.settle_any(term, facts)
             run.budget = max(run.budget, min(run.limits.steps, _STEPS_FOR_WRITING))
             term = self._write(settled, facts, exact, source)
             if term.integrals >= settled.integrals or run.budget <= 0:
@@ -157,6 +158,9 @@ class Simplifier:
 
     def _with_lets(self, term: Term, facts: Facts) -> Term:
         """Where the cost model wants them, or the text would be far too long without."""
+        if term.uses("loop"):
+            self.run.budget = max(self.run.budget, 1)
+            term = self.run.apply(Stage.NAME, term, facts) or term
         wanted = self.cost is costs.dag or term.size > _UNSHARED_SIZE
         if not wanted and not (term.size > _UNSHARED_ROOTS and term.uses("root")):
             return term

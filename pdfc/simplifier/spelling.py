@@ -18,7 +18,7 @@ from pdfc.rewrites.matching.operands import PRODUCTS, SUMS
 from pdfc.rewrites.stages import Stage
 from pdfc.simplifier import phases
 from pdfc.simplifier.run import Run
-from pdfc.terms.terms import BINDERS, INTEGRALS, NEG_INF, Term, postorder
+from pdfc.terms.terms import BINDERS, INTEGRALS, NEG_INF, REDUCTIONS, Term, postorder
 
 Work = Callable[[Term, Facts], Term]
 
@@ -142,7 +142,7 @@ class Speller:
             return self.run.inside(term, 0, lambda radicand: self._with_parts(radicand, facts, work))
         else:
             for position, scope in self._scopes_of_arguments(term, facts):
-                inner = work if term.op == "if" else self.best
+                inner = work if term.op == "if" else self.written if term.op in REDUCTIONS else self.best
                 term = self.run.inside(term, position, lambda arg: self._part(arg, facts, scope, inner))
             return term
         return self.run.apply(Stage.FLATTEN, term, facts) or term
@@ -189,7 +189,7 @@ class Speller:
                 (at, assuming(term.args[0], facts, at == 1) or facts) for at in (1, 2) if term.args[at].mask
             ]
             return [(0, facts), *branches, *((at, facts) for at in (1, 2) if not term.args[at].mask)]
-        if term.op in ("let", "match"):
+        if term.op in ("let", "match", "loop", "iterate"):
             return []
         if term.op not in BINDERS:
             return [(at, facts) for at in range(len(term.args))]
@@ -200,6 +200,8 @@ class Speller:
             inner = root  # the binder hides a variable, and what is known of that one does not hold inside
         elif term.op in INTEGRALS:
             inner = between_bounds(term, facts) or facts
+        elif term.op in REDUCTIONS:
+            inner = facts.within(term) or facts
         return [*((at, facts) for at in range(1, len(term.args) - 1)), (len(term.args) - 1, inner)]
 
 

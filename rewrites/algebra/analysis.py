@@ -145,9 +145,24 @@ class Analysis(Ranges):
                 for variable in poly.term.variables:
                     if signs & NON_ZERO == NON_ZERO or (signs & NULL and signs != NULL):
                         signs = signs & self._by_ends(poly, variable) or signs
+                if signs & NON_ZERO == NON_ZERO and len(poly.term.variables) > 2:
+                    signs = signs & self._by_discriminant(poly) or signs
             finally:
                 self._nesting -= 1
         return signs
+
+    def _by_discriminant(self, poly: Poly) -> int:
+        """A quadratic in a variable of unknown sign keeps that of its leading coefficient if it has no root."""
+        for x in poly.term.variables:
+            if x.type.kind != "real" or self.sign(atom(x)) & NON_ZERO != NON_ZERO:
+                continue
+            parts = self.collect(poly, x)
+            if parts.keys() == {(), ((x, 1),), ((x, 2),)}:
+                a, b, c = parts[(x, 2),], parts[(x, 1),], parts[()]
+                room = self.sign(self.times(a, c).scale(4) - self.times(b, b))
+                if (leading := self.sign(a)) in (POSITIVE, NEGATIVE) and not room & NEGATIVE:
+                    return leading | room & NULL
+        return ANY_SIGN
 
     def _by_monotony(self, poly: Poly) -> int:
         """Two values of an increasing function compare as their arguments do, and two roots as their squares."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pdfc.rewrites.algebra.analysis import Analysis
-from pdfc.rewrites.algebra.poly import Poly, content, quotient, whole_monomial
+from pdfc.rewrites.algebra.poly import Poly, atom, content, quotient, whole_monomial
 from pdfc.rewrites.algebra.signs import (
     ANY_SIGN,
     NEGATIVE,
@@ -21,7 +21,7 @@ from pdfc.rewrites.algebra.signs import (
     within,
 )
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import FALSE, INF, NEG_INF, TRUE, Term, substitute, variables_in
+from pdfc.terms.terms import FALSE, INF, NEG_INF, TRUE, Term, operands, substitute, variables_in
 
 # A number with the signs that it may have, or a bool with POSITIVE for true and NULL for false.
 Constraint = tuple[Term, int]
@@ -95,6 +95,36 @@ class Facts(Analysis):
             scope = scope.almost_everywhere(variable)
         constraints = [(key, signs) for key, signs in self.known.items() if key.mask & mask]
         return scope.given(sorted(constraints, key=lambda c: (c[0].size, c[0].digest))) or self
+
+    def within(self, reduction: Term) -> Facts | None:
+        """The scope of the body of a reduction over data; None if it has no terms.
+
+        It assumes what is known to hold for all of the same range.
+        """
+        index, low, high, _ = reduction.args
+        # What is known of another variable of that name does not hold inside.
+        outer = self if self.owner(index.mask) is self._root and not self.generic & index.mask else self._root
+        if low.has(index) or high.has(index):
+            return self._root
+        scope = outer.assume(atom(index) - outer.normal(low), NON_NEGATIVE)
+        scope = scope and scope.assume(outer.normal(high) - atom(index), NON_NEGATIVE)
+        for known, signs in outer.known.items():
+            if scope and known.op == "all" and signs == POSITIVE and not known.has(index):
+                if all(outer.normal(a) == outer.normal(b) for a, b in zip(known.args[1:3], (low, high), strict=True)):
+                    scope = scope._with_plain(substitute(known.args[3], {known.args[0]: index}))
+        return scope
+
+    def _with_plain(self, condition: Term) -> Facts | None:
+        """Assume the comparisons that a condition is the `and` of, and nothing of its other parts."""
+        scope: Facts | None = self
+        for part in operands("and", condition):
+            if scope and part.op in RELATIONS and part.args[0].type.numeric:
+                scope = scope.assume(scope.normal(part.args[1]) - scope.normal(part.args[0]), RELATIONS[part.op])
+        return scope
+
+    def signs_of_terms(self, reduction: Term) -> int:
+        scope = self.within(reduction)
+        return NULL if scope is None else scope.sign_of(reduction.args[3])
 
     def since(self, outer: Facts) -> list[Constraint]:
         """What was assumed on the way from `outer` to this scope."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from fractions import Fraction
 
 from pdfc.rewrites.algebra import linear
@@ -19,8 +20,8 @@ from pdfc.rewrites.algebra.poly import (
     monomial_term,
     quotient,
 )
-from pdfc.rewrites.algebra.signs import NON_NEGATIVE, NON_ZERO, POSITIVE, within
-from pdfc.terms.terms import Term
+from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_ZERO, NULL, POSITIVE, within
+from pdfc.terms.terms import REDUCTIONS, Term
 
 _PI = Interval(Fraction(314159265358979, 10**14), Fraction(314159265358980, 10**14))
 _HALF_PI = _PI.high / 2
@@ -35,6 +36,7 @@ _RANGES = {
     "asin": Interval(-_HALF_PI, _HALF_PI),
     "fact": POSITIVES,
     "expint": _NON_NEGATIVES,
+    "len": _NON_NEGATIVES,
 }
 _FROM_ARGUMENTS = ("ln", "abs", "floor", "min", "max", "if", "erf", "atan", "gamma", "besselk")
 # Linear elimination takes time that is exponential in the number of unknowns.
@@ -54,6 +56,10 @@ class Ranges(NormalForm):
 
     def owner(self, mask: int) -> Ranges:
         return self
+
+    @abstractmethod
+    def signs_of_terms(self, reduction: Term) -> int:
+        """The signs that the body of a reduction over data may have."""
 
     def interval(self, poly: Poly) -> Interval:
         poly = self.unpacked(poly)
@@ -162,6 +168,11 @@ class Ranges(NormalForm):
         if term.op == "root":
             low, high = [self.interval(self.normal(bound)) for bound in term.args[1:3]]
             return low.hull(high).hull(point(0))
+        if term.op in REDUCTIONS:
+            signs = self.signs_of_terms(term)
+            if term.op == "product":
+                return EVERYTHING if signs & NEGATIVE else of_signs(signs | POSITIVE)
+            return of_signs(signs | NULL)
         if term.op not in _FROM_ARGUMENTS:
             return EVERYTHING
         args = [self.interval(self.normal(arg)) for arg in term.args if arg.type.numeric]

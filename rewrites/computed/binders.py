@@ -271,7 +271,7 @@ def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term 
     block = sum(x.mask for x in variables)
     age = {x: -position for position, x in enumerate(variables)}
 
-    def priority(x: Term) -> tuple[bool, bool, int, bool, int, int]:
+    def priority(x: Term) -> tuple[int, ...]:
         group = [live[index] for index in holding[x]]
         around = 0
         for factor in group:
@@ -280,7 +280,8 @@ def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term 
         # Where k is floor(u), the integral over u should go first and leave no floor behind.
         floored = x.type.kind == "int" and any(side.op == "floor" and side.mask & block for side in sides)
         chosen = first is not None and x is variables[first]
-        return not chosen, floored, (around & block).bit_count(), x not in sides, around.bit_count(), age[x]
+        ease = floored, (around & block).bit_count(), x not in sides, around.bit_count(), age[x]
+        return not chosen, not x.type.element, *ease
 
     queue = [(priority(x), position) for position, x in enumerate(variables)]
     heapq.heapify(queue)

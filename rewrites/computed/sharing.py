@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.terms.terms import BINDERS, INF, NEG_INF, Term, make, postorder, var
+from pdfc.terms.terms import BINDERS, INF, NEG_INF, Term, fresh, make, operator_bits, postorder, replaced, var
 
 
 def share_subterms(term: Term, facts: Facts) -> Term:
@@ -26,3 +26,18 @@ def share_subterms(term: Term, facts: Facts) -> Term:
     for variable, value in reversed(definitions):
         result = make("let", variable, value, result)
     return result
+
+
+def name_loops(term: Term, facts: Facts) -> Term:
+    """A `let` for each loop over a tuple, just inside the binder of the variables that it needs."""
+    loops = [part for part in postorder(term, using=operator_bits("loop")) if part.op == "loop"]
+    for loop in reversed(loops):
+        if loop.type.parts and not loop.mask & ~term.mask and not _is_bound_within(loop, term):
+            state = fresh(loop.args[0].value, loop.type, term)
+            return make("let", state, loop, name_loops(replaced(term, {loop: state}), facts))
+    return term.with_args([name_loops(arg, facts) if arg.uses("loop") else arg for arg in term.args])
+
+
+def _is_bound_within(loop: Term, term: Term) -> bool:
+    binders = [part for part in postorder(term, skip={loop}, using=operator_bits("loop")) if part.op in BINDERS]
+    return any(loop.has(part.args[at]) for part in binders for at, _ in BINDERS[part.op])
