@@ -10,33 +10,32 @@ import math
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UsageError
+from pdfc.numeric import scaled
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
 from pdfc.numeric.codegen.rounding import MAX_LOSS
 from pdfc.numeric.codegen.scalar_code import scalar_function
-from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.codegen.scaling import DECADES
 from pdfc.numeric.codegen.standalone import standalone_source
 from pdfc.numeric.long_ints import exactly, has_long_ints
-from pdfc.numeric.multiprecision.fallback import Multiprecision, Repair, warn_unsettled
+from pdfc.numeric.multiprecision.fallback import Multiprecision, warn_unsettled
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
-from pdfc.numeric.work import charged_run, one_budget
+from pdfc.numeric.work import one_budget
 from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term, make
 from pdfc.terms.types import BOOL, INT
 
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
-INTEGRAL_TOLERANCE = 1e-7
+INTEGRAL_TOLERANCE = scaled.TOLERANCE
 _FAR = (1e60, 1e120)
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
@@ -69,6 +68,7 @@ class Function:
         self._is_formula = not self._has_integrals and not self._folded.uses("root")
         self._nothing = -math.inf if log else 0.0
         self._passing_nan = passing_nan(self._folded, log)
+        self._scaled = scaled.ScaledFloats(self._folded, self._variables, log)
         self._scalar: Callable[..., float | None] | None = None
         self._built: dict[object, Any] = {}
         self._lock = threading.Lock()
@@ -246,40 +246,18 @@ class Function:
         at = np.flatnonzero(possible & ~missing)
         if not len(at):
             return out, 0.0
-        is_wide = self._has_integrals and bool((extreme & ~infinite)[at].any())
-
-        def evaluate(at: Array, repairing: bool) -> Array:
-            nonlocal is_wide
-            code, loaded = self._once(
-                ("scaled", is_wide), _load, self._folded, self._variables, self.log, is_wide
-            )
-            with charged_run(len(at)) as run:
-                run.repair = Repair(code.bodies, run.budget) if repairing else None
-                value, error = loaded["evaluate"](run, *[a[at] if a.ndim else a for a in block])
-            if run.went_far and not code.is_wide:
-                is_wide = True
-                return evaluate(at, repairing)
-            out[at] = value
-            doubt = np.broadcast_to(error / np.maximum(np.abs(value), 1.0 if self.log else 1e-290), at.shape)
-            sure = np.isfinite(out[at]) | (self.log & (out[at] < 0) & (error < 1e-3))
-            doubt = np.where(sure & ~np.isnan(doubt), doubt, math.inf)
-            return np.where(infinite[at], 0.0, doubt)
-
-        doubt = evaluate(at, repairing=False)
-        if len(undefined := at[infinite[at] & np.isnan(out[at])]):
+        points = [a[at] if a.ndim else a for a in block]
+        is_extreme, is_infinite = (extreme & ~infinite)[at], infinite[at]
+        out[at], doubt = self._scaled.at(points, len(at), is_extreme, is_infinite)
+        if len(undefined := at[is_infinite & np.isnan(out[at])]):
             out[undefined] = self._limits([a[undefined] if a.ndim else a for a in block], len(undefined))
-        if not self._has_integrals:
-            at = at[(doubt > FORMULA_TOLERANCE) | (extreme & ~infinite)[at]]
-            if not len(at):
-                return out, 0.0
-            columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
-            out[at], is_sure = self._in_multiprecision(columns, out[at])
-            return out, 0.0 if is_sure else math.inf
-        if len(at := at[doubt > INTEGRAL_TOLERANCE]):
-            with suppress(LimitError):  # the first values stand then, with their warning
-                doubt = evaluate(at, repairing=True)
-        worst = float(doubt.max())
-        return out, worst if worst > INTEGRAL_TOLERANCE else 0.0
+        if self._has_integrals:
+            return out, float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0
+        if not len(at := at[(doubt > FORMULA_TOLERANCE) | is_extreme]):
+            return out, 0.0
+        columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
+        out[at], is_sure = self._in_multiprecision(columns, out[at])
+        return out, 0.0 if is_sure else math.inf
 
     def _limits(self, block: list[Array], count: int) -> Array:
         """At infinite inputs, as judged from two points far out; NaN where these show no trend."""
@@ -312,11 +290,6 @@ class Function:
                 values[~sure] = found
                 return values, True
         return values, bool(sure.all())
-
-
-def _load(term: Term, variables: Sequence[Term], log: bool, wide: bool) -> tuple[ScaledCode, dict[str, Any]]:
-    code = ScaledCode(term, {variable: f"v{at}" for at, variable in enumerate(variables)}, log, wide=wide)
-    return code, code.load()
 
 
 def _count(values: Sequence[Any]) -> int:

@@ -14,9 +14,10 @@ from pdfc.numeric.special import Array
 
 LARGE_SHAPE = 1e4  # SciPy's gammainc is off by 1e-6 at a shape of 1e6
 _NEAR_UNDERFLOW = 1e-250  # SciPy's betainc loses digits some way above the least float
-_TAIL_GRID = np.arange(-3.6, 4.5, 0.0625)
+_TAIL_STEP = 0.125
+_TAIL_GRID = np.arange(-3.4, 4.0, _TAIL_STEP)
 _TAIL_NODES = np.exp(_TAIL_GRID - np.exp(-_TAIL_GRID))
-_TAIL_WEIGHTS = 0.0625 * _TAIL_NODES * (1 + np.exp(-_TAIL_GRID))
+_TAIL_WEIGHTS = _TAIL_STEP * _TAIL_NODES * (1 + np.exp(-_TAIL_GRID))
 
 
 def _exp_remainder(u: Array) -> Array:

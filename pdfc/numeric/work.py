@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 from pdfc.numeric.quadrature.batches import Run
 
+_SHARE_OF_A_RUN = 2 / 3  # so that one way to a value, if it fails, leaves some work for another
 _query: ContextVar[Run | None] = ContextVar("query", default=None)
 
 
@@ -25,10 +27,9 @@ def one_budget(points: int) -> Iterator[None]:
 def charged_run(points: int) -> Iterator[Run]:
     """A run whose work counts against that budget, if there is one."""
     run, query = Run(points), _query.get()
-    if query:
-        run.budget = query.budget
+    run.budget = granted = min(_SHARE_OF_A_RUN * run.budget, query.budget if query else math.inf)
     try:
         yield run
     finally:
         if query:
-            query.budget = run.budget
+            query.budget -= granted - run.budget

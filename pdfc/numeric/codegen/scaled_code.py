@@ -25,8 +25,8 @@ RUNTIME = (special, batches, roots, ends, integrals, series, tables, incomplete)
 _METHODS = {"integral": "integrate", "sum": "add_up", "root": "solve"}
 # What one operation on an array costs, in additions.
 _COSTS = {"exp": 3, "ln": 3, "power": 6, "gammaln": 15, "log_ndtr": 25, "erf": 15, "erfc": 15, "digamma": 15}
-_COSTS |= dict.fromkeys(("log_gammainc", "log_gammaincc", "log_besseli", "log_besselk", "log_expint"), 150)
-_COSTS |= {"log_betainc": 400, "log_rising": 60}
+_COSTS |= {"log_rising": 60, "log_expint": 150, "log_besseli": 300, "log_besselk": 300}
+_COSTS |= {"log_gammainc": 500, "log_gammaincc": 500, "log_betainc": 800}
 _NESTING_FOR_TABLES = 3  # two levels are quick without
 _COST_OF_A_POINT = 40  # what the quadrature itself does with each value
 
@@ -73,6 +73,9 @@ class ScaledCode:
     def _plain(self, term: Term) -> Term:
         return self._guards.apply(self._scaler.plain(term))
 
+    def _error(self, value: Term) -> Term:
+        return times(num(EPSILON), self._rounding.carried(value))
+
     def _on_demand(self, term: Term, outputs: Sequence[Term]) -> list[Term]:
         """The outputs for a term, with each call told where its value is needed."""
         narrowed = {}
@@ -116,7 +119,8 @@ class ScaledCode:
         if knots and knots.crossings:
             crossings = [self._plain(g) for g in knots.crossings]
             functions = [
-                self._define(f"crossing_{index}_{at}", [g], x, free) for at, g in enumerate(crossings)
+                self._define(f"crossing_{index}_{at}", [g, self._error(g)], x, free)
+                for at, g in enumerate(crossings)
             ]
             fields.append(f"crossings=[{', '.join(functions)}]")
         if knots and integral.op == "sum" and knots.irregular:

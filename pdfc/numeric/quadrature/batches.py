@@ -23,6 +23,7 @@ LOWEST_EXPONENT = -1e300
 BASE_BUDGET = 200_000_000  # evaluations of an integrand in one call,
 BUDGET_PER_POINT = 500_000  # and more for each point
 COST_OF_A_BATCH = 4_000
+POINTS_PER_CALL = 1_500  # that take as long as NumPy needs to start an operation
 ROWS_AT_ONCE = 512
 
 
@@ -32,7 +33,7 @@ class Problem(NamedTuple):
     body: Callable[..., Triple]
     knots: Callable[..., Sequence[Array]]  # the two bounds, then the knots; it takes no x
     support: Callable[..., Array] | None = None
-    crossings: Sequence[Callable[..., Array]] = ()
+    crossings: Sequence[Callable[..., Array]] = ()  # each gives values and their errors
     irregular: bool = False  # see `Knots`
     singular: bool = False  # the body may have a pole
     envelope: Callable[..., Triple] | None = None  # a bound on the body of a sum that has no gaps
@@ -66,7 +67,7 @@ class Rows:
 
     def call(self, function: Callable[..., Any], row: Array, x: Array) -> Any:
         """The function at a matrix of points, whose line i belongs to `row[i]`."""
-        self.run.spend(x.size * self.problem.cost)
+        self.run.spend((x.size + POINTS_PER_CALL) * self.problem.cost)
         return function(self.run, x, *self.columns(row))
 
     def columns(self, row: Array) -> list[Array]:

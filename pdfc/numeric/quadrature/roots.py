@@ -35,7 +35,7 @@ def bisect(f: Curve, row: Array, a: Array, b: Array) -> Array:
 
 
 def _curve(rows: Rows, function: Callable[..., Array]) -> Curve:
-    return lambda row, x: np.broadcast_to(rows.call(function, row, x), x.shape)
+    return lambda row, x: np.broadcast_to(rows.call(function, row, x)[0], x.shape)
 
 
 def _lowest_point(f: Curve, row: Array, a: Array, b: Array, sign: Array) -> Array:
@@ -48,13 +48,16 @@ def _lowest_point(f: Curve, row: Array, a: Array, b: Array, sign: Array) -> Arra
     return (a + b) / 2
 
 
-def _crossings(f: Curve, cuts: Array) -> tuple[Array, Array]:
+def _crossings(rows: Rows, function: Callable[..., Array], cuts: Array) -> tuple[Array, Array]:
     """The rows and places of the changes of sign that a scan between the cuts shows, and of near misses."""
+    f = _curve(rows, function)
     row, a, b = between(cuts)
     columns = np.arange(0, STEPS + 1, 2)
     far = half_line_nodes(a, b, natural_scale(a, b), columns)
     x: Array = np.where(np.isinf(b - a)[:, None], far, finite_nodes(a, b, columns))
-    y = f(row, x)
+    y, noise = rows.call(function, row, x)
+    # Where a function has cancelled, its sign changes at random.
+    y = np.broadcast_to(np.where((np.abs(y) <= noise) & (noise < np.inf), 0.0, y), x.shape)
     positive, size = y > 0, np.abs(y)
     line, at = np.nonzero((positive[:, :-1] != positive[:, 1:]) & ~np.isnan(size[:, :-1] + size[:, 1:]))
     brackets = [(line, x[line, at], x[line, at + 1], positive[line, at])]
@@ -90,7 +93,7 @@ def find_cuts(rows: Rows) -> Array:
     cuts[~(np.abs(cuts) < 1e6).any(axis=1), -1] = 0.0
     cuts = np.sort(np.fmin(np.fmax(cuts, low), high), axis=1)
     for function in rows.problem.crossings:
-        row, x = _crossings(_curve(rows, function), cuts)
+        row, x = _crossings(rows, function, cuts)
         order = np.argsort(row, kind="stable")
         row, x = row[order], x[order]
         rank = np.arange(len(row)) - np.searchsorted(row, row)
@@ -108,7 +111,7 @@ def solve(run: Run, problem: Problem, needed: Array, *values: Array) -> Triple:
 
 def _solve(rows: Rows) -> Triple:
     low, high = (np.broadcast_to(end, rows.count) for end in rows.problem.knots(rows.run, *rows.values))
-    f, everywhere = _curve(rows, lambda *args: rows.problem.body(*args)[0]), np.arange(rows.count)
+    f, everywhere = _curve(rows, rows.problem.body), np.arange(rows.count)
     root, error = np.zeros(rows.count), np.zeros(rows.count)
     missing = low <= high
     # Just inside the ends, which may be poles. Far ends come last: the body may cancel or overflow there.

@@ -149,7 +149,7 @@ class _Table:
         # One bad node should not spoil the points of a whole cell.
         fits = (misfit <= TOLERANCE / 4 + worst) & (worst <= 10 * TOLERANCE + 100 * np.median(noise, axis=1))
         # So far down, the values only have to show the way up.
-        fits |= (top < _NEGLIGIBLE_LOGARITHM) & (misfit < -top / 1e4)
+        fits |= (top < _NEGLIGIBLE_LOGARITHM) & (misfit < -top / 10)
         fits &= np.ptp(np.sign(mantissa), axis=1) == 0
         good, bad = cells[fits], cells[~fits]
         self._coefficients[good], self._sign[good] = coefficients[fits], np.sign(mantissa[fits, 0])

@@ -1,0 +1,63 @@
+"""Runs the scaled code of a term: again in its wide form, or with repairs, where a first run is not enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from pdfc.errors import LimitError
+from pdfc.numeric.codegen.scaled_code import ScaledCode
+from pdfc.numeric.multiprecision.fallback import Repair
+from pdfc.numeric.special import Array
+from pdfc.numeric.work import charged_run
+from pdfc.terms.terms import Term
+
+TOLERANCE = 1e-7  # of a term with integrals
+_CHEAP_RUN = 0.25  # of its budget; to repeat a dearer one would leave no work for another formula
+
+
+class ScaledFloats:
+    """Two threads may both build the same code; the results are alike, so either may stay."""
+
+    def __init__(self, term: Term, variables: Sequence[Term], log: bool) -> None:
+        self._term, self._log = term, log
+        self._names = {variable: f"v{at}" for at, variable in enumerate(variables)}
+        self._loaded: dict[bool, tuple[ScaledCode, Callable[..., Any]]] = {}
+
+    def at(
+        self, points: list[Array], count: int, is_extreme: Array, is_infinite: Array
+    ) -> tuple[Array, Array]:
+        """The values and their relative errors. At an infinite input there is a limit, or else NaN."""
+        is_wide = bool(self._term.integrals and is_extreme.any())
+        values, doubt, is_wide, spent = self._run(points, count, is_wide, repairing=False)
+        doubt[is_infinite] = 0.0
+        at = np.flatnonzero(doubt > TOLERANCE)
+        if self._term.integrals and len(at) and spent * len(at) / count < _CHEAP_RUN:
+            doubtful = [a[at] if a.ndim else a for a in points]
+            with suppress(LimitError):  # the first values stand then, with their errors
+                values[at], doubt[at], _, _ = self._run(doubtful, len(at), is_wide, repairing=True)
+        return values, doubt
+
+    def _run(
+        self, points: list[Array], count: int, is_wide: bool, repairing: bool
+    ) -> tuple[Array, Array, bool, float]:
+        """The values, their relative errors, whether they took wide code, and the share of the budget."""
+        if is_wide not in self._loaded:
+            code = ScaledCode(self._term, self._names, self._log, wide=is_wide)
+            self._loaded[is_wide] = code, code.load()["evaluate"]
+        code, evaluate = self._loaded[is_wide]
+        with charged_run(count) as run:
+            granted = run.budget
+            run.repair = Repair(code.bodies, granted) if repairing else None
+            value, error = evaluate(run, *points)
+        if run.went_far and not code.is_wide:
+            return self._run(points, count, True, repairing)
+        values = np.full(count, value, float)
+        doubt = error / np.maximum(np.abs(values), 1.0 if self._log else 1e-290)
+        is_sure = np.isfinite(values) | (self._log & (values < 0) & (error < 1e-3))
+        doubt = np.where(is_sure & ~np.isnan(doubt), doubt, math.inf)
+        return values, doubt, is_wide, 1 - run.budget / max(granted, 1.0)
