@@ -1,15 +1,14 @@
 """The tails of a sum or a product of independent parts, whose integrals would nest too deep to evaluate.
 
-The masses of all parts but one go on a lattice, of logarithms for a product, and are convolved. The tail of the
-last is averaged over that. The step is halved, with Richardson's extrapolation, until the result stays.
+The masses of each part go on a lattice, of logarithms for a product, and are convolved. The step is halved,
+with Richardson's extrapolation, until the result stays.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from pdfc.compiler.compiled import Compiled, Options, compile_program
 from pdfc.errors import NoDensityError, UnsupportedError
 from pdfc.numeric.function import INTEGRAL_TOLERANCE
 from pdfc.queries.binding import compiling_again
+from pdfc.queries.lattices import CUT, Curve, Lattice, convolved
 from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import ProgramMeasure
 from pdfc.queries.parts import independent_parts
@@ -26,11 +26,8 @@ from pdfc.queries.tails import Tails
 from pdfc.queries.ways import Doubted
 from pdfc.terms.terms import nesting
 
-_CUT = 1e-25  # the mass of a part that may lie beyond each end of its lattice
-_FIRST_CELLS, _HALVINGS = 2**10, 10
-_MAX_DIRECT = 3e8  # products in a convolution term by term, which unlike the FFT keeps small masses accurate
-_FFT_NOISE = 1e-15
-_AT_ONCE = 2**20  # values of a tail
+_FIRST_CELLS, _HALVINGS = 2**10, 9
+_MAX_NESTING = 2  # of the tail of a part
 
 
 def convolution(compiled: Compiled) -> Convolution | None:
@@ -44,36 +41,21 @@ def convolution(compiled: Compiled) -> Convolution | None:
     except (NoDensityError, UnsupportedError):
         return None
     marginals = [Marginal(Tails(ProgramMeasure(part)), 0) for part in each_part]
-    marginals.sort(key=lambda marginal: -nesting(marginal.tail(False).term))
-    if nesting(marginals[0].tail(False).term) > 1:
+    if any(nesting(marginal.tail(False).term) > _MAX_NESTING for marginal in marginals):
         return None
     return Convolution(marginals, is_product=parts.op == "mul")
-
-
-@dataclass(frozen=True)
-class _Lattice:
-    """Masses at `start + step * k`. For a product, the second row is of the negative values."""
-
-    start: float
-    step: float
-    masses: Array
-    lost: Array  # bounds on what is missing at the low end and at the high one
-    is_coarse: bool  # most of some part is in one cell, so that halving the step may change nothing
 
 
 class Convolution:
     """Of the normalised law. `inputs` has a scalar or a flat array for each parameter."""
 
     def __init__(self, marginals: list[Marginal], is_product: bool) -> None:
-        *self._others, self._last = marginals
-        self._is_product = is_product
-        self._kept: tuple[str, list[tuple[float, float]], dict[int, _Lattice]] = ("", [], {})
+        self._marginals, self._is_product = marginals, is_product
+        self._kept: tuple[str | None, list[_Part], dict[int, Lattice]] = (None, [], {})
 
     def end(self, upper: bool, inputs: Sequence[Any], count: int) -> Array:
         """An end of the support."""
-        ends = [
-            [m.quantile(np.full(count, q), inputs) for q in (0.0, 1.0)] for m in (*self._others, self._last)
-        ]
+        ends = [[m.quantile(np.full(count, q), inputs) for q in (0.0, 1.0)] for m in self._marginals]
         low, high = ends[0]
         for a, b in ends[1:]:
             if self._is_product:
@@ -97,117 +79,95 @@ class Convolution:
         return out, worst
 
     def _tail(self, upper: bool, x: Array, inputs: Sequence[Any]) -> Doubted:
+        # Those for the latest parameters are kept, since a quantile asks many times.
+        key, parts, lattices = self._kept
+        if key != _key(inputs):
+            parts, lattices = [_Part(m, inputs, self._is_product) for m in self._marginals], {}
+            self._kept = _key(inputs), parts, lattices
+        width = sum(part.high - part.low for part in parts)
         best, error = np.full(len(x), np.nan), np.full(len(x), np.inf)
         plain, at = best.copy(), np.arange(len(x))
-        for lattice in self._lattices(inputs):
-            finer = self._average(lattice, upper, x[at], inputs)
-            better, lost = finer + (finer - plain[at]) / 3, self._lost(lattice, upper, x[at], inputs)
-            change = np.abs(better - best[at])
+        for halvings in range(_HALVINGS + 1) if all(part.curves for part in parts) else ():
+            if halvings not in lattices:
+                lattices[halvings] = convolved(
+                    [part.cells(width / (_FIRST_CELLS << halvings)) for part in parts]
+                )
+            lattice = lattices[halvings]
+            finer, lost = self._read(lattice, upper, x[at])
+            better = finer + (finer - plain[at]) / 3
+            change = np.full(len(at), np.inf) if lattice.is_coarse else np.abs(better - best[at])
             # A jump of a density makes the error erratic, so one small change may be luck.
-            is_settled = (change <= INTEGRAL_TOLERANCE / 4 * finer + lost) & (
-                error[at] <= 1e-5 * finer + 2 * lost
+            change_before = error[at] - lost
+            is_settled = (change <= INTEGRAL_TOLERANCE / 2 * finer + lost) & (
+                change_before <= 2e-6 * finer + lost
             )
             plain[at], best[at], error[at] = finer, better, change + lost
-            if lattice.is_coarse:
-                error[at] = np.inf
-            elif not len(at := at[~is_settled]):
+            if not len(at := at[~is_settled]):
                 break
         with np.errstate(all="ignore"):
-            doubt = np.nan_to_num(np.where(error > 0, error / np.abs(best), 0.0), nan=np.inf, posinf=np.inf)
-        worst = float(doubt.max(initial=0.0))
+            doubt = np.nan_to_num(np.where(error == 0, 0.0, error / np.abs(best)), nan=np.inf, posinf=np.inf)
+        worst = max(float(doubt.max(initial=0.0)), *(part.doubt for part in parts))
         return np.clip(best, 0.0, 1.0), worst if worst > INTEGRAL_TOLERANCE else 0.0
 
-    def _lattices(self, inputs: Sequence[Any]) -> Iterator[_Lattice]:
-        """Ever finer ones. Those for the latest parameters are kept, since a quantile asks many times."""
-        key, spans, built = self._kept
-        if key != _key(inputs) or not spans:
-            spans, built = [self._span(marginal, inputs) for marginal in self._others], {}
-            self._kept = _key(inputs), spans, built
-        width = sum(high - low for low, high in spans)
-        for halvings in range(_HALVINGS + 1) if 0 < width < math.inf else ():
-            if halvings not in built:
-                step = width / (_FIRST_CELLS << halvings)
-                first, *rest = (
-                    self._cells(m, s, step, inputs) for m, s in zip(self._others, spans, strict=True)
-                )
-                built[halvings] = _convolved(first, rest)
-            yield built[halvings]
-
-    def _span(self, marginal: Marginal, inputs: Sequence[Any]) -> tuple[float, float]:
-        low, high = (float(marginal.roughly(_CUT, inputs, upper)) for upper in (False, True))
-        if not self._is_product:
-            return low, high
-        largest, least = max(-low, high, 1e-300), max(low, -high)
-        if least <= 0:  # the values pass through 0
-            sizes = np.geomspace(largest, 1e-300, 600)
-            below = _tail_of(marginal, False, np.append(sizes, -sizes), inputs).reshape(2, -1)
-            least = sizes[below[0] - below[1] <= _CUT].max(initial=1e-300)
-        return math.log(least), math.log(min(largest, 1e300))
-
-    def _cells(
-        self, marginal: Marginal, span: tuple[float, float], step: float, inputs: Sequence[Any]
-    ) -> _Lattice:
-        edges = span[1] + step * np.arange(-math.ceil((span[1] - span[0]) / step) - 1, 2)
-        sides = [np.exp(edges), -np.exp(edges)] if self._is_product else [edges]
-        masses, beyond = [], []
-        for points in sides:
-            below, above = (_tail_of(marginal, upper, points, inputs) for upper in (False, True))
-            masses.append(np.abs(np.where(below[1:] < 0.5, np.diff(below), np.diff(above))))
-            beyond.append((below[0], below[-1], above[-1]))
-        low, high = beyond[0][0], beyond[0][2]
-        if self._is_product:
-            low, high = abs(low - beyond[1][0]), high + beyond[1][1]
-        return _Lattice(
-            edges[0] + step / 2, step, np.array(masses), np.array([low, high]), np.max(masses) > 0.5
-        )
-
-    def _average(self, lattice: _Lattice, upper: bool, x: Array, inputs: Sequence[Any]) -> Array:
-        total = np.zeros(len(x))
-        for is_negative, masses in enumerate(lattice.masses):
-            at = np.flatnonzero(masses)
-            places = lattice.start + lattice.step * at
-            for batch in (
-                np.array_split(np.arange(len(x)), len(x) * len(at) // _AT_ONCE + 1) if len(at) else ()
-            ):
-                if self._is_product:
-                    with np.errstate(over="ignore"):
-                        points = (
-                            x[batch, None] * np.exp(np.minimum(-places, 700)) * (-1 if is_negative else 1)
-                        )
-                else:
-                    points = x[batch, None] - places
-                tails = _tail_of(self._last, upper != is_negative, np.clip(points, -1e308, 1e308), inputs)
-                total[batch] += tails @ masses[at]
-        return total
-
-    def _lost(self, lattice: _Lattice, upper: bool, x: Array, inputs: Sequence[Any]) -> Array:
-        """How much of the missing mass may belong to the tail."""
+    def _read(self, lattice: Lattice, upper: bool, x: Array) -> tuple[Array, Array]:
+        """The tail, and how much of the missing mass may belong to it."""
         low, high = lattice.lost
         if not self._is_product:
-            return np.full(len(x), high if upper else low)
+            return lattice.beyond(0, x, upper), np.full(len(x), high if upper else low)
+        outer, inner = (0, 1) if upper else (1, 0)  # the rows on the side of the tail, and on the other
         is_outer = x >= 0 if upper else x <= 0
-        can_reach = lattice.masses[1].any() or _tail_of(self._last, upper, np.zeros(1), inputs)[0] > 0
-        return np.where(is_outer, high * can_reach, low)
+        with np.errstate(divide="ignore"):
+            size = np.log(np.abs(x))
+        within = lattice.masses[outer].sum() + lattice.beyond(inner, size, upper=False)
+        tail = np.where(is_outer, lattice.beyond(outer, size, upper=True), within)
+        return tail, np.where(is_outer, (high + low * (size < 0)) * lattice.masses[outer].any(), low)
 
 
 def _key(inputs: Sequence[Any]) -> str:
     return repr(each(float, tuple(inputs)))
 
 
-def _tail_of(marginal: Marginal, upper: bool, points: Array, inputs: Sequence[Any]) -> Array:
-    return marginal.tail(upper)([points], inputs)
+class _Part:
+    """The two tails of a part as curves: of its value or, in a product, of the logarithm of its size by sign."""
 
+    def __init__(self, marginal: Marginal, inputs: Sequence[Any], is_factor: bool) -> None:
+        self._marginal, self._inputs, self._is_factor = marginal, inputs, is_factor
+        self.doubt = 0.0
+        self.low, self.high = self._span()
+        signs = (1, -1) if is_factor else (1,)
+        self.curves = [
+            [Curve(partial(self._tail, sign, outer), self.low, self.high) for outer in (False, True)]
+            for sign in (signs if 0 < self.high - self.low < math.inf else ())
+        ]
+        self.doubt = max([self.doubt, *(curve.doubt for pair in self.curves for curve in pair)])
 
-def _convolved(first: _Lattice, others: list[_Lattice]) -> _Lattice:
-    from scipy.signal import fftconvolve
+    def _tail(self, sign: int, outer: bool, x: Array) -> Array:
+        points = sign * np.exp(x) if self._is_factor else x
+        values, doubt = self._marginal.tail(outer == (sign > 0)).ways.quietly(points, *self._inputs)
+        self.doubt = max(self.doubt, doubt)
+        return np.maximum(values, 0.0)
 
-    start, masses, lost = first.start, first.masses, first.lost
-    for other in others:
-        is_direct = masses.shape[1] * other.masses.shape[1] <= _MAX_DIRECT
-        joined = np.zeros((len(masses), masses.shape[1] + other.masses.shape[1] - 1))
-        for (i, a), (j, b) in itertools.product(enumerate(masses), enumerate(other.masses)):
-            if a.any() and b.any():
-                joined[i ^ j] += np.convolve(a, b) if is_direct else np.maximum(fftconvolve(a, b), 0.0)
-        start, masses = start + other.start, joined
-        lost = lost + other.lost + (0.0 if is_direct else _FFT_NOISE)
-    return _Lattice(start, first.step, masses, lost, any(part.is_coarse for part in (first, *others)))
+    def _span(self) -> tuple[float, float]:
+        low, high = (float(self._marginal.roughly(CUT, self._inputs, upper)) for upper in (False, True))
+        if not self._is_factor:
+            return low, high
+        largest, least = min(max(-low, high, 1e-300), 1e300), max(low, -high)
+        if least <= 0:  # the values come near to 0, or pass through it
+            sizes = math.log(largest) - np.arange(10.0, 700.0, 10.0)
+            for size in sizes[sizes > -700]:
+                least, point = math.exp(size), np.array([size])
+                if self._tail(1, False, point) - self._tail(-1, True, point) <= CUT:
+                    break
+        return math.log(max(least, 1e-305)), math.log(largest)
+
+    def cells(self, step: float) -> Lattice:
+        """The mass between two points goes to both, so that its mean stays, even at a pole of the density."""
+        edges = self.high + step * np.arange(-int((self.high - self.low) / step) - 1, 1)
+        masses, inside, beyond = [], [], 0.0
+        for inner, outer in self.curves:
+            below, above = inner.means(edges), outer.means(edges)
+            masses.append(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)))
+            inside.append(below[0] if not inside else -above[0])
+            beyond += abs(above[-1])
+        lost = np.array([abs(sum(inside)), beyond])
+        return Lattice(edges[0], step, np.array(masses), lost, np.max(masses) > 0.4)

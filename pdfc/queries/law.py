@@ -53,7 +53,7 @@ class Law:
     def _no_mass(self) -> Obstacle:
         cause = "The total mass is 0, so there is no normalised law to ask about."
         advice = "Check the observations, and that the parameters of the draws are valid."
-        return Obstacle(self.measure.mass, True, cause, advice, None)
+        return Obstacle(self.measure.stable_mass, True, cause, advice, None)
 
     def _spare_for(self, term: Term) -> Term | None:
         return self.compiled.raw if term is self.compiled.expr and term is not self.compiled.raw else None

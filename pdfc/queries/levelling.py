@@ -8,6 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from pdfc.numeric.function import Function
+from pdfc.rewrites.algebra.cases import assuming
+from pdfc.rewrites.algebra.facts import Facts
 from pdfc.terms.terms import ONE, PI, ZERO, Term, make, num, postorder, substitute, transform, var
 
 Reduce = Callable[[Term], Term]
@@ -36,17 +38,33 @@ def by_cases(term: Term, reduce: Reduce) -> Term | None:
     levelling = [part for part in postorder(term) if part.op in ("erf", "gammainc")]
     if not 0 < len(levelling) <= _MAX_SPLIT or term.size > _MAX_SPLIT_SIZE or _has_structured_input(term):
         return None
-    remainders = _Remainders()
-    written: dict[Term, Term] = {}
-    for part in levelling:
-        a, b = part.args[0], part.args[-1]
-        if part.op == "erf":
-            is_high, above = make("lt", ZERO, a), make("erfc", a)
-            low = make("sub", remainders.name(make("erfc", make("neg", a))), ONE)
-        else:
-            is_high, above, low = make("lt_lt", ZERO, a, b), make("gammaincc", a, b), remainders.name(part)
-        written[part] = make("if", is_high, make("sub", ONE, remainders.name(above)), low)
-    return remainders.collected(term, written, reduce)
+    return _in_each_case(term, levelling, {}, _Remainders(), Facts(), reduce)
+
+
+def _in_each_case(
+    term: Term,
+    left: list[Term],
+    written: dict[Term, Term],
+    remainders: _Remainders,
+    facts: Facts,
+    reduce: Reduce,
+) -> Term:
+    """All cases are split at the top: the limits of two functions cancel only if both are known."""
+    if not left:
+        return remainders.collected(term, written, reduce)
+    part, *rest = left
+    a, b = part.args[0], part.args[-1]
+    if part.op == "erf":
+        is_high, above = make("lt", ZERO, a), make("erfc", a)
+        low = make("sub", remainders.name(make("erfc", make("neg", a))), ONE)
+    else:
+        is_high, above, low = make("lt_lt", ZERO, a, b), make("gammaincc", a, b), remainders.name(part)
+    cases = [
+        _in_each_case(term, rest, written | {part: value}, remainders, scope, reduce)
+        for truth, value in ((True, make("sub", ONE, remainders.name(above))), (False, low))
+        if (scope := assuming(is_high, facts, truth))
+    ]
+    return make("if", is_high, *cases) if len(cases) == 2 else cases[0] if cases else term
 
 
 def _has_structured_input(term: Term) -> bool:

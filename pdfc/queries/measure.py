@@ -66,10 +66,11 @@ class Measure:
 
     def normalised(self, integrals: Sequence[Term]) -> list[Term]:
         """The same integrals against the normalised law."""
-        return [_over(term, self._divisor) for term in integrals]
+        return [_over(term, self.stable_mass) for term in integrals]
 
     @cached_property
-    def _divisor(self) -> Term:
+    def stable_mass(self) -> Term:
+        """The mass in the form to evaluate."""
         return self.levelled(self.mass) or self.mass
 
     def unreduced(self, weights: Weights, normalised: bool) -> list[Term]:

@@ -45,7 +45,8 @@ class Tail:
         self.thresholds, self._build = thresholds, build
         self._inputs = [*thresholds, *measure.inputs]
         self.is_closed = first is None and not nesting(self.term)
-        self.ways = Ways([first, Later(lambda: self._ways)], self._inputs) if first else self._ways
+        spare = [Later(lambda: self._ways)] if nesting(measure.density) <= _SLOW_NESTING else []
+        self.ways = Ways([first, *spare], self._inputs) if first else self._ways
 
     def __call__(self, points: Sequence[Array], inputs: Sequence[Any]) -> Array:
         return np.maximum(self.ways(*self.floored(points), *inputs), 0.0)
@@ -132,11 +133,11 @@ class Tails:
 
     @cached_property
     def mass(self) -> Ways:
-        return Ways(self.measure.masses, self.measure.inputs)
+        return Ways([self.measure.stable_mass, *self.measure.masses[1:]], self.measure.inputs)
 
     @cached_property
     def log_mass(self) -> Function:
-        first, *others = self.measure.masses
+        first, others = self.measure.stable_mass, self.measure.masses[1:]
         return Function(
             to_log_space(first), self.measure.inputs, log=True, spare=others[-1] if others else None
         )

@@ -43,6 +43,7 @@ LITERALS = {
     "u": ("0.5", "0.25", "0.3", "0.8"),
     "n": ("1", "2", "3", "5"),
 }
+EXPONENTS = {"R": (-6, 9), "p": (-6, 9), "u": (-6, -1), "n": (1, 9)}  # of wide literals
 PARAMETERS = {"a": ("real", (0.7, -1.3, 2.0)), "s": ("real", (0.6, 1.0, 2.5)), "m": ("int", (0, 1, 3, -2))}
 
 
@@ -55,19 +56,23 @@ def programs():
     return strategies.randoms(use_true_random=False).map(generate)
 
 
-def generate(random):
-    writer = _Writer(random)
+def generate(random, wide=False):
+    """With `wide`, some of the literals and parameters have sizes from 1e-6 to 1e9."""
+    writer = _Writer(random, wide)
     chosen = [name for name in PARAMETERS if random.random() < 0.12]
     scope = [(name, PARAMETERS[name][0]) for name in chosen]
     type_ = random.choice(["real"] * 8 + ["int"] * 3 + ["bool"] * 2 + [random.choice(COMPOUND)] * 2)
     body = writer.expression(type_, random.choice([2, 2, 3, 3, 4]), scope, statement=True)
     header = f"param {', '.join(f'{name}: {kind}' for name, kind in scope)} in " if scope else ""
-    return Generated(header + body, {name: random.choice(PARAMETERS[name][1]) for name in chosen})
+    params = {name: random.choice(PARAMETERS[name][1]) for name in chosen}
+    if wide:
+        params |= {name: float(writer.sized(-6, 9)) for name in chosen if PARAMETERS[name][0] == "real"}
+    return Generated(header + body, params)
 
 
 class _Writer:
-    def __init__(self, random):
-        self.random = random
+    def __init__(self, random, wide):
+        self.random, self.wide = random, wide
         self.names = 0
         # Few draws, so that the raw density can be evaluated too.
         self.draws_left = random.choice([2, 2, 3, 3, 4])
@@ -151,9 +156,17 @@ class _Writer:
         kind = {"r": "real", "i": "int", "b": "bool", "p": "real", "u": "real", "n": "int"}.get(letter)
         constant = {"r": "R", "i": "I"}.get(letter, letter)
         if kind is None or (letter != "b" and self.random.random() < (0.8 if letter in "pun" else literals)):
-            return (
-                f"({self.random.choice(LITERALS[constant])})"
-                if constant in "RI"
-                else self.random.choice(LITERALS[constant])
-            )
+            return f"({self.literal(constant)})" if constant in "RI" else self.literal(constant)
         return self.expression(kind, depth, scope)
+
+    def literal(self, letter):
+        if not (self.wide and letter in EXPONENTS and self.random.random() < 0.3):
+            return self.random.choice(LITERALS[letter])
+        size = self.sized(*EXPONENTS[letter])
+        if letter == "n":
+            return str(round(float(size)))
+        other = {"R": f"-{size}", "u": f"(1 - {size})", "p": size}[letter]
+        return self.random.choice([size, other])
+
+    def sized(self, low, high):
+        return f"{10 ** self.random.uniform(low, high):.1e}"
