@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from pdfc.compiler.compiled import Options
-from pdfc.limits import Limits, deep_recursion
+from pdfc.limits import Limits
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term, nesting
 
 

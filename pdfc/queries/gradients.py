@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, UnsupportedError
-from pdfc.limits import deep_recursion
 from pdfc.numeric.build import either, minus, over, plus, times
 from pdfc.numeric.function import Function
 from pdfc.queries.points import Array, rows, shape_of, spread
 from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
+from pdfc.stack import deep_recursion
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import FALSE, ZERO, Term, make, num, postorder, substitute
 from pdfc.terms.types import INT

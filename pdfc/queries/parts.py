@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from pdfc.compiler.survey import nodes_of, random_nodes, uses_of_names
 from pdfc.frontend.program import Node, Program
-from pdfc.limits import deep_recursion
+from pdfc.stack import deep_recursion
 from pdfc.terms.types import REAL
 
 _FAMILIES = {"add": "add", "sub": "add", "mul": "mul", "div": "mul"}
