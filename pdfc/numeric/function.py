@@ -14,8 +14,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pdfc.errors import AccuracyWarning, LimitError, UsageError
+from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError, UsageError
 from pdfc.numeric import scaled
+from pdfc.numeric.arrays import has_array
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
@@ -23,6 +24,7 @@ from pdfc.numeric.codegen.rounding import MAX_LOSS
 from pdfc.numeric.codegen.scalar_code import scalar_function
 from pdfc.numeric.codegen.scaling import DECADES
 from pdfc.numeric.codegen.standalone import standalone_source
+from pdfc.numeric.infinite import FAR, limit
 from pdfc.numeric.long_ints import exactly, has_long_ints
 from pdfc.numeric.multiprecision.fallback import Multiprecision, warn_unsettled
 from pdfc.numeric.scalars import leaves_of, scalarize
@@ -30,13 +32,12 @@ from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
 from pdfc.numeric.work import one_budget
 from pdfc.stack import deep_recursion
-from pdfc.terms.terms import Term, make
+from pdfc.terms.terms import DATA, Term, make
 from pdfc.terms.types import BOOL, INT
 
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = scaled.TOLERANCE
-_FAR = (1e60, 1e120)
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
 
@@ -44,7 +45,8 @@ _T = TypeVar("_T")
 class Function:
     """Call it with one value for each input variable. Scalars give a float, and arrays broadcast.
 
-    A pair is a tuple and a sum an `Injection`. NaN gives NaN, and an infinite input the limit. The result
+    A pair is a tuple, a sum an `Injection`, and an array a list or `Arrays`.
+    NaN gives NaN, and an infinite input the limit. The result
     is 0 where an int input is no whole number, or a bool is not 0 or 1. With `log`, the term is the
     logarithm of a density: the result there is -inf, and near 0 it is the absolute error that is kept small.
 
@@ -57,8 +59,14 @@ class Function:
     ) -> None:
         self.spare = spare
         self.term, self.inputs, self.log = term, tuple(inputs), log
+        number = make("bracket", term) if term.type == BOOL else term
+        self._on_data = None
+        if term.ops & DATA or any(has_array(x.type) for x in inputs):
+            from pdfc.numeric.data.function import DataFunction
+
+            self._on_data = DataFunction(number, inputs, log, Function)
+            return
         with deep_recursion():
-            number = make("bracket", term) if term.type == BOOL else term
             scalar, self._variables = scalarize(conditioned(number), inputs)
             self._expanded = expand(scalar)
             self._folded = fold(snap(self._expanded))
@@ -78,12 +86,18 @@ class Function:
 
     def source(self, name: str = "pdf") -> str:
         """A module that defines this function and needs only NumPy and SciPy."""
+        if self._on_data:
+            raise UnsupportedError(
+                "`to_python` cannot write a density with arrays or loops.", advice="Keep it with `save`."
+            )
         with deep_recursion():
             return standalone_source(self._folded, self._variables, self.inputs, name, self.log)
 
     def __call__(self, *values: Any) -> Any:
         if len(values) != len(self.inputs):
             raise UsageError(f"The function takes {len(self.inputs)} values, not {len(values)}.")
+        if self._on_data:
+            return self._on_data(values)
         if self._structured:
             values = self._leaves(values)
         for value in values:
@@ -107,12 +121,16 @@ class Function:
 
     def scalar_formula(self) -> Callable[..., float | None] | None:
         """The float code on Python's numbers, if there is one. It gives None or raises where in doubt."""
+        if self._on_data:
+            return None
         if self._is_formula and not self._scalar:
             self._scalar = self._once("scalar", scalar_function, self._folded, self._variables, self.log)
         return self._scalar
 
     def quietly(self, *values: Any) -> tuple[Any, float]:
         """The result without warnings, and the largest relative error among the values that missed their aim."""
+        if self._on_data:
+            return self._on_data.quietly(values)
         return self._either_way(self._leaves(values) if self._structured else values)
 
     def _leaves(self, values: Sequence[Any]) -> tuple[Any, ...]:
@@ -262,7 +280,7 @@ class Function:
     def _limits(self, block: list[Array], count: int) -> Array:
         """At infinite inputs, as judged from two points far out; NaN where these show no trend."""
         found = []
-        for far in _FAR:
+        for far in FAR:
             # Two infinite inputs must not meet on the way.
             columns = [
                 np.full(count, a if a.dtype.kind == "b" else np.clip(a, -far * at, far * at))
@@ -272,13 +290,7 @@ class Function:
             if doubt > 1 and self._has_integrals and not self.log:
                 values = np.where(values == 0, 0.0, math.nan)
             found.append(values if self._has_integrals else self._in_multiprecision(columns, values)[0])
-        first, last = found
-        if self.log:
-            trend = np.where(last < first - 1, -math.inf, np.where(last > first + 1, math.inf, math.nan))
-        else:
-            growth = np.abs(last / first)
-            trend = np.where(growth < 0.6, 0.0, np.where(growth > 1.6, last * math.inf, math.nan))
-        return np.where(np.isclose(first, last, rtol=1e-6, atol=0), last, trend)
+        return limit(found[0], found[1], self.log)
 
     def _in_multiprecision(self, columns: list[Array], rough: Array) -> tuple[Array, bool]:
         """The values, and whether all are sure."""

@@ -5,7 +5,7 @@ Terms share their subterms, so putting a value in the place of its name repeats 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +38,8 @@ def leaves_of(value: Any, type_: Type) -> Iterator[Any]:
         yield value.is_left
         yield from leaves_of(value.left, type_.parts[0])
         yield from leaves_of(value.right, type_.parts[1])
+    elif type_.kind == "array":
+        yield [] if value is None else value
     elif type_.kind != "unit":
         yield (False if type_ == BOOL else 0) if value is None else value
 
@@ -47,27 +49,36 @@ def scalarize(term: Term, inputs: Sequence[Term]) -> tuple[Term, list[Term]]:
 
     Each integral that is left has bounds, a variable of its own, and only factors that depend on it.
     """
+    return Lowering().lowered(term, inputs)
+
+
+def check_given(term: Term, inputs: Collection[Term]) -> None:
     if missing := [variable.value for variable in term.variables if variable not in inputs]:
         raise UsageError(f"No value is given for {', '.join(missing)}.")
-    lowering = _Lowering()
-    leaves: list[Term] = []
-    shapes = {variable: lowering.symbolic(variable.type, leaves) for variable in inputs}
-    result = lowering.visit(term, _Scope(shapes, {}))
-    if not isinstance(result, Term):
-        raise UsageError(f"Only a number or a bool can be computed, not a value of type {term.type}.")
-    return result, leaves
 
 
 @dataclass(frozen=True)
-class _Scope:
+class Scope:
     shapes: dict[Term, Shape]
     done: dict[Term, Shape]
 
 
-class _Lowering:
+class Lowering:
     def __init__(self) -> None:
         self._count = 0
-        self._binders: dict[tuple[Shape, ...], Shape] = {}
+        self.binders: dict[tuple[Shape, ...], Shape] = {}
+
+    def lowered(
+        self, term: Term, inputs: Sequence[Term], given: Mapping[Term, Shape] | None = None
+    ) -> tuple[Term, list[Term]]:
+        """The variables that are no inputs have the `given` shapes."""
+        leaves: list[Term] = []
+        shapes = {**(given or {}), **{variable: self.symbolic(variable.type, leaves) for variable in inputs}}
+        check_given(term, shapes)
+        result = self.visit(term, Scope(shapes, {}))
+        if not isinstance(result, Term):
+            raise UsageError(f"Only a number or a bool can be computed, not a value of type {term.type}.")
+        return result, leaves
 
     def variable(self, type_: Type) -> Term:
         self._count += 1
@@ -81,34 +92,34 @@ class _Lowering:
         leaves.append(leaf := self.variable(BOOL if type_.kind == "sum" else type_))
         return Cases(leaf, *[self.symbolic(part, leaves) for part in type_.parts]) if type_.parts else leaf
 
-    def visit(self, term: Term, scope: _Scope) -> Shape:
+    def visit(self, term: Term, scope: Scope) -> Shape:
         if term.op == "var":
             return scope.shapes[term]
         if term not in scope.done:
             if term.op in BINDERS:
                 shapes = {variable: scope.shapes[variable] for variable in term.variables}
                 key = (term, *shapes.values())
-                if key not in self._binders:
-                    self._binders[key] = self._binder(term, shapes, scope)
-                scope.done[term] = self._binders[key]
+                if key not in self.binders:
+                    self.binders[key] = self.binder(term, shapes, scope)
+                scope.done[term] = self.binders[key]
             else:
-                scope.done[term] = _apply(term, [self.visit(arg, scope) for arg in term.args])
+                scope.done[term] = self.apply(term, [self.visit(arg, scope) for arg in term.args])
         return scope.done[term]
 
-    def _binder(self, term: Term, shapes: dict[Term, Shape], scope: _Scope) -> Shape:
+    def binder(self, term: Term, shapes: dict[Term, Shape], scope: Scope) -> Shape:
         if term.op in ("let", "total"):
             return self._run_of_binders(term, dict(shapes))
         if term.op == "match":
             cases = self.visit(term.args[0], scope)
             sides = [
-                None if side is None else self.visit(body, _Scope(shapes | {name: side}, {}))
+                None if side is None else self.visit(body, Scope(shapes | {name: side}, {}))
                 for side, name, body in ((cases.left, *term.args[1:3]), (cases.right, *term.args[3:]))
             ]
-            return _select(cases.is_left, *sides)
+            return self.select(cases.is_left, *sides)
         name, low, high, body = term.args
         x = self.variable(name.type)
         bounds = self.visit(low, scope), self.visit(high, scope)
-        body = self.visit(body, _Scope(shapes | {name: x}, {}))
+        body = self.visit(body, Scope(shapes | {name: x}, {}))
         if term.op == "root":
             return make("root", x, *bounds, body)
         return integrate_out([x], body, self.variable, {x: (term.op, *bounds)})
@@ -119,19 +130,23 @@ class _Lowering:
         while term.op in ("let", "total"):
             name, body = term.args[0], term.args[-1]
             if term.op == "let":
-                shapes[name] = self.visit(term.args[1], _Scope(shapes, {}))
-            elif len(ways := self._ways(name.type)) == 1:
+                shapes[name] = self.visit(term.args[1], Scope(shapes, {}))
+            elif len(ways := self.ways_of(name, body, shapes)) == 1:
                 shapes[name], new = ways[0]
                 variables += new
             else:
                 total = ZERO
                 for shape, new in ways:
-                    part = self.visit(body, _Scope(shapes | {name: shape}, {}))
+                    part = self.visit(body, Scope(shapes | {name: shape}, {}))
                     total = plus(total, integrate_out(variables + new, part, self.variable))
                 return total
             term = body
-        result = self.visit(term, _Scope(shapes, {}))
+        result = self.visit(term, Scope(shapes, {}))
         return integrate_out(variables, result, self.variable) if variables else result
+
+    def ways_of(self, name: Term, body: Term, shapes: dict[Term, Shape]) -> list[tuple[Shape, list[Term]]]:
+        """The disjoint parts of the range of a variable that `body` is integrated over."""
+        return self._ways(name.type)
 
     def _ways(self, type_: Type) -> list[tuple[Shape, list[Term]]]:
         """The disjoint parts of a type, each as a shape and the variables that range over it."""
@@ -144,48 +159,47 @@ class _Lowering:
         lefts = [(Cases(TRUE, a, None), xs) for a, xs in first]
         return lefts + [(Cases(FALSE, None, b), ys) for b, ys in second]
 
+    def apply(self, term: Term, args: list[Shape]) -> Shape:
+        match term.op:
+            case "unit" | "pair":
+                return tuple(args)
+            case "fst" | "snd":
+                return args[0][term.op == "snd"]
+            case "inl":
+                return Cases(TRUE, args[0], None)
+            case "inr":
+                return Cases(FALSE, None, args[0])
+            case "if":
+                return self.select(*args)
+            case "eq":
+                return self.equal(*args)
+            case "ne":
+                return opposite(self.equal(*args))
+            case op if op in CHAINS:
+                return both(make(CHAINS[op][0], *args[:2]), make(CHAINS[op][1], *args[1:]))
+        return term.with_args(args)
 
-def _apply(term: Term, args: list[Shape]) -> Shape:
-    match term.op:
-        case "unit" | "pair":
-            return tuple(args)
-        case "fst" | "snd":
-            return args[0][term.op == "snd"]
-        case "inl":
-            return Cases(TRUE, args[0], None)
-        case "inr":
-            return Cases(FALSE, None, args[0])
-        case "if":
-            return _select(*args)
-        case "eq":
-            return _equal(*args)
-        case "ne":
-            return opposite(_equal(*args))
-        case op if op in CHAINS:
-            return both(make(CHAINS[op][0], *args[:2]), make(CHAINS[op][1], *args[1:]))
-    return term.with_args(args)
+    def select(self, condition: Term, a: Shape, b: Shape) -> Shape:
+        if a is None or b is None:
+            return b if a is None else a
+        if isinstance(a, tuple):
+            return tuple([self.select(condition, p, q) for p, q in zip(a, b, strict=True)])
+        if isinstance(a, Cases):
+            sides = self.select(condition, a.left, b.left), self.select(condition, a.right, b.right)
+            return Cases(choose(condition, a.is_left, b.is_left), *sides)
+        return choose(condition, a, b)
 
-
-def _select(condition: Term, a: Shape, b: Shape) -> Shape:
-    if a is None or b is None:
-        return b if a is None else a
-    if isinstance(a, tuple):
-        return tuple([_select(condition, p, q) for p, q in zip(a, b, strict=True)])
-    if isinstance(a, Cases):
-        sides = _select(condition, a.left, b.left), _select(condition, a.right, b.right)
-        return Cases(choose(condition, a.is_left, b.is_left), *sides)
-    return choose(condition, a, b)
-
-
-def _equal(a: Shape, b: Shape) -> Term:
-    if a is None or b is None:
-        return FALSE
-    if isinstance(a, tuple):
-        return all_of([_equal(p, q) for p, q in zip(a, b, strict=True)])
-    if isinstance(a, Cases):
-        same_side = _equal(a.is_left, b.is_left)
-        return both(same_side, choose(a.is_left, _equal(a.left, b.left), _equal(a.right, b.right)))
-    for constant, other in ((a, b), (b, a)):
-        if constant in (TRUE, FALSE):
-            return other if constant is TRUE else opposite(other)
-    return make("eq", a, b)
+    def equal(self, a: Shape, b: Shape) -> Term:
+        if a is None or b is None:
+            return FALSE
+        if isinstance(a, tuple):
+            return all_of([self.equal(p, q) for p, q in zip(a, b, strict=True)])
+        if isinstance(a, Cases):
+            same_side = self.equal(a.is_left, b.is_left)
+            return both(
+                same_side, choose(a.is_left, self.equal(a.left, b.left), self.equal(a.right, b.right))
+            )
+        for constant, other in ((a, b), (b, a)):
+            if constant in (TRUE, FALSE):
+                return other if constant is TRUE else opposite(other)
+        return make("eq", a, b)

@@ -103,7 +103,7 @@ _sweep_at = _FEW_TERMS = 20_000
 _operators: dict[str, tuple[int, int]] = {}
 _variables: list[Term] = []
 _lock = threading.RLock()
-_FIXED_TYPES = {"true": BOOL, "false": BOOL, "near": BOOL, "unit": UNIT} | {
+_FIXED_TYPES = {"true": BOOL, "false": BOOL, "near": BOOL, "measured": REAL, "unit": UNIT} | {
     name: {"real": REAL, "int": INT, "bool": BOOL}[operator.result]
     for name, operator in OPERATORS.items()
     if operator.result in ("real", "int", "bool")

@@ -22,7 +22,9 @@ class Type:
         type_ = super().__new__(cls)
         type_.kind, type_.parts, type_.numeric = kind, parts, kind in ("int", "real")
         type_.element = element
-        type_.countable = kind != "real" and all(part.countable for part in ((element,) if element else parts))
+        type_.countable = kind != "real" and all(
+            part.countable for part in ((element,) if element else parts)
+        )
         with _lock:
             return _types.setdefault((kind, parts, element), type_)
 

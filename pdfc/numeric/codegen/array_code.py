@@ -25,7 +25,9 @@ _FUNCTIONS = {
     "lowest": "lowest",
 }
 _PARTS = {"mantissa": 0, "exponent": 1, "doubt": 2}
-_ALIASING = frozenset({"if", "within", "shift", "joined"})  # the result may be one of the operands itself
+_ALIASING = frozenset(
+    {"if", "within", "shift", "joined", "measured"}
+)  # the result may be one of the operands itself
 _REDUCING = frozenset({"highest", "lowest", "edge", "call", *_PARTS})
 _MAX_INLINE_LENGTH = 70
 
@@ -111,7 +113,7 @@ class Statements:
             return f"{self._callee(term)}({', '.join(['run', *args[1:]])})"
         if op in _PARTS:
             return f"{args[0]}[{_PARTS[op]}]"
-        if op in ("shift", "joined"):
+        if op in ("shift", "joined", "measured"):
             return args[0]
         if op == "edge":
             return "0.0"

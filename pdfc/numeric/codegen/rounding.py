@@ -92,6 +92,8 @@ class Rounding:
             return EXACT
         if op == "mantissa":
             return Error(times(num(1 / EPSILON), make("doubt", args[0])), ZERO, ONE)
+        if op == "measured":  # an input with an error of its own
+            return Error(times(num(1 / EPSILON), args[1]))
         errors = [self.error(arg) for arg in args]
         a, b = errors[0], errors[-1]
         match op:

@@ -57,11 +57,16 @@ class ScaledCode:
         self._guards = Guards()
         self._rounding = Rounding(self._guards.ranges)
         self._count = 0
-        value = self._plain(term)
-        error = times(num(EPSILON), Rounding(self._guards.ranges, log=log, scaled=True).carried(value))
-        statements = Statements(self._on_demand(term, [value, error]), names, callee=_callee)
+        statements = Statements(self._on_demand(term, self.outputs(term, log)), names, callee=_callee)
         self.lines, self.results = statements.lines, statements.results
         self._names = names
+
+    def outputs(self, term: Term, log: bool) -> list[Term]:
+        value = self._plain(term)
+        return [
+            value,
+            times(num(EPSILON), Rounding(self._guards.ranges, log=log, scaled=True).carried(value)),
+        ]
 
     def load(self) -> dict[str, Any]:
         """The definitions, and `evaluate(run, *inputs)` for the lines."""

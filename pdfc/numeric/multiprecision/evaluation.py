@@ -14,7 +14,10 @@ from functools import cache, lru_cache
 from typing import Any
 
 from pdfc.errors import LimitError, UsageError
+from pdfc.numeric.arrays import has_array
 from pdfc.numeric.build import NEARNESS, forms_of, instance
+from pdfc.numeric.data.unrolling import unrolled
+from pdfc.numeric.multiprecision import data
 from pdfc.numeric.multiprecision.arithmetic import Arithmetic, Number
 from pdfc.numeric.multiprecision.integrals import Analysis
 from pdfc.numeric.quadrature.knots import KnotFinder
@@ -22,9 +25,10 @@ from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.values import Injection
 from pdfc.stack import deep_recursion
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import ONE, Term, var
+from pdfc.terms.terms import DATA, ONE, Term, var
+from pdfc.terms.types import REAL
 
-Value = Any  # a Fraction, an mpmath float, a bool, `()`, a tuple of two values or an `Injection`
+Value = Any  # a Fraction, an mpmath float, a bool, `()`, a tuple of two values, an `Injection` or a list
 
 _GUARD_DIGITS = 10
 _PRECISIONS = (40, 80, 160, 400, 1000)
@@ -123,8 +127,8 @@ def _agree(a: Number, b: Number, mp: Any) -> bool:
 
 
 def _exported(value: Value) -> Value:
-    if isinstance(value, tuple):
-        return tuple([_exported(part) for part in value])
+    if isinstance(value, tuple | list):
+        return type(value)([_exported(part) for part in value])
     if isinstance(value, Injection):
         return Injection(value.is_left, _exported(value.value))
     if isinstance(value, bool | Fraction):
@@ -132,6 +136,16 @@ def _exported(value: Value) -> Value:
     import mpmath
 
     return mpmath.mp.make_mpf(value._mpf_)
+
+
+def _as_fractions(value: Value) -> Value:
+    if isinstance(value, tuple | list):
+        return type(value)([_as_fractions(part) for part in value])
+    if isinstance(value, Injection):
+        return Injection(value.is_left, _as_fractions(value.value))
+    if not hasattr(value, "_mpf_"):
+        return value
+    return (-1 if value < 0 else 1) * abs(int(value.man)) * Fraction(2) ** int(value.exp)
 
 
 @cache
@@ -152,6 +166,7 @@ class _Evaluator:
         self._arithmetic = arithmetic
         self._finder: KnotFinder | None = None
         self._analysis = Analysis(arithmetic)
+        self._data = data.DataForms(arithmetic, self.value)
         self._integrals: dict[tuple[Value, ...], Number] = {}
 
     def run(self, term: Term, values: Mapping[Term, Value]) -> Value:
@@ -165,8 +180,8 @@ class _Evaluator:
     def _imported(self, value: Value) -> Value:
         if isinstance(value, bool | Fraction):
             return value
-        if isinstance(value, tuple):
-            return tuple([self._imported(part) for part in value])
+        if isinstance(value, tuple | list):
+            return type(value)([self._imported(part) for part in value])
         if isinstance(value, Injection):
             return Injection(value.is_left, self._imported(value.value))
         if hasattr(value, "_mpf_"):
@@ -175,8 +190,8 @@ class _Evaluator:
             return Fraction(int(value))
         if isinstance(value, float):
             return Fraction(repr(float(value))) if math.isfinite(value) else self._arithmetic.mp.mpf(value)
-        if hasattr(value, "item"):
-            return self._imported(value.item())
+        if hasattr(value, "tolist"):
+            return self._imported(value.tolist())
         raise UsageError(f"{value!r} is not a value of the density language.")
 
     def value(self, term: Term, known: dict[Term, Value]) -> Value:
@@ -233,8 +248,8 @@ class _Evaluator:
         raise UsageError(f"`{op}` has no value: it is not part of the density language.")
 
     def _equal(self, a: Value, b: Value) -> bool:
-        if isinstance(a, tuple):
-            return all([self._equal(p, q) for p, q in zip(a, b, strict=True)])
+        if isinstance(a, tuple | list):
+            return len(a) == len(b) and all([self._equal(p, q) for p, q in zip(a, b, strict=True)])
         if isinstance(a, Injection):
             return a.is_left == b.is_left and self._equal(a.value, b.value)
         return a == b if isinstance(a, bool) else self._arithmetic.compare(a, b) == 0
@@ -285,10 +300,21 @@ class _Evaluator:
         return self._under(x, chosen.value, body, known)
 
     def _integral(self, term: Term, known: dict[Term, Value]) -> Value:
+        if term.ops & DATA or any(has_array(x.type) for x in term.variables):
+            return self._over_data(term, known)
         key = (term, *[known[variable] for variable in term.variables])
         if key not in self._integrals:
             self._integrals[key] = self._scalar(term, known) if self._finder else self._outermost(term, known)
         return self._integrals[key]
+
+    def _over_data(self, term: Term, known: dict[Term, Value]) -> Value:
+        """An integral is written out for its data, and a finite sum is added up."""
+        if term.op == "sum" and all(isinstance(self.value(end, known), Fraction) for end in term.args[1:3]):
+            return self._data(term, known)
+        given = {x: _as_fractions(known[x]) for x in term.variables if x.type is not REAL}
+        written, names = unrolled(term, given, lambda constant: self.value(constant, {}))
+        reals = [known[x] for x in term.variables if x.type is REAL]
+        return self.value(written, dict(zip(names, reals, strict=True)))
 
     def _outermost(self, term: Term, known: dict[Term, Value]) -> Value:
         lowered, variables, self._finder = _lowered(term)
@@ -330,5 +356,6 @@ _LAZY: dict[str, Callable[[_Evaluator, Term, dict[Term, Value]], Value]] = {
     "match": _Evaluator._match,
     **dict.fromkeys(("mul", "div"), _Evaluator._product),
     **dict.fromkeys(("and", "or"), _Evaluator._logic),
-    **dict.fromkeys(("total", "integral", "sum", "root"), _Evaluator._integral),
+    **dict.fromkeys(("total", "integral", "sum", "root", "iterate"), _Evaluator._integral),
+    **dict.fromkeys(data.FORMS, lambda evaluator, term, known: evaluator._data(term, known)),
 }

@@ -14,13 +14,14 @@ from pdfc.errors import AccuracyWarning, LimitError
 from pdfc.numeric.build import to_float
 from pdfc.numeric.multiprecision.arithmetic import Arithmetic
 from pdfc.numeric.multiprecision.evaluation import settle
-from pdfc.numeric.quadrature.batches import Run, Triple
+from pdfc.numeric.quadrature.batches import ROUNDING, Run, Triple
 from pdfc.numeric.special import Array
 from pdfc.terms.terms import Term, postorder
 from pdfc.terms.types import BOOL
 
 _SHARE_FOR_REPAIRS = 0.3  # of the budget
 _LEAST_COST = 4_000  # of one repair
+_MAX_REPAIRS = 200  # among the values of one block of data
 _DOUBLE_DIGITS = 17
 
 
@@ -70,6 +71,21 @@ class Multiprecision:
                 found[point] = guess, False
         values, sure = zip(*[found[point] for point in points], strict=True)
         return np.array(values), np.array(sure)
+
+    def repaired(self, run: Run, inputs: Sequence[Array], *triple: Array) -> Triple:
+        """Values as the scaled code gives them, with the few that have cancelled most computed again."""
+        mantissa, exponent, error, *columns = map(
+            np.array, np.broadcast_arrays(np.ones(1), *triple, *inputs)[1:]
+        )
+        doubtful = np.flatnonzero(~(error <= np.abs(mantissa) * 1e-10))
+        arithmetic = Arithmetic(_DOUBLE_DIGITS)
+        for at in doubtful[np.argsort(-np.nan_to_num(error[doubtful], nan=np.inf))][:_MAX_REPAIRS]:
+            value, is_sure = self.settled([column[at].item() for column in columns], False, run)
+            if is_sure and arithmetic.mp.isfinite(value := arithmetic.inexact(value)):
+                mantissa[at], power = arithmetic.mp.frexp(value)
+                exponent[at] = to_float(Fraction(power)) * math.log(2)
+                error[at] = abs(mantissa[at]) * (2 + 2 * abs(exponent[at])) * ROUNDING
+        return mantissa, exponent, error
 
 
 def warn_unsettled() -> None:

@@ -1,0 +1,1 @@
+"""Evaluates terms that have arrays, reductions or loops, for all the data at once."""
