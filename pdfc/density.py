@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 
 _SHOWN_SIZE = 2000  # nodes of a formula in a `repr` or a notebook
+_NO_DATA: Any = object()
 
 
 class Density(Bound):
@@ -188,6 +189,7 @@ class Density(Bound):
 
     def entropy(self, /, **params: Any) -> Any:
         """The entropy of the normalised law in nats: differential for a real, and joint for a tuple."""
+        self._refuse_arrays("entropy")
         arguments = self._arguments(self._law, params)
         self._law.require_mass(arguments)
         return self._law.entropy(*arguments)
@@ -204,13 +206,16 @@ class Density(Bound):
         drawn = self._sampler.draws(points.spread(arguments, shape), math.prod(shape), rng)
         return points.for_users(drawn, self.type, shape)
 
-    def fit(self, data: Any, /, **start: Any) -> dict[str, float]:
-        """The parameters under whose normalised law `data` are most likely, sought from `start`."""
+    def fit(self, data: Any = _NO_DATA, /, **start: Any) -> dict[str, Any]:
+        """The parameters under whose normalised law `data` are most likely, sought from `start`.
+
+        Without `data` they are those that maximise `logmass`, the likelihood of the program's observations.
+        """
         from pdfc.queries.fitting import fit, starting_point
 
         binding.check_names(start, self._params, self._bound)
         law, theta = self._evaluating, starting_point(start, self._params)
-        return fit(law, points.flat_point(data, self.type), self._floats, theta)
+        return fit(law, None if data is _NO_DATA else points.flat_point(data, self.type), self._floats, theta)
 
     def to_sympy(self) -> Any:
         """`expr` as a SymPy expression over plain symbols, with `Piecewise` for its cases."""
@@ -257,9 +262,11 @@ class Density(Bound):
         """
         from pdfc.export.plotting import SAMPLES, plot
 
+        self._refuse_arrays("plot")
         ax, samples = self._option(params, "ax", ax), self._option(params, "samples", SAMPLES)
         rng = points.generator(self._option(params, "random_state", 0))
-        return plot(self._single(params, "plot")._law, ax, samples, rng)
+        single = self._single(params, "plot")
+        return plot(single._law, ax, samples, rng, data=single._data)
 
     def __str__(self) -> str:
         return str(self.expr)

@@ -23,6 +23,8 @@ class Queries(Protocol):
     def type(self) -> Type: ...
     @property
     def _law(self) -> Law: ...
+    @property
+    def _data(self) -> list[Any]: ...
     def loglik(self, z: Any, /) -> Any: ...
     def ppf(self, q: Any, /) -> Any: ...
     def isf(self, q: Any, /) -> Any: ...
@@ -46,7 +48,7 @@ class _Adapter:
         return {**super()._updated_ctor_param(), "density": self._density}  # type: ignore[misc]
 
     def _share(self, x: Array, upper: bool) -> Array:
-        return self._density._law.marginals[0].tail(upper)([np.asarray(x, float)], [])
+        return self._density._law.marginals[0].tail(upper)([np.asarray(x, float)], self._density._data)
 
     def _cdf(self, x: Array) -> Array:
         return self._share(x, upper=False)
@@ -56,7 +58,9 @@ class _Adapter:
 
     def _log_share(self, x: Array, upper: bool) -> Array:
         row = np.asarray(x, float).reshape(1, -1)
-        return self._density._law.tails.logarithm((0,), row, [], upper, normalised=True).reshape(np.shape(x))
+        return self._density._law.tails.logarithm(
+            (0,), row, self._density._data, upper, normalised=True
+        ).reshape(np.shape(x))
 
     def _logcdf(self, x: Array) -> Array:
         return self._log_share(x, upper=False)
@@ -78,7 +82,7 @@ class _Adapter:
 
     def _standardised(self, order: int) -> Array:
         with np.errstate(all="ignore"):
-            [central] = self._density._law.moments[0].central(order, [], 1)
+            [central] = self._density._law.moments[0].central(order, self._density._data, 1)
             return central / np.float64(self._density.std()) ** order
 
     def _entropy(self) -> Any:
@@ -105,7 +109,9 @@ class _Adapter:
         if func is None and lb is None and ub is None:
             return np.float64(self._density.mean())
         low, high = -math.inf if lb is None else lb, math.inf if ub is None else ub
-        return np.float64(expect(self._density._law, func or (lambda x: x), low, high, conditional))
+        return np.float64(
+            expect(self._density._law, self._density._data, func or (lambda x: x), low, high, conditional)
+        )
 
     def _rvs(self, size: Any = None, random_state: Any = None) -> Array:
         return np.asarray(self._density.rvs(size, random_state)) + 0

@@ -58,6 +58,8 @@ _COMMANDS = {letter: name for name, letter in _GREEK.items()} | {
     "∞": "infty",
     "∫": "int",
     "∑": "sum",
+    "∏": "prod",
+    "⋀": "bigwedge",
     "∈": "in",
     "↦": "mapsto",
     "⌊": "lfloor",

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,23 +53,37 @@ class _Panel:
     atoms: Term
     values: list[Array]
     weights: Array
+    given: dict[Term, Any]
+
+    def function(self, term: Term) -> Callable[..., Array]:
+        """Of the variables."""
+        return partial(Function(term, [*self.given, *self.variables]), *self.given.values())
 
 
-def plot(law: Law, ax: Any, samples: int, rng: np.random.Generator, is_for_pyplot: bool = True) -> Figure:
+def plot(
+    law: Law,
+    ax: Any,
+    samples: int,
+    rng: np.random.Generator,
+    is_for_pyplot: bool = True,
+    data: Sequence[Any] = (),
+) -> Figure:
     """One panel for a number or a pair, else one for each component, and for each side of a sum.
 
     A figure that is not for pyplot does not become its current one, and starts no backend.
+    `data` has the values of the law's parameters.
     """
     plt = pyplot()
     if isinstance(samples, bool) or not isinstance(samples, int | np.integer) or samples < 1:
         raise UsageError(f"`samples` must be a whole number of at least 1, not {samples!r}.")
-    values, weights = Sampler(law.compiled.program, lambda: law).weighted([], samples, rng)
+    values, weights = Sampler(law.compiled.program, lambda: law).weighted(data, samples, rng)
     compiled = law.compiled
-    total = law.tails.mass()
+    total = law.tails.mass(*data)
     if not 1e-300 < total < 1e300:
         raise UsageError("The total mass is beyond the range of floats.", advice="Use `normalize=True`.")
     parts = unnest(values, compiled.program.type)
-    whole = _Panel("", list(compiled.result), compiled.expr, compiled.atoms, parts, weights * total)
+    given = dict(zip(compiled.parameters, data, strict=True))
+    whole = _Panel("", list(compiled.result), compiled.expr, compiled.atoms, parts, weights * total, given)
     panels = _panels(whole, law.measure.reduced)
     if len(panels) > (1 if ax else _MAX_PANELS):
         raise UsageError(
@@ -116,7 +131,7 @@ def _one(panel: _Panel, at: int, reduced: Callable[[Term], Term]) -> _Panel:
         atoms = reduced(nested([other for other in others if other.type != REAL], atoms))
     if x.type.countable:
         density, atoms = summed([density, atoms]), ZERO
-    return _Panel(panel.label, [x], density, atoms, [panel.values[at]], panel.weights)
+    return _Panel(panel.label, [x], density, atoms, [panel.values[at]], panel.weights, panel.given)
 
 
 def _side(panel: _Panel, op: str) -> _Panel:
@@ -127,7 +142,9 @@ def _side(panel: _Panel, op: str) -> _Panel:
     point = {x: make(op, nest(iter(variables), type_, lambda a, b: make("pair", a, b)))}
     values = unnest(each(lambda array: array[taken], cases.right if op == "inr" else cases.left), type_)
     density, atoms = substitute(panel.density, point), substitute(panel.atoms, point)
-    return _Panel(f"{panel.label} {op}".strip(), variables, density, atoms, values, panel.weights[taken])
+    return _Panel(
+        f"{panel.label} {op}".strip(), variables, density, atoms, values, panel.weights[taken], panel.given
+    )
 
 
 def _repeated(values: Array) -> Array:
@@ -151,7 +168,7 @@ def _line(ax: Any, panel: _Panel) -> None:
     [x] = panel.variables
     ax.set_ylabel("density" if x.type == REAL else "probability")
     ax.spines[["top", "right"]].set_visible(False)
-    values, density = panel.values[0].astype(float), Function(panel.density, [x])
+    values, density = panel.values[0].astype(float), panel.function(panel.density)
     if x.type == REAL:
         _continuous(ax, panel, values, density)
     else:
@@ -167,9 +184,9 @@ def _legend(ax: Any) -> None:
     ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 
-def _continuous(ax: Any, panel: _Panel, values: Array, density: Function) -> None:
+def _continuous(ax: Any, panel: _Panel, values: Array, density: Callable[..., Array]) -> None:
     low, high = _window(values, panel.weights)
-    pmf = Function(panel.atoms, panel.variables)
+    pmf = panel.function(panel.atoms)
     is_atom = pmf(values) > 0
     ax.set_xlim(low, high)
     if not is_atom.all():
@@ -198,7 +215,7 @@ def _continuous(ax: Any, panel: _Panel, values: Array, density: Function) -> Non
         side.spines["top"].set_visible(False)
 
 
-def _discrete(ax: Any, type_: Type, values: Array, weights: Array, density: Function) -> None:
+def _discrete(ax: Any, type_: Type, values: Array, weights: Array, density: Callable[..., Array]) -> None:
     edges, ticks = _cells(type_, values, weights, _MAX_STEMS)
     heights = np.histogram(values, edges, weights=weights)[0] / np.diff(edges)
     centres = np.floor(edges[:-1] + np.diff(edges) / 2)
@@ -256,7 +273,7 @@ def _heat_map(ax: Any, panel: _Panel) -> None:
         if x.type != REAL:
             _label_cells(axis, names)
     ax.set_ylabel(panel.variables[1].value, parse_math=False)
-    heights = Function(panel.density, panel.variables)(centres[0][None, :], centres[1][:, None])
+    heights = panel.function(panel.density)(centres[0][None, :], centres[1][:, None])
     # A pole would take all the colours.
     top = min(heights.max(), 1.5 * np.quantile(heights[heights > 0], 0.995)) if heights.any() else 1
     mesh = ax.pcolormesh(*edges, heights, cmap="Blues", vmin=0, vmax=top, rasterized=True)

@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from pdfc.errors import Error, UsageError
+from pdfc.numeric.arrays import Arrays
 from pdfc.numeric.values import Cases
-from pdfc.queries.points import components, nest, unnest
+from pdfc.queries.points import components, nest, shape_of, unnest
 from pdfc.rewrites.rule import PatternRule, Rule
 from pdfc.rewrites.ruleset import RuleSet, _restored
 from pdfc.terms.operators import OPERATORS
-from pdfc.terms.terms import Term, make, num, postorder, var
-from pdfc.terms.types import Type
+from pdfc.terms.terms import REDUCTIONS, Term, make, num, postorder, var
+from pdfc.terms.types import Type, array_of
 
 Record = Any
 
@@ -28,6 +29,8 @@ _LONGEST_DECIMAL = 2000  # bits; Python may refuse to convert more than 640 deci
 _OPERANDS = {
     **dict.fromkeys(("true", "false", "unit", "pi", "inf"), 0),
     **{"let": 3, "match": 5, "total": 2, "integral": 4, "sum": 4, "root": 4},
+    **dict.fromkeys(REDUCTIONS, 4),
+    **{"array": 3, "loop": 5, "iterate": 7},
     **{name: len(operator.operands) for name, operator in OPERATORS.items()},
 }
 _SCALAR_TYPES = ("unit", "bool", "int", "real", "any")
@@ -90,7 +93,7 @@ def _type_text(type_: Type) -> str:
     while stack:
         part = stack.pop()
         words.append(part.kind)
-        stack += reversed(part.parts)
+        stack += [part.element] if part.element else reversed(part.parts)
     return " ".join(words)
 
 
@@ -99,6 +102,8 @@ def _read_type(text: str) -> Type:
     for word in reversed(text.split()):
         if word in _SCALAR_TYPES:
             stack.append(Type(word))
+        elif word == "array" and stack:
+            stack.append(array_of(stack.pop()))
         elif word in ("pair", "sum") and len(stack) >= 2:
             stack.append(Type(word, (stack.pop(), stack.pop())))
         else:
@@ -113,6 +118,11 @@ def value_record(value: Any, type_: Type) -> Record:
         return None
     if type_.kind == "unit":
         return []
+    if type_.element:
+        return {
+            "length": _numbers_record(np.array(value.length, np.int64)),
+            "items": value_record(value.elements(), type_.element),
+        }
     if type_.kind == "pair":
         return [value_record(*part) for part in zip(unnest(value, type_), components(type_), strict=True)]
     if type_.kind == "sum":
@@ -124,6 +134,8 @@ def value_record(value: Any, type_: Type) -> Record:
 def read_value(record: Record, type_: Type) -> Any:
     if type_.kind == "unit":
         return ()
+    if type_.element:
+        return _read_arrays(record, type_.element)
     if type_.kind == "pair":
         parts = zip(expect(record, list), components(type_), strict=True)
         return nest(iter([read_value(*part) for part in parts]), type_)
@@ -132,6 +144,13 @@ def read_value(record: Record, type_: Type) -> Any:
         left, right = [None if side is None else read_value(side, part) for side, part in sides]
         return Cases(_read_numbers(record["is_left"]), left, right)
     return _read_numbers(record)
+
+
+def _read_arrays(record: Record, element: Type) -> Arrays:
+    length, items = _read_numbers(record["length"]), read_value(record["items"], element)
+    if length.dtype != np.int64 or (length < 0).any() or shape_of(items) not in ((), (length.sum(),)):
+        raise ValueError("the lengths of an array do not match its elements")
+    return Arrays.of_lengths(length, items)
 
 
 def _numbers_record(value: Any) -> Record:

@@ -10,12 +10,13 @@ import sympy
 from pdfc.errors import UnsupportedError
 from pdfc.numeric.build import all_of, conjuncts, forms_of, instance
 from pdfc.numeric.codegen.standalone import leaf_names
-from pdfc.numeric.scalars import scalarize
+from pdfc.numeric.data.lowering import lowered, needs_writing_out
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.stack import deep_recursion
+from pdfc.terms.arrays import at_least_zero, count_of, element
 from pdfc.terms.names import NameSupply
-from pdfc.terms.terms import INF, NEG_INF, TRUE, Term, factors_of, make, product
+from pdfc.terms.terms import INF, NEG_INF, ONE, TRUE, ZERO, Term, factors_of, make, product
 from pdfc.terms.types import BOOL, INT
 
 _MAX_TERMS, _QUIET_TERMS = 5000, 30  # of a sum: in all, and negligible ones in a row that end it
@@ -105,7 +106,9 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 def to_sympy(term: Term, inputs: Sequence[Term]) -> Any:
     """A pair or a sum among the inputs becomes one symbol for each part, as in `to_python`."""
     with deep_recursion():
-        scalar, variables = scalarize(term, inputs)
+        if needs_writing_out(term):
+            raise UnsupportedError("SymPy has no counterpart of `iterate`, or of an integral over an array.")
+        scalar, variables = lowered(term, inputs)
         names = NameSupply(wanted={x.value for x in inputs})
         taken = [
             names.take(name) if name == x.value else names.invent(name)
@@ -152,6 +155,14 @@ class _Converter:
                 return self._choice(args[0], args[1], args[2], facts)
             case "integral" | "sum" | "root":
                 return self._binder(term, facts)
+            case "index" | "len":
+                return self._of_array(term, facts)
+            case "tally" | "product" | "mean" | "all":
+                return self._reduction(term, facts)
+            case "fst" | "snd":
+                raise UnsupportedError(
+                    f"SymPy has no counterpart of {'`loop`' if term.uses('loop') else 'an array of tuples'}."
+                )
             case "eq" if args[0].type == BOOL:
                 return sympy.Equivalent(*[self.convert(arg, facts) for arg in args])
             case "bracket" | "mul" | "div" | "neg":
@@ -189,6 +200,42 @@ class _Converter:
         second = self.convert(no, assuming(condition, facts, False) or facts)
         test = self.convert(condition, facts)
         return sympy.ITE(test, first, second) if yes.type == BOOL else _cases(first, test, second)
+
+    def _of_array(self, term: Term, facts: Facts) -> Any:
+        """`y[j, i]` for an element, with a bool as 0 or 1. The lengths are `len_y` and `len_y[j]`."""
+        array, indices = term.args[0], list(term.args[1:])
+        if array.op in ("array", "if"):
+            return self.convert(
+                element(array, *indices) if indices else at_least_zero(count_of(array)), facts
+            )
+        while array.op == "index":
+            array, indices = array.args[0], [array.args[1], *indices]
+        if array.op != "var":
+            raise UnsupportedError(
+                f"SymPy has no counterpart of `{'loop' if array.uses('loop') else array.op}`."
+            )
+        name = self._symbols[array].name
+        if term.op == "len":
+            name = f"len_{name}"
+        if not indices:
+            return sympy.Symbol(name)
+        found = sympy.IndexedBase(name)[tuple([self.convert(index, facts) for index in indices])]
+        return sympy.Ne(found, 0) if term.type == BOOL else found
+
+    def _reduction(self, term: Term, facts: Facts) -> Any:
+        i, low, high, body = term.args
+        if i not in self._symbols:
+            self._symbols[i] = sympy.Symbol(self._names.invent("i"), integer=True)
+        start, stop = self.convert(low, facts), self.convert(high, facts)
+        # SymPy gives a reversed range a negative weight.
+        if not (low is ZERO and high.op == "sub" and high.args[0].op == "len" and high.args[1] is ONE):
+            stop = sympy.Max(stop, start - 1)
+        inner = self.convert(make("bracket", body) if term.op == "all" else body, facts)
+        gather = sympy.Sum if term.op in ("tally", "mean") else sympy.Product
+        whole = gather(inner, (self._symbols[i], start, stop))
+        if term.op == "mean":
+            return whole / sympy.Max(stop - start + 1, 1)
+        return sympy.Eq(whole, 1) if term.op == "all" else whole
 
     def _binder(self, term: Term, facts: Facts) -> Any:
         x, low, high, body = term.args

@@ -17,7 +17,8 @@ _OPEN, _OR, _AND, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
 _RELATIONS = {"lt": "<", "le": "≤", "eq": "=", "ne": "≠"}
 _INFIX = {"or": ("∨", _OR), "and": ("∧", _AND), "add": ("+", _SUM), "sub": ("−", _SUM)}
 _FENCES = {"bracket": "[]", "abs": "||", "floor": "⌊⌋"}
-_FUNCTIONS = {"atan": "arctan", "asin": "arcsin"}
+_FUNCTIONS = {"atan": "arctan", "asin": "arcsin", "maximum": "max"}
+_SIGNS = {"tally": "∑", "product": "∏", "all": "⋀"}
 _LETTERS = {"gamma": "Γ", "digamma": "ψ", "besselk": "K", "besseli": "I"}
 _SMALL_EXPONENT = 8  # nodes; a larger one is written with `exp`
 
@@ -100,7 +101,37 @@ class _Layout:
                 return n.row(n.words("let "), binding, n.words(" in "), self.at(args[2])), _OPEN
             case "integral" | "sum" | "total":
                 return self._integral(term)
+            case "index":
+                return self._element(term), _POWER
+            case "tally" | "product" | "mean" | "maximum" | "all":
+                return self._reduction(term)
+            case "array":
+                i, count, body = map(self.at, args)
+                return n.scripts(n.fenced("(", body, ")"), n.row(i, n.symbol("<"), count)), _POWER
+            case "loop":
+                s, i, start, count, body = map(self.at, args)
+                head = n.row(
+                    n.words("loop "), s, n.symbol("="), start, n.words(" for "), i, n.symbol("<"), count
+                )
+                return n.row(head, n.words(" do "), body), _OPEN
         return self._call(op, args), _POWER
+
+    def _element(self, term: Term) -> str:
+        indices: list[str] = []
+        while term.op == "index":
+            indices[:0] = [self._n.symbol(","), self.at(term.args[1])]
+            term = term.args[0]
+        is_plain = term.op == "var" and not parts_of_name(self._names[term])[1]
+        array = self.at(term) if is_plain else self._n.fenced("(", self.at(term), ")")
+        return self._n.scripts(array, self._n.row(*indices[1:]))
+
+    def _reduction(self, term: Term) -> _Piece:
+        n, (i, low, high, body) = self._n, term.args
+        sign = (
+            n.symbol(_SIGNS[term.op]) if term.op in _SIGNS else n.function(_FUNCTIONS.get(term.op, term.op))
+        )
+        head = n.scripts(sign, n.row(self.at(i), n.symbol("="), self.at(low)), self.at(high))
+        return n.row(head, self.at(body, _PRODUCT)), _SUM
 
     def _is_negative(self, term: Term) -> bool:
         while term.op in ("mul", "div", "add", "sub"):

@@ -113,6 +113,32 @@ def listed(items: Any, count: int) -> list[Any]:
     return [None] * count if items is None else list(items.tolist())
 
 
+def readings(value: Any) -> int:
+    """How many numbers an array holds, on average over its batch; 0 for a scalar."""
+    return _stored(value) // max(value.size, 1) if isinstance(value, Arrays) else 0
+
+
+def _stored(items: Any) -> int:
+    if isinstance(items, tuple):
+        return sum(map(_stored, items))
+    if isinstance(items, Arrays):
+        return _stored(items.items)
+    return len(items.is_left if isinstance(items, Cases) else items)
+
+
+def joined(batches: Sequence[Any]) -> Any:
+    """Flat batches of one type, one after another."""
+    first = batches[0]
+    if isinstance(first, tuple):
+        return tuple([joined(parts) for parts in zip(*batches, strict=True)])
+    if isinstance(first, Cases):
+        return Cases(*joined([(batch.is_left, batch.left, batch.right) for batch in batches]))
+    if isinstance(first, Arrays):
+        lengths = np.concatenate([batch.length for batch in batches])
+        return Arrays.of_lengths(lengths, joined([batch.elements() for batch in batches]))
+    return np.concatenate(batches)
+
+
 def has_array(type_: Type) -> bool:
     return type_.kind == "array" or any(map(has_array, type_.parts))
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,11 +26,18 @@ _MAX_TERMS = 20_000_000
 _BLOCK = 1_000_000
 
 
-def expect(law: Law, function: Callable[[Any], Any], low: float, high: float, conditional: bool) -> float:
+def expect(
+    law: Law,
+    inputs: Sequence[Any],
+    function: Callable[[Any], Any],
+    low: float,
+    high: float,
+    conditional: bool,
+) -> float:
     """Over the results from `low` to `high`, both included; if `conditional`, given that it is one of them."""
-    sums = _Sums(law, function, low, high)
+    sums = _Sums(law, inputs, function, low, high)
     marginal = law.marginals[0]
-    inner = [marginal.quantile(_INNER_LEVELS, [], upper) for upper in (False, True)]
+    inner = [marginal.quantile(_INNER_LEVELS, inputs, upper) for upper in (False, True)]
     ends = [inner[0][-1] - marginal.is_whole, inner[1][-1]]
     for a, b in itertools.pairwise(np.unique([*ends, *inner[0], *inner[1]]).tolist()):
         sums.add(a, b)
@@ -46,11 +53,13 @@ def expect(law: Law, function: Callable[[Any], Any], low: float, high: float, co
 class _Sums:
     """So far: the integrals of the function, of its size and of 1, and the error of the first."""
 
-    def __init__(self, law: Law, function: Callable[[Any], Any], low: float, high: float) -> None:
+    def __init__(
+        self, law: Law, inputs: Sequence[Any], function: Callable[[Any], Any], low: float, high: float
+    ) -> None:
         self._law, self._marginal, self._function = law, law.marginals[0], function
         self._low, self._high = (np.ceil(low) - 1, np.floor(high)) if self._marginal.is_whole else (low, high)
         self.value = self.size = self.mass = self.error = 0.0
-        self._terms = 0
+        self._inputs, self._terms = inputs, 0
 
     @property
     def doubt(self) -> float:
@@ -62,7 +71,7 @@ class _Sums:
         """Add the tail beyond `end`."""
         size, bound = 0.0, self._high if upper else self._low
         for level in _OUTER_LEVELS:
-            [further] = self._marginal.quantile(np.array([level]), [], upper)
+            [further] = self._marginal.quantile(np.array([level]), self._inputs, upper)
             further -= self._marginal.is_whole and not upper
             if (end >= bound if upper else end <= bound) or not math.isfinite(further):
                 break
@@ -92,7 +101,7 @@ class _Sums:
         totals = np.zeros(3)
         for start in range(int(a) + 1, int(b) + 1, _BLOCK):
             points = np.arange(start, min(start + _BLOCK, int(b) + 1))
-            chances = np.exp(loglik(self._law, [points]))
+            chances = np.exp(loglik(self._law, [points, *self._inputs]))
             parts = self._function(points[chances > 0]) * chances[chances > 0]
             totals += parts.sum(), np.abs(parts).sum(), chances.sum()
         return totals[0], totals[1], totals[2]
@@ -101,7 +110,9 @@ class _Sums:
         from scipy.integrate import quad
 
         def weighted(x: float) -> float:
-            root = math.exp(loglik(self._law, [x]) / 2)  # the density may underflow before the product does
+            root = math.exp(
+                loglik(self._law, [x, *self._inputs]) / 2
+            )  # the density may underflow before the product does
             return root and root * float(self._function(np.float64(x))) * root
 
         def integrate(integrand: Callable[[float], float]) -> Array:
@@ -113,12 +124,12 @@ class _Sums:
         value, error = integrate(weighted)
         mass = self._share(a, b)
         # What the rule misses of the mass, it misses of the function too.
-        seen = integrate(lambda x: math.exp(loglik(self._law, [x])))[0]
+        seen = integrate(lambda x: math.exp(loglik(self._law, [x, *self._inputs])))[0]
         size = max(abs(value), abs(float(self._function(np.float64(a / 2 + b / 2)))) * mass)
         self.error += error + (size * abs(seen / mass - 1) if mass else 0.0)
         return value, size, mass
 
     def _share(self, a: float, b: float) -> float:
         ends = [np.array([a, b])]
-        below = self._marginal.tail(False)(ends, [])
-        return float(np.ptp(below if below[0] < 0.5 else self._marginal.tail(True)(ends, [])))
+        below = self._marginal.tail(False)(ends, self._inputs)
+        return float(np.ptp(below if below[0] < 0.5 else self._marginal.tail(True)(ends, self._inputs)))

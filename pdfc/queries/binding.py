@@ -16,6 +16,8 @@ from pdfc.compiler.cautions import has_warned
 from pdfc.compiler.compiled import Compiled, compile_program
 from pdfc.errors import Span, UsageError
 from pdfc.frontend.program import Node, Program
+from pdfc.numeric.arrays import has_array
+from pdfc.queries.data import holds_arrays
 from pdfc.queries.inputs import reals
 from pdfc.queries.points import each, nested_point, shape_of
 from pdfc.stack import deep_recursion
@@ -74,7 +76,7 @@ def check_bound(compiled: Compiled, values: Mapping[str, Any]) -> None:
     """Refuse at once the values that no program could hold, or that leave no density."""
     program = compiled.program
     for name, value in values.items():
-        if not shape_of(value):
+        if not shape_of(value) and not has_array(program.params[name]):
             _literal(name, value, program.params[name], program.body.span)
     for obstacle in compiled.obstacles:
         if all(variable.value in values for variable in obstacle.mass.variables):
@@ -89,7 +91,9 @@ def constants_among(values: Mapping[str, Any], density: Term) -> dict[str, Any]:
     from pdfc.numeric.function import Function
     from pdfc.numeric.multiprecision.evaluation import evaluate
 
-    constants = {name: value for name, value in values.items() if not shape_of(value)}
+    constants = {
+        name: value for name, value in values.items() if not shape_of(value) and not holds_arrays(value)
+    }
     numbers = {x: constants[x.value] for x in density.variables if x.value in constants and x.type.numeric}
     floats = sum(x.mask for x, value in numbers.items() if type(value) is float)
     for part in postorder(density, using=operator_bits("eq", "ne")) if floats else ():

@@ -11,10 +11,11 @@ import numpy as np
 
 from pdfc.compiler.compiled import Compiled
 from pdfc.errors import UsageError
+from pdfc.numeric.arrays import has_array
 from pdfc.queries import binding, points
 from pdfc.queries.inputs import reals, wholes
 from pdfc.queries.weights import summing_to_one
-from pdfc.terms.types import INT, REAL, Type
+from pdfc.terms.types import INT, REAL, Type, array_of
 
 if TYPE_CHECKING:
     from pdfc.queries.law import Law
@@ -76,6 +77,11 @@ class Bound:
     def _floats(self) -> dict[str, Any]:
         return {name: binding.as_floats(value) for name, value in self._bound.items()}
 
+    @cached_property
+    def _data(self) -> list[Any]:
+        """Once every parameter is bound: the values that stay names in the law, as arrays do."""
+        return self._arguments(self._law, {})
+
     def _with(self, bound: dict[str, Any]) -> Self:
         copy = type(self)(self._original)
         copy._parent, copy._bound = self._parent or self, bound
@@ -112,9 +118,9 @@ class Bound:
         return [*points.flat_point(z, self.type), *self._arguments(law, params)]
 
     def _slopes(self, z: Any, params: Mapping[str, Any], of: Callable[..., list[Any]]) -> dict[str, Any]:
-        """By name. `of` takes a law, the positions of the real parameters among its inputs, and their values."""
+        """By name. `of` takes a law, the positions of the `real` and `real[]` parameters among its inputs, and their values."""
         law = self._evaluating
-        names = [name for name, type_ in self._params.items() if type_ == REAL]
+        names = [name for name, type_ in self._params.items() if type_ in (REAL, array_of(REAL))]
         order = [variable.value for variable in law.inputs]
         slopes = of(law, [order.index(name) for name in names], self._values(law, z, params))
         return {name: s if s.ndim else float(s) for name, s in zip(names, slopes, strict=True)}
@@ -168,6 +174,13 @@ class Bound:
             wanted = "a number, a bool or a tuple of them" if tuples else "a number or a bool"
             raise UsageError(
                 f"{what if ' ' in what else f'`{what}`'} needs a result that is {wanted}, not {self.type}.",
+                advice="Compile a program that returns the part you want.",
+            )
+
+    def _refuse_arrays(self, what: str) -> None:
+        if has_array(self.type):
+            raise UsageError(
+                f"`{what}` needs a result that holds no array, not {self.type}.",
                 advice="Compile a program that returns the part you want.",
             )
 

@@ -9,6 +9,7 @@ from pdfc.frontend.formulas import density_of, validity_of
 from pdfc.frontend.program import Node, Program
 from pdfc.frontend.reading import parse_term
 from pdfc.numeric.build import all_of, both, choose, conjuncts, opposite
+from pdfc.queries.data import uses_arrays
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.stack import deep_recursion
@@ -22,7 +23,7 @@ _STRICT = {"le": "lt", "le_le": "lt_lt"}
 
 
 class NotListedError(Exception):
-    """The program weighs its runs by a density that only the compiler can derive."""
+    """The program weighs its runs by a density that only the compiler can derive, or has arrays."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,8 @@ class Draws:
     """
 
     def __init__(self, program: Program) -> None:
+        if uses_arrays(program):
+            raise NotListedError
         self.draws: dict[Term, Draw] = {}
         self.weights: list[Term] = []
         self.can_lose_mass = False

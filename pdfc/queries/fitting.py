@@ -9,75 +9,59 @@ from typing import Any
 
 import numpy as np
 
-from pdfc.errors import AccuracyWarning, NoDensityError, UnsupportedError, UsageError
-from pdfc.queries import likelihood
+from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError, UsageError
+from pdfc.numeric.arrays import has_array
 from pdfc.queries.binding import check_complete
+from pdfc.queries.data import uses_arrays
 from pdfc.queries.inputs import reals
 from pdfc.queries.law import Law
+from pdfc.queries.objectives import Likelihood, WholeLikelihood
 from pdfc.queries.points import Array, each, shape_of
-from pdfc.terms.types import REAL, Type
+from pdfc.terms.types import REAL, Type, array_of
 
 _MAX_STEPS, _ROUNDS = 500, 6
+_MAX_ELEMENTS = 200  # of an array that is fitted; the steps take the square of this
 _GAIN = 1e-13  # in the mean log-likelihood, below which a step is not worth taking
 _LEVEL = 1e-3  # change of an observation's log-likelihood as a parameter doubles, below which it is level
 _WAY_BACK = (0.5, 0.9, 0.999, 1 - 1e-6, 1 - 1e-9, 1)  # shares of the way to 0; a step may overshoot by far
 
 
-class _Likelihood:
-    """Minus the mean log-likelihood under the normalised law. At a point mass, its probability counts."""
-
-    def __init__(self, law: Law, data: Sequence[Any], fixed: Mapping[str, Any], names: Sequence[str]) -> None:
-        self._law, self._data, self._fixed, self._names = law, data, fixed, names
-        order = [variable.value for variable in law.inputs]
-        self._positions = [order.index(name) for name in names]
-        self.is_of_probabilities = law.compiled.program.type.countable
-
-    def _inputs(self, theta: Array) -> list[Any]:
-        values = {**self._fixed, **dict(zip(self._names, theta.tolist(), strict=True))}
-        return [*self._data, *self._law.arguments(values)]
-
-    def terms(self, theta: Array) -> Array:
-        return likelihood.loglik(self._law, self._inputs(theta))
-
-    def __call__(self, theta: Array) -> float:
-        try:
-            value = -float(self.terms(theta).mean())
-        except NoDensityError:
-            return math.inf
-        return value if math.isfinite(value) else math.inf
-
-    def scores(self, theta: Array) -> Array:
-        """The gradient for each observation, in a row for each parameter."""
-        scores = likelihood.scores(self._law, self._positions, self._inputs(theta))
-        return -np.reshape(scores, (len(self._positions), -1))
-
-
-def starting_point(start: Mapping[str, Any], params: Mapping[str, Type]) -> dict[str, float]:
+def starting_point(start: Mapping[str, Any], params: Mapping[str, Type]) -> dict[str, Array]:
     if not params:
         raise UsageError("The density has no parameter to fit.", advice="Declare one with `param`.")
     for name, type_ in params.items():
-        if type_ != REAL:
-            advice = f"Fix it with `bind({name}=...)`, and compare the fits for several values."
+        if type_ not in (REAL, array_of(REAL)) or (type_ != REAL and name not in start):
+            advice = f"Fix it with `bind({name}=...)`{'' if has_array(type_) else ', and compare the fits for several values'}."
+            if type_ == array_of(REAL):
+                raise UsageError(f"No value is given for the parameter `{name}`.", advice=advice)
             raise UsageError(f"Only reals can be fitted, and `{name}` has type {type_}.", advice=advice)
     check_complete(start, params)
     values = {name: reals(start[name], f"The start for `{name}`") for name in params}
     for name, value in values.items():
-        if value.ndim or not np.isfinite(value):
+        is_array = params[name] != REAL
+        if value.ndim != is_array or not value.size or not np.isfinite(value).all():
+            wanted = "a list of finite numbers" if is_array else "one finite number"
             advice = f"Known values, such as a covariate, go in with `bind({name}=...)`."
-            raise UsageError(f"The start for `{name}` must be one finite number.", advice=advice)
-    return {name: float(value) for name, value in values.items()}
+            raise UsageError(f"The start for `{name}` must be {wanted}.", advice=advice)
+        if value.size > _MAX_ELEMENTS:
+            advice = f"If it holds data, fix it first with `bind({name}=...)`."
+            raise LimitError(f"`{name}` has more than {_MAX_ELEMENTS} elements to fit.", advice=advice)
+    return values
 
 
 def fit(
-    law: Law, data: Sequence[Any], fixed: Mapping[str, Any], start: Mapping[str, float]
-) -> dict[str, float]:
+    law: Law, data: Sequence[Any] | None, fixed: Mapping[str, Any], start: Mapping[str, Array]
+) -> dict[str, Any]:
     """Quasi-Newton steps on the exact gradient. A simplex takes over at edges and kinks, where they stall."""
-    data, fixed = _aligned(data, fixed)
-    cost, theta = _Likelihood(law, data, fixed, list(start)), np.array(list(start.values()))
+    if data is not None:
+        data, fixed = _aligned(data, fixed)
+    is_whole = data is None or uses_arrays(law.compiled.program)
+    cost = (WholeLikelihood if is_whole else Likelihood)(law, data, fixed, start)
+    theta = np.array(list(cost.start.values()))
     with np.errstate(all="ignore"):
-        _check_start(cost, theta)
+        cost.check_start(theta)
         theta = _untied(cost, theta)
-        _check_freedom(cost, theta, list(start))
+        _check_freedom(cost, theta, list(cost.start))
         for _ in range(_ROUNDS):
             theta, is_optimal = _quasi_newton(cost, theta)
             if not is_optimal:
@@ -85,12 +69,12 @@ def fit(
                 is_optimal = before - cost(theta) < 1e-10
             if is_optimal:
                 break
-        doubt = _runaway(cost, theta, start)
+        doubt = _runaway(cost, theta, cost.start)
         if not doubt and (not is_optimal or _is_degenerate(cost, theta)):
             doubt = "the likelihood may have no maximum. Try another start."
     if doubt:
         warnings.warn(f"The fit did not converge: {doubt}", AccuracyWarning, stacklevel=3)
-    return dict(zip(start, theta.tolist(), strict=True))
+    return cost.named(theta)
 
 
 def _aligned(data: Sequence[Any], fixed: Mapping[str, Any]) -> tuple[Sequence[Any], Mapping[str, Any]]:
@@ -127,20 +111,7 @@ def _nudged(theta: Array, at: int, share: float) -> Array:
     return moved
 
 
-def _check_start(cost: _Likelihood, theta: Array) -> None:
-    terms = cost.terms(theta).ravel()
-    if not len(terms):
-        raise UsageError("There are no data to fit.")
-    if np.isnan(terms).any():
-        raise UsageError(f"Observation {np.isnan(terms).argmax()} is NaN.", advice="Drop the missing values.")
-    if np.isinf(terms).any():
-        raise UsageError(
-            f"At the start, observation {np.isinf(terms).argmax()} has no finite log-likelihood.",
-            advice="Start from valid parameters under which all the data are possible.",
-        )
-
-
-def _untied(cost: _Likelihood, theta: Array) -> Array:
+def _untied(cost: Likelihood, theta: Array) -> Array:
     """Two equal rates, or equal components of a mixture, would stay equal at every step."""
     for at in range(len(theta)):
         if theta[at] in theta[:at] and cost(moved := _nudged(theta, at, 0.1 * at)) < math.inf:
@@ -148,7 +119,7 @@ def _untied(cost: _Likelihood, theta: Array) -> Array:
     return theta
 
 
-def _check_freedom(cost: _Likelihood, theta: Array, names: Sequence[str]) -> None:
+def _check_freedom(cost: Likelihood, theta: Array, names: Sequence[str]) -> None:
     for at, name in enumerate(names):
         if all(cost(_nudged(theta, at, share)) == math.inf for share in (1e-9, -1e-9)):
             raise UsageError(
@@ -157,13 +128,13 @@ def _check_freedom(cost: _Likelihood, theta: Array, names: Sequence[str]) -> Non
             )
 
 
-def _is_degenerate(cost: _Likelihood, theta: Array) -> bool:
+def _is_degenerate(cost: Likelihood, theta: Array) -> bool:
     """Whether a scale has shrunk onto one observation, whose density then dwarfs what floats can resolve."""
     terms = cost.terms(theta)
     return bool(terms.max() > 25 and (terms.max() - np.median(terms) > 25 or np.ptp(terms) == 0))
 
 
-def _runaway(cost: _Likelihood, theta: Array, start: Mapping[str, float]) -> str | None:
+def _runaway(cost: Likelihood, theta: Array, start: Mapping[str, float]) -> str | None:
     """Why the likelihood has no maximum, if the steps ended only because it levels off on the way out.
 
     There the data no longer respond to the parameters. Parameters that the data merely leave open differ in
@@ -172,7 +143,9 @@ def _runaway(cost: _Likelihood, theta: Array, start: Mapping[str, float]) -> str
     units = np.maximum(np.abs(theta), np.abs(theta - list(start.values())))
     units[units == 0] = 1.0
     try:
-        scores = np.nan_to_num(cost.scores(theta) * units[:, None], posinf=1.0, neginf=-1.0)
+        scores = np.nan_to_num(
+            cost.spread(theta, cost.scores(theta)) * units[:, None], posinf=1.0, neginf=-1.0
+        )
     except UnsupportedError:
         return None
     directions, responses, _ = np.linalg.svd(scores, full_matrices=len(theta) > scores.shape[1])
@@ -194,21 +167,28 @@ def _runaway(cost: _Likelihood, theta: Array, start: Mapping[str, float]) -> str
     return None
 
 
-def _quasi_newton(cost: _Likelihood, theta: Array) -> tuple[Array, bool]:
+def _quasi_newton(cost: Likelihood, theta: Array) -> tuple[Array, bool]:
     """BFGS, from the inverse Fisher information, which makes it blind to the units of the parameters."""
     try:
         scores = cost.scores(theta)
     except UnsupportedError:
         return theta, False
-    value, slope, inverse, is_fresh = cost(theta), scores.mean(axis=1), _inverse_information(scores), True
+    value, slope, inverse, is_fresh = (
+        cost(theta),
+        scores.mean(axis=1),
+        _inverse_information(cost.spread(theta, scores)),
+        True,
+    )
     for _ in range(_MAX_STEPS):
         step = -inverse @ slope
         found = _line_search(cost, theta, step, value, slope @ step) if -slope @ step > _GAIN**1.5 else None
         if found is None:
             if is_fresh:
                 # With no slope at all, nothing says that this is the best point.
-                return theta, bool(-slope @ step < 100 * _GAIN and scores.any(axis=1).all())
-            inverse, is_fresh = _inverse_information(scores), True
+                return theta, bool(
+                    -slope @ step < 100 * _GAIN and cost.spread(theta, scores).any(axis=1).all()
+                )
+            inverse, is_fresh = _inverse_information(cost.spread(theta, scores)), True
             continue
         step, value = found
         theta = theta + step
@@ -231,7 +211,7 @@ def _inverse_information(scores: Array) -> Array:
 
 
 def _line_search(
-    cost: _Likelihood, theta: Array, step: Array, value: float, descent: float
+    cost: Likelihood, theta: Array, step: Array, value: float, descent: float
 ) -> tuple[Array, float] | None:
     for halvings in range(40):
         length = 0.5**halvings
@@ -244,7 +224,7 @@ def _line_search(
     return None
 
 
-def _simplex(cost: _Likelihood, theta: Array) -> Array:
+def _simplex(cost: Likelihood, theta: Array) -> Array:
     from scipy.optimize import minimize
 
     corners = [theta]

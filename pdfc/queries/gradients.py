@@ -9,18 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from pdfc.errors import AccuracyWarning, UnsupportedError
+from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
 from pdfc.numeric.build import either, minus, over, plus, times
 from pdfc.numeric.function import Function
-from pdfc.queries.points import Array, rows, shape_of, spread
-from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
+from pdfc.queries.data import count_readings
+from pdfc.queries.points import Array, each, rows, shape_of, spread
+from pdfc.rewrites.algebra.derivatives import NoDerivativeError, Tangents
 from pdfc.stack import deep_recursion
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import FALSE, ZERO, Term, make, num, postorder, substitute
+from pdfc.terms.terms import FALSE, ONE, ZERO, Term, make, num, postorder, substitute, var
 from pdfc.terms.types import INT
 
 _NUDGES = (2.0**-40, 2.0**-36)
 _MAX_DRIFT = 1e-6  # of a slope between the two
+_ELEMENT, _MOVED = var("%element", INT), var("%moved", INT)
+_MAX_TURNS = 20_000_000  # of a loop, over all the elements of an array that it is differentiated in
 
 
 class Gradient:
@@ -33,15 +36,20 @@ class Gradient:
     def __call__(
         self, positions: Sequence[int], values: Sequence[Any], logarithm: Array = None
     ) -> list[Array]:
-        """The derivatives in the inputs at `positions`. Pass the `logarithm` if it is at hand."""
+        """The derivatives in the inputs at `positions`. Pass the `logarithm` if it is at hand.
+
+        Those in the elements of an array lie along a last axis.
+        """
         logarithm = self._logarithm(*values) if logarithm is None else logarithm
         outside = np.where(np.isnan(logarithm), np.nan, 0.0)
-        return [np.where(logarithm > -np.inf, self._partial(at, values), outside) for at in positions]
+        return [where_points(logarithm > -np.inf, self._partial(at, values), outside) for at in positions]
 
     def _partial(self, position: int, values: Sequence[Any]) -> Array:
         if position not in self._built:
             self._built[position] = self._build(self._inputs[position])
         slope, is_special = self._built[position]
+        if self._inputs[position].type.element:
+            return self._in_elements(slope, position, values)
         result = slope(*values)
         if is_special is None or not len(at := np.flatnonzero(is_special(*values))):
             return result
@@ -57,6 +65,17 @@ class Gradient:
         flat[at] = np.where(np.abs(flat[at] - limit) < 1e-9 * size, flat[at], limit)
         return flat.reshape(shape)
 
+    def _in_elements(self, slope: Function, position: int, values: Sequence[Any]) -> Array:
+        count = int(np.max(values[position].length, initial=0))
+        if self._term.uses("loop") and count * count_readings(values) > _MAX_TURNS:
+            name = self._inputs[position].value
+            raise LimitError(
+                f"The derivatives in all {count:,} elements of `{name}` need too many turns of a loop.",
+                advice=f"If it holds data, fix it first with `bind({name}=...)`.",
+            )
+        columns = each(lambda leaf: np.reshape(leaf, (*np.shape(leaf), 1)), tuple(values))
+        return slope(*columns, np.arange(count))
+
     def _beside(self, slope: Function, position: int, given: Sequence[Any], count: int, step: float) -> Array:
         """The mean slope on the sides where the term is not 0; NaN if there is none.
 
@@ -71,18 +90,32 @@ class Gradient:
         return np.where(sides > 0, total / np.maximum(sides, 1), np.nan)
 
     def _build(self, x: Term) -> tuple[Function, Function | None]:
+        unit = (
+            make("array", _ELEMENT, make("len", x), make("bracket", make("eq", _ELEMENT, _MOVED)))
+            if x.type.element
+            else ONE
+        )
         try:
             with deep_recursion():
-                slope = _of_logarithm(self._term, x, {})
+                slope = _of_logarithm(self._term, Tangents({x: unit}))
         except NoDerivativeError as error:
             raise UnsupportedError(
                 f"There is no formula for the derivative in `{x.value}` of `{error.args[0]!s:.200}`.",
                 advice="Take finite differences of `logpdf`. `fit` works without it.",
             ) from None
+        if x.type.element:
+            return Function(slope, (*self._inputs, _MOVED), log=True), None
         special = _ties(self._term, x, self._inputs)
         # As for a logarithm, it is the absolute error that matters: a slope is often near 0.
         function = Function(slope, self._inputs, log=True)
         return function, None if special is FALSE else Function(special, self._inputs)
+
+
+def where_points(condition: Array, a: Array, b: Array) -> Array:
+    """`np.where` for slopes, which have one more axis than the points if they are in an array."""
+    axes = max(np.ndim(a), np.ndim(b))
+    parts = [np.reshape(part, np.shape(part) + (1,) * (axes - np.ndim(part))) for part in (condition, a, b)]
+    return np.where(*parts)
 
 
 def _ties(term: Term, x: Term, inputs: Sequence[Term]) -> Term:
@@ -98,28 +131,30 @@ def _ties(term: Term, x: Term, inputs: Sequence[Term]) -> Term:
     return tied
 
 
-def _of_logarithm(term: Term, x: Term, done: dict[Term, Term]) -> Term:
+def _of_logarithm(term: Term, tangents: Tangents) -> Term:
     """Taken factor by factor, so that nothing large has to cancel."""
-    if not term.has(x) or term.op == "bracket":
+    if not term.mask & tangents.moving or term.op == "bracket":
         return ZERO
     a, b = (term.args[0], term.args[-1]) if term.args else (term, term)
     match term.op:
         case "mul" | "div":
             combine = plus if term.op == "mul" else minus
-            return combine(_of_logarithm(a, x, done), _of_logarithm(b, x, done))
+            return combine(_of_logarithm(a, tangents), _of_logarithm(b, tangents))
         case "neg" | "abs":
-            return _of_logarithm(a, x, done)
+            return _of_logarithm(a, tangents)
         case "sqrt":
-            return over(_of_logarithm(a, x, done), num(2))
+            return over(_of_logarithm(a, tangents), num(2))
         case "exp":
-            return derivative(a, x, done)
+            return tangents.of(a)
         case "power":
-            growth = times(derivative(b, x, done), make("ln", make("abs", a)))
-            return plus(times(b, _of_logarithm(a, x, done)), growth)
+            growth = times(tangents.of(b), make("ln", make("abs", a)))
+            return plus(times(b, _of_logarithm(a, tangents)), growth)
         case "gamma":
-            return times(derivative(a, x, done), make("digamma", a))
+            return times(tangents.of(a), make("digamma", a))
         case "if":
-            return make("if", a, *[_of_logarithm(branch, x, done) for branch in term.args[1:]])
+            return make("if", a, *[_of_logarithm(branch, tangents) for branch in term.args[1:]])
         case "let":
-            return _of_logarithm(substitute(b, {a: term.args[1]}), x, done)
-    return over(derivative(term, x, done), term)
+            return _of_logarithm(substitute(b, {a: term.args[1]}), tangents)
+        case "product" if not a.mask & tangents.moving:
+            return make("tally", *term.args[:3], _of_logarithm(b, tangents))
+    return over(tangents.of(term), term)

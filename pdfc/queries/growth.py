@@ -5,6 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 
 from pdfc.frontend.program import Node, Program
+from pdfc.queries.data import uses_arrays
 from pdfc.stack import deep_recursion
 
 
@@ -34,6 +35,8 @@ _LINEAR |= {"pair", "fst", "snd", "inl", "inr"}
 
 
 def has_all_moments(program: Program) -> bool:
+    if uses_arrays(program):
+        return False
     with deep_recursion():
         return _growth(program.body, dict.fromkeys(program.params, _Growth.FIXED)) < _Growth.UNKNOWN
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pdfc.numeric.function import Function
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.terms.terms import ONE, PI, ZERO, Term, make, num, postorder, substitute, transform, var
+from pdfc.terms.terms import DATA, ONE, PI, ZERO, Term, make, num, postorder, substitute, transform, var
 
 Reduce = Callable[[Term], Term]
 
@@ -68,7 +68,7 @@ def _in_each_case(
 
 
 def _has_structured_input(term: Term) -> bool:
-    return any(x.type.parts for x in term.variables)
+    return bool(term.ops & DATA) or any(x.type.parts for x in term.variables)
 
 
 class _Remainders:

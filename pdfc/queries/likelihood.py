@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pdfc.queries.gradients import where_points
 from pdfc.queries.law import Law
 from pdfc.queries.points import Array
 from pdfc.terms.terms import ONE
@@ -34,10 +35,10 @@ def scores(law: Law, positions: Sequence[int], values: Sequence[Any]) -> list[Ar
     if law.has_atoms:
         logpmf = law.logpmf(*values)
         at_atoms = law.gradient(law.compiled.atoms)(positions, values, logpmf)
-        slopes = [np.where(logpmf > -np.inf, *pair) for pair in zip(at_atoms, slopes, strict=True)]
+        slopes = [where_points(logpmf > -np.inf, *pair) for pair in zip(at_atoms, slopes, strict=True)]
         logarithm = np.maximum(logarithm, logpmf)
     if law.measure.mass is ONE:
         return slopes
     skipped = len(law.compiled.result)
     of_mass = law.mass_gradient([at - skipped for at in positions], values[skipped:])
-    return [np.where(logarithm > -np.inf, a - b, a) for a, b in zip(slopes, of_mass, strict=True)]
+    return [where_points(logarithm > -np.inf, a - b, a) for a, b in zip(slopes, of_mass, strict=True)]

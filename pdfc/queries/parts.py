@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from pdfc.compiler.survey import nodes_of, random_nodes, uses_of_names
 from pdfc.frontend.program import Node, Program
+from pdfc.queries.data import uses_arrays
 from pdfc.stack import deep_recursion
 from pdfc.terms.types import REAL
 
@@ -25,7 +26,7 @@ class Parts:
 
 def independent_parts(program: Program) -> Parts | None:
     """None unless there are at least two, and each is a real."""
-    if program.type != REAL or len(nodes_of(program.body)) > _MAX_NODES:
+    if program.type != REAL or len(nodes_of(program.body)) > _MAX_NODES or uses_arrays(program):
         return None
     with deep_recursion():
         return _Splitter(program).parts()

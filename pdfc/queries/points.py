@@ -6,6 +6,7 @@ tuple of two, and a sum is `Cases`.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from pdfc.errors import UsageError
 from pdfc.frontend.expression import Injection
+from pdfc.numeric.arrays import Arrays, as_arrays
 from pdfc.numeric.values import Cases
 from pdfc.queries.inputs import columns, numbers
 from pdfc.terms.types import INT, Type
@@ -34,6 +36,8 @@ def components(type_: Type) -> list[Type]:
 
 def flat_point(value: Any, type_: Type, what: str = "A point") -> list[Any]:
     """One evaluator's value for each component. A tuple may also be nested, or the last axis of an array."""
+    if type_.kind == "array":
+        return [as_arrays(value, type_, _name_in(what))]
     if type_.kind != "pair":
         return [(_sum if type_.kind == "sum" else _scalar)(value, type_, what)]
     types = components(type_)
@@ -46,6 +50,11 @@ def flat_point(value: Any, type_: Type, what: str = "A point") -> list[Any]:
             advice="For many values, pass a tuple of arrays, or an array with one value in each row.",
         )
     return [flat_point(part, part_type, what)[0] for part, part_type in zip(parts, types, strict=True)]
+
+
+def _name_in(what: str) -> str:
+    """What messages call an array: the name of its parameter, or `z` for a point."""
+    return what.split("`")[1] if "`" in what else "z"
 
 
 def nested_point(value: Any, type_: Type, what: str) -> Any:
@@ -169,7 +178,9 @@ def for_users(values: Any, type_: Type, shape: tuple[int, ...]) -> Any:
     if type_.kind == "pair":
         parts = zip(unnest(values, type_), components(type_), strict=True)
         return tuple([for_users(part, part_type, shape) for part, part_type in parts])
-    if type_.kind not in ("sum", "unit"):
+    if type_.kind == "array" and (table := _as_table(values, shape)) is not None:
+        return table
+    if type_.kind not in ("sum", "unit", "array"):
         return shaped(values, shape)
     listed = items(values, type_)
     array = np.empty(len(listed), object)
@@ -178,10 +189,22 @@ def for_users(values: Any, type_: Type, shape: tuple[int, ...]) -> Any:
     return shaped(array, shape)
 
 
+def _as_table(values: Any, shape: tuple[int, ...]) -> Array | None:
+    """One NumPy array, if these are arrays of scalars and all of one length."""
+    while isinstance(values, Arrays):
+        if len(lengths := np.unique(values.length)) > 1:
+            return None
+        values, shape = values.elements(), (*shape, int(lengths.max(initial=0)))
+    return values.reshape(shape) if isinstance(values, np.ndarray) else None
+
+
 def items(values: Any, type_: Type) -> list[Any]:
     """The sampler's values one by one."""
     if type_.kind == "pair":
         return list(zip(*map(items, unnest(values, type_), components(type_)), strict=True))
+    if type_.element:
+        elements = iter(items(values.elements(), type_.element))
+        return [list(itertools.islice(elements, length)) for length in values.length.tolist()]
     if type_.kind == "sum":
         sides = items(values.left, type_.parts[0]), items(values.right, type_.parts[1])
         return [

@@ -14,11 +14,13 @@ from pdfc.compiler.compiled import Options, compile_program
 from pdfc.compiler.survey import nodes_of, pins_of
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
 from pdfc.frontend.program import Node, Program
+from pdfc.numeric.arrays import has_array, joined
 from pdfc.numeric.draws.integers import narrowest
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import Samples, Values, sample
 from pdfc.numeric.values import Cases
 from pdfc.queries.binding import compiling_again
+from pdfc.queries.data import count_readings
 from pdfc.queries.law import Law
 from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import Measure
@@ -65,6 +67,8 @@ class Sampler:
 
     def weighted(self, inputs: Sequence[Any], count: int, rng: np.random.Generator) -> tuple[Values, Array]:
         """The runs that do not fail, with weights that sum to 1; or draws, if too few of the runs count."""
+        if count * count_readings(inputs) > 10 * BATCH:
+            return self.draws(inputs, count, rng), np.full(count, 1 / count)
         runs = self.runs(inputs, count, rng)
         kept = np.flatnonzero((runs.weights > 0) & (runs.weights < np.inf))
         weights = runs.weights[kept] / runs.weights[kept].sum()
@@ -94,30 +98,35 @@ class Sampler:
             elif len(waiting := self._reject(inputs, waiting, rng, pieces, _PATIENT_RUNS)):
                 pieces.append((waiting, self._resample(rows(inputs, waiting), len(waiting), rng)))
         order = np.argsort(np.concatenate([slots for slots, _ in pieces]))
-        return each(lambda array: array[order], _joined([values for _, values in pieces]))
+        return each(lambda array: array[order], joined([values for _, values in pieces]))
 
     def _reject(
         self, inputs: Sequence[Any], waiting: Array, rng: np.random.Generator, pieces: list[Any], budget: int
     ) -> Array:
         """Add to `pieces` the first accepted run for each slot. The slots that would need too many runs."""
         tries, spent = 1, 0
+        batch = _batch(inputs)
         while len(waiting) and self._weights_are_chances:
-            served = waiting[: max(BATCH // tries, 1)]
+            served = waiting[: max(batch // tries, 1)]
             slots = np.repeat(served, tries)
             runs = self.runs(rows(inputs, slots), len(slots), rng)
             passed = np.flatnonzero(rng.random(len(slots)) < runs.weights)
             filled, first = np.unique(slots[passed], return_index=True)
             pieces.append((filled, rows([runs.values], passed[first])[0]))
             waiting, spent = np.setdiff1d(waiting, filled, assume_unique=True), spent + len(slots)
-            if spent > _PILOT and spent + len(waiting) * len(slots) / (len(passed) + 0.01) > budget:
+            needed = spent + len(waiting) * len(slots) / (len(passed) + 0.01)
+            is_affordable = needed <= max(budget * batch / BATCH, 2 * len(waiting) + spent)
+            if spent > min(_PILOT, batch) and not is_affordable:
                 break
-            tries = min(tries * (2 if 2 * len(filled) < len(served) else 1), BATCH)
+            tries = min(tries * (2 if 2 * len(filled) < len(served) else 1), batch)
         return waiting
 
     @cached_property
     def _ways(self) -> list[_Way] | None:
         """The parts of the result's type; None if inverting would nest too many numerical integrals."""
         law, type_ = self._law(), self._program.type
+        if has_array(type_):
+            return None
         if type_.numeric:
             ways = [_Way(law.compiled.result[0], [law.marginals[0]], None)]
         else:
@@ -146,7 +155,7 @@ class Sampler:
 
     def _resample(self, inputs: Sequence[Any], count: int, rng: np.random.Generator) -> Values:
         if not shape_of(*inputs):
-            runs = self.runs(inputs, min(max(100 * count, BATCH // 5), 5 * BATCH), rng)
+            runs = self.runs(inputs, min(max(100 * count, BATCH // 5), 5 * BATCH, 10 * _batch(inputs)), rng)
             if 0 < runs.weights.max() < np.inf:
                 chances = runs.weights / runs.weights.max()
                 chances /= chances.sum()
@@ -161,6 +170,11 @@ class Sampler:
             "Too few runs of this program agree with its observations, and its cdf is too slow to invert.",
             advice="Give `logpdf` to an MCMC sampler such as emcee.",
         )
+
+
+def _batch(inputs: Sequence[Any]) -> int:
+    """How many runs go at once. A run over data costs as much as it has readings."""
+    return max(BATCH // max(count_readings(inputs), 1), 1)
 
 
 class _Way:
@@ -236,11 +250,3 @@ def _inverted(marginal: Marginal, inputs: Sequence[Any], levels: Array) -> Array
         tolerance = 1e-11 if tail.is_closed else 1e-8
         out[~is_far] = interpolated_inverse(lambda x: tail([x], inputs), inner, span, tolerance)
     return out
-
-
-def _joined(values: Sequence[Values]) -> Values:
-    if isinstance(values[0], tuple):
-        return tuple([_joined(parts) for parts in zip(*values, strict=True)])
-    if isinstance(values[0], Cases):
-        return Cases(*_joined([(value.is_left, value.left, value.right) for value in values]))
-    return np.concatenate(values)

@@ -11,10 +11,11 @@ import numpy as np
 
 from pdfc.compiler.compiled import Compiled
 from pdfc.compiler.survey import nodes_of
+from pdfc.numeric.arrays import has_array
 from pdfc.numeric.scalars import leaves_of
 from pdfc.queries.points import Array, components, each, shape_of
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import Term, make, postorder
+from pdfc.terms.terms import DATA, Term, make, postorder
 from pdfc.terms.types import REAL
 
 _DOUBLE = 2.0**-52
@@ -38,7 +39,8 @@ def summing_to_one(
     compiled: Compiled, written: Mapping[str, Any], values: dict[str, Any], bound: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The `values` of the parameters that the user has `written`, with such weights scaled to their sum."""
-    spacings = {name: spacing for name, value in written.items() if (spacing := _spacing(value)) > _DOUBLE}
+    scalars = {name: value for name, value in written.items() if not has_array(compiled.program.params[name])}
+    spacings = {name: spacing for name, value in scalars.items() if (spacing := _spacing(value)) > _DOUBLE}
     if not spacings or not any(node.value == "Categorical" for node in nodes_of(compiled.program.body)):
         return values
     known = {**bound, **values}
@@ -74,7 +76,7 @@ def _conditions(raw: Term, expr: Term, parameters: tuple[Term, ...]) -> list[_Co
     for part in postorder(raw, expr):
         for at, op in enumerate(CHAINS.get(part.op, (part.op,))):
             sides = part.args[at : at + 2]
-            if op not in ("eq", "le") or not sides[0].type.numeric or part.integrals:
+            if op not in ("eq", "le") or not sides[0].type.numeric or part.integrals or part.ops & DATA:
                 continue
             link = make(op, *sides)
             variables = link.variables

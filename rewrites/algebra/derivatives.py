@@ -2,11 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cache
 
 from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra.cases import as_choice
-from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, product, substitute, summed, var
+from pdfc.terms.terms import (
+    DATA,
+    INF,
+    NEG_INF,
+    ONE,
+    ZERO,
+    Term,
+    fresh,
+    make,
+    num,
+    product,
+    substitute,
+    summed,
+    var,
+)
+from pdfc.terms.types import INT, REAL, Type, array_of, pair_of
 
 # The derivative in each operand, which are a, b and c; None where there is no formula.
 _PARTIALS: dict[str, tuple[str | None, ...]] = {
@@ -64,65 +80,154 @@ def _partial(op: str, position: int) -> Term | None:
     return None if text is None else parse_term(text)
 
 
-def derivative(term: Term, x: Term, done: dict[Term, Term] | None = None) -> Term:
-    if not term.has(x) or term is x:
-        return ONE if term is x else ZERO
-    done = {} if done is None else done
-    if term not in done:
-        done[term] = _derivative(term, x, done)
-    return done[term]
+def derivative(term: Term, x: Term) -> Term:
+    return Tangents({x: ONE}).of(term)
 
 
-def _derivative(term: Term, x: Term, done: dict[Term, Term]) -> Term:
-    op, args = term.op, term.args
-    if choice := as_choice(term):
-        branches = [derivative(branch, x, done) for branch in choice[1:]]
-        return branches[0] if branches[0] is branches[1] else make("if", choice[0], *branches)
-    match op:
-        case "let":
-            return derivative(substitute(args[2], {args[0]: args[1]}), x, done)
-        case "match":
-            return make(op, *args[:2], derivative(args[2], x, done), args[3], derivative(args[4], x, done))
-        case "root":
-            slope = make("div", derivative(args[3], x, done), derivative(args[3], args[0]))
-            return make("neg", substitute(slope, {args[0]: term}))
-        case "sum" | "integral" | "total":
-            return _under_integral(term, x, done)
-    parts = []
-    for position, arg in enumerate(args):
-        if (inner := derivative(arg, x, done)) is not ZERO:
-            if (outer := _partial(op, position)) is None:
+class Tangents:
+    """Forward differentiation, given the derivative of each variable that moves.
+
+    That of a pair is a pair and that of an array an array, which may be too short where the rest is 0.
+    """
+
+    def __init__(self, given: Mapping[Term, Term]) -> None:
+        self.moving = sum(x.mask for x in given)
+        self._given = given
+        self._done = dict(given)
+
+    def of(self, term: Term) -> Term:
+        if not term.mask & self.moving or (term.type.countable and term.ops & DATA):
+            return _zero(term.type)
+        if term not in self._done:
+            self._done[term] = self._derivative(term)
+        return self._done[term]
+
+    def _under(self, binder: Term) -> Term:
+        """The derivative of its body, in which its own variable stands still."""
+        x, body = binder.args[0], binder.args[-1]
+        if x not in self._given:
+            return self.of(body)
+        return Tangents({y: slope for y, slope in self._given.items() if y is not x}).of(body)
+
+    def _derivative(self, term: Term) -> Term:
+        op, args = term.op, term.args
+        if choice := as_choice(term):
+            branches = [self.of(branch) for branch in choice[1:]]
+            return branches[0] if branches[0] is branches[1] else make("if", choice[0], *branches)
+        match op:
+            case "let":
+                return self.of(substitute(args[2], {args[0]: args[1]}))
+            case "match":
+                return make(op, *args[:2], self.of(args[2]), args[3], self.of(args[4]))
+            case "root":
+                slope = make("div", self._under(term), derivative(args[3], args[0]))
+                return make("neg", substitute(slope, {args[0]: term}))
+            case "sum" | "integral" | "total":
+                return self._of_integral(term)
+            case "pair" | "fst" | "snd":
+                return term.with_args([self.of(arg) for arg in args])
+            case "tally" | "mean" | "array":
+                return term.with_args([*args[:-1], self._under(term)])
+            case "index":
+                return self._of_element(*args)
+            case "product":
+                return self._of_product(term)
+            case "maximum":
+                return self._of_maximum(term)
+            case "loop":
+                return self._of_loop(term)
+            case "iterate":
                 raise NoDerivativeError(term)
-            values = {var(name): operand for name, operand in zip("abc", args, strict=False)}
-            if op == "power" and args[1].op == "num":
-                outer, values = make("mul", args[1], make("power", args[0], num(args[1].value - 1))), {}
-            parts.append(product([substitute(outer, values), inner]))
-    return summed(parts)
+        parts = []
+        for position, arg in enumerate(args):
+            if (inner := self.of(arg)) is not ZERO:
+                if (outer := _partial(op, position)) is None:
+                    raise NoDerivativeError(term)
+                values = {var(name): operand for name, operand in zip("abc", args, strict=False)}
+                if op == "power" and args[1].op == "num":
+                    outer, values = make("mul", args[1], make("power", args[0], num(args[1].value - 1))), {}
+                parts.append(product([substitute(outer, values), inner]))
+        return summed(parts)
+
+    def _of_integral(self, term: Term) -> Term:
+        """Leibniz's rule. A jump that moves inside a real integral would add a term, so it is refused."""
+        variable, body = term.args[0], term.args[-1]
+        if not variable.type.countable and _has_moving_jump(body, variable, self.moving):
+            raise NoDerivativeError(term)
+        result = term.with_args([*term.args[:-1], self._under(term)])
+        if term.op == "integral":
+            low, high = term.args[1:3]
+            for op, bound in (("add", high), ("sub", low)):
+                if bound.mask & self.moving:
+                    result = make(op, result, product([substitute(body, {variable: bound}), self.of(bound)]))
+            if low is not NEG_INF and high is not INF:
+                result = make("mul", make("bracket", make("le", low, high)), result)
+        return result
+
+    def _of_element(self, array: Term, at: Term) -> Term:
+        slopes = self.of(array)
+        if array not in self._given or slopes.op != "array":
+            return make("index", slopes, at)
+        # Written in, the bracket of a unit vector lets a sum skip the readings that it rules out.
+        i, count, body = slopes.args
+        return make("mul", make("bracket", make("le_lt", ZERO, at, count)), substitute(body, {i: at}))
+
+    def _of_product(self, term: Term) -> Term:
+        """The product times the sum of `f'/f`; but if one factor is 0, the others times its slope."""
+        i, low, high, f = term.args
+        slope, is_zero = self._under(term), make("eq", f, ZERO)
+
+        def tally(body: Term) -> Term:
+            return make("tally", i, low, high, body)
+
+        zeros = tally(make("bracket", is_zero))
+        of_zero = make(
+            "mul", make("bracket", make("eq", zeros, ONE)), tally(make("if", is_zero, slope, ZERO))
+        )
+        share = make("if", make("eq", zeros, ZERO), tally(make("div", slope, f)), of_zero)
+        return make("mul", make("product", i, low, high, make("if", is_zero, ONE, f)), share)
+
+    def _of_maximum(self, term: Term) -> Term:
+        """The mean slope of the largest terms. They are compared as stored, so that one is sure to match."""
+        i, low, high, f = term.args
+        values = make(
+            "array", i, make("add", make("sub", high, low), ONE), substitute(f, {i: make("add", low, i)})
+        )
+        stored = make("index", values, make("sub", i, low))
+        is_largest = make("bracket", make("le", make("maximum", i, low, high, stored), stored))
+        slopes = make("tally", i, low, high, make("mul", is_largest, self._under(term)))
+        return make("div", slopes, make("tally", i, low, high, is_largest))
+
+    def _of_loop(self, term: Term) -> Term:
+        """A loop whose state is the pair of the old one and its derivative."""
+        s, i, start, count, body = term.args
+        type_ = _tangent_type(s.type)
+        slope = fresh("slope", type_, term, body, *self._given.values())
+        inner = Tangents({x: given for x, given in self._given.items() if x is not i} | {s: slope})
+        both = fresh("state", pair_of(s.type, type_), term, body, slope, *self._given.values())
+        turn = substitute(
+            make("pair", body, inner.of(body)), {s: make("fst", both), slope: make("snd", both)}
+        )
+        return make("snd", make("loop", both, i, make("pair", start, self.of(start)), count, turn))
 
 
-def _under_integral(term: Term, x: Term, done: dict[Term, Term]) -> Term:
-    """Leibniz's rule. A jump that moves with x inside a real integral would add a term, so it is refused."""
-    variable, body = term.args[0], term.args[-1]
-    if not variable.type.countable and _has_moving_jump(body, variable, x):
-        raise NoDerivativeError(term)
-    result = term.with_args([*term.args[:-1], derivative(body, x, done)])
-    if term.op == "integral":
-        low, high = term.args[1:3]
-        for op, bound in (("add", high), ("sub", low)):
-            if bound.has(x):
-                result = make(
-                    op, result, product([substitute(body, {variable: bound}), derivative(bound, x, done)])
-                )
-        if low is not NEG_INF and high is not INF:
-            result = make("mul", make("bracket", make("le", low, high)), result)
-    return result
+def _tangent_type(type_: Type) -> Type:
+    if type_.kind == "pair":
+        return pair_of(*map(_tangent_type, type_.parts))
+    return array_of(_tangent_type(type_.element)) if type_.element else REAL
 
 
-def _has_moving_jump(body: Term, variable: Term, x: Term) -> bool:
-    if not body.has(variable) or not body.has(x):
+def _zero(type_: Type) -> Term:
+    if type_.kind == "pair":
+        return make("pair", *map(_zero, type_.parts))
+    return make("array", var("i", INT), ZERO, _zero(type_.element)) if type_.element else ZERO
+
+
+def _has_moving_jump(body: Term, variable: Term, moving: int) -> bool:
+    if not body.has(variable) or not body.mask & moving:
         return False
     return (
         body.type.kind == "bool"
         or body.op == "floor"
-        or any([_has_moving_jump(a, variable, x) for a in body.args])
+        or any([_has_moving_jump(a, variable, moving) for a in body.args])
     )

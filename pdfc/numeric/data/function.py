@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UsageError
-from pdfc.numeric.arrays import Arrays, as_arrays, listed
+from pdfc.numeric.arrays import Arrays, as_arrays, listed, readings
 from pdfc.numeric.build import to_float
 from pdfc.numeric.data.evaluator import compute
 from pdfc.numeric.data.frames import Call, Frame
@@ -123,10 +123,9 @@ class DataFunction:
         values = dict(zip(self._variables, given, strict=True))
         shared = {x: imported(value) for x, value in values.items() if value.size == 1}
         varying = {x: imported(value) for x, value in values.items() if value.size > 1}
-        readings = sum(_readings(value) for value in given)
         with charged_run(count) as run:
             granted = run.budget
-            run.budget += _WORK_PER_READING * readings * math.sqrt(count)
+            run.budget += _WORK_PER_READING * sum(map(readings, given)) * math.sqrt(count)
             call = Call(compute, self._plans, run, is_repairing)
             try:
                 frame = Frame(call, shared).within(np.zeros(count, np.intp), varying)
@@ -222,14 +221,3 @@ def _leaf(value: Any, x: Term, name: str) -> Any:
         return np.asarray(value, float)
     except (TypeError, ValueError, OverflowError):
         raise UsageError(f"Expected {x.type} values, not {value!r:.80}.") from None
-
-
-def _readings(value: Any) -> int:
-    """How many numbers an array holds, on average over its batch."""
-    return _stored(value) // value.size if isinstance(value, Arrays) else 0
-
-
-def _stored(items: Any) -> int:
-    if isinstance(items, tuple):
-        return sum(map(_stored, items))
-    return _stored(items.items) if isinstance(items, Arrays) else len(items)
