@@ -9,7 +9,7 @@ import numpy as np
 from pdfc.numeric.arrays import Arrays, cells
 from pdfc.numeric.build import minus, plus
 from pdfc.numeric.data.frames import Frame
-from pdfc.numeric.data.segments import Pile
+from pdfc.numeric.data.segments import Pile, sums_of_runs
 from pdfc.numeric.data.selection import Selection, selections
 from pdfc.numeric.data.values import Measured, Value, at_rows, blank, concatenated, exact, in_full
 from pdfc.numeric.quadrature.batches import ROUNDING
@@ -18,6 +18,7 @@ from pdfc.terms.terms import ONE, Term, make, substitute
 from pdfc.terms.types import INT
 
 BLOCK = 16_384  # cells; the arrays of one block stay in the processor's cache
+_OVERLAP = 8  # how often the rows must use each term for running sums to pay
 
 
 def counts(frame: Frame, wanted: Array) -> Array:
@@ -52,7 +53,7 @@ def reduce(term: Term, frame: Frame) -> Value:
     low, high = frame.floats(term.args[1]), frame.floats(term.args[2])
     result = reduce_between(term, frame, low, high)
     if term.op != "mean":
-        return result
+        return result.rounded() if term.type == INT else result
     count = np.maximum(high - low + 1, 1.0)
     mantissa, exponent, error = result.triple()
     return Measured.of(mantissa / count, exponent, (error + ROUNDING * np.abs(mantissa)) / count)
@@ -61,18 +62,34 @@ def reduce(term: Term, frame: Frame) -> Value:
 def reduce_between(term: Term, frame: Frame, low: Array, high: Array) -> Value:
     i, body = term.args[0], term.args[3]
     pile = Pile(term.op, frame.count)
-    members, first, wanted = None, low, high - low + 1
+    members, first, wanted = None, low, np.fmax(high - low + 1, 0.0)
     if selection := _selection(term, frame):
         members, first, count = _selected(term, selection, frame)
         if term.op == "maximum":
             others = np.flatnonzero(count < wanted)
             pile.add(at_rows(frame.value(selection.otherwise), others), others)
-        wanted = count
+        wanted, body = count, selection.body
+    if term.op in ("tally", "mean") and not body.mask & ~i.mask & frame.varying:
+        if (result := _by_running_sums(i, body, frame, members, first, wanted)) is not None:
+            return result
     for owner, position in _blocks(counts(frame, wanted)):
         index = first[owner] + position if members is None else members[first[owner] + position]
         pile.add(frame.within(owner, {i: exact(index)}).value(body), owner)
-    result = pile.result()
-    return result.rounded() if term.type == INT else result
+    return pile.result()
+
+
+def _by_running_sums(
+    i: Term, body: Term, frame: Frame, members: Array | None, first: Array, count: Array
+) -> Measured | None:
+    """Where the rows add up overlapping runs of the same terms, as they do up to each place of a change."""
+    start, stop = first.min(), (first + count).max()
+    if not count.sum() > _OVERLAP * (stop - start) + BLOCK:
+        return None
+    frame.call.spend(stop - start)
+    indices = np.arange(start, stop) if members is None else members[start:stop]
+    shared = frame.home(body.mask & ~i.mask).within(np.zeros(len(indices), np.intp), {i: exact(indices)})
+    terms = in_full(shared.value(body), len(indices))
+    return sums_of_runs(terms, (first - start).astype(np.intp), count.astype(np.intp))
 
 
 def _selection(term: Term, frame: Frame) -> Selection | None:

@@ -25,15 +25,18 @@ def _largest(numbers: Array, owner: Array, rows: int) -> Array:
     return found
 
 
-def _compensated(numbers: Array, owner: Array, rows: int) -> tuple[Array, Array]:
-    """The sums and their errors. The leading parts lie on a grid where adding is exact (Rump et al., 2008)."""
-    size = _added(np.abs(numbers), owner, rows)
-    is_finite = size < 1e300
-    grid = np.where(is_finite, np.ldexp(4.0, np.frexp(size)[1]), 0.0)
-    grid = grid if rows == 1 else grid[owner]
+def _split(numbers: Array, size: Array) -> tuple[Array, Array]:
+    """Leading parts that add up exactly, if `size` bounds their sum, and the rest (Rump et al., 2008)."""
+    grid = np.where(size < 1e300, np.ldexp(4.0, np.frexp(size)[1]), 0.0)
     leading = (numbers + grid) - grid
-    rest = numbers - leading
-    if not is_finite.all():
+    return leading, numbers - leading
+
+
+def _compensated(numbers: Array, owner: Array, rows: int) -> tuple[Array, Array]:
+    """The sums and their errors."""
+    size = _added(np.abs(numbers), owner, rows)
+    leading, rest = _split(numbers, size if rows == 1 else size[owner])
+    if not np.isfinite(size).all():
         rest[np.isinf(numbers)] = 0.0
     total, correction = _added(leading, owner, rows), _added(rest, owner, rows)
     lost = _added(np.abs(rest), owner, rows)
@@ -56,6 +59,19 @@ def sums(cells: Measured, owner: Array, rows: int) -> Measured:
         surest = -_largest(np.where(np.isinf(mantissa), -error, -np.inf), owner, rows)
         rounding = np.where(np.isinf(total), surest, rounding)
     return Measured.of(total, shift, rounding)
+
+
+def sums_of_runs(cells: Measured, first: Array, count: Array) -> Measured | None:
+    """Of the `count` cells from each `first`, by running sums. None if these would leave the range of floats."""
+    size = np.abs(cells.mantissa).sum(keepdims=True)
+    if cells.exponent is not None or not size[0] < 1e300:
+        return None
+    leading, rest = _split(cells.mantissa, size)
+    running = np.cumsum(np.pad([leading, rest, cells.triple()[2]], ((0, 0), (1, 0))), axis=1)
+    total, correction, error = running[:, first + count] - running[:, first]
+    lost = ROUNDING * len(cells) * (np.abs(rest).sum() + running[2, -1])
+    error += np.where((count > 0) & (lost > 0), ROUNDING * np.abs(total + correction) + 2 * lost, 0.0)
+    return Measured.of(total + correction, 0.0, error)
 
 
 def products(cells: Measured, owner: Array, rows: int) -> Measured:

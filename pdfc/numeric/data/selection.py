@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pdfc.numeric.build import conjuncts, linear_parts, minus, negative, opposite, times
-from pdfc.terms.terms import ONE, TRUE, ZERO, Term, make, num, summed
+from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, num, replaced, summed
 from pdfc.terms.types import BOOL, INT
 
 _MAX_DEPTH = 12  # to which a body is searched; a shared subterm may be met many times
@@ -18,6 +18,7 @@ class Selection(NamedTuple):
     label: Term
     key: Term
     otherwise: Term
+    body: Term  # where it holds
 
 
 def selections(reduction: Term) -> list[Selection]:
@@ -28,13 +29,14 @@ def selections(reduction: Term) -> list[Selection]:
     found = []
     for condition in sorted(_needed(body, otherwise, _MAX_DEPTH), key=lambda part: part.digest):
         op, args = condition.op, condition.args
+        assumed = replaced(body, {condition: TRUE, _without_not(opposite(condition)): FALSE})
         if op == "eq" and args[0].type == BOOL:
             sides = [side for side in (args, args[::-1]) if side[0].has(i) and not side[1].has(i)]
-            found += [Selection(op, *side, otherwise) for side in sides]
+            found += [Selection(op, *side, otherwise, assumed) for side in sides]
         elif op in ("eq", "lt", "le") and args[0].type is INT is args[1].type and condition.has(i):
             parts = [times(num(c), part) for part, c in linear_parts(minus(*args)).items()]
             label, rest = (summed(p for p in parts if p.has(i) == has) for has in (True, False))
-            found.append(Selection(op, label, negative(rest), otherwise))
+            found.append(Selection(op, label, negative(rest), otherwise, assumed))
     return found
 
 
