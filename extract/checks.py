@@ -3,8 +3,16 @@
 from __future__ import annotations
 
 from pdfc.terms.operators import OPERATORS
-from pdfc.terms.terms import BINDERS, INF, INTEGRALS, NEG_INF, Term, postorder
+from pdfc.terms.terms import BINDERS, INF, INTEGRALS, NEG_INF, REDUCTIONS, Term, postorder
 from pdfc.terms.types import Type, join
+
+# The sorts of the arguments of the forms over data, by position.
+_SORTS = {
+    **{op: {1: "int", 2: "int", 3: "bool" if op == "all" else "number"} for op in REDUCTIONS},
+    "array": {1: "int"},
+    "loop": {3: "int"},
+    "iterate": {2: "int", 5: "number", 6: "number"},
+}
 
 
 def fault_in(term: Term, original: Term) -> str | None:
@@ -32,6 +40,13 @@ def _local_fault(term: Term) -> str | None:
         return "`inf` stands outside a bound"
     if op in INTEGRALS and not _has_sort(args[-1].type, "number"):
         return "an integrand is not a number"
+    for at, sort in _SORTS.get(op, {}).items():
+        if not _has_sort(args[at].type, sort):
+            return f"an operand of `{op}` has the wrong type"
+    if op == "loop" and any(join(args[0].type, state.type) is None for state in (args[2], args[4])):
+        return "the states of a loop differ in type"
+    if op == "iterate" and any(join(args[0].type, point.type) is None for point in args[3:5]):
+        return "the points of `iterate` differ in type"
     if op in OPERATORS and not all(map(_has_sort, (arg.type for arg in args), OPERATORS[op].operands)):
         return f"an operand of `{op}` has the wrong type"
     if op in ("if", "eq", "ne") and join(args[-2].type, args[-1].type) is None:

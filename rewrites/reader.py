@@ -14,7 +14,7 @@ from pdfc.frontend.files import unix_lines
 from pdfc.frontend.inference import Inference
 from pdfc.frontend.parser import Parser
 from pdfc.frontend.reading import DENSITIES, TermBuilder
-from pdfc.frontend.shapes import TRUTH, resolve
+from pdfc.frontend.shapes import TRUTH
 from pdfc.rewrites.rule import PatternRule
 from pdfc.stack import deep_recursion
 from pdfc.terms.calculus import FORMS
@@ -22,13 +22,14 @@ from pdfc.terms.grammar import Function, Syntax
 from pdfc.terms.names import NameSupply, did_you_mean, quote
 from pdfc.terms.operators import PREDICATES
 from pdfc.terms.terms import Term, operands, var
-from pdfc.terms.types import ANY, REAL, Type
+from pdfc.terms.types import ANY, Type
 
 _RULES = replace(
     DENSITIES,
     noun="rule",
     functions={
         **DENSITIES.functions,
+        "tally": replace(DENSITIES.functions["sum"], op="tally"),
         **{name: Function(name, count) for name, count in (PREDICATES | FORMS).items() if count},
     },
     constants=DENSITIES.constants | {name for name, count in FORMS.items() if not count},
@@ -184,7 +185,7 @@ class _Reader:
         for condition in self._conditions:
             inference.require(condition, TRUTH, "A condition")
         inference.finish()
-        return {name: resolve(shape, REAL, ANY) for name, shape in inference.free.items()} | declared
+        return inference.free_types(ANY) | declared
 
     def _check_scopes(
         self, left: Term, right: Term, conditions: list[Term], variables: dict[str, Term]

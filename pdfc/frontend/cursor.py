@@ -40,6 +40,10 @@ class Cursor:
         self.at += 1
         return token
 
+    def accept_word(self, word: str) -> bool:
+        """Pass a word that is a keyword here, and a name elsewhere."""
+        return self.peek()[1] == word and self.accept("name")
+
     def close(self, kind: str, opening: Token) -> int:
         """Pass the bracket that closes `opening`, and give its end."""
         token = self.tokens[self.at]

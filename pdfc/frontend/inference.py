@@ -16,6 +16,7 @@ from pdfc.frontend.shapes import (
     Shape,
     count_scalars,
     describe,
+    resolve,
     too_many_parts,
     unify,
 )
@@ -23,7 +24,8 @@ from pdfc.limits import MAX_TYPE_SCALARS
 from pdfc.terms.grammar import Syntax
 from pdfc.terms.names import did_you_mean, quote
 from pdfc.terms.operators import OPERATORS
-from pdfc.terms.types import Type
+from pdfc.terms.terms import REDUCTIONS
+from pdfc.terms.types import INT, REAL, Type
 
 _SORTS = {"number": NUMBER, "int": NUMBER, "bool": TRUTH}
 # The operators whose operands all have one fixed shape: that shape, and the result's.
@@ -40,9 +42,18 @@ _CONVERSIONS = {
     ("bool", "pair"): "Take a part with `fst` or `snd`, or with `let (x, y) = ...`.",
     ("number", "sum"): "Take it apart with `match`.",
     ("bool", "sum"): "Take it apart with `match`.",
+    ("number", "array"): "Take an element with `a[i]`, or work on each with `[... for v in a]`.",
+    ("bool", "array"): "Take an element with `a[i]`, or write `all(a)` or `any(a)`.",
 }
 _CONVERT = "Convert one of them: `int(b)` is 1 or 0, and `x != 0` is a bool."
 _WRAP = "Convert one of them, or wrap them in `inl` and `inr`."
+_HOW_TO_MAKE = {
+    "pair": "A pair is written `(a, b)`.",
+    "sum": "A sum is made by `inl` or `inr`.",
+    "array": "Declare an array as in `param y: real[]`; `range(n)` counts to n. A product needs `*`.",
+}
+# If one of these is whole, its operands are taken to be.
+_WHOLE_THROUGH = ("add", "sub", "mul", "neg", "min", "max", "abs")
 _FOREIGN_NAMES = {"π": "pi", "True": "true", "False": "false"}
 
 Shadowed = list[tuple[str, Shape | None]]
@@ -63,7 +74,10 @@ class Inference:
         self._conversions: list[Syntax] = []
         self._known = known
         self._scope: dict[str, Shape] = {}
+        self._states: list[Shape] = []  # of the `iterate`s whose step this is in
         self.free: dict[str, Shape] = {}
+        self._whole: set[str] = set()  # the free names that stand in an index or a count
+        self.outside_steps: list[Span] = []  # each `previous` that has no `iterate`
 
     def infer(self, node: Syntax) -> Shape:
         op = node.op
@@ -106,6 +120,13 @@ class Inference:
             if count_scalars(shape, counts) > MAX_TYPE_SCALARS:
                 raise too_many_parts(self._span(site))
 
+    def free_types(self, unknown: Type) -> dict[str, Type]:
+        """The type that its uses show for each free name."""
+        return {
+            name: resolve(shape, INT if name in self._whole else REAL, unknown)
+            for name, shape in self.free.items()
+        }
+
     def _span(self, node: Syntax) -> Span:
         return Span(self._source.text, node.start, node.end, self._source.file)
 
@@ -138,27 +159,29 @@ class Inference:
         guess = did_you_mean(name, [*self._scope, *self._known, "true", "false", "fail"])
         return f"{guess} {declare}" if guess else declare
 
-    def _compound(self, kind: str, first: Shape, second: Shape, site: Syntax) -> Shape:
-        shape = Shape(kind, (first, second))
+    def _compound(self, kind: str, site: Syntax, *parts: Shape) -> Shape:
+        shape = Shape(kind, parts)
         self._compounds.append((shape, site))
         return shape
 
     def _shape_of(self, type_: Type, site: Syntax) -> Shape:
+        if type_.element:
+            return self._compound("array", site, self._shape_of(type_.element, site))
         if not type_.parts:
             return SCALARS.get(type_.kind) or Shape()
         first, second = type_.parts
-        return self._compound(type_.kind, self._shape_of(first, site), self._shape_of(second, site), site)
+        return self._compound(type_.kind, site, self._shape_of(first, site), self._shape_of(second, site))
 
     def _parts(self, node: Syntax, kind: str, role: str) -> tuple[Shape, ...]:
-        """The two parts of a form that has to be a pair or a sum."""
+        """The parts of a form that has to be a pair, a sum or an array."""
         shape: Shape = node.shape.find()
         if shape.kind == "unknown":
-            shape.link = self._compound(kind, Shape(), Shape(), node)
+            parts = [Shape()] if kind == "array" else [Shape(), Shape()]
+            shape.link = self._compound(kind, node, *parts)
         elif shape.kind != kind:
-            advice = "A pair is written `(a, b)`." if kind == "pair" else "A sum is made by `inl` or `inr`."
-            raise TypingError(
-                f"{role} must be a {kind}, but it is {describe(shape)}.", self._span(node), advice
-            )
+            wanted = "an array" if kind == "array" else f"a {kind}"
+            cause = f"{role} must be {wanted}, but it is {describe(shape)}."
+            raise TypingError(cause, self._span(node), _HOW_TO_MAKE[kind])
         return shape.find().parts
 
     def _bind(self, pattern: Syntax, shape: Shape, shadowed: Shadowed) -> None:
@@ -176,10 +199,11 @@ class Inference:
             shadowed.append((pattern.value, self._scope.get(pattern.value)))
             self._scope[pattern.value] = shape
 
-    def _under(self, pattern: Syntax, shape: Shape, body: Syntax) -> Shape:
-        """The shape of `body`, with `pattern` bound to a value of `shape`."""
+    def _under(self, body: Syntax, *bindings: tuple[Syntax, Shape]) -> Shape:
+        """The shape of `body`, with each pattern bound to a value of its shape."""
         shadowed: Shadowed = []
-        self._bind(pattern, shape, shadowed)
+        for pattern, shape in bindings:
+            self._bind(pattern, shape, shadowed)
         result = self.infer(body)
         for name, outer in reversed(shadowed):
             if outer:
@@ -190,14 +214,14 @@ class Inference:
 
     def _let(self, node: Syntax) -> Shape:
         pattern, value, body = node.args
-        return self._under(pattern, self.infer(value), body)
+        return self._under(body, (pattern, self.infer(value)))
 
     def _match(self, node: Syntax) -> Shape:
         scrutinee, x, left, y, right = node.args
         self.infer(scrutinee)
         first, second = self._parts(scrutinee, "sum", "The value that `match` takes apart")
-        self._under(x, first, left)
-        self._under(y, second, right)
+        self._under(left, (x, first))
+        self._under(right, (y, second))
         return self.agree(left, right, "The two cases of `match`")
 
     def _if(self, node: Syntax) -> Shape:
@@ -231,7 +255,7 @@ class Inference:
         return TRUTH
 
     def _pair(self, node: Syntax) -> Shape:
-        return self._compound("pair", self.infer(node.args[0]), self.infer(node.args[1]), node)
+        return self._compound("pair", node, self.infer(node.args[0]), self.infer(node.args[1]))
 
     def _project(self, node: Syntax) -> Shape:
         self.infer(node.args[0])
@@ -240,7 +264,7 @@ class Inference:
     def _inject(self, node: Syntax) -> Shape:
         payload = self.infer(node.args[0])
         first, second = (payload, Shape()) if node.op == "inl" else (Shape(), payload)
-        return self._compound("sum", first, second, node)
+        return self._compound("sum", node, first, second)
 
     def _convert(self, node: Syntax) -> Shape:
         self.infer(node.args[0])
@@ -260,8 +284,86 @@ class Inference:
         for bound in bounds:
             if (bound.args[0] if bound.op == "neg" else bound).op != "inf":
                 self.require(bound, NUMBER, "A bound")
-        if not unify(self._under(variable, self._shape_of(variable.declared, variable), body), NUMBER):
+        if not unify(self._under(body, (variable, self._shape_of(variable.declared, variable))), NUMBER):
             raise self._mismatch(body, NUMBER, f"The body of `{'integral' if not bounds else node.op}`")
+        return NUMBER
+
+    def _require_whole(self, node: Syntax, role: str) -> None:
+        self.require(node, NUMBER, role)
+        stack = [node]
+        while stack:
+            part = stack.pop()
+            if part.op == "name" and part.value not in self._scope:
+                self._whole.add(part.value)
+            elif part.op == "index":
+                stack.append(part.args[0])
+            elif part.op in _WHOLE_THROUGH:
+                stack += part.args
+
+    def _element(self, array: Syntax, role: str) -> Shape:
+        self.infer(array)
+        return self._parts(array, "array", role)[0]
+
+    def _require_elements(self, array: Syntax, wanted: Shape, role: str) -> None:
+        if not unify(self._element(array, role), wanted):
+            advice = "Convert each element, as in `[int(v) for v in a]` or `[v > 0 for v in a]`."
+            cause = f"{role} must be an array of {wanted.kind}s, but this is {describe(array.shape)}."
+            raise TypingError(cause, self._span(array), advice)
+
+    def _index(self, node: Syntax) -> Shape:
+        element = self._element(node.args[0], "What stands before an index")
+        self._require_whole(node.args[1], "An index")
+        return element
+
+    def _length(self, node: Syntax) -> Shape:
+        self._element(node.args[0], "The operand of `len`")
+        return NUMBER
+
+    def _sort(self, node: Syntax) -> Shape:
+        self._require_elements(node.args[0], NUMBER, "The operand of `sort`")
+        return self._compound("array", node, NUMBER)
+
+    def _range(self, node: Syntax) -> Shape:
+        self._require_whole(node.args[0], "The operand of `range`")
+        return self._compound("array", node, NUMBER)
+
+    def _each(self, node: Syntax) -> Shape:
+        pattern, array, body = node.args
+        element = self._element(array, "What `for` runs over")
+        return self._compound("array", node, self._under(body, (pattern, element)))
+
+    def _loop(self, node: Syntax) -> Shape:
+        state, start, pattern, array, body = node.args
+        self.infer(start)
+        self._under(body, (state, start.shape), (pattern, self._element(array, "What `for` runs over")))
+        return self.agree(start, body, "The start and the body of `loop`", "The body gives the next state.")
+
+    def _reduction(self, node: Syntax) -> Shape:
+        variable, low, high, body = node.args
+        self._require_whole(low, "A bound")
+        self._require_whole(high, "A bound")
+        wanted = TRUTH if node.op == "all" else NUMBER
+        if not unify(self._under(body, (variable, NUMBER)), wanted):
+            raise self._mismatch(body, wanted, f"The body of `{node.op}`")
+        return wanted
+
+    def _iterate(self, node: Syntax) -> Shape:
+        z, turn, count, at, x, first, step = node.args
+        self._require_whole(count, "The count of `iterate`")
+        state = self.infer(at)
+        self._under(first, (x, state))
+        self._states.append(state)
+        self._under(step, (z, state), (turn, NUMBER))
+        self._states.pop()
+        for density in (first, step):
+            if not unify(density.shape, NUMBER):
+                raise self._mismatch(density, NUMBER, "A density in `iterate`")
+        return NUMBER
+
+    def _previous(self, node: Syntax) -> Shape:
+        if not self._states:
+            self.outside_steps.append(self._span(node))
+        self.require(node.args[0], self._states[-1] if self._states else Shape(), "The operand of `previous`")
         return NUMBER
 
     def _infinity(self, node: Syntax) -> Shape:
@@ -289,6 +391,15 @@ _RULES: dict[str, Callable[[Inference, Syntax], Shape]] = {
     "fail": Inference._fail,
     "draw": Inference._draw,
     "inf": Inference._infinity,
+    "index": Inference._index,
+    "len": Inference._length,
+    "sort": Inference._sort,
+    "range": Inference._range,
+    "each": Inference._each,
+    "loop": Inference._loop,
+    "iterate": Inference._iterate,
+    "previous": Inference._previous,
+    **dict.fromkeys(REDUCTIONS, Inference._reduction),
     **dict.fromkeys(("fst", "snd"), Inference._project),
     **dict.fromkeys(("inl", "inr"), Inference._inject),
     **dict.fromkeys(("real", "int"), Inference._convert),

@@ -27,6 +27,7 @@ from pdfc.terms.grammar import (
 )
 from pdfc.terms.names import did_you_mean, quote
 from pdfc.terms.operators import OPERATORS
+from pdfc.terms.terms import REDUCTIONS
 from pdfc.terms.types import INT, REAL, Type
 
 # These are no slips of the pen, though they look like `snd`.
@@ -34,7 +35,17 @@ _MISSING_FUNCTIONS = frozenset({"sin", "cos", "tan", "sinh", "cosh", "tanh", "si
 _BINARY = {infix.symbol: (op, infix.level, infix.right) for op, infix in INFIX.items()} | dict.fromkeys(
     COMPARISONS, ("compare", COMPARISON, SUM)
 )
-_BINDING_CALLS = {"integral": REAL, "sum": INT, "root": REAL}
+# The type of each argument that is a bound variable, by its position. None leaves it to inference.
+_BOUND_ARGUMENTS: dict[str, dict[int, Type | None]] = {
+    **{op: {0: REAL} for op in ("integral", "root")},
+    **{op: {0: INT} for op in ("sum", *REDUCTIONS)},
+    "iterate": {0: None, 1: INT, 4: None},
+}
+# After these, a `[` is a missing operator and not an index.
+_NEVER_ARRAYS = ("whole", "decimal", "bracket")
+# Words that may follow an expression, which may be a variable called `for` or `loop`.
+_FOLLOWERS = ("for", "do", "where")
+_LOOP = "Write `loop s = e for v in a do b`."
 _MISPLACED = {
     "[": ("A bracket", "Write `real(c)` or `int(c)` for 1 or 0, and parentheses to group."),
     "pattern": ("A pattern variable", "Only rules have them. Drop the `?`."),
@@ -105,6 +116,10 @@ class Parser(Cursor):
             raise self._no_expression(token)
         self.at += 1
         left = _PREFIXES[token[0]](self, token)
+        while tokens[self.at][0] == "[" and left.op not in _NEVER_ARRAYS:
+            opening = self.expect("[")
+            index = self.expression(OPEN)
+            left = Syntax("index", (left, index), None, left.start, self.close("]", opening))
         while binary := _BINARY.get(tokens[self.at][0]):
             op, level, right_level = binary
             if level < loosest:
@@ -162,6 +177,8 @@ class Parser(Cursor):
         if text in self.dialect.constants:
             self.called.add(text)
             return Syntax(text, (), None, start, end)
+        if text == "loop" and self._pattern_follows("="):
+            return self._loop(token)
         if kind == "name" and self.tokens[self.at][0] == "(":
             return self._call(token)
         name = Syntax("name", (), text, start, end)
@@ -175,18 +192,15 @@ class Parser(Cursor):
             raise self._unknown_function(name, self.span(start, end))
         self.called.add(function.op)
         opening = self.expect("(")
-        args = []
-        if name in _BINDING_CALLS:
-            args.append(self._binder())
-            if name == "integral" and self.accept(":"):
-                function = Function("total", 2, parameters="x: T, body")
-                args[0].declared = self.type()
-            else:
-                args[0].declared = _BINDING_CALLS[name]
-        elif self.peek()[0] != ")":
-            args.append(self.expression(OPEN))
+        bound = _BOUND_ARGUMENTS.get(function.op, {})
+        args: list[Syntax] = []
+        if bound or self.peek()[0] != ")":
+            args.append(self._argument(bound, 0))
+        if function.op == "integral" and self.accept(":"):
+            function = Function("total", 2, parameters="x: T, body")
+            args[0].declared = self.type()
         while self.accept(",") and self.peek()[0] != ")":
-            args.append(self.expression(OPEN))
+            args.append(self._argument(bound, len(args)))
         if self.peek()[0] == "=":
             advice = f"Give them in order, as in `{name}({function.parameters or '...'})`. Compare with `==`."
             raise ParseError("Arguments have no names.", self.span(*self.peek()[2:]), advice)
@@ -196,6 +210,13 @@ class Parser(Cursor):
         while function.op in OPERATORS and len(args) > function.count:
             args[-2:] = [Syntax(function.op, (args[-2], args[-1]), None, args[-2].start, args[-1].end)]
         return Syntax(function.op, tuple(args), function.value, start, end)
+
+    def _argument(self, bound: dict[int, Type | None], position: int) -> Syntax:
+        if position not in bound:
+            return self.expression(OPEN)
+        variable = self._binder()
+        variable.declared = bound[position]
+        return variable
 
     def _unknown_function(self, name: str, span: Span) -> TypingError:
         if name in OPERATORS and OPERATORS[name].symbol is None:
@@ -230,8 +251,43 @@ class Parser(Cursor):
         return _tuple(parts, opening[2], self.close(")", opening))
 
     def _bracket(self, opening: Token) -> Syntax:
-        condition = self.expression(OPEN)
-        return Syntax("bracket", (condition,), None, opening[2], self.close("]", opening))
+        first = self.expression(OPEN)
+        if self.accept_word("for"):
+            return Syntax("each", (*self._turns(), first), None, opening[2], self.close("]", opening))
+        return Syntax("bracket", (first,), None, opening[2], self.close("]", opening))
+
+    def _pattern_follows(self, closer: str) -> bool:
+        """Whether the `for` or `loop` just read starts its form, in which `closer` follows a pattern."""
+        kind, text, _, _ = self.peek()
+        if kind in ("name", "pattern"):
+            return text not in _FOLLOWERS or self.tokens[self.at + 1][0] == closer
+        return kind == "("
+
+    def _turns(self) -> tuple[Syntax, Syntax]:
+        """The `v in a` after a `for`. Outside programs, `a` is always a range."""
+        variable = self._binder()
+        variable.declared = INT
+        start = self.peek()[2]
+        if not (self.accept("in") and self.accept_word("range")):
+            raise self.unexpected("`in range(...)`", "Write `for i in range(len(a))`, and use `a[i]`.")
+        opening = self.expect("(")
+        count = self.expression(OPEN)
+        return variable, Syntax("range", (count,), None, start, self.close(")", opening))
+
+    def _word(self, word: str, advice: str) -> None:
+        if not self.accept_word(word):
+            raise self.unexpected(f"`{word}`", advice)
+
+    def _loop(self, token: Token) -> Syntax:
+        state = self._pattern(set())
+        if not self.accept("="):
+            raise self.unexpected("`=`", _LOOP)
+        start = self.expression(OPEN)
+        self._word("for", _LOOP)
+        element, array = self._turns()
+        self._word("do", _LOOP)
+        body = self.expression(OPEN)
+        return Syntax("loop", (state, start, element, array, body), None, token[2], body.end)
 
     def _minus(self, token: Token) -> Syntax:
         operand = self.expression(SIGN)

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from pdfc.errors import LimitError, Span
 from pdfc.limits import MAX_TYPE_SCALARS
-from pdfc.terms.types import BOOL, UNIT, Type
+from pdfc.terms.types import BOOL, UNIT, Type, array_of
 
 
 class Shape:
-    """`kind` is `number`, `bool`, `unit`, `pair`, `sum` or `unknown`. Unification sets `link`."""
+    """`kind` is `number`, `bool`, `unit`, `pair`, `sum`, `array` (of its one part) or `unknown`.
+
+    Unification sets `link`.
+    """
 
     __slots__ = ("kind", "link", "parts")
 
@@ -43,7 +46,7 @@ def unify(a: Shape, b: Shape) -> bool:
     if a.kind == "unknown":
         if b.parts and _occurs(a, b):
             return False
-    elif a.kind != b.kind or not (unify(a.parts[0], b.parts[0]) and unify(a.parts[1], b.parts[1])):
+    elif a.kind != b.kind or not all([unify(*parts) for parts in zip(a.parts, b.parts, strict=True)]):
         return False
     a.link = b
     return True
@@ -63,7 +66,7 @@ def count_scalars(shape: Shape, counts: dict[Shape, int]) -> int:
     """The number of scalars in a shape; `counts` remembers it, since parts may be shared."""
     shape = shape.find()
     if shape.parts and shape not in counts:
-        counts[shape] = count_scalars(shape.parts[0], counts) + count_scalars(shape.parts[1], counts)
+        counts[shape] = sum([count_scalars(part, counts) for part in shape.parts]) + (shape.kind == "array")
     return counts.get(shape, 1)
 
 
@@ -75,6 +78,8 @@ def too_many_parts(span: Span) -> LimitError:
 def resolve(shape: Shape, number: Type, unknown: Type) -> Type:
     """The type of a shape, given what to take for its numbers and for what nothing fixed."""
     shape = shape.find()
+    if shape.kind == "array":
+        return array_of(resolve(shape.parts[0], number, unknown))
     if shape.parts:
         first, second = shape.parts
         return Type(shape.kind, (resolve(first, number, unknown), resolve(second, number, unknown)))
@@ -84,6 +89,8 @@ def resolve(shape: Shape, number: Type, unknown: Type) -> Type:
 def describe(shape: Shape) -> str:
     """A shape in words, for a message."""
     shape = shape.find()
+    if shape.kind == "array":
+        return f"an array ({_abridged(shape, 4)})"
     if shape.parts:
         return f"a {shape.kind} ({_abridged(shape, 4)})"
     return {"unit": "the unit `()`", "unknown": "a part of itself"}.get(shape.kind, f"a {shape.kind}")
@@ -94,4 +101,6 @@ def _abridged(shape: Shape, depth: int) -> Type:
     if shape.parts and not depth:
         return Type("...")
     parts = tuple(_abridged(part, depth - 1) for part in shape.parts)
+    if shape.kind == "array":
+        return array_of(parts[0])
     return Type("any" if shape.kind == "unknown" else shape.kind, parts)

@@ -92,8 +92,10 @@ class Syntax:
     | `compare` | the operands | the symbols between them |
     | `let` | pattern, value, body; a pattern is a `name`, `unit` or a `pair` of patterns | |
     | `match` | scrutinee, pattern, body, pattern, body | |
+    | `each` | pattern, array, body | |
+    | `loop` | the state's pattern, start, the element's pattern, array, body | |
     | `draw` | the parameters | the distribution |
-    | `real` `int` `observe` `weigh`, or the op of a term | as written | |
+    | `real` `int` `observe` `weigh` `range`, or the op of a term | as written | |
     """
 
     __slots__ = ("args", "declared", "end", "op", "shape", "start", "value")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Protocol
@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from pdfc.errors import LimitError
 from pdfc.limits import MAX_PRINTED_NODES
 from pdfc.stack import deep_recursion
-from pdfc.terms.grammar import ATOM, COMPARISON, INFIX, NOT, OPEN, POWER, PRODUCT, SIGN, SUM
+from pdfc.terms.grammar import ATOM, COMPARISON, INFIX, NOT, OPEN, OR, POWER, PRODUCT, SIGN, SUM
 from pdfc.terms.names import is_name
 from pdfc.terms.operators import CHAINS, OPERATORS
 from pdfc.terms.types import Type
@@ -20,7 +20,7 @@ _RELATIONS = {op: (OPERATORS[op].symbol or "").split() for op in ("lt", "le", "e
 _LEVELS = (
     {op: infix.level for op, infix in INFIX.items()}
     | dict.fromkeys(_RELATIONS, COMPARISON)
-    | dict.fromkeys(("let", "if", "match"), OPEN)
+    | dict.fromkeys(("let", "if", "match", "loop"), OPEN)
     | {"not": NOT, "neg": SIGN}
 )
 _SPELLINGS = {op: infix.symbol if infix.level > SUM else f" {infix.symbol} " for op, infix in INFIX.items()}
@@ -72,12 +72,68 @@ def _legible(name: str) -> str:
     return f"{plain}_" if is_name(f"{plain}_") else f"v{plain}"
 
 
+def part_names(variable: Node, body: Node) -> list[str] | None:
+    """Names for the parts of a loop's state, if it is a tuple that `body` uses only through its parts."""
+    count, rest = 1, variable.type
+    while rest.kind == "pair":
+        count, rest = count + 1, rest.parts[1]
+    if count == 1 or variable.value[0] == "?":
+        return None
+    names = [name for name in variable.value.split("_") if not name.isdigit()]
+    if not (2 <= len(names) <= count and all(map(is_name, names))):
+        stem = _legible(variable.value).replace("_", "")
+        names = [f"{stem if is_name(stem) else 's'}{position + 1}" for position in range(count)]
+    seen, stack = set(), [body]
+    while stack:
+        term = stack.pop()
+        if term is variable:
+            return None
+        if term not in seen and term.has(variable):
+            seen.add(term)
+            whole, path = _projected(term)
+            if whole is not variable or _position(path, len(names)) is None:
+                stack += _scoped_args(term, variable)
+    return names
+
+
+def _scoped_args(term: Node, variable: Node) -> Sequence[Node]:
+    """The arguments in which `variable` is the one from outside."""
+    if term.op in ("let", "loop") and term.args[0] is variable:
+        return term.args[1:-1]
+    return term.args
+
+
+def _projected(term: Node) -> tuple[Node, list[str]]:
+    """What a chain of projections starts from, and the projections from there."""
+    path = []
+    while term.op in ("fst", "snd"):
+        path.append(term.op)
+        term = term.args[0]
+    return term, path[::-1]
+
+
+def _position(path: list[str], count: int) -> int | None:
+    """Which part of a tuple of `count` the projections give, if they give exactly one."""
+    if path == ["snd"] * (count - 1):
+        return count - 1
+    if 0 < len(path) < count and path == [*["snd"] * (len(path) - 1), "fst"]:
+        return len(path) - 1
+    return None
+
+
+def _pattern(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"({', '.join(names)})"
+
+
 class _Printer:
-    """A variable keeps its name unless another one of that name is needed in its scope."""
+    """A variable keeps its name unless another one of that name is needed in its scope.
+
+    One that is written as a tuple pattern has a name for each part.
+    """
 
     def __init__(self, term: Node) -> None:
         self.pieces: list[str] = []
-        self._names: dict[Node, str] = {}
+        self._names: dict[Node, Sequence[str]] = {}
         self._holders: dict[str, Node] = {}
         self._in_pattern = False
         free = term.variables
@@ -85,30 +141,47 @@ class _Printer:
             if _legible(variable.value) == variable.value:
                 self._holders.setdefault(variable.value, variable)
         for variable in free:
-            self._enter(variable, self._name_for(variable, term))
+            self._enter(variable, [self._name_for(variable, term)])
 
-    def _name_for(self, variable: Node, scope: Node) -> str:
+    def _is_needed(self, name: str, variable: Node, scope: Node) -> bool:
+        holder = self._holders.get(name, variable)
+        return holder is not variable and scope.has(holder)
+
+    def _name_for(self, variable: Node, scope: Node, taken: Sequence[str] = ()) -> str:
         name = stem = _legible(variable.value)
         suffix = 0
-        while (holder := self._holders.get(name, variable)) is not variable and scope.has(holder):
+        while name in taken or self._is_needed(name, variable, scope):
             suffix += 1
             name = f"{stem}_{suffix}"
         return name
 
-    def _enter(self, variable: Node, name: str) -> None:
-        self._names[variable], self._holders[name] = name, variable
-        self._in_pattern |= name[0] == "?"
+    def _names_for_state(self, variable: Node, scope: Node) -> list[str]:
+        names: list[str] = []
+        for stem in part_names(variable, scope) or ():
+            name, suffix = stem, 0
+            while name in names or self._is_needed(name, variable, scope):
+                suffix += 1
+                name = f"{stem}{suffix}"
+            names.append(name)
+        return names or [self._name_for(variable, scope)]
 
-    def _scoped(self, variable: Node, name: str, body: Node) -> None:
-        outer_name, outer_holder = self._names.get(variable), self._holders.get(name)
-        self._enter(variable, name)
-        self.write(body, OPEN)
-        if outer_name:
-            self._names[variable] = outer_name
-        if outer_holder:
-            self._holders[name] = outer_holder
-        else:
-            del self._holders[name]
+    def _enter(self, variable: Node, names: Sequence[str]) -> None:
+        self._names[variable] = names
+        self._holders.update(dict.fromkeys(names, variable))
+        self._in_pattern |= names[0][0] == "?"
+
+    def _scoped(self, text: str, body: Node, bound: Mapping[Node, Sequence[str]]) -> None:
+        outer_names = {variable: self._names[variable] for variable in bound if variable in self._names}
+        outer_holders = {name: self._holders.get(name) for names in bound.values() for name in names}
+        for variable, names in bound.items():
+            self._enter(variable, names)
+        self._after(text, body)
+        self._names.update(outer_names)
+        for name, holder in outer_holders.items():
+            if holder:
+                self._holders[name] = holder
+            else:
+                del self._holders[name]
 
     def write(self, term: Node, loosest: int) -> None:
         bracketed = _level(term) < loosest
@@ -129,7 +202,21 @@ class _Printer:
             self.pieces.append(f"/{write_integer(value.denominator)}")
 
     def _variable(self, term: Node) -> None:
-        self.pieces.append(self._names[term])
+        self.pieces.append(self._names[term][0])
+
+    def _projection(self, term: Node) -> None:
+        whole, path = _projected(term)
+        names = self._names.get(whole, ())
+        position = _position(path, len(names))
+        if position is None:
+            self._call(term)
+        else:
+            self.pieces.append(names[position])
+
+    def _index(self, term: Node) -> None:
+        self.write(term.args[0], ATOM)
+        self._after("[", term.args[1])
+        self.pieces.append("]")
 
     def _call(self, term: Node) -> None:
         self.pieces.append("()" if term.op == "unit" else term.op)
@@ -177,26 +264,51 @@ class _Printer:
 
     def _let(self, term: Node) -> None:
         variable, value, body = term.args
-        name = self._name_for(variable, body)
-        self._after(f"let {name} = ", value)
-        self.pieces.append(" in ")
-        self._scoped(variable, name, body)
+        is_state = value.op == "loop"
+        names = self._names_for_state(variable, body) if is_state else [self._name_for(variable, body)]
+        self._after(f"let {_pattern(names)} = ", value)
+        self._scoped(" in ", body, {variable: names})
 
     def _match(self, term: Node) -> None:
         self._after("match ", term.args[0])
         for words, (variable, body) in ((" with inl", term.args[1:3]), (" | inr", term.args[3:])):
             name = self._name_for(variable, body)
-            self.pieces.append(f"{words} {name} -> ")
-            self._scoped(variable, name, body)
+            self._scoped(f"{words} {name} -> ", body, {variable: [name]})
 
     def _integral(self, term: Node) -> None:
         variable, *bounds, body = term.args
         name = self._name_for(variable, body)
-        self.pieces.append(f"{term.op}({name}" if bounds else f"integral({name}: {variable.type}")
+        in_rule = self._in_pattern or name[0] == "?"
+        word = "sum" if term.op == "tally" and not in_rule else term.op
+        self.pieces.append(f"{word}({name}" if bounds else f"integral({name}: {variable.type}")
         for bound in bounds:
             self._after(", ", bound)
-        self.pieces.append(", ")
-        self._scoped(variable, name, body)
+        self._scoped(", ", body, {variable: [name]})
+        self.pieces.append(")")
+
+    def _array(self, term: Node) -> None:
+        turn, count, body = term.args
+        name = self._name_for(turn, body)
+        self._scoped("[", body, {turn: [name]})
+        self._after(f" for {name} in range(", count)
+        self.pieces.append(")]")
+
+    def _loop(self, term: Node) -> None:
+        state, turn, start, count, body = term.args
+        names = self._names_for_state(state, body)
+        name = self._name_for(turn, body, names)
+        self._after(f"loop {_pattern(names)} = ", start, OR)
+        self._after(f" for {name} in range(", count)
+        self._scoped(") do ", body, {state: names, turn: [name]})
+
+    def _iterate(self, term: Node) -> None:
+        z, turn, count, at, x, first, step = term.args
+        z_name, x_name = self._name_for(z, step), self._name_for(x, first)
+        turn_name = self._name_for(turn, step, [z_name])
+        self._after(f"iterate({z_name}, {turn_name}, ", count)
+        self._after(", ", at)
+        self._scoped(f", {x_name}, ", first, {x: [x_name]})
+        self._scoped(", ", step, {z: [z_name], turn: [turn_name]})
         self.pieces.append(")")
 
 
@@ -210,6 +322,12 @@ _WRITERS: dict[str, Callable[[_Printer, Node], None]] = {
     "if": _Printer._if,
     "let": _Printer._let,
     "match": _Printer._match,
+    "index": _Printer._index,
+    "array": _Printer._array,
+    "loop": _Printer._loop,
+    "iterate": _Printer._iterate,
+    **dict.fromkeys(("fst", "snd"), _Printer._projection),
+    **dict.fromkeys(("tally", "product", "mean", "maximum", "all"), _Printer._integral),
     **dict.fromkeys(INFIX, _Printer._infix),
     **dict.fromkeys(_RELATIONS, _Printer._relation),
     **dict.fromkeys(("total", "integral", "sum", "root"), _Printer._integral),

@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from typing import Any
 
+from pdfc.limits import MAX_PRINTED_NODES
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import Term, postorder
 
 # Keywords count as names, and `=`, `->` and `|` as operators. A `total` has a name for its type.
 _OWN_SIZES = {"unit": 0, "bracket": 0, "pair": 0, "if": 3, "let": 3, "match": 7, "total": 2}
-_OWN_SIZES |= dict.fromkeys(CHAINS, 2)
+_OWN_SIZES |= dict.fromkeys(CHAINS, 2) | {"index": 0, "array": 3, "loop": 6}
+_COUNTED = re.compile(r"[<>=!]=|->|[-+*/^<>=|]|[^-+*/^<>=!|\s()\[\],:]+")
 
 
 def own_size(op: str, value: Any = None) -> int:
@@ -22,6 +24,9 @@ def own_size(op: str, value: Any = None) -> int:
 
 def printed_size(term: Term) -> int:
     """The number of names, numbers and operators in `str(term)`."""
+    if term.uses("loop") and term.size <= MAX_PRINTED_NODES:
+        # Only the printer knows which states get a tuple pattern.
+        return len(_COUNTED.findall(str(term)))
     sizes: dict[Term, int] = {}
     for part in postorder(term):
         size = own_size(part.op, part.value)

@@ -1,0 +1,15 @@
+"""Which sums run over data. Such a sum is a `tally`: an answer, and not something left to remove."""
+
+from __future__ import annotations
+
+from pdfc.terms.terms import INF, NEG_INF, Term, operator_bits, postorder
+
+
+def is_over_data(x: Term, low: Term, high: Term, body: Term) -> bool:
+    """Whether the bounds are finite, and either one has `len` or the body indexes by `x`."""
+    if low in (INF, NEG_INF) or high in (INF, NEG_INF):
+        return False
+    if low.uses("len") or high.uses("len"):
+        return True
+    parts = postorder(body, using=operator_bits("index"))
+    return any(part.op == "index" and part.args[1].has(x) for part in parts)
