@@ -118,7 +118,7 @@ class Bound:
         return [*points.flat_point(z, self.type), *self._arguments(law, params)]
 
     def _slopes(self, z: Any, params: Mapping[str, Any], of: Callable[..., list[Any]]) -> dict[str, Any]:
-        """By name. `of` takes a law, the positions of the `real` and `real[]` parameters among its inputs, and their values."""
+        """By name. `of` takes a law, the positions of some parameters among its inputs, and their values."""
         law = self._evaluating
         names = [name for name, type_ in self._params.items() if type_ in (REAL, array_of(REAL))]
         order = [variable.value for variable in law.inputs]

@@ -30,10 +30,11 @@ def starting_point(start: Mapping[str, Any], params: Mapping[str, Type]) -> dict
     if not params:
         raise UsageError("The density has no parameter to fit.", advice="Declare one with `param`.")
     for name, type_ in params.items():
-        if type_ not in (REAL, array_of(REAL)) or (type_ != REAL and name not in start):
-            advice = f"Fix it with `bind({name}=...)`{'' if has_array(type_) else ', and compare the fits for several values'}."
-            if type_ == array_of(REAL):
-                raise UsageError(f"No value is given for the parameter `{name}`.", advice=advice)
+        if has_array(type_) and (name not in start or type_ != array_of(REAL)):
+            cause = f"`{name}` has type {type_}. As data it needs a value, and only a `real[]` can be fitted."
+            raise UsageError(cause, advice=f"Fix it first with `bind({name}=...)`.")
+        if type_ not in (REAL, array_of(REAL)):
+            advice = f"Fix it with `bind({name}=...)`, and compare the fits for several values."
             raise UsageError(f"Only reals can be fitted, and `{name}` has type {type_}.", advice=advice)
     check_complete(start, params)
     values = {name: reals(start[name], f"The start for `{name}`") for name in params}

@@ -264,7 +264,8 @@ def test_a_latent_for_each_group():
     rng = np.random.default_rng(7)
     g, b = rng.integers(0, 30, 300), rng.random(300) < 0.3
     chance = "1/(1 + exp(if b[i] then -x else x))"
-    text = f"product(j, 0, 29, integral(x, -inf, inf, exp(-x^2/2)*product(i, 0, len(g) - 1, if g[i] == j then {chance} else 1)))"
+    group = f"product(i, 0, len(g) - 1, if g[i] == j then {chance} else 1)"
+    text = f"product(j, 0, 29, integral(x, -inf, inf, exp(-x^2/2)*{group}))"
     x, weights = np.polynomial.hermite_e.hermegauss(150)
     each = [
         weights @ (special.expit(x) ** b[g == j].sum() * special.expit(-x) ** (~b[g == j]).sum())

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdfc.numeric.arrays import Arrays, cells, taken
-from pdfc.numeric.build import all_of, conjuncts, factors
+from pdfc.numeric.build import all_of, conjuncts, factors, linear_parts
 from pdfc.numeric.data.frames import Frame
 from pdfc.numeric.data.kernels import Kernel
 from pdfc.numeric.data.latents import over_latent
@@ -23,7 +23,6 @@ from pdfc.terms.terms import (
     TRUE,
     ZERO,
     Term,
-    operands,
     replaced,
     var,
 )
@@ -34,9 +33,9 @@ _OF_INTS = {"add": np.add, "sub": np.subtract}
 
 
 def compute(term: Term, frame: Frame) -> Value:
-    if term.op in BINDERS and frame.count > _FEW_ROWS:
-        if (found := _once_for_each_key(term, frame)) is not None:
-            return found
+    may_repeat = term.op in BINDERS and frame.count > _FEW_ROWS
+    if may_repeat and (found := _once_for_each_key(term, frame)) is not None:
+        return found
     if term.op in _FORMS:
         return _FORMS[term.op](term, frame)
     if term.op == "if" and term.type.element:
@@ -74,7 +73,7 @@ def _where_needed(term: Term, frame: Frame) -> Value:
 
 def _guard(term: Term) -> tuple[Term, Term]:
     """A cheap condition, and the value of the term where that fails: 0 or -inf."""
-    summands = operands("add", term.args[0] if term.op == "sub" else term)
+    summands = [part for part, factor in linear_parts(term).items() if factor > 0]
     if conditions := [part.args[0] for part in summands if part.op == "logbracket"]:
         otherwise = NEG_INF
     elif term.op == "if" and term.args[2] in (ZERO, NEG_INF):

@@ -119,10 +119,9 @@ class LoopCode:
         self._count += 1
         name = f"t{self._count}"
         if term.op in _GATHERING:
-            lines = self._gathered(term, name)
+            block.lines.extend(self._gathered(term, name))
         else:
-            lines = [f"{name} = {self._expression(term)}"]
-        block.lines += lines
+            block.lines.append(f"{name} = {self._expression(term)}")
         return name
 
     def _gathered(self, term: Term, name: str) -> list[str]:

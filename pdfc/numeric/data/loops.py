@@ -111,12 +111,12 @@ class _Lanes:
 
     def together(self, state: State, count: Array) -> State:
         """All the lanes, a careful turn at a time."""
-        lanes, finished, ends, turn = np.arange(len(count)), [], [], 0
+        lanes, finished, ends, start = np.arange(len(count)), [], [], 0
         self._frame.call.require(count.max() * _CAREFUL_TURN)
         for end in np.unique(count):
-            for turn in range(turn, end):
+            for turn in range(start, end):
                 state = self._careful(lanes, turn, state)
-            turn, is_done = end, count[lanes] == end
+            start, is_done = end, count[lanes] == end
             finished.append(lanes[is_done])
             ends.append(taken(state, is_done))
             lanes, state = lanes[~is_done], taken(state, ~is_done)

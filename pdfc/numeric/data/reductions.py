@@ -69,9 +69,9 @@ def reduce_between(term: Term, frame: Frame, low: Array, high: Array) -> Value:
             others = np.flatnonzero(count < wanted)
             pile.add(at_rows(frame.value(selection.otherwise), others), others)
         wanted, body = count, selection.body
-    if term.op in ("tally", "mean") and not body.mask & ~i.mask & frame.varying:
-        if (result := _by_running_sums(i, body, frame, members, first, wanted)) is not None:
-            return result
+    shares_terms = term.op in ("tally", "mean") and not body.mask & ~i.mask & frame.varying
+    if shares_terms and (result := _by_running_sums(i, body, frame, members, first, wanted)) is not None:
+        return result
     for owner, position in _blocks(counts(frame, wanted)):
         index = first[owner] + position if members is None else members[first[owner] + position]
         pile.add(frame.within(owner, {i: exact(index)}).value(body), owner)
