@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pdfc.compiler.derivation import derive
 from pdfc.compiler.elaborator import elaborate
 from pdfc.compiler.existence import Obstacle, obstacles_to_density, obstacles_to_normalising
+from pdfc.compiler.survey import ARRAY_FORMS, nodes_of
 from pdfc.egraph.report import Report
-from pdfc.errors import UnsupportedError
+from pdfc.errors import Span, UnsupportedError
 from pdfc.extract import costs
 from pdfc.extract.checks import fault_in
 from pdfc.frontend.program import Program
@@ -18,7 +20,7 @@ from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.stack import deep_recursion
-from pdfc.terms.terms import ZERO, Term, make, summed, var
+from pdfc.terms.terms import DATA, ZERO, Term, make, postorder, summed, var
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,45 @@ class Trace:
 def compile_program(
     program: Program, options: Options, explain: bool = False, watch: bool = False
 ) -> tuple[Compiled, Trace]:
-    """`explain` and `watch` are those of `Run`."""
+    """`explain` and `watch` are those of `Run`. Loops that no rule closes are written out."""
+    try:
+        return _compiled(program, options, explain, watch, written_out=False)
+    except UnsupportedError as refusal:
+        with _also_written_out(program, refusal):
+            return _compiled(program, options, explain, watch, written_out=True)
+
+
+@contextmanager
+def _also_written_out(program: Program, refusal: UnsupportedError) -> Iterator[None]:
+    """If that fails too, the error has both reasons."""
+    if not any(node.op in ARRAY_FORMS for node in nodes_of(program.body)):
+        raise refusal
+    try:
+        yield
+    except UnsupportedError as second:
+        cause = refusal.cause if second.cause == refusal.cause else f"{refusal.cause} {second.cause}"
+        raise UnsupportedError(cause, refusal.span or second.span, second.advice or refusal.advice) from None
+
+
+def _refuse_open_loops(term: Term, places: Mapping[Term, Span]) -> None:
+    """What stays of a loop or of an array of draws is an integral in as many dimensions as there are data."""
+    for part in postorder(term) if term.integrals and term.ops & DATA else ():
+        if part.op == "iterate":
+            cause = "No rule closes this loop: a turn changes the shape of its state's density, and the state is not finite."
+            raise UnsupportedError(cause, places.get(part.args[0]))
+        if part.op == "total" and part.args[0].type.element:
+            cause = "No rule integrates this array of draws out: a factor or the result ties several of its elements."
+            raise UnsupportedError(cause, places.get(part.args[0]))
+
+
+def _compiled(
+    program: Program, options: Options, explain: bool, watch: bool, written_out: bool
+) -> tuple[Compiled, Trace]:
     cost = costs.model(options.cost)
     with deep_recursion():
         clock = Report()
         with clock.timing("elaborate"):
-            elaborated = elaborate(program)
+            elaborated = elaborate(program, written_out=written_out)
         result = elaborated.result
         derivation = derive(
             elaborated.goal, elaborated.places, list(result), options.rule_set, explain, watch
@@ -88,7 +123,7 @@ def compile_program(
         raw, atoms = derivation.density, derivation.atoms if options.atoms else ZERO
         obstacles = obstacles_to_density(program, derivation.defects, options.atoms)
         if options.normalize:
-            mass = raw_mass(program)
+            mass = _raw_mass(program, written_out)
             obstacles += obstacles_to_normalising(program, mass)
             raw, atoms = make("div", raw, mass), atoms if atoms is ZERO else make("div", atoms, mass)
         expr = raw
@@ -100,6 +135,7 @@ def compile_program(
                 if atoms is not ZERO:
                     aside = Run(options.rule_set, options.limits)
                     atoms = Simplifier(aside, cost).density(atoms, result, generic=False)
+            _refuse_open_loops(make("add", expr, atoms), elaborated.places)
         compiled = Compiled(program, options, result, raw, expr, atoms, obstacles, report)
         if fault := fault_in(expr, _scope(compiled)):
             raise UnsupportedError(
@@ -110,8 +146,20 @@ def compile_program(
 
 def raw_mass(program: Program) -> Term:
     """The total mass, point masses included, as the compiler gives it: the density of `let _ = e in ()`."""
+    try:
+        mass = _raw_mass(program, written_out=False)
+        if mass.ops & DATA:
+            with deep_recursion():
+                _refuse_open_loops(Simplifier(Run(RuleSet.default(), Limits())).remove_integrals(mass), {})
+    except UnsupportedError as refusal:
+        with _also_written_out(program, refusal):
+            return _raw_mass(program, written_out=True)
+    return mass
+
+
+def _raw_mass(program: Program, written_out: bool) -> Term:
     with deep_recursion():
-        elaborated = elaborate(program, mass_only=True)
+        elaborated = elaborate(program, mass_only=True, written_out=written_out)
         return derive(elaborated.goal, elaborated.places, [], RuleSet.default()).density
 
 

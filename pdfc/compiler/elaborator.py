@@ -13,8 +13,9 @@ from pdfc.compiler.fusion import fused
 from pdfc.compiler.survey import TURNS, has_density, is_drawn, sink_operands
 from pdfc.errors import Span, UnsupportedError
 from pdfc.frontend.program import Node, Program
+from pdfc.frontend.unrolling import unrolled
 from pdfc.terms.arrays import at_least_zero, count_of, element, listed, over
-from pdfc.terms.terms import NOTHING, ONE, TRUE, ZERO, Term, make, substitute, var
+from pdfc.terms.terms import NOTHING, ONE, TRUE, ZERO, Term, make, num, substitute, var
 from pdfc.terms.types import INT, REAL, UNIT, Type
 from pdfc.terms.values import choice, default_value, leaves_in, with_leaves
 
@@ -33,14 +34,32 @@ class Elaborated:
     places: dict[Term, Span]
 
 
-def elaborate(program: Program, mass_only: bool = False) -> Elaborated:
-    """With `mass_only` the result is dropped, and with it every change of variables that it would need."""
+def elaborate(program: Program, mass_only: bool = False, written_out: bool = False) -> Elaborated:
+    """With `mass_only` the result is dropped, and with it every change of variables that it would need.
+
+    With `written_out`, so are the loops and arrays of the program.
+    """
     result, point = result_variables(program)
+    weight = ONE
+    if written_out:
+        type_, program = program.type, unrolled(program)
+        if not mass_only and type_ is not program.type:
+            weight, point = _as_tuple(point, program)
     body = sink_operands(fused(program.body))
-    elaborator = _ArrayElaborator(body, program, result, warn=not (mass_only or has_warned.get()))
+    elaborator = _ArrayElaborator(body, program, result, warn=not (mass_only or written_out or has_warned.get()))
     form = elaborator.whole(body, 0, mass_only)
-    goal = make("Density", make("Context", make("NoVars"), ONE), form, NOTHING if mass_only else point)
+    goal = make("Density", make("Context", make("NoVars"), weight), form, NOTHING if mass_only else point)
     return Elaborated(goal, result, elaborator.places)
+
+
+def _as_tuple(point: Term, program: Program) -> tuple[Term, Term]:
+    """For an array result that was written out as a tuple: the bracket for its length, and its elements."""
+    each = point.type.element
+    if each is None or each.parts or each.element or each is UNIT:
+        raise UnsupportedError("Only a result that is an array of numbers or bools can be written out.", program.body.span)
+    count = 0 if program.type is UNIT else len(leaves_in(var("result", program.type)))
+    elements = [make("index", point, num(at)) for at in range(count)] or [NOTHING]
+    return make("bracket", make("eq", make("len", point), num(count))), with_leaves(program.type, iter(elements))
 
 
 def result_variables(program: Program) -> tuple[tuple[Term, ...], Term]:
@@ -199,6 +218,7 @@ class _ArrayElaborator(Elaborator):
         if not node.type.parts:
             variable = self._draw(form, node.type, block, node.span)
             self._counts[variable] = count
+            self.places[variable] = node.span
             return variable
         leaves = [self.fresh(leaf.type) for leaf in leaves_in(var("state", node.type))]
         point, nothing = with_leaves(node.type, iter(leaves)), make("Val", NOTHING)

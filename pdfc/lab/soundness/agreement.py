@@ -19,7 +19,7 @@ from pdfc.lab.soundness.points import Point
 from pdfc.numeric.function import Function
 from pdfc.numeric.multiprecision.evaluation import Value, evaluate
 from pdfc.numeric.values import Injection
-from pdfc.terms.terms import BINDERS, INTEGRALS, Term, make, postorder, transform, var
+from pdfc.terms.terms import BINDERS, DATA, INTEGRALS, Term, make, postorder, substitute, transform, var
 
 _DIGITS, _TOLERANCE = 50, 1e-35
 _QUADRATURE_DIGITS, _QUADRATURE_TOLERANCE = 30, 1e-13
@@ -95,8 +95,8 @@ def _gap(a: Value, b: Value) -> Any:
 
 
 def _close(a: Value, b: Value, tolerance: float) -> bool:
-    if isinstance(a, tuple):
-        return all(_close(p, q, tolerance) for p, q in zip(a, b, strict=True))
+    if isinstance(a, tuple | list):
+        return len(a) == len(b) and all(_close(p, q, tolerance) for p, q in zip(a, b, strict=True))
     if isinstance(a, Injection):
         return a.is_left == b.is_left and _close(a.value, b.value, tolerance)
     if isinstance(a, bool) or type(a) is Fraction is type(b):
@@ -112,6 +112,8 @@ def _differing(a: Value, b: Value) -> Comparison:
 def _shown(value: Value, digits: int) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(_shown(part, digits) for part in value)})"
+    if isinstance(value, list):
+        return f"[{', '.join(_shown(part, digits) for part in value)}]"
     if isinstance(value, Injection):
         return f"{'inl' if value.is_left else 'inr'}({_shown(value.value, digits)})"
     if isinstance(value, bool):
@@ -207,7 +209,9 @@ def in_floats(term: Term, variables: Sequence[Term], points: Sequence[Point]) ->
     """The values at many points at once, by the quadrature that densities use; NaN where it gives up."""
     try:
         function = _function(term, tuple(variables)).quietly
-        if all(not x.type.parts and x.type.kind != "unit" for x in variables):
+        if term.ops & DATA:
+            values = [_function(substitute(term, point), ()).quietly()[0] for point in points]
+        elif all(not x.type.parts and x.type.kind != "unit" for x in variables):
             values, _ = function(*[np.array([float(value_of(p[x])) for p in points]) for x in variables])
         else:
             values = [function(*[_floats(value_of(p[x])) for x in variables])[0] for p in points]

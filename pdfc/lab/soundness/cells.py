@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pdfc.compiler.compiled import Compiled
+from pdfc.errors import UnsupportedError
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import sample
 from pdfc.numeric.values import Injection
@@ -80,6 +81,8 @@ def _spread(value: Any, types: list[Type]) -> list[Any]:
 
 def _cells(type_: Type, values: Any, alive: Any) -> list[_Cell]:
     """Cells where the runs end, and beside those, where the density must vanish."""
+    if type_.element:
+        raise UnsupportedError("The results of a program that checks a rule of the compiler cannot be arrays.")
     if type_.kind == "pair":
         first, second = (_cells(part, values[at], alive) for at, part in enumerate(type_.parts))
         return [_product(a, b) for a in first for b in second]

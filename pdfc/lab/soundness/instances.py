@@ -9,12 +9,14 @@ from functools import cache
 from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, is_hole
 from pdfc.rewrites.rule import PatternRule
+from pdfc.terms.arrays import listed
 from pdfc.terms.terms import (
     BINDERS,
     INF,
     NEG_INF,
     NOTHING,
     ONE,
+    REDUCTIONS,
     Term,
     make,
     num,
@@ -23,9 +25,10 @@ from pdfc.terms.terms import (
     summed,
     var,
 )
-from pdfc.terms.types import ANY, BOOL, INT, REAL, UNIT, Type, pair_of, sum_of
+from pdfc.terms.types import ANY, BOOL, INT, REAL, UNIT, Type, array_of, pair_of, sum_of
 
 _TYPES = (REAL, INT, BOOL, UNIT, pair_of(REAL, BOOL), sum_of(INT, BOOL))
+_WHOLE = {"pow": (1,), "index": (1,), "array": (1,), "loop": (3,), **dict.fromkeys(REDUCTIONS, (1, 2))}
 _FUNCTIONS = {
     "real": ("u", "1 - 2*u", "u^2", "exp(-u^2)", "-exp(-abs(u))", "[0 <= u <= 2]*(u + 1)", "1/(1 + u^2)"),
     "int": ("floor(u)", "1 - floor(2*u)", "[0 <= u <= 2]"),
@@ -47,7 +50,7 @@ class Instances:
         parts = list(postorder(rule.left))
         self._binders = {part.args[at] for part in parts for at, _ in BINDERS.get(part.op, ())}
         # Matching ignores the difference between ints and reals, so only the left side can demand an int.
-        self._whole = self._binders.union(*(holes(part.args[1]) for part in parts if part.op == "pow"))
+        self._whole = self._binders.union(*(holes(part.args[at]) for part in parts for at in _WHOLE.get(part.op, ())))
         conditions = set(rule.all_conditions)
         valued = {hole for c in conditions if c.op == "number" for hole in holes(c)}
         self.scopes = {
@@ -111,6 +114,8 @@ def concretely(pattern: Term, instance: Instance) -> Term:
 
 
 def _concrete(type_: Type, anything: Type) -> Type:
+    if type_.element:
+        return array_of(_concrete(type_.element, anything))
     return anything if type_ == ANY else Type(type_.kind, tuple(_concrete(p, anything) for p in type_.parts))
 
 
@@ -122,7 +127,8 @@ def _enclosing_binders(pattern: Term) -> dict[Term, frozenset[Term]]:
         part, scope = stack.pop()
         if is_hole(part):
             found[part] = found.get(part, scope) & scope
-        bound = {body: {part.args[at]} for at, body in BINDERS.get(part.op, ())}
+        bindings = BINDERS.get(part.op, ())
+        bound = {body: {part.args[at] for at, its in bindings if its == body} for _, body in bindings}
         stack += [(arg, scope | bound.get(at, set())) for at, arg in enumerate(part.args)]
     return found
 
@@ -135,6 +141,8 @@ def _template(text: str) -> Term:
 def _function(type_: Type, variables: list[Term], rng: random.Random) -> Term:
     if type_.kind == "unit":
         return NOTHING
+    if type_.element:
+        return listed([_function(type_.element, variables, rng) for _ in range(2)], NOTHING)
     if type_.parts:
         first, second = (_function(part, variables, rng) for part in type_.parts)
         if type_.kind == "pair":

@@ -10,7 +10,7 @@ from pdfc.lab.soundness.points import MODERATE, SIMPLEST, WIDE, Points
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.rule import PatternRule
-from pdfc.terms.terms import Term, num, postorder, substitute
+from pdfc.terms.terms import DATA, Term, num, postorder, substitute
 
 _PLAIN, _VARIED = Effort(points=150, precise=1, suspects=25), Effort(points=6, suspects=2)
 _VARIED_INSTANCES = 24
@@ -29,6 +29,8 @@ def check_pattern(rule: PatternRule, rng: random.Random) -> Verdict:
         varied = (instances.draw(rng) for _ in range(_VARIED_INSTANCES))
         plan += [(each, _VARIED) for each in {tuple(i.bindings.values()): i for i in varied}.values()]
     is_slow = any(part.op in _SLOW or part.integrals for part in postorder(rule.left, rule.right))
+    # A reduction or a loop is worked out term by term, so its bounds must be small.
+    is_slow |= bool((rule.left.ops | rule.right.ops) & DATA)
     samples = 0
     for instance, effort in plan:
         left, right = concretely(rule.left, instance), concretely(rule.right, instance)

@@ -10,8 +10,10 @@ from fractions import Fraction
 from pdfc.errors import LimitError
 from pdfc.lab.soundness.edges import edges_of, solutions, value_of
 from pdfc.numeric.multiprecision.evaluation import Value, evaluate
+from pdfc.terms.arrays import listed
 from pdfc.terms.terms import FALSE, NOTHING, PI, TRUE, ZERO, Term, make, num, postorder
 from pdfc.terms.types import Type
+from pdfc.terms.values import default_value
 
 # A constant for each variable.
 Point = dict[Term, Term]
@@ -177,6 +179,12 @@ class Points:
 
     def _structure(self, type_: Type) -> Term:
         rng = self._rng
+        if type_.element:
+            # Often with no sign, since most statistics need that of all the readings.
+            items = [self._structure(type_.element) for _ in range(rng.choice((0, 1, 2, 2, 3)))]
+            if type_.element.numeric and rng.random() < 0.6:
+                items = [num(abs(item.value)) for item in items]
+            return listed(items, default_value(type_.element))
         if type_.kind == "pair":
             return make("pair", *[self._structure(part) for part in type_.parts])
         if type_.kind == "sum":
