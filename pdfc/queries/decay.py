@@ -28,7 +28,10 @@ def diverges(tail: Tail, upper: bool, order: int, inputs: Sequence[Any], count: 
         if (logarithms := _logarithms(tail, t, upper, order, inputs, count)) is not None:
             break
     else:
-        raise UnsupportedError("The tails cannot be computed well enough to tell if this moment exists.")
+        raise UnsupportedError(
+            "The tails cannot be computed well enough to tell if this moment exists.",
+            advice="Estimate it from `rvs`, or use quantiles.",
+        )
     first, near, middle, last = logarithms
     with np.errstate(all="ignore"):
         index = np.where(last > -np.inf, (2 * middle - near - last) / np.log(t), np.inf)

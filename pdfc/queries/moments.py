@@ -10,6 +10,7 @@ import numpy as np
 
 from pdfc.errors import LimitError
 from pdfc.numeric.function import Function
+from pdfc.numeric.work import one_budget
 from pdfc.queries import decay
 from pdfc.queries.expectation import divergence
 from pdfc.queries.growth import has_all_moments
@@ -62,12 +63,13 @@ class Moments:
     def _where_finite(
         self, order: int, inputs: Sequence[Any], count: int, finite: Callable[..., Any]
     ) -> Array:
-        below, above = self._diverges(order, inputs, count)
-        out = (
-            np.where(above, np.where(below, np.nan, np.inf), -np.inf) if order % 2 else np.full(count, np.inf)
-        )
-        if len(at := np.flatnonzero(~below & ~above)):
-            out[at] = finite(rows(inputs, at))
+        with one_budget(count):
+            below, above = self._diverges(order, inputs, count)
+            out = np.full(count, np.inf)
+            if order % 2:
+                out[below] = np.where(above[below], np.nan, -np.inf)
+            if len(at := np.flatnonzero(~below & ~above)):
+                out[at] = finite(rows(inputs, at))
         return out
 
     def _tabled(self, order: int) -> tuple[Function, Term] | None:
