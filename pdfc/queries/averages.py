@@ -48,7 +48,9 @@ class _Sums:
 
     def __init__(self, law: Law, function: Callable[[Any], Any], low: float, high: float) -> None:
         self._law, self._marginal, self._function = law, law.marginals[0], function
-        self._low, self._high = (np.ceil(low) - 1, np.floor(high)) if self._marginal.is_whole else (low, high)
+        self._low, self._high = low, high
+        if self._marginal.is_whole:
+            self._low, self._high = float(np.ceil(low)) - 1, float(np.floor(high))
         self.value = self.size = self.mass = self.error = 0.0
         self._terms = 0
 

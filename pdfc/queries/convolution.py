@@ -163,11 +163,8 @@ class _Part:
     def cells(self, step: float) -> Lattice:
         """The mass between two points goes to both, so that its mean stays, even at a pole of the density."""
         edges = self.high + step * np.arange(-int((self.high - self.low) / step) - 1, 1)
-        masses, inside, beyond = [], [], 0.0
-        for inner, outer in self.curves:
-            below, above = inner.means(edges), outer.means(edges)
-            masses.append(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)))
-            inside.append(below[0] if not inside else -above[0])
-            beyond += abs(above[-1])
-        lost = np.array([abs(sum(inside)), beyond])
+        means = [(inner.means(edges), outer.means(edges)) for inner, outer in self.curves]
+        masses = [np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)) for below, above in means]
+        inside = means[0][0][0] - (means[1][1][0] if self._is_factor else 0.0)
+        lost = np.abs([inside, sum(above[-1] for _, above in means)])
         return Lattice(edges[0], step, np.array(masses), lost, np.max(masses) > 0.4)

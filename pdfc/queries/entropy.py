@@ -70,7 +70,9 @@ class _OverDraws:
         if not measure.draws or measure.draws.can_lose_mass:
             return None
         term = measure.by_total_expectation({0: lambda x: make("ln", substitute(self._share, {z: x}))})
-        return term and Function(make("neg", *measure.normalised([term])), measure.inputs, log=True)
+        if term is None:
+            return None
+        return Function(make("neg", *measure.normalised([term])), measure.inputs, log=True)
 
     def quietly(self, *values: Any) -> Doubted:
         return self._function.quietly(*values) if self._function else (np.nan, np.inf)

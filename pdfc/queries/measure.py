@@ -118,7 +118,9 @@ class ProgramMeasure(Measure):
 
     def tabled(self, weights: Weights) -> Term | None:
         """The integral against the normalised law from the table of powers alone, as `by_table` gives it."""
-        term = self.draws and by_table(self.draws, _weight(weights, self.draws.results))
+        if self.draws is None:
+            return None
+        term = by_table(self.draws, _weight(weights, self.draws.results))
         return term and _over(term, self._raw_masses[0])
 
     def unreduced(self, weights: Weights, normalised: bool) -> list[Term]:
@@ -148,8 +150,9 @@ class ProgramMeasure(Measure):
                 return  # the other ways nest deeper, and take long to show it
 
     def by_total_expectation(self, weights: Weights) -> Term | None:
-        reduce = self._effort(_SLIGHT).reduced
-        term = self.draws and by_integrals(self.draws, _weight(weights, self.draws.results), reduce)
+        if self.draws is None:
+            return None
+        term = by_integrals(self.draws, _weight(weights, self.draws.results), self._effort(_SLIGHT).reduced)
         return term if term is None or term.integrals else self.tidied(term)
 
     def _by_compiler(self, weights: Weights) -> Term | None:

@@ -111,7 +111,7 @@ class Tails:
         if (key := (positions, upper, normalised)) not in self._built:
             kinds = [REAL if self.measure.variables[at].type == REAL else INT for at in positions]
             thresholds = [var(f"%t{at}", kind) for at, kind in zip(positions, kinds, strict=True)]
-            first = self.parts and _OfParts(self.parts, upper, None if normalised else self.mass)
+            first = _OfParts(self.parts, upper, None if normalised else self.mass) if self.parts else None
             self._built[key] = Tail(self.measure, thresholds, partial(self._terms, thresholds, *key), first)
         return self._built[key]
 
