@@ -124,7 +124,8 @@ def exp(a: Split) -> Split:
     main = anchor.exp() * ZERO.where(is_small_step, step).exp()
     rest = main * step.where(is_small_step, ZERO).through(np.expm1)
     relative = np.where(a.lost < 0, a.lost, np.exp2(a.lost + 1))
-    relative = np.where(main.is_off_scale & ~_may_be_zero(a), _NOTHING, relative)  # it is off scale either way
+    # So far beyond the floats only the logarithm can matter, and that has its digits.
+    relative = np.where((a.main.bits > 40) & (a.lost < a.main.bits - 40), -APART, relative)
     return _assembled(main, anchor.is_zero, [rest], main.bits + relative, rest.bits - PRECISION)
 
 
