@@ -70,7 +70,7 @@ def test_a_case_of_probability_zero_is_no_point_mass(program):
 
 def test_an_observed_point_mass_is_refused():
     with pytest.raises(pdfc.NoDensityError, match="observed"):
-        pdfc.compile(f"let x = {G} in observe 1 ~ max(x + {G}, 0) in x", atoms=True)
+        pdfc.compile(f"let x = {G} in observe 0 ~ max(x + {G}, 0) in x", atoms=True)
 
 
 @pytest.mark.parametrize(
