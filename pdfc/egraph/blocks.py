@@ -10,7 +10,7 @@ from functools import cached_property
 
 from pdfc.egraph.encoding import spell
 from pdfc.extract.graph import Graph
-from pdfc.rewrites.matching.operands import PRODUCTS, SUMS
+from pdfc.rewrites.matching.operands import PRODUCTS
 from pdfc.rewrites.matching.patterns import is_hole
 from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
 from pdfc.terms.terms import Term, postorder
@@ -36,9 +36,10 @@ class Block(tuple[Equation, ...]):
 
     @cached_property
     def grows(self) -> bool:
-        """A mere regrouping counts too: with the folds, it makes new numbers without end."""
+        """Regrouping a quotient counts too: with the folds, it makes new numbers without end."""
         return any(
-            rule.right.size > rule.left.size or (rule.right.size == rule.left.size and _only_regroups(rule))
+            rule.right.size > rule.left.size
+            or (rule.right.size == rule.left.size and _regroups_a_quotient(rule))
             for rule in self
             if isinstance(rule, PatternRule)
         )
@@ -47,8 +48,9 @@ class Block(tuple[Equation, ...]):
         return hash(self[0].name) + len(self)
 
 
-def _only_regroups(rule: PatternRule) -> bool:
-    return all(part.op in SUMS | PRODUCTS for part in postorder(rule.left, rule.right) if part.args)
+def _regroups_a_quotient(rule: PatternRule) -> bool:
+    operations = {part.op for part in postorder(rule.left, rule.right) if part.args}
+    return "div" in operations and operations <= PRODUCTS
 
 
 def _features_of(pattern: Term, rule: Equation) -> Iterator[Feature]:

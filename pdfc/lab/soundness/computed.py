@@ -23,6 +23,7 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE, RELATIONS, negated
 from pdfc.rewrites.rule import ComputedRule
 from pdfc.rewrites.ruleset import RuleSet
+from pdfc.rewrites.stages import Stage
 from pdfc.simplifier import phases
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
@@ -83,8 +84,8 @@ def _applications(rule: ComputedRule, witnesses: Sequence[Case | str], rules: Ru
 
 
 def _steps(rule: ComputedRule, run: Run) -> list[Rewrite]:
-    """What is offered to an e-graph must be equal even if it is not chosen. A step of the search need not be."""
-    return run.offered if rule.stage in phases.RESULT.offers else run.trail
+    """What is offered for the result must be equal even if it is not chosen. A step of the search need not be."""
+    return run.offered if rule.stage in (*phases.RESULT.offers, Stage.CUT) else run.trail
 
 
 @lru_cache(maxsize=256)

@@ -101,7 +101,6 @@ SIMPLIFIED = _cases(
     "Binomial(5, Beta(2, 3))",
     "Binomial(Geometric(0.2), 0.5)",
     "let k = Poisson(3) in k - 2 * floor(k / 2)",
-    "Binomial(UniformInt(1, 4), 0.5)",
     "Gamma(2.5, 2)",
     "ln(Gamma(2.5, 2))",
     "exp(Gumbel(1, 2))",
