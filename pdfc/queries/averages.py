@@ -57,7 +57,9 @@ class _Sums:
         self, law: Law, inputs: Sequence[Any], function: Callable[[Any], Any], low: float, high: float
     ) -> None:
         self._law, self._marginal, self._function = law, law.marginals[0], function
-        self._low, self._high = (np.ceil(low) - 1, np.floor(high)) if self._marginal.is_whole else (low, high)
+        self._low, self._high = low, high
+        if self._marginal.is_whole:
+            self._low, self._high = float(np.ceil(low)) - 1, float(np.floor(high))
         self.value = self.size = self.mass = self.error = 0.0
         self._inputs, self._terms = inputs, 0
 
