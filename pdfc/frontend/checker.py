@@ -31,9 +31,11 @@ def _draw(distribution: Distribution) -> Function:
 PROGRAMS = Dialect(
     noun="program",
     functions=operator_functions(in_programs=True)
+    | {name: Function("reduce", 1, value=name) for name in ("sum", "prod", "mean", "any", "all")}
+    | {"range": Function("range", 1, parameters="n"), "dot": Function("dot", 2)}
     | {name: _draw(DISTRIBUTIONS[ALIASES.get(name, name)]) for name in (*DISTRIBUTIONS, *ALIASES)},
     constants=frozenset(),
-    forms=COMMON_FORMS | {"fail", "observe"},
+    forms=COMMON_FORMS | {"fail", "observe", "["},
     max_whole_digits=MAX_DIGITS,
 )
 

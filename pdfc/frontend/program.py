@@ -11,14 +11,23 @@ It is a tree in which every binder has a name of its own, different from every p
 | `match` | scrutinee, left body, right body | the two names |
 | `observe` | condition, body | |
 | `weigh` | v, e, body: `observe v ~ e in body`; v and e have one type | |
-| `draw` | the parameters | the name of the distribution, never an alias |
-| `cast` | e, whose ints `type` widens to reals, also inside pairs and sums | |
+| `draw` | the parameters, or for `Categorical` one array of them | the distribution's name, never an alias |
+| `cast` | e, whose ints `type` widens to reals, also inside pairs, sums and arrays | |
 | `bracket` | b: `int(b)`, and under a `cast`, `real(b)` | |
+| `array` | the elements, which have one type | |
+| `range` `len` `sort` | the operand | |
+| `index` | a, i; the run fails if i is out of range | |
+| `dot` | a, b; the run fails if their lengths differ | |
+| `reduce` | a | `sum` `prod` `any` `all`, or `mean` `max` `min`, which fail if a is empty |
+| `each` | array, body: `[body for v in array]` | the element's name |
+| `loop` | start, array, body; start and body have the node's type | the state's name and the element's |
 | an operator with `in_programs` | its operands; all run, except the branch of an `if` that is not chosen | |
 
 The branches of `if` and `match` have the node's type. Operands of arithmetic, of comparisons and of
 draws are not cast: an int stands as it is where a real is needed. `a > b` is `lt(b, a)`, a chain of
 comparisons is an `and` whose middle operands are bound by `let`, and `int(x)` of a real is `floor`.
+Arrays are never compared. `for v in a do e` is `let _ = [e for v in a] in ()`, and a call of a function
+is a `let` for each argument round a copy of its body.
 """
 
 from __future__ import annotations

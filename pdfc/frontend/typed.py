@@ -10,12 +10,13 @@ from dataclasses import replace
 from typing import Any
 
 from pdfc.errors import Span, TypingError
+from pdfc.frontend.casts import common_type, joined, widened
 from pdfc.frontend.program import Node
 from pdfc.frontend.shapes import resolve
-from pdfc.terms.grammar import COMPARISONS, Syntax
+from pdfc.terms.grammar import COMPARISONS, Definition, Syntax
 from pdfc.terms.names import NameSupply
 from pdfc.terms.operators import OPERATORS
-from pdfc.terms.types import BOOL, INT, REAL, UNIT, Type, join, pair_of, sum_of
+from pdfc.terms.types import BOOL, INT, REAL, UNIT, Type, array_of, pair_of, sum_of
 
 _RESULTS = {"real": REAL, "int": INT, "bool": BOOL}
 _LEAF_TYPES = {"whole": INT, "decimal": REAL, "true": BOOL, "false": BOOL, "unit": UNIT}
@@ -29,6 +30,8 @@ class Typer:
         self._source = source
         self._scope: dict[str, _Variable | None] = {name: (name, type_) for name, type_ in params.items()}
         self._names = NameSupply(params, binders)
+        self._closures: dict[Definition, dict[str, _Variable | None]] = {}
+        self._state_types: dict[Syntax, Type] = {}
 
     def typed(self, node: Syntax) -> Node:
         return _FORMS.get(node.op, Typer._operator)(self, node)
@@ -92,6 +95,9 @@ class Typer:
 
     def _compare(self, node: Syntax) -> Node:
         operands = [self.typed(arg) for arg in node.args]
+        if _holds_array(operands[0].type):
+            advice = "Compare their elements: `all([a[i] == b[i] for i in range(len(a))])`."
+            raise TypingError("Arrays cannot be compared.", operands[0].span, advice)
         bindings = []
         for position in range(1, len(operands) - 1):
             middle, name = operands[position], self._names.invent("t")
@@ -111,7 +117,7 @@ class Typer:
 
     def _if(self, node: Syntax) -> Node:
         condition = self.typed(node.args[0])
-        chosen, other = _joined(self.typed(node.args[1]), self.typed(node.args[2]))
+        chosen, other = joined(self.typed(node.args[1]), self.typed(node.args[2]))
         return self._node(node, "if", (condition, chosen, other), chosen.type)
 
     def _observe(self, node: Syntax) -> Node:
@@ -120,7 +126,7 @@ class Typer:
 
     def _weigh(self, node: Syntax) -> Node:
         observed, written = self.typed(node.args[0]), self.typed(node.args[1])
-        value, law = _joined(observed, written)
+        value, law = joined(observed, written)
         if law is not written and law.op == "cast":
             cause = (
                 f"The observed value has type {observed.type}, but what follows `~` has type {written.type}."
@@ -133,24 +139,88 @@ class Typer:
 
     def _let(self, node: Syntax) -> Node:
         value = self.typed(node.args[1])
-        name, body = self._under(node.args[0], value.type, node.args[2])
+        (name,), body = self._under(node.args[2], (node.args[0], value.type))
         return self._node(node, "let", (value, body), body.type, name)
 
     def _match(self, node: Syntax) -> Node:
         scrutinee = self.typed(node.args[0])
-        x, left = self._under(node.args[1], scrutinee.type.parts[0], node.args[2])
-        y, right = self._under(node.args[3], scrutinee.type.parts[1], node.args[4])
-        left, right = _joined(left, right)
+        (x,), left = self._under(node.args[2], (node.args[1], scrutinee.type.parts[0]))
+        (y,), right = self._under(node.args[4], (node.args[3], scrutinee.type.parts[1]))
+        left, right = joined(left, right)
         return self._node(node, "match", (scrutinee, left, right), left.type, (x, y))
 
-    def _under(self, pattern: Syntax, type_: Type, body: Syntax) -> tuple[str, Node]:
-        """The name for a value of `type_`, and `body` with the names of `pattern` bound to its parts."""
+    def _define(self, node: Syntax) -> Node:
+        self._closures[node.value] = dict(self._scope)
+        return self.typed(node.args[0])
+
+    def _call(self, node: Syntax) -> Node:
+        count = len(node.value.parameters)
+        arguments = [self.typed(arg) for arg in node.args[:count]]
+        outer, self._scope = self._scope, self._closures[node.value]
+        types = [argument.type for argument in arguments]
+        names, body = self._under(node.args[-1], *zip(node.args[count:-1], types, strict=True))
+        self._scope = outer
+        return self._lets(node, list(zip(names, arguments, strict=True)), body)
+
+    def _array(self, node: Syntax) -> Node:
+        if not node.args:
+            return self._node(node, "array", (), _least_type(node))
+        elements = joined(*[self.typed(arg) for arg in node.args])
+        return self._node(node, "array", tuple(elements), array_of(elements[0].type))
+
+    def _range(self, node: Syntax) -> Node:
+        count = self.typed(node.args[0])
+        _require_int(count, "The operand of `range`")
+        return self._node(node, "range", (count,), array_of(INT))
+
+    def _index(self, node: Syntax) -> Node:
+        array, index = self.typed(node.args[0]), self.typed(node.args[1])
+        _require_int(index, "An index")
+        return self._node(node, "index", (array, index), _element_type(array))
+
+    def _sort(self, node: Syntax) -> Node:
+        array = self.typed(node.args[0])
+        return self._node(node, "sort", (array,), array.type)
+
+    def _reduce(self, node: Syntax) -> Node:
+        arrays = tuple([self.typed(arg) for arg in node.args])
+        type_ = REAL if node.value == "mean" else common_type(*map(_element_type, arrays))
+        return self._node(node, node.op, arrays, type_, node.value)
+
+    def _each(self, node: Syntax) -> Node:
+        array = self.typed(node.args[1])
+        (name,), body = self._under(node.args[2], (node.args[0], _element_type(array)))
+        return self._node(node, "each", (array, body), array_of(body.type), name)
+
+    def _for(self, node: Syntax) -> Node:
+        return self._lets(
+            node, [(self._names.invent("_"), self._each(node))], self._node(node, "unit", (), UNIT)
+        )
+
+    def _loop(self, node: Syntax) -> Node:
+        """The state's type is widened until the body keeps it. Keeping it saves nested loops from restarting."""
+        state, written_start, element, written_array, written_body = node.args
+        start, array = self.typed(written_start), self.typed(written_array)
+        type_ = common_type(start.type, self._state_types.get(node, start.type))
+        unused_names = self._names.copy()
+        while True:
+            names, body = self._under(written_body, (state, type_), (element, _element_type(array)))
+            tried, type_ = type_, common_type(type_, body.type)
+            if type_ is tried:
+                break
+            self._names = unused_names.copy()
+        self._state_types[node] = type_
+        args = (widened(start, type_), array, widened(body, type_))
+        return self._node(node, "loop", args, type_, tuple(names))
+
+    def _under(self, body: Syntax, *bindings: tuple[Syntax, Type]) -> tuple[list[str], Node]:
+        """The name for each pattern's value, and `body` with the names of the patterns bound to its parts."""
         shadowed: dict[str, _Variable | None] = {}
         parts: list[tuple[str, Node]] = []
-        name = self._bind(pattern, type_, shadowed, parts)
+        names = [self._bind(pattern, type_, shadowed, parts) for pattern, type_ in bindings]
         result = self.typed(body)
         self._scope.update(shadowed)
-        return name, self._lets(body, parts, result)
+        return names, self._lets(body, parts, result)
 
     def _bind(
         self,
@@ -185,23 +255,18 @@ def _least_type(node: Syntax) -> Type:
 def _require_int(node: Node, role: str) -> None:
     if node.type != INT:
         declare = f" If it is a parameter, declare it as `{node.value}: int`." if node.op == "var" else ""
+        if node.op == "index" and node.args[0].op == "var":
+            declare = f" If the array is a parameter, declare it as `{node.args[0].value}: int[]`."
         raise TypingError(f"{role} must be an int, but it is a real.", node.span, _TO_INT + declare)
 
 
-def _joined(first: Node, second: Node) -> tuple[Node, Node]:
-    type_ = join(first.type, second.type)
-    assert type_ is not None, "the shapes were unified"
-    return _widened(first, type_), _widened(second, type_)
+def _holds_array(type_: Type) -> bool:
+    return type_.kind == "array" or any([_holds_array(part) for part in type_.parts])
 
 
-def _widened(node: Node, type_: Type) -> Node:
-    if node.type is type_ or node.type == type_:
-        return node
-    if node.op == "fail":
-        return replace(node, type=type_)
-    if node.op in ("inl", "inr") and node.args[0].type == type_.parts[node.op == "inr"]:
-        return replace(node, type=type_)
-    return Node("cast", (node,), None, type_, node.span)
+def _element_type(array: Node) -> Type:
+    assert array.type.element is not None, "the shape is an array's"
+    return array.type.element
 
 
 _FORMS: dict[str, Callable[[Typer, Syntax], Node]] = {
@@ -215,6 +280,16 @@ _FORMS: dict[str, Callable[[Typer, Syntax], Node]] = {
     "weigh": Typer._weigh,
     "let": Typer._let,
     "match": Typer._match,
+    "define": Typer._define,
+    "call": Typer._call,
+    "array": Typer._array,
+    "range": Typer._range,
+    "index": Typer._index,
+    "sort": Typer._sort,
+    "each": Typer._each,
+    "for": Typer._for,
+    "loop": Typer._loop,
+    **dict.fromkeys(("reduce", "dot"), Typer._reduce),
     **dict.fromkeys(_LEAF_TYPES, Typer._leaf),
     **dict.fromkeys(("real", "int"), Typer._convert),
     **dict.fromkeys(("fst", "snd"), Typer._project),

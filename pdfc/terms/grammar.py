@@ -92,10 +92,13 @@ class Syntax:
     | `compare` | the operands | the symbols between them |
     | `let` | pattern, value, body; a pattern is a `name`, `unit` or a `pair` of patterns | |
     | `match` | scrutinee, pattern, body, pattern, body | |
-    | `each` | pattern, array, body | |
+    | `define` | what follows `in` | a `Definition` |
+    | `call` | the arguments; inference adds a copy of the parameters and of the body | a `Definition` |
+    | `reduce` | the array | the function's name |
+    | `each` `for` | pattern, array, body | |
     | `loop` | the state's pattern, start, the element's pattern, array, body | |
     | `draw` | the parameters | the distribution |
-    | `real` `int` `observe` `weigh` `range`, or the op of a term | as written | |
+    | `real` `int` `observe` `weigh` `range` `array` `dot`, or the op of a term | as written | |
     """
 
     __slots__ = ("args", "declared", "end", "op", "shape", "start", "value")
@@ -109,3 +112,12 @@ class Syntax:
         self.start = start
         self.end = end
         self.declared: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """`let name(parameters) = body`. Each parameter is a pattern."""
+
+    name: str
+    parameters: tuple[Syntax, ...]
+    body: Syntax

@@ -28,6 +28,11 @@ class NameSupply:
         self._wanted = wanted
         self._suffixes: dict[str, int] = {}
 
+    def copy(self) -> NameSupply:
+        twin = NameSupply(self._taken, self._wanted)
+        twin._suffixes = dict(self._suffixes)
+        return twin
+
     def take(self, name: str) -> str:
         return self._claim(name) if name not in self._taken else self._with_suffix(name)
 
