@@ -180,7 +180,8 @@ def _levels(value: Any, element: Type, depth: int) -> tuple[list[Array], Any]:
     if not element.parts and element.kind != "unit" and (table := _as_table(value)) is not None:
         shape = table.shape + (0,) * (depth - table.ndim) * (table.size == 0)
         return [np.full(math.prod(shape[:at]), n) for at, n in enumerate(shape)], table.ravel()
-    levels, parts = [], [value]
+    levels: list[Array] = []
+    parts = [value]
     while all(_is_list(part, element) for part in parts) and (parts or len(levels) < depth):
         rows = [part if isinstance(part, list | tuple) else _rows(part) for part in parts]
         levels.append(np.array([len(row) for row in rows], np.intp))

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -178,6 +179,14 @@ def test_cancellation_is_repaired_or_reported():
     assert value("sum(i, 0, len(y) - 1, (exp(y[i]) - 1 - y[i])/y[i]^3)", y=y) == pytest.approx(
         20_000 * (math.e - 2) + 0.5e7 + 1 / 6, rel=1e-9
     )
+
+
+def test_a_formula_may_cancel_against_a_long_sum():
+    y = 1e9 + np.random.default_rng(0).normal(size=20_000)
+    mean, q = sum(map(Fraction, y.tolist())) / len(y), y.mean() + np.array([0.01, 0.02])
+    want = [math.exp(-len(y) * (Fraction(at) - mean) ** 2) for at in q.tolist()]
+    text = "exp(-len(y)*(q - mean(i, 0, len(y) - 1, y[i]))^2)*sum(i, 0, len(y) - 1, 1/y[i])"
+    assert value(text, y=y, q=q) == pytest.approx(np.array(want) * (1 / y).sum(), rel=1e-12)
 
 
 def test_groups_take_linear_work():

@@ -39,7 +39,8 @@ def compute(term: Term, frame: Frame) -> Value:
     if term.op in _FORMS:
         return _FORMS[term.op](term, frame)
     if term.op == "if" and term.type.element:
-        return chosen(*[frame.value(arg) for arg in term.args], frame.count)
+        condition, yes, no = map(frame.value, term.args)
+        return chosen(condition, yes, no, frame.count)
     if term.op == "num" and term.type == INT and abs(term.value) < 2**53:
         return exact(int(term.value))
     if term.op in _OF_INTS and term.type == INT and not term.ops & BINDING:

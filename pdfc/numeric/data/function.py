@@ -17,6 +17,7 @@ from pdfc.errors import AccuracyWarning, LimitError, UsageError
 from pdfc.numeric.arrays import Arrays, as_arrays, listed, readings
 from pdfc.numeric.build import to_float
 from pdfc.numeric.data.evaluator import compute
+from pdfc.numeric.data.exact_sums import with_exact_sums
 from pdfc.numeric.data.frames import Call, Frame
 from pdfc.numeric.data.lowering import lowered, needs_writing_out
 from pdfc.numeric.data.unrolling import UnknownLengthError, unrolled
@@ -33,7 +34,7 @@ from pdfc.terms.types import BOOL, INT, REAL, Type
 
 _AIM = 1e-9  # a formula that may miss it is computed again in high precision, if its data are short
 _WORK_PER_READING = 20_000  # beyond what a point is granted anyway
-_MAX_PRECISE_CELLS = 5_000  # in one call
+_MAX_PRECISE_CELLS, _MAX_PRECISE_ROWS = 5_000, 5_000  # in one call
 
 
 class _Scalar(Protocol):
@@ -129,9 +130,11 @@ class DataFunction:
             call = Call(compute, self._plans, run, is_repairing)
             try:
                 frame = Frame(call, shared).within(np.zeros(count, np.intp), varying)
-                result = in_full(frame.value(self._term), count)
+                is_precise = is_repairing and count <= _MAX_PRECISE_ROWS
+                result = with_exact_sums(self._term, frame) if is_precise else frame.value(self._term)
             finally:
                 run.budget = min(run.budget, granted)
+        result = in_full(result, count)
         floats, (mantissa, exponent, error) = np.array(result.floats()), result.triple()
         doubt = result.absolute_error() / np.maximum(np.abs(floats), 1.0 if self._log else 1e-290)
         # A density over many readings may well be too large for a float, and a logarithm may be -inf.

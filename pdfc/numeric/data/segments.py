@@ -78,7 +78,7 @@ def products(cells: Measured, owner: Array, rows: int) -> Measured:
     mantissa, exponent, error = cells.triple()
     is_zero = mantissa == 0
     # A factor that has cancelled to 0 may be as large as its error.
-    size = np.where(is_zero, error, np.abs(mantissa))
+    size: Array = np.where(is_zero, error, np.abs(mantissa))
     logarithm = np.log(size)
     total, rounding = _compensated(logarithm + exponent, owner, rows)
     rounding += _added(error / size + ROUNDING * (2 * np.abs(logarithm) + np.abs(exponent)), owner, rows)

@@ -32,7 +32,7 @@ def selections(reduction: Term) -> list[Selection]:
         assumed = replaced(body, {condition: TRUE, _without_not(opposite(condition)): FALSE})
         if op == "eq" and args[0].type == BOOL:
             sides = [side for side in (args, args[::-1]) if side[0].has(i) and not side[1].has(i)]
-            found += [Selection(op, *side, otherwise, assumed) for side in sides]
+            found += [Selection(op, label, key, otherwise, assumed) for label, key in sides]
         elif op in ("eq", "lt", "le") and args[0].type is INT is args[1].type and condition.has(i):
             parts = [times(num(c), part) for part, c in linear_parts(minus(*args)).items()]
             label, rest = (summed(p for p in parts if p.has(i) == has) for has in (True, False))

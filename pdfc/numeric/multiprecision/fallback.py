@@ -78,14 +78,23 @@ class Multiprecision:
             np.array, np.broadcast_arrays(np.ones(1), *triple, *inputs)[1:]
         )
         doubtful = np.flatnonzero(~(error <= np.abs(mantissa) * 1e-10))
-        arithmetic = Arithmetic(_DOUBLE_DIGITS)
         for at in doubtful[np.argsort(-np.nan_to_num(error[doubtful], nan=np.inf))][:_MAX_REPAIRS]:
-            value, is_sure = self.settled([column[at].item() for column in columns], False, run)
-            if is_sure and arithmetic.mp.isfinite(value := arithmetic.inexact(value)):
-                mantissa[at], power = arithmetic.mp.frexp(value)
-                exponent[at] = to_float(Fraction(power)) * math.log(2)
-                error[at] = abs(mantissa[at]) * (2 + 2 * abs(exponent[at])) * ROUNDING
+            found = self.scaled([column[at].item() for column in columns], run)
+            if found[2] < math.inf:
+                mantissa[at], exponent[at], error[at] = found
         return mantissa, exponent, error
+
+    def scaled(self, point: Sequence[Any], run: Run) -> tuple[float, float, float]:
+        """A mantissa, an exponent and an error, which is infinite if the value is not settled."""
+        value, is_sure = self.settled(point, False, run)
+        mantissa, exponent = to_float(value) if isinstance(value, Fraction) else float(value), 0.0
+        if value and not 1e-290 < abs(mantissa) < 1e290:
+            arithmetic = Arithmetic(_DOUBLE_DIGITS)
+            if arithmetic.mp.isinf(value := arithmetic.inexact(value)):
+                return mantissa, 0.0, 0.0 if is_sure else math.inf
+            fraction, power = arithmetic.mp.frexp(value)
+            mantissa, exponent = float(fraction), to_float(Fraction(power)) * math.log(2)
+        return mantissa, exponent, abs(mantissa) * (1 + 2 * abs(exponent)) * ROUNDING if is_sure else math.inf
 
 
 def warn_unsettled() -> None:
