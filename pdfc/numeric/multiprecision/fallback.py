@@ -14,13 +14,14 @@ from pdfc.errors import AccuracyWarning, LimitError
 from pdfc.numeric.build import to_float
 from pdfc.numeric.multiprecision.arithmetic import Arithmetic
 from pdfc.numeric.multiprecision.evaluation import settle
-from pdfc.numeric.quadrature.batches import Run, Triple
+from pdfc.numeric.quadrature.batches import ROUNDING, Run, Triple
 from pdfc.numeric.special import Array
 from pdfc.terms.terms import Term, postorder
 from pdfc.terms.types import BOOL
 
 _SHARE_FOR_REPAIRS = 0.3  # of the budget
 _LEAST_COST = 4_000  # of one repair
+_MAX_REPAIRS = 200  # among the values of one block of data
 _DOUBLE_DIGITS = 17
 
 
@@ -70,6 +71,30 @@ class Multiprecision:
                 found[point] = guess, False
         values, sure = zip(*[found[point] for point in points], strict=True)
         return np.array(values), np.array(sure)
+
+    def repaired(self, run: Run, inputs: Sequence[Array], *triple: Array) -> Triple:
+        """Values as the scaled code gives them, with the few that have cancelled most computed again."""
+        mantissa, exponent, error, *columns = map(
+            np.array, np.broadcast_arrays(np.ones(1), *triple, *inputs)[1:]
+        )
+        doubtful = np.flatnonzero(~(error <= np.abs(mantissa) * 1e-10))
+        for at in doubtful[np.argsort(-np.nan_to_num(error[doubtful], nan=np.inf))][:_MAX_REPAIRS]:
+            found = self.scaled([column[at].item() for column in columns], run)
+            if found[2] < math.inf:
+                mantissa[at], exponent[at], error[at] = found
+        return mantissa, exponent, error
+
+    def scaled(self, point: Sequence[Any], run: Run) -> tuple[float, float, float]:
+        """A mantissa, an exponent and an error, which is infinite if the value is not settled."""
+        value, is_sure = self.settled(point, False, run)
+        mantissa, exponent = to_float(value) if isinstance(value, Fraction) else float(value), 0.0
+        if value and not 1e-290 < abs(mantissa) < 1e290:
+            arithmetic = Arithmetic(_DOUBLE_DIGITS)
+            if arithmetic.mp.isinf(value := arithmetic.inexact(value)):
+                return mantissa, 0.0, 0.0 if is_sure else math.inf
+            fraction, power = arithmetic.mp.frexp(value)
+            mantissa, exponent = float(fraction), to_float(Fraction(power)) * math.log(2)
+        return mantissa, exponent, abs(mantissa) * (1 + 2 * abs(exponent)) * ROUNDING if is_sure else math.inf
 
 
 def warn_unsettled() -> None:
