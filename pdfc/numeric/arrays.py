@@ -15,6 +15,7 @@ from pdfc.errors import UsageError
 from pdfc.frontend import expression
 from pdfc.numeric.special import Array
 from pdfc.numeric.values import Cases, Injection
+from pdfc.terms.data import holds
 from pdfc.terms.types import BOOL, INT, Type
 
 _DTYPES = {"real": float, "int": np.int64, "bool": bool}
@@ -140,7 +141,7 @@ def joined(batches: Sequence[Any]) -> Any:
 
 
 def has_array(type_: Type) -> bool:
-    return type_.kind == "array" or any(map(has_array, type_.parts))
+    return holds(type_, "array")
 
 
 def as_arrays(value: Any, type_: Type, name: str) -> Arrays:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pdfc.terms.terms import INF, NEG_INF, Term, operator_bits, postorder
+from pdfc.terms.types import Type
 
 
 def is_over_data(x: Term, low: Term, high: Term, body: Term) -> bool:
@@ -13,3 +14,9 @@ def is_over_data(x: Term, low: Term, high: Term, body: Term) -> bool:
         return True
     parts = postorder(body, using=operator_bits("index"))
     return any(part.op == "index" and part.args[1].has(x) for part in parts)
+
+
+def holds(type_: Type, kind: str) -> bool:
+    """Whether a type, or any part or element of it, is of this kind."""
+    parts = (type_.element,) if type_.element else type_.parts
+    return type_.kind == kind or any(holds(part, kind) for part in parts)

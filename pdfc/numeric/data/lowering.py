@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from pdfc.numeric.build import both, minus
 from pdfc.numeric.scalars import Lowering, Scope, Shape
+from pdfc.terms.data import holds
 from pdfc.terms.terms import NOTHING, ONE, REDUCTIONS, ZERO, Term, make, postorder
-from pdfc.terms.types import INT, Type
+from pdfc.terms.types import INT
 from pdfc.terms.values import project
 
 
@@ -19,17 +20,12 @@ def lowered(term: Term, inputs: Sequence[Term]) -> tuple[Term, list[Term]]:
 def needs_writing_out(term: Term) -> bool:
     """Whether it integrates over an array or over the turns of a loop, or has a sum type in either."""
     for part in postorder(term):
-        if part.op == "iterate" or (part.op == "total" and _holds(part.args[0].type, "array")):
+        if part.op == "iterate" or (part.op == "total" and holds(part.args[0].type, "array")):
             return True
         is_stored = part.op == "loop" or (part.op in ("var", "array") and part.type.element)
-        if is_stored and _holds(part.type, "sum"):
+        if is_stored and holds(part.type, "sum"):
             return True
     return False
-
-
-def _holds(type_: Type, kind: str) -> bool:
-    parts = (type_.element,) if type_.element else type_.parts
-    return type_.kind == kind or any(_holds(part, kind) for part in parts)
 
 
 def _opened(term: Term) -> Shape:

@@ -10,10 +10,10 @@ from functools import reduce
 from typing import Any
 
 from pdfc.errors import LimitError
-from pdfc.numeric.arrays import has_array
 from pdfc.numeric.build import all_of, both, over, plus, times
 from pdfc.numeric.scalars import Lowering, Scope, Shape
 from pdfc.numeric.values import Cases, Injection
+from pdfc.terms.data import holds
 from pdfc.terms.terms import (
     FALSE,
     NOTHING,
@@ -218,7 +218,7 @@ class _Unrolling(Lowering):
         sides = [side for args in equations for side in args if not side.has(array)]
         known = [side for side in sides if all(x in shapes for x in side.variables)]
         element = array.type.element
-        if not known or not element or has_array(element) or element.kind == "sum":
+        if not known or not element or holds(element, "array") or holds(element, "sum"):
             raise LimitError(f"The integral over `{array}` cannot be written out.", advice=_ADVICE)
         count = self._whole(self.visit(known[0], Scope(shapes, {})))
         return _items([self.symbolic(element, leaves) for _ in self._range(0, count, _MAX_INTEGRALS)])

@@ -14,7 +14,6 @@ from functools import cache, lru_cache
 from typing import Any
 
 from pdfc.errors import LimitError, UsageError
-from pdfc.numeric.arrays import has_array
 from pdfc.numeric.build import NEARNESS, forms_of, instance
 from pdfc.numeric.data.unrolling import unrolled
 from pdfc.numeric.multiprecision import data
@@ -24,6 +23,7 @@ from pdfc.numeric.quadrature.knots import KnotFinder
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.values import Injection
 from pdfc.stack import deep_recursion
+from pdfc.terms.data import holds
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import DATA, ONE, Term, var
 from pdfc.terms.types import REAL
@@ -300,7 +300,7 @@ class _Evaluator:
         return self._under(x, chosen.value, body, known)
 
     def _integral(self, term: Term, known: dict[Term, Value]) -> Value:
-        if term.ops & DATA or any(has_array(x.type) for x in term.variables):
+        if term.ops & DATA or any(holds(x.type, "array") for x in term.variables):
             return self._over_data(term, known)
         key = (term, *[known[variable] for variable in term.variables])
         if key not in self._integrals:
