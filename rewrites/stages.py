@@ -44,5 +44,5 @@ class Stage(StrEnum):
     ARRANGE = "a result => ways to arrange its pieces"
     SPELL = "a subterm of a result => ways to write its top level"
     FLATTEN = "a sum or product of written parts => the same without needless signs and fraction bars"
-    NAME = "a result => one with lets for its loops"
+    NAME = "a result => one with lets for its loops and the statistics that it repeats"
     SHARE = "a result => one with lets for what it repeats"

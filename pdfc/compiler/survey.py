@@ -60,7 +60,7 @@ def _bindings(root: Node) -> dict[str, list[Node]]:
         elif node.op in ("let", "match", *TURNS):
             for name in node.value if node.op == "match" else (node.value,):
                 found.setdefault(name, []).append(node.args[0])
-    return found
+    return {name: list(dict.fromkeys(sources)) for name, sources in found.items()}
 
 
 class _Dependence:
@@ -187,15 +187,14 @@ class _Spreads:
         """On every path and in every real part, by a draw of its own or one that has a name in `own`."""
         if node.op in ("draw", "fail") or node.type.countable:
             return not node.type.countable
-        if node.op == "var" and node.value not in own:
-            return False
+        if node.op == "var" and (node.value not in own or len(self._bound[node.value]) > 1):
+            return False  # a name from outside, or the state of a loop, which is given in each turn
         if node not in self._always:
-            self._always[node] = False  # the state of a loop leads back to itself
             sources = self._bound[node.value] if node.op == "var" else _sources(node)
             if node.op == "pair":
                 sources = [part for part in sources if not part.type.countable]
             each = [self.always(source, own) for source in sources]
-            needs_all = node.op in ("if", "match", "pair", "min", "max", "var", "loop", "array")
+            needs_all = node.op in ("if", "match", "pair", "min", "max", "loop", "array")
             self._always[node] = all(each) if needs_all else any(each)
         return self._always[node]
 

@@ -158,7 +158,7 @@ class Integrator:
         if inner is not None:
             term = run.inside(term, last, lambda body: self.reduce(body, inner))
             if term.args[0].type.kind == "real" and term.ops & REDUCING:
-                term = run.inside(term, last, lambda body: self._with_statistics(body, inner, term.args[0]))
+                term = run.inside(term, last, lambda body: self.with_statistics(body, inner, term.args[0]))
         if (pulled := run.apply(Stage.HOIST, term, facts)) is not None:
             # Left as they are, the constants of a long chain would pile up, and be pulled out at every step.
             pulled = run.inside(
@@ -171,7 +171,7 @@ class Integrator:
             return self.pieces.settle(pulled, facts) if scope is None else pulled
         return self._remove(term, facts)
 
-    def _with_statistics(self, body: Term, facts: Facts, x: Term) -> Term:
+    def with_statistics(self, body: Term, facts: Facts, x: Term) -> Term:
         """With x taken out of the reductions over data, each in the scope of its piece."""
         pieces = self.pieces
         for _ in range(_SEPARATIONS):

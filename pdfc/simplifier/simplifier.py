@@ -16,9 +16,10 @@ from pdfc.simplifier import phases
 from pdfc.simplifier.identities import Identities
 from pdfc.simplifier.integration import Integrator
 from pdfc.simplifier.pieces import Pieces
+from pdfc.simplifier.reductions import REDUCING
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.shortening import SATURATED_SIZE, Shortener
-from pdfc.terms.terms import Term, factors_of, product, substitute
+from pdfc.terms.terms import Term, factors_of, product, substitute, variables_in
 
 # Past the first size a text is too long to print without `let`s, and past the second a repeated `root` is.
 _UNSHARED_SIZE, _UNSHARED_ROOTS = 20_000, 150
@@ -109,11 +110,21 @@ class Simplifier:
         for _ in range(_MAX_ROUNDS):
             settled = self.pieces.settle_any(term, facts)
             run.budget = max(run.budget, min(run.limits.steps, _STEPS_FOR_WRITING))
-            term = self._write(settled, facts, exact, source)
+            written = run.after((settled, ()), lambda given: self._write(given, facts, exact, source))
+            if settled.ops & REDUCING and facts.generic & ~exact.generic:
+                # With the result outside the products over data, these may cancel against those of the mass.
+                other = run.after((settled, ()), lambda given: self._with_statistics(given, facts, exact, source))
+                written = min(written, other, key=lambda option: costs.dag(option[0], ()))
+            term = run.take(written)
             if term.integrals >= settled.integrals or run.budget <= 0:
                 break
             term = self.integrator.reduce(self._prepare(term, exact), facts)
         return term
+
+    def _with_statistics(self, term: Term, facts: Facts, exact: Facts, source: Source) -> Term:
+        for variable in variables_in(facts.generic & ~exact.generic):
+            term = self.integrator.with_statistics(term, facts, variable)
+        return self._write(term, facts, exact, source)
 
     def _closed_at(self, term: Term, variable: Term, point: Term) -> Term | None:
         """The value at one point, if its integrals close there. It is no step of this run, and has its own budget."""
@@ -158,7 +169,7 @@ class Simplifier:
 
     def _with_lets(self, term: Term, facts: Facts) -> Term:
         """Where the cost model wants them, or the text would be far too long without."""
-        if term.uses("loop"):
+        if term.ops & REDUCING:
             self.run.budget = max(self.run.budget, 1)
             term = self.run.apply(Stage.NAME, term, facts) or term
         wanted = self.cost is costs.dag or term.size > _UNSHARED_SIZE
@@ -173,8 +184,10 @@ def _has_sum_type(term: Term) -> bool:
 
 
 def _where_not_zero(mass: Term, facts: Facts) -> Facts:
-    """The scope in which no power among the factors of `mass` is 0, so that these cancel."""
+    """The scope in which no power or product over data among the factors of `mass` is 0, so that these cancel."""
     for factor in factors_of(mass):
         if factor.op == "power" and factor.args[1].mask:
             facts = facts.assume(atom(factor.args[0], facts.normal(factor.args[1])), NON_ZERO) or facts
+        elif factor.op == "product":
+            facts = facts.assume(atom(factor), NON_ZERO) or facts
     return facts

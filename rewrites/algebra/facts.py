@@ -17,11 +17,12 @@ from pdfc.rewrites.algebra.signs import (
     NULL,
     POSITIVE,
     RELATIONS,
+    added,
     negated,
     within,
 )
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import FALSE, INF, NEG_INF, TRUE, Term, operands, substitute, variables_in
+from pdfc.terms.terms import FALSE, INF, NEG_INF, TRUE, Term, chain, operands, substitute, variables_in
 
 # A number with the signs that it may have, or a bool with POSITIVE for true and NULL for false.
 Constraint = tuple[Term, int]
@@ -123,8 +124,12 @@ class Facts(Analysis):
         return scope
 
     def signs_of_terms(self, reduction: Term) -> int:
-        scope = self.within(reduction)
-        return NULL if scope is None else scope.sign_of(reduction.args[3])
+        inside, signs = self.within(reduction), NULL
+        for part in operands("add", reduction.args[3]) if inside else ():
+            conditions = [factor.args[0] for factor in operands("mul", part) if factor.op == "bracket"]
+            scope = inside and inside._with_plain(chain("and", conditions, TRUE))
+            signs = added(signs, scope.sign_of(part) | NULL * bool(conditions) if scope else NULL)
+        return signs
 
     def since(self, outer: Facts) -> list[Constraint]:
         """What was assumed on the way from `outer` to this scope."""

@@ -16,6 +16,7 @@ from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.terms import (
     BINDERS,
     BINDING,
+    DATA,
     ONE,
     Term,
     chain,
@@ -152,8 +153,9 @@ def pull_out_constants(term: Term, facts: Facts) -> Term | None:
     free = [factor for factor in factors if not factor.has(x)]
     if not free:
         return None
-    inner = term.with_args([*term.args[:-1], _inner_first([f for f in factors if f.has(x)])])
-    return make("mul", _inner_first(free), inner)
+    ordered = _guards_first if term.ops & DATA else _inner_first
+    inner = term.with_args([*term.args[:-1], ordered([f for f in factors if f.has(x)])])
+    return make("mul", ordered(free), inner)
 
 
 def nest_of(term: Term) -> tuple[list[Term], Term]:
@@ -281,7 +283,9 @@ def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term 
         floored = x.type.kind == "int" and any(side.op == "floor" and side.mask & block for side in sides)
         chosen = first is not None and x is variables[first]
         ease = floored, (around & block).bit_count(), x not in sides, around.bit_count(), age[x]
-        return not chosen, not x.type.element, *ease
+        # A sum over data is an answer, and would keep the reals inside it from being integrated.
+        is_late = bool(term.ops & DATA) and x.type.kind == "int" and x not in sides
+        return not chosen, not x.type.element, is_late, *ease
 
     queue = [(priority(x), position) for position, x in enumerate(variables)]
     heapq.heapify(queue)
@@ -294,7 +298,9 @@ def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term 
         group = holding.pop(x)
         inside = [live.pop(index) for index in sorted(group)]
         # In another order than the program's, an inner integral may need its draw's parameters to be valid.
-        live[count] = make("total", x, _inner_first(inside) if first is None else _guards_first(inside))
+        # So may a product over data, which has the brackets of all its turns.
+        is_guarded = first is not None or term.ops & DATA
+        live[count] = make("total", x, _guards_first(inside) if is_guarded else _inner_first(inside))
         for neighbour in live[count].variables:
             if neighbour in holding:
                 holding[neighbour] = holding[neighbour] - group | {count}

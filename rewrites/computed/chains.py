@@ -11,6 +11,7 @@ from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.rewrites.computed.binders import nested
 from pdfc.rewrites.computed.shapes import NEUTRAL, Part, Shape, kernel_of, shape_of
 from pdfc.rewrites.computed.turns import Helpers, Turns
+from pdfc.rewrites.matching.operands import as_product
 from pdfc.terms.arrays import last_of, over
 from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, chain, make, num, product, substitute, summed
 from pdfc.terms.types import BOOL, INT, REAL
@@ -171,8 +172,11 @@ class _Search:
         factors = []
         if any(case.ratio is not ONE for case in cases):
             logarithm = turns.fresh("l", REAL)
-            gains = _by_case(cases, [shorten(make("ln", case.ratio), case.scope) for case in cases])
-            starts[logarithm], updates[logarithm] = ZERO, make("add", logarithm, gains)
+            gain = _by_case(cases, [shorten(make("ln", case.ratio), case.scope) for case in cases])
+            loss = as_product(make("neg", gain)).term
+            is_loss = loss.size < gain.size
+            starts[logarithm] = ZERO
+            updates[logarithm] = make("sub", logarithm, loss) if is_loss else make("add", logarithm, gain)
             factors.append(make("exp", logarithm))
         survives = chain("or", [_with_mass(case) for case in cases], FALSE)
         if survives.mask & sum(variable.mask for variable in self.starts):

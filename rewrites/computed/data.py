@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import LARGE_EXPANSION
-from pdfc.rewrites.algebra.piecewise import Piece, condition_of, disjoint, merged, pieces_of
+from pdfc.rewrites.algebra.piecewise import Piece, condition_of, disjoint, gathered, merged
 from pdfc.rewrites.algebra.poly import (
     EULER,
     NIL,
@@ -17,6 +18,7 @@ from pdfc.rewrites.algebra.poly import (
     monomial_term,
 )
 from pdfc.rewrites.algebra.signs import POSITIVE
+from pdfc.rewrites.computed.supports import bound_of
 from pdfc.terms.terms import (
     DATA,
     FALSE,
@@ -68,8 +70,12 @@ def _bound_on(condition: Term, index: Term, scope: Facts) -> Term:
 def _as_factors(body: Term, index: Term, x: Term, scope: Facts) -> Term:
     if body.op == "bracket" or (body.op == "if" and body.args[2] is ONE):
         return body
-    pieces = pieces_of(body, scope)
-    pieces = pieces and disjoint(pieces, scope)
+    try:
+        by_x = Splitter(x).pieces(body, scope)
+        found = [(inner, inner.normal(rest)) for at, part in by_x for inner, rest in Splitter().pieces(part, at)]
+    except TooManyCasesError:
+        return body
+    pieces = disjoint(gathered(found, scope), scope)
     if not pieces:
         return body if pieces is None else ZERO
     if len(pieces) == 1:
@@ -167,9 +173,15 @@ def _centred(limits: tuple[Term, ...], kernel: Poly, readings: list[Term], facts
 
 
 def sum_over_data(term: Term, facts: Facts) -> Term | None:
-    """A finite sum that runs through an array, or through statistics of one, is an answer."""
-    x, low, high, body = term.args
-    if low is NEG_INF or high is INF or low.type.kind != "int" or high.type.kind != "int":
+    """A finite sum that runs through an array, or through statistics of one, is an answer.
+
+    One pair of its bounds is enough: to order them all would make a case for each.
+    """
+    x, body = term.args[0], term.args[-1]
+    reads = [part for part in postorder(body, using=DATA) if DATA & operator_bits(part.op) and part.has(x)]
+    if x.type.kind != "int" or not reads:
         return None
-    reads = any(DATA & operator_bits(part.op) and part.has(x) for part in postorder(body, using=DATA))
-    return make("tally", *term.args) if reads else None
+    low, high = term.args[1:3] if term.op == "sum" else [bound_of(body, x, end, facts) for end in (False, True)]
+    if low is None or high is None or low.type.kind != "int" or high.type.kind != "int":
+        return None
+    return make("tally", x, low, high, body)

@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.normal import LARGE_EXPANSION
 from pdfc.rewrites.algebra.piecewise import Guard, Piece, condition_of
 from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Factor, Poly, as_poly, atom, monomial_term
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL
-from pdfc.terms.terms import ONE, ZERO, Term, make, num, product, summed
+from pdfc.terms.terms import ONE, ZERO, Term, make, num, product, summed, variables_in
 
 
 class Part(NamedTuple):
@@ -75,8 +76,9 @@ def _split(poly: Poly, mask: int) -> tuple[Poly, Poly]:
 
 def _by_kernel(poly: Poly, mask: int, scope: Facts) -> dict[Term, Poly]:
     """The coefficient of each product of factors with the variables."""
-    for variable in poly.term.variables:
-        poly = scope.expand(poly, 400, variable) if variable.mask & mask else poly
+    # Twice, since what a long sum holds is multiplied out only to a few terms.
+    for variable in 2 * variables_in(poly.mask & mask):
+        poly = scope.expand(poly, LARGE_EXPANSION, variable)
     found: dict[Term, Poly] = {}
     for monomial, coefficient in poly.terms.items():
         inside = tuple(factor for factor in monomial if atom(*factor).mask & mask)

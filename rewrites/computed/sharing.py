@@ -5,7 +5,11 @@ from __future__ import annotations
 from collections import Counter
 
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.terms.terms import BINDERS, INF, NEG_INF, Term, fresh, make, operator_bits, postorder, replaced, var
+from pdfc.terms.terms import BINDERS, DATA, INF, NEG_INF, REDUCTIONS, Term, fresh, make, postorder, var
+
+# A smaller term is shorter than its `let`.
+_SMALL = 8
+_LETTERS = {"tally": "s", "mean": "m"}
 
 
 def share_subterms(term: Term, facts: Facts) -> Term:
@@ -28,16 +32,50 @@ def share_subterms(term: Term, facts: Facts) -> Term:
     return result
 
 
-def name_loops(term: Term, facts: Facts) -> Term:
-    """A `let` for each loop over a tuple, just inside the binder of the variables that it needs."""
-    loops = [part for part in postorder(term, using=operator_bits("loop")) if part.op == "loop"]
-    for loop in reversed(loops):
-        if loop.type.parts and not loop.mask & ~term.mask and not _is_bound_within(loop, term):
-            state = fresh(loop.args[0].value, loop.type, term)
-            return make("let", state, loop, name_loops(replaced(term, {loop: state}), facts))
-    return term.with_args([name_loops(arg, facts) if arg.uses("loop") else arg for arg in term.args])
+def _is_worth_a_name(term: Term, in_loop: bool) -> bool:
+    return term.op in (*REDUCTIONS, "loop") or (in_loop and term.size > _SMALL and term.type.numeric)
 
 
-def _is_bound_within(loop: Term, term: Term) -> bool:
-    binders = [part for part in postorder(term, skip={loop}, using=operator_bits("loop")) if part.op in BINDERS]
-    return any(loop.has(part.args[at]) for part in binders for at, _ in BINDERS[part.op])
+def name_statistics(term: Term, facts: Facts) -> Term:
+    """A `let` for each loop over a tuple and each repeated reduction, inside the binders of its variables.
+
+    In the body of a loop, all that is repeated and not small gets one.
+    """
+    names = [part for part in postorder(term) if part.op == "var"]
+
+    def named(whole: Term, in_loop: bool) -> Term:
+        parts = list(postorder(whole))
+        uses = Counter(arg for part in parts for arg in part.args)
+        for part in reversed(parts):
+            for arg in () if _is_worth_a_name(part, in_loop) else part.args:
+                uses[arg] += max(uses[part] - 1, 0)
+        bound = sum({part.args[at].mask for part in parts for at, _ in BINDERS.get(part.op, ())})
+        done: dict[Term, Term] = {}
+        definitions = []
+        for part in parts:
+            done[part] = part.with_args([done[arg] for arg in part.args])
+            is_loop = part.op == "loop" and bool(part.type.parts)
+            is_worth = _is_worth_a_name(part, in_loop)
+            if part is not whole and not part.mask & bound and (is_loop or (is_worth and uses[part] > 1)):
+                name = part.args[0].value if is_loop else _LETTERS.get(part.op, "t") + str(len(definitions) + 1)
+                variable = fresh(name, part.type, *(names if not is_loop else [v for v, _ in definitions]), whole)
+                names.append(variable)
+                definitions.append((variable, inside(done[part], in_loop)))
+                done[part] = variable
+        result = inside(done[whole], in_loop)
+        for variable, value in reversed(definitions):
+            result = make("let", variable, value, result)
+        return result
+
+    def inside(part: Term, in_loop: bool) -> Term:
+        if not part.ops & DATA:
+            return part
+        bodies = {body for _, body in BINDERS.get(part.op, ())}
+        return part.with_args(
+            [
+                named(arg, in_loop or part.op == "loop") if at in bodies else inside(arg, in_loop)
+                for at, arg in enumerate(part.args)
+            ]
+        )
+
+    return named(term, False)

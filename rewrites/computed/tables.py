@@ -7,6 +7,7 @@ import itertools
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import atom
 from pdfc.rewrites.algebra.signs import NON_NEGATIVE
+from pdfc.rewrites.computed.supports import bound_of
 from pdfc.rewrites.computed.turns import Helpers, Turns
 from pdfc.terms.arrays import over
 from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, operands, product, substitute, summed
@@ -31,15 +32,20 @@ def chain_of_tables(term: Term, facts: Facts, helpers: Helpers) -> Term | None:
 def _over_bools(turns: Turns, scope: Facts, helpers: Helpers) -> Term:
     points = list(itertools.product((TRUE, FALSE), repeat=len(turns.leaves)))
     entries = [turns.fresh("p", REAL) for _ in points]
-    for entry in entries:
-        scope = scope.assume(atom(entry), NON_NEGATIVE) or scope
     table = _selected(turns.leaves, entries)
 
     def entries_of(density: Term, facts: Facts) -> list[Term]:
         values = [substitute(density, dict(zip(turns.leaves, point, strict=True))) for point in points]
         return [helpers.shorten(helpers.settle(value, facts), facts) for value in values]
 
-    news, logarithm = entries_of(turns.after(table), scope), turns.fresh("l", REAL)
+    # A turn is linear in the table. As sums of terms that are not negative, the new entries do not cancel.
+    units = [_selected(turns.leaves, [ONE if other is entry else ZERO for other in entries]) for entry in entries]
+    rows = [entries_of(turns.after(unit), scope) for unit in units]
+    news = [
+        summed(product([entry, weight]) for entry, weight in zip(entries, column, strict=True) if weight is not ZERO)
+        for column in zip(*rows, strict=True)
+    ]
+    logarithm = turns.fresh("l", REAL)
     starts = dict(zip(entries, entries_of(turns.first, turns.scope), strict=True)) | {logarithm: ZERO}
     updates = {entry: make("div", new, summed(news)) for entry, new in zip(entries, news, strict=True)}
     updates[logarithm] = make("add", logarithm, make("ln", summed(news)))
@@ -58,7 +64,7 @@ def _over_ints(turns: Turns, scope: Facts, helpers: Helpers) -> Term | None:
     [state], place = turns.leaves, turns.fresh("c", INT)
     first = helpers.settle(turns.first, turns.scope)
     table, logarithm = turns.fresh("p", array_of(REAL)), turns.fresh("l", REAL)
-    low, high = (_bound(first, state, upper, turns.scope) for upper in (False, True))
+    low, high = (bound_of(first, state, upper, turns.scope) for upper in (False, True))
     if low is None or high is None:
         return None
 
@@ -72,7 +78,7 @@ def _over_ints(turns: Turns, scope: Facts, helpers: Helpers) -> Term | None:
         in_table = make("bracket", make("le_lt", ZERO, position, make("len", table)))
         density = make("mul", in_table, make("index", table, position))
         new = helpers.settle(turns.after(density), scope)
-        start, end = (_bound(new, state, upper, scope) for upper in (False, True))
+        start, end = (bound_of(new, state, upper, scope) for upper in (False, True))
         if start is None or end is None:
             return None
         if origin.op == "num" and not scope.decide(make("le", origin, start)):
@@ -86,45 +92,3 @@ def _over_ints(turns: Turns, scope: Facts, helpers: Helpers) -> Term | None:
             starts[origin], updates[origin] = low, start
         return substitute(product([density, make("exp", logarithm)]), turns.looped(starts, updates))
     return None
-
-
-def _bound(term: Term, x: Term, upper: bool, facts: Facts) -> Term | None:
-    """An int beyond which, for an int x, the term is 0."""
-    if term.op in ("add", "sub"):
-        ends = [_bound(arg, x, upper, facts) for arg in term.args]
-        return None if ends[0] is None or ends[1] is None else _extreme(ends[0], ends[1], upper, facts)
-    if term.op in ("mul", "neg"):
-        found = [end for arg in term.args if (end := _bound(arg, x, upper, facts))]
-        return min(found, key=lambda end: end.size, default=None)
-    if term.op == "bracket":
-        return next(filter(None, (_limit(part, x, upper, facts) for part in operands("and", term.args[0]))), None)
-    if term.op not in ("tally", "sum") or (end := _bound(term.args[3], x, upper, facts)) is None:
-        return None
-    if not end.has(term.args[0]):
-        return end
-    if term.op == "sum" or any(limit.has(x) for limit in term.args[1:3]):
-        return None
-    if upper:
-        return make("maximum", *term.args[:3], end)
-    return make("neg", make("maximum", *term.args[:3], make("neg", end)))
-
-
-def _extreme(a: Term, b: Term, upper: bool, facts: Facts) -> Term:
-    if facts.decide(make("le", a, b)):
-        return b if upper else a
-    if facts.decide(make("le", b, a)):
-        return a if upper else b
-    return make("max" if upper else "min", a, b)
-
-
-def _limit(condition: Term, x: Term, upper: bool, facts: Facts) -> Term | None:
-    if condition.op not in ("lt", "le", "eq") or not condition.args[0].type.numeric:
-        return None
-    line = facts.linear(facts.normal(condition.args[1]) - facts.normal(condition.args[0]), x)
-    if line is None or line[0].number not in (1, -1):
-        return None
-    is_upper = line[0].number == -1
-    end = (line[1] if is_upper else -line[1]).term
-    if condition.op != "eq" and is_upper != upper:
-        return None
-    return end if end.type is INT else make("floor", end)
