@@ -11,7 +11,7 @@ from typing import Any
 
 from pdfc.errors import Span, TypingError
 from pdfc.frontend.casts import common_type, joined, widened
-from pdfc.frontend.program import Node
+from pdfc.frontend.program import Node, holds_array
 from pdfc.frontend.shapes import resolve
 from pdfc.terms.grammar import COMPARISONS, Definition, Syntax
 from pdfc.terms.names import NameSupply
@@ -95,7 +95,7 @@ class Typer:
 
     def _compare(self, node: Syntax) -> Node:
         operands = [self.typed(arg) for arg in node.args]
-        if _holds_array(operands[0].type):
+        if holds_array(operands[0].type):
             advice = "Compare their elements: `all([a[i] == b[i] for i in range(len(a))])`."
             raise TypingError("Arrays cannot be compared.", operands[0].span, advice)
         bindings = []
@@ -258,10 +258,6 @@ def _require_int(node: Node, role: str) -> None:
         if node.op == "index" and node.args[0].op == "var":
             declare = f" If the array is a parameter, declare it as `{node.args[0].value}: int[]`."
         raise TypingError(f"{role} must be an int, but it is a real.", node.span, _TO_INT + declare)
-
-
-def _holds_array(type_: Type) -> bool:
-    return type_.kind == "array" or any([_holds_array(part) for part in type_.parts])
 
 
 def _element_type(array: Node) -> Type:
