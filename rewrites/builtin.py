@@ -135,6 +135,8 @@ COMPUTED = (
                  chains.chain_of_one_shape, _PIECES, Stage.CHAIN),
     ComputedRule("chain-of-tables", "data", "turns on a finite state => a loop over its table",
                  tables.chain_of_tables, _PIECES, Stage.CHAIN),
+    ComputedRule("split-fraction", "data", "(a*u + b*v + ...)/d => u*(a/d) + v*(b/d) + ..., each in lowest terms",
+                 sums.split_fraction, _WRITTEN, Stage.SPELL, _SUMS),
     ComputedRule("name-statistics", "data", "f(e, e) => let s = e in f(s, s), for a loop or a statistic of data",
                  sharing.name_statistics, (), Stage.NAME),
 

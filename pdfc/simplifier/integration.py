@@ -153,7 +153,7 @@ class Integrator:
         if (pulled := run.apply(Stage.HOIST, term, facts)) is not None:
             return self.reduce(pulled, facts)
         if term.args[0].type.element and (by_element := run.apply(Stage.PLATE, term, facts)) is not None:
-            return self.reduce(self.pieces.unbind(by_element, facts), facts)
+            return self.reduce(self.pieces.settle(self.pieces.unbind(by_element, facts), facts), facts)
         inner = between_bounds(term, facts)
         if inner is not None:
             term = run.inside(term, last, lambda body: self.reduce(body, inner))

@@ -74,7 +74,8 @@ class Reductions:
         return shaped
 
     def _by_equation(self, phase: Phase, term: Term, facts: Facts) -> Term | None:
-        for rule in self.run.plan.equations(phase).patterns:
+        """The one that says most of the term comes first."""
+        for rule in sorted(self.run.plan.equations(phase).patterns, key=lambda each: -each.left.size):
             found = next(applications(rule, term, facts), None) if rule.left.op == term.op else None
             if found is not None and self.run.afford(term.size):
                 self.run.report.count(rule.name)

@@ -68,6 +68,7 @@ def _bound_on(condition: Term, index: Term, scope: Facts) -> Term:
 
 
 def _as_factors(body: Term, index: Term, x: Term, scope: Facts) -> Term:
+    """The brackets come last, where each is split off alone."""
     if body.op == "bracket" or (body.op == "if" and body.args[2] is ONE):
         return body
     try:
@@ -79,16 +80,19 @@ def _as_factors(body: Term, index: Term, x: Term, scope: Facts) -> Term:
     if not pieces:
         return body if pieces is None else ZERO
     if len(pieces) == 1:
-        return product([*_brackets(pieces[0], index), *_factors(pieces[0], index, x)])
+        return product([*_factors(pieces[0], index, x), *_brackets(pieces[0], index)])
     cover = merged([Piece(piece.guard, piece.scope, UNITY) for piece in pieces], scope)
     anywhere = make("bracket", chain("or", [_condition(piece) for piece in cover], FALSE))
     shared = set(cover[0].guard) if len(cover) == 1 else set()
+    factors = [_factors(piece, index, x) for piece in pieces]
+    common = [factor for factor in factors[0] if all(factor in others for others in factors)]
     choices = [
         make("if", _condition(Piece(tuple(c for c in piece.guard if c not in shared), scope, NIL)), factor, ONE)
-        for piece in pieces
-        for factor in _factors(piece, index, x)
+        for piece, own in zip(pieces, factors, strict=True)
+        for factor in own
+        if factor not in common
     ]
-    return product([*(_brackets(cover[0], index) if len(cover) == 1 else [anywhere]), *choices])
+    return product([*common, *choices, *(_brackets(cover[0], index) if len(cover) == 1 else [anywhere])])
 
 
 def _condition(piece: Piece) -> Term:

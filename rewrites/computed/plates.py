@@ -7,8 +7,10 @@ from pdfc.rewrites.computed.binders import split_factors
 from pdfc.terms.arrays import last_of
 from pdfc.terms.terms import (
     ONE,
+    TRUE,
     ZERO,
     Term,
+    chain,
     fresh,
     make,
     postorder,
@@ -77,8 +79,13 @@ class _Sorter:
         parts = self.sorted(factor.args[3]) if factor.op == "product" else None
         if parts is None or any(bound.has(self.array) for bound in factor.args[1:3]):
             return None
-        outside, inside = (ONE if part is ONE else make("product", *factor.args[:3], part) for part in parts)
-        return outside, inside
+        # The conditions that all turns share get a product of their own, and so come to guard the integrals.
+        others = split_factors(parts[0])
+        shared = [other.args[0] for other in others if other.op == "bracket" and not other.has(factor.args[0])]
+        rest = product(other for other in others if other.op != "bracket" or other.has(factor.args[0]))
+        bodies = (make("bracket", chain("and", shared, TRUE)) if shared else ONE, rest, parts[1])
+        guard, outside, inside = (ONE if body is ONE else make("product", *factor.args[:3], body) for body in bodies)
+        return product([guard, outside]), inside
 
     def _covers(self, factor: Term) -> bool:
         return factor.args[1] is ZERO and self.facts.normal(factor.args[2]) + 1 == self.facts.normal(self.count)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.normal import LARGE_EXPANSION
 from pdfc.rewrites.algebra.piecewise import Guard, Piece, condition_of
-from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Factor, Poly, as_poly, atom, monomial_term
+from pdfc.rewrites.algebra.poly import EULER, NIL, UNITY, Factor, Poly, as_poly, atom, monomial_term, quotient
+from pdfc.rewrites.algebra.quotients import by_numerators
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL
 from pdfc.terms.terms import ONE, ZERO, Term, make, num, product, summed, variables_in
 
@@ -62,8 +63,12 @@ def shape_of(piece: Piece, variables: Sequence[Term]) -> Shape | None:
         if rest is None:
             return None
         factor = scope.times(factor, rest)
-    if all(part.kind == "weight" for part in parts) and (squares := _as_squares(parts, variables, scope)):
-        parts, factor = squares[0], scope.times(factor, scope.exp(squares[1]))
+    if all(part.kind == "weight" for part in parts):
+        # The exponent that is free of the variables cancels against what the squares leave over.
+        others = Poly({tuple(f for f in factor.single[0] if f[0] is not EULER): factor.single[1]})
+        free = as_poly(dict(factor.single[0]).get(EULER, 0))
+        if squares := _as_squares(parts | {Part("weight", ONE): free}, variables, scope):
+            parts, factor = squares[0], scope.times(others, scope.exp(scope.factored(squares[1])))
     guard = tuple(constraint for constraint in piece.guard if not constraint[0].mask & mask)
     return Shape(guard, factor, {part: value.term for part, value in parts.items()})
 
@@ -130,16 +135,20 @@ def _as_squares(
         if scope.sign(leading) != NEGATIVE:
             return None
         parts[Part("variance", x)] = variance = scope.power(leading.scale(-2), -1)
-        slopes = {other: scope.factored(left.pop(_product_of(x, other, scope), NIL)) for other in others}
+        slopes = {other: _lowest(left.pop(_product_of(x, other, scope), NIL), scope) for other in others}
         for other, slope in slopes.items():
             part = Part("mean", x) if other is ONE else Part("slope", x, other)
-            parts[part] = scope.factored(scope.mul(slope, variance))
+            parts[part] = _lowest(scope.times(slope, variance), scope)
             for second, its_slope in slopes.items():
                 kernel = _product_of(other, second, scope)
-                added = scope.div(scope.mul(slope, its_slope), leading.scale(-4))
-                left[kernel] = scope.canonical(left.get(kernel, NIL) + added)
+                added = scope.times(scope.times(slope, its_slope), variance).scale(quotient(1, 2))
+                left[kernel] = _lowest(left.get(kernel, NIL) + added, scope)
     rest = left.pop(ONE, NIL)
     return None if any(left.values()) else (parts, rest)
+
+
+def _lowest(poly: Poly, scope: Facts) -> Poly:
+    return by_numerators(poly, scope) if len(poly.terms) > 1 else scope.factored(poly)
 
 
 def _product_of(a: Term, b: Term, scope: Facts) -> Term:

@@ -20,10 +20,11 @@ from pdfc.rewrites.algebra.poly import (
     quotient,
     total,
 )
+from pdfc.rewrites.algebra.quotients import by_numerators
 from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.computed.writing import fraction, plain_sum, rank, sorted_terms
 from pdfc.rewrites.matching.operands import SUMS
-from pdfc.terms.terms import Term, make, postorder
+from pdfc.terms.terms import DATA, Term, make, postorder
 
 # A longer sum only gets its common factor taken out, since the search takes exponential time.
 _SEARCHED_TERMS, _SEARCHED_SIZE = 14, 1200
@@ -31,6 +32,8 @@ _SEARCHED_TERMS, _SEARCHED_SIZE = 14, 1200
 _GROUPED_TERMS = 7
 # The exponent of a Gaussian in several parameters has many terms, and is always worth trying.
 _TERMS_OF_A_SQUARE = 60
+# A shorter sum is grouped well enough.
+_SPLIT_TERMS = 4
 
 
 def take_out_factor(term: Term, facts: Facts) -> Iterator[Term]:
@@ -97,8 +100,21 @@ def factor_sums(term: Term, facts: Facts) -> Iterator[Term]:
             yield form.term
 
 
+def split_fraction(term: Term, facts: Facts) -> Term | None:
+    """For the exponents of densities over data, which are too long for the other spellings."""
+    poly = facts.normal(term)
+    if not term.ops & DATA or len(poly.terms) <= _SPLIT_TERMS or not any(map(_is_sum_below, poly.factors())):
+        return None
+    apart = by_numerators(poly, facts)
+    return apart.term if len(apart.terms) < len(poly.terms) else None
+
+
+def _is_sum_below(factor: Factor) -> bool:
+    return factor[0].op == "add" and isinstance(factor[1], int) and factor[1] < 0
+
+
 def _has_sum_below(poly: Poly) -> bool:
-    return any(base.op == "add" and isinstance(power, int) and power < 0 for base, power in poly.single[0])
+    return any(map(_is_sum_below, poly.single[0]))
 
 
 def _without_shared_exponentials(poly: Poly, facts: Facts) -> Poly:
