@@ -173,8 +173,10 @@ def test_products_keep_their_range():
 def test_cancellation_is_repaired_or_reported():
     text = "sum(i, 0, len(y) - 1, y[i]^2) - sum(i, 0, len(y) - 1, y[i])^2/len(y)"
     assert value(text, y=[1e9, 1e9 + 1, 1e9 + 2]) == 2
+    y = 1e9 + np.random.default_rng(0).normal(size=20_000)
+    assert value(text, y=y) == pytest.approx(len(y) * (y - 1e9).var(), rel=1e-12)
     with pytest.warns(AccuracyWarning):
-        value(text, y=1e9 + np.random.default_rng(0).normal(size=20_000))
+        value(text.replace("y[i]", "ln(y[i])"), y=y)
     y = np.append(np.ones(20_000), 1e-7)
     assert value("sum(i, 0, len(y) - 1, (exp(y[i]) - 1 - y[i])/y[i]^3)", y=y) == pytest.approx(
         20_000 * (math.e - 2) + 0.5e7 + 1 / 6, rel=1e-9

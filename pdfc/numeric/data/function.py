@@ -17,9 +17,9 @@ from pdfc.errors import AccuracyWarning, LimitError, UsageError
 from pdfc.numeric.arrays import Arrays, as_arrays, listed, readings
 from pdfc.numeric.build import to_float
 from pdfc.numeric.data.evaluator import compute
-from pdfc.numeric.data.exact_sums import with_exact_sums
 from pdfc.numeric.data.frames import Call, Frame
 from pdfc.numeric.data.lowering import lowered, needs_writing_out
+from pdfc.numeric.data.statistics import by_statistics
 from pdfc.numeric.data.unrolling import UnknownLengthError, unrolled
 from pdfc.numeric.data.values import at_rows, imported, in_full
 from pdfc.numeric.infinite import FAR, limit
@@ -34,7 +34,7 @@ from pdfc.terms.types import BOOL, INT, REAL, Type
 
 _AIM = 1e-9  # a formula that may miss it is computed again in high precision, if its data are short
 _WORK_PER_READING = 20_000  # beyond what a point is granted anyway
-_MAX_PRECISE_CELLS, _MAX_PRECISE_ROWS = 5_000, 5_000  # in one call
+_MAX_PRECISE_CELLS = 5_000  # in one call
 
 
 class _Scalar(Protocol):
@@ -115,7 +115,9 @@ class DataFunction:
         if len(rows := np.flatnonzero(doubt > TOLERANCE)):
             with suppress(LimitError):  # the first values stand then, with their errors
                 again = [at_rows(leaf, rows) for leaf in given]
-                values[rows], doubt[rows], _ = self._vectorised(again, len(rows), is_repairing=True)
+                repaired, left, _ = self._vectorised(again, len(rows), is_repairing=True)
+                is_better = left < doubt[rows]
+                values[rows[is_better]], doubt[rows[is_better]] = repaired[is_better], left[is_better]
         worst = float(doubt.max())
         return values, worst if worst > TOLERANCE else 0.0
 
@@ -127,11 +129,11 @@ class DataFunction:
         with charged_run(count) as run:
             granted = run.budget
             run.budget += _WORK_PER_READING * sum(map(readings, given)) * math.sqrt(count)
-            call = Call(compute, self._plans, run, is_repairing)
+            # A repair writes values into the term, so its plans are of no use to another call.
+            call = Call(compute, {} if is_repairing else self._plans, run, is_repairing)
             try:
                 frame = Frame(call, shared).within(np.zeros(count, np.intp), varying)
-                is_precise = is_repairing and count <= _MAX_PRECISE_ROWS
-                result = with_exact_sums(self._term, frame) if is_precise else frame.value(self._term)
+                result = by_statistics(self._term, frame) if is_repairing else frame.value(self._term)
             finally:
                 run.budget = min(run.budget, granted)
         result = in_full(result, count)
