@@ -34,7 +34,17 @@ from pdfc.rewrites.rule import ComputedRule, Rule
 from pdfc.rewrites.stages import Stage
 from pdfc.terms.operators import CHAINS
 
-PATTERN_GROUPS = ("compile", "pair", "indicator", "arithmetic", "function", "shorten", "integral", "data", "logspace")
+PATTERN_GROUPS = (
+    "compile",
+    "pair",
+    "indicator",
+    "arithmetic",
+    "function",
+    "shorten",
+    "integral",
+    "data",
+    "logspace",
+)
 
 # Whatever works on normal forms does arithmetic on literals.
 _FOLDING = ("fold-add", "fold-mul")

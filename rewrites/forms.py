@@ -33,14 +33,17 @@ def is_entry(rule: Equation) -> bool:
 
 
 def is_about_data(rule: Equation) -> bool:
-    return isinstance(rule, PatternRule) and rule.left.op in (*REDUCTIONS, "loop") and not is_logarithmic(rule)
+    return (
+        isinstance(rule, PatternRule) and rule.left.op in (*REDUCTIONS, "loop") and not is_logarithmic(rule)
+    )
 
 
 def ends_a_reduction(rule: Equation) -> bool:
-    """Whether it gives the value of a reduction or a loop."""
+    """Whether it gives the value of a reduction or a loop, or at least nothing longer."""
     if isinstance(rule, FoldRule) or not is_about_data(rule):
         return False
-    return not rule.right.uses("loop", *(() if rule.left.op == "loop" else REDUCTIONS))
+    reducing = ("loop",) if rule.left.op == "loop" else ("loop", *REDUCTIONS)
+    return rule.right.size <= rule.left.size or not rule.right.uses(*reducing)
 
 
 def splits_a_reduction(rule: Equation) -> bool:

@@ -56,7 +56,8 @@ class Elaborator:
         self._gaps: list[Term] = []
         self._real_draws = 0
         self.values = {
-            name: with_leaves(type_, iter(leaves_in(var(name, type_)))) for name, type_ in program.params.items()
+            name: with_leaves(type_, iter(leaves_in(var(name, type_))))
+            for name, type_ in program.params.items()
         }
         self.reserved = {variable.value for variable in result}
         self.taken = {*self.reserved, *program.params, *(n.value for n in nodes_of(body) if n.op == "let")}

@@ -139,7 +139,9 @@ def _refuse_unfinished(term: Term, places: Mapping[Term, Span]) -> None:
 class _Finisher:
     """Applies the compiler's two computed rules: looking up a distribution, and solving for a draw."""
 
-    def __init__(self, derivation: Derivation, places: Mapping[Term, Span], facts: Facts, result: list[Term]) -> None:
+    def __init__(
+        self, derivation: Derivation, places: Mapping[Term, Span], facts: Facts, result: list[Term]
+    ) -> None:
         self.result_mask = sum(variable.mask for variable in result if variable.type.element)
         self.run, self.defects, self.places, self.facts = derivation.run, derivation.defects, places, facts
         self._done: dict[Term, tuple[Rewritten, list[Defect]]] = {}
@@ -199,8 +201,12 @@ class _Finisher:
             for defect in inner:
                 mass = defect.mass
                 if term.op == "iterate":
-                    cause = "A turn of this loop may leave a point mass, and no rule takes such a loop further."
-                    raise UnsupportedError(cause, defect.span, "Give it a short literal length, to have it written out.")
+                    cause = (
+                        "A turn of this loop may leave a point mass, and no rule takes such a loop further."
+                    )
+                    raise UnsupportedError(
+                        cause, defect.span, "Give it a short literal length, to have it written out."
+                    )
                 if term.op == "product":
                     mass = make("tally", *term.args[:-1], mass)
                 elif term.op == "mul" and position == 1:

@@ -46,7 +46,9 @@ def elaborate(program: Program, mass_only: bool = False, written_out: bool = Fal
         if not mass_only and type_ is not program.type:
             weight, point = _as_tuple(point, program)
     body = sink_operands(fused(program.body))
-    elaborator = _ArrayElaborator(body, program, result, warn=not (mass_only or written_out or has_warned.get()))
+    elaborator = _ArrayElaborator(
+        body, program, result, warn=not (mass_only or written_out or has_warned.get())
+    )
     form = elaborator.whole(body, 0, mass_only)
     goal = make("Density", make("Context", make("NoVars"), weight), form, NOTHING if mass_only else point)
     return Elaborated(goal, result, elaborator.places)
@@ -56,10 +58,14 @@ def _as_tuple(point: Term, program: Program) -> tuple[Term, Term]:
     """For an array result that was written out as a tuple: the bracket for its length, and its elements."""
     each = point.type.element
     if each is None or each.parts or each.element or each is UNIT:
-        raise UnsupportedError("Only a result that is an array of numbers or bools can be written out.", program.body.span)
+        raise UnsupportedError(
+            "Only a result that is an array of numbers or bools can be written out.", program.body.span
+        )
     count = 0 if program.type is UNIT else len(leaves_in(var("result", program.type)))
     elements = [make("index", point, num(at)) for at in range(count)] or [NOTHING]
-    return make("bracket", make("eq", make("len", point), num(count))), with_leaves(program.type, iter(elements))
+    return make("bracket", make("eq", make("len", point), num(count))), with_leaves(
+        program.type, iter(elements)
+    )
 
 
 def result_variables(program: Program) -> tuple[tuple[Term, ...], Term]:
@@ -213,7 +219,9 @@ class _ArrayElaborator(Elaborator):
     def _drawn_value(self, node: Node, block: Block) -> Term:
         if not self._has_density(node):
             cause = "These values have point masses, and no rule takes such an array or loop further."
-            raise UnsupportedError(cause, node.span, "Give it a short literal length, so that it is written out.")
+            raise UnsupportedError(
+                cause, node.span, "Give it a short literal length, so that it is written out."
+            )
         form, count = self._law_of_turns(node, block)
         if not node.type.parts:
             variable = self._draw(form, node.type, block, node.span)
@@ -261,7 +269,9 @@ class _ArrayElaborator(Elaborator):
         leaves = [self.fresh(leaf.type) for leaf in leaves_in(var("state", node.type))]
         if any(leaf.type.kind in ("sum", "array") for leaf in leaves) or not self._has_density(node):
             cause = "The state of this loop has no density in every turn: a part of it is an array, a sum, or not drawn."
-            raise UnsupportedError(cause, node.span, "Keep in the state only numbers and bools that each turn draws.")
+            raise UnsupportedError(
+                cause, node.span, "Keep in the state only numbers and bools that each turn draws."
+            )
         first, variables = self.program(start, 0), make("NoVars")
         for leaf in leaves:
             variables = make("Vars", leaf, variables)

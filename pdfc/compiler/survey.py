@@ -78,7 +78,11 @@ class _Dependence:
                 return True
             if part not in self._known:
                 sources = part.args[-1:] if part.op in ("let", "observe", "weigh") else part.args
-                new = [s for s in (self._bound.get(part.value, ()) if part.op == "var" else sources) if s not in seen]
+                new = [
+                    s
+                    for s in (self._bound.get(part.value, ()) if part.op == "var" else sources)
+                    if s not in seen
+                ]
                 seen.update(new)
                 waiting += new
         self._known |= dict.fromkeys(seen, False)

@@ -178,7 +178,9 @@ class Integrator:
             if not any(part.op in REDUCTIONS and part.has(x) for part in postorder(body, using=REDUCING)):
                 break
             settled = pieces.settle(body, facts)
-            body = pieces.each_body(settled, facts, lambda part, scope: pieces.reductions.separated(part, scope, x))
+            body = pieces.each_body(
+                settled, facts, lambda part, scope: pieces.reductions.separated(part, scope, x)
+            )
             if body is settled:
                 break
             body = pieces.settle(body, facts)

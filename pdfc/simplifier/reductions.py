@@ -63,14 +63,20 @@ class Reductions:
 
         return self._each_outermost(term, separate)
 
-    def _apart(self, term: Term, facts: Facts, x: Term) -> Term:
-        # A condition on the data alone stays as it is, where the analysis of signs can read it.
-        if term.op not in _SEPARABLE or (term.op == "all" and term.args[3].has(term.args[0]) and not term.has(x)):
+    def _apart(self, term: Term, facts: Facts, x: Term, in_sum: bool = False) -> Term:
+        """The terms of a sum that held x are all set apart, so that like statistics can cancel.
+
+        Any other sum or condition on the data alone stays whole, where the analysis of signs can read it.
+        """
+        is_whole = term.op != "product" and not term.has(x) and term.args[-1].has(term.args[0]) and not in_sum
+        if term.op not in _SEPARABLE or is_whole:
             return term
         shaped = self.run.apply(Stage.SHAPE, term, facts, x) or term
         for phase in (phases.REDUCE, phases.SEPARATE):
             if (found := self._by_equation(phase, shaped, facts)) is not None:
-                return self._each_outermost(found, lambda part: self._apart(part, facts, x))
+                return self._each_outermost(
+                    found, lambda part: self._apart(part, facts, x, term.op == "tally")
+                )
         return shaped
 
     def _by_equation(self, phase: Phase, term: Term, facts: Facts) -> Term | None:

@@ -113,7 +113,9 @@ class Simplifier:
             written = run.after((settled, ()), lambda given: self._write(given, facts, exact, source))
             if settled.ops & REDUCING and facts.generic & ~exact.generic:
                 # With the result outside the products over data, these may cancel against those of the mass.
-                other = run.after((settled, ()), lambda given: self._with_statistics(given, facts, exact, source))
+                other = run.after(
+                    (settled, ()), lambda given: self._with_statistics(given, facts, exact, source)
+                )
                 written = min(written, other, key=lambda option: costs.dag(option[0], ()))
             term = run.take(written)
             if term.integrals >= settled.integrals or run.budget <= 0:

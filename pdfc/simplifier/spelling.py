@@ -24,6 +24,8 @@ Work = Callable[[Term, Facts], Term]
 
 # Finding the scope of each guard in a larger term would take longer than all the rest.
 _SCOPED_SIZE = 20_000
+# A larger term inside a result keeps its pieces as they are, since each arrangement is written out in full.
+_ARRANGED_SIZE = 400
 # The search among the parts of a regrouped sum takes exponential time, so a longer part takes its first offer.
 _SEARCHED_PART = 3
 
@@ -45,6 +47,20 @@ class Speller:
     def sketched(self, term: Term, facts: Facts) -> Term:
         """As `written`, but without the e-graphs under the guards: enough to tell the hopeless arrangements."""
         return self._as_arranged(term, facts, self.sketched)
+
+    def _arranged_anew(self, term: Term, facts: Facts) -> Term:
+        """For pieces below the top of a result: their cheapest arrangement."""
+        if not has_guard(term) or term.size > _ARRANGED_SIZE:
+            return self.in_scope(term, facts)
+        key = (term, facts, self._arranged_anew)
+        if key not in self._arranged:
+            self._arranged[key] = (term, ())
+            offers = dict([*self.run.offers(Stage.ARRANGE, term, facts, same=True), (term, ())])
+            forms = [
+                self.run.after(offer, lambda form: self.in_scope(form, facts)) for offer in offers.items()
+            ]
+            self._arranged[key] = min(forms, key=lambda form: self.prices.rounded(form[0]))
+        return self.run.take(self._arranged[key])
 
     def _as_arranged(self, term: Term, facts: Facts, work: Work) -> Term:
         if not has_guard(term):
@@ -140,9 +156,15 @@ class Speller:
             term = self._factors(term, facts, self._scope_of_factors(term, facts), work)
         elif term.op == "sqrt" and term.args[0].op in PRODUCTS:
             return self.run.inside(term, 0, lambda radicand: self._with_parts(radicand, facts, work))
+        elif term.op == "power" and term.args[1].mask and term.args[0].op in SUMS and has_guard(term.args[0]):
+            term = self.run.inside(term, 0, lambda base: self._arranged_anew(base, facts))
+            return self.run.inside(term, 1, lambda exponent: self.best(exponent, facts))
         else:
             for position, scope in self._scopes_of_arguments(term, facts):
-                inner = work if term.op == "if" else self.written if term.op in REDUCTIONS else self.best
+                inner = work if term.op == "if" else self.best
+                if term.op in REDUCTIONS and position == 3 and term.op != "all":
+                    term = self.run.inside(term, position, lambda body: self._arranged_anew(body, scope))
+                    continue
                 term = self.run.inside(term, position, lambda arg: self._part(arg, facts, scope, inner))
             return term
         return self.run.apply(Stage.FLATTEN, term, facts) or term

@@ -361,8 +361,8 @@ def _substitute_around_binder(term: Term, values: Mapping[Term, Term]) -> Term:
     scoped = {position for binding in bindings for position in binding}
     for body in {body for _, body in bindings}:
         places = [at for at, bound_in in bindings if bound_in == body]
-        bound = [args[at] for at in places]
-        inner = {v: value for v, value in values.items() if v not in bound and args[body].has(v)}
+        bound = sum(args[at].mask for at in places)
+        inner = {v: value for v, value in values.items() if not v.mask & bound and args[body].has(v)}
         incoming = list(inner.values())
         for at in places:
             if any(value.has(old := args[at]) for value in incoming):

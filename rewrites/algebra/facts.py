@@ -22,11 +22,12 @@ from pdfc.rewrites.algebra.signs import (
     within,
 )
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import FALSE, INF, NEG_INF, TRUE, Term, chain, operands, substitute, variables_in
+from pdfc.terms.terms import FALSE, INF, NEG_INF, TRUE, Term, chain, num, operands, substitute, variables_in
 
 # A number with the signs that it may have, or a bool with POSITIVE for true and NULL for false.
 Constraint = tuple[Term, int]
 Identities = Callable[[Term, "Facts"], Term]
+_READS = ("index", "len")
 
 
 class Facts(Analysis):
@@ -111,7 +112,10 @@ class Facts(Analysis):
         scope = scope and scope.assume(outer.normal(high) - atom(index), NON_NEGATIVE)
         for known, signs in outer.known.items():
             if scope and known.op == "all" and signs == POSITIVE and not known.has(index):
-                if all(outer.normal(a) == outer.normal(b) for a, b in zip(known.args[1:3], (low, high), strict=True)):
+                if all(
+                    outer.normal(a) == outer.normal(b)
+                    for a, b in zip(known.args[1:3], (low, high), strict=True)
+                ):
                     scope = scope._with_plain(substitute(known.args[3], {known.args[0]: index}))
         return scope
 
@@ -120,7 +124,9 @@ class Facts(Analysis):
         scope: Facts | None = self
         for part in operands("and", condition):
             if scope and part.op in RELATIONS and part.args[0].type.numeric:
-                scope = scope.assume(scope.normal(part.args[1]) - scope.normal(part.args[0]), RELATIONS[part.op])
+                scope = scope.assume(
+                    scope.normal(part.args[1]) - scope.normal(part.args[0]), RELATIONS[part.op]
+                )
         return scope
 
     def signs_of_terms(self, reduction: Term) -> int:
@@ -219,6 +225,13 @@ class Facts(Analysis):
                 value = line[1].scale(quotient(-1, line[0].number)).term
                 if variable.type.kind == "real" or value.type.kind == "int":
                     return variable, value
+        varying = poly - poly.offset
+        if (
+            len(varying.terms) == 1
+            and (read := varying.scale(quotient(1, varying.single[1])).term).op in _READS
+        ):
+            value = num(quotient(-poly.offset, varying.single[1]))
+            return (read, value) if read.type.kind == "real" or value.type.kind == "int" else None
         return None
 
     def decide(self, condition: Term) -> bool | None:

@@ -31,7 +31,7 @@ from pdfc.rewrites.algebra.signs import (
     negated,
     within,
 )
-from pdfc.terms.terms import Term, make
+from pdfc.terms.terms import DATA, REDUCTIONS, Term, make
 
 # Each function that is undone, and each factor of unknown sign, doubles the cases.
 _MAX_DEPTH, _MAX_FACTORS = 12, 3
@@ -48,7 +48,7 @@ def compare(poly: Poly, signs: int, facts: Facts, x: Term | None = None) -> list
     if x is not None and poly.has(x):
         return _Solver(x).solve(poly, signs, facts)
     variables = [v for v in poly.term.variables if v.type.numeric]
-    if len(variables) == 1:
+    if len(variables) == 1 and not poly.term.ops & DATA:
         return _Solver(variables[0]).solve(poly, signs, facts)
     for variable in variables:
         if variable.mask & facts.generic:
@@ -65,11 +65,18 @@ def compare(poly: Poly, signs: int, facts: Facts, x: Term | None = None) -> list
             poly, signs = facts.normal(unsigned[0][0]), multiplied(facts.sign(rest), signs)
         elif len(unsigned) <= _MAX_FACTORS and not poly.mask & facts.generic:
             # Factor by factor, since `a/b > 0` would say nothing that later comparisons can use.
-            first = next((base for base, _ in unsigned if base.op == "var"), None)
+            first = next((base for base, _ in unsigned if _is_unknown(base)), None)
             if first is not None and facts.sign_of(first) not in SINGLE_SIGNS:
                 scopes = [scope for scope, _ in by_sign(atom(first), facts)]
                 return [case for scope in scopes for case in compare(scope.normal(poly.term), signs, scope)]
     return _assumed(poly, signs, facts)
+
+
+def _is_unknown(term: Term) -> bool:
+    """A variable, or what stands like one: an element or a statistic of data, or a part of a loop's state."""
+    return term.op in ("var", "index", "loop", *REDUCTIONS) or (
+        term.op in ("fst", "snd") and term.uses("loop")
+    )
 
 
 def by_sign(poly: Poly, facts: Facts, x: Term | None = None) -> list[tuple[Facts, int]]:

@@ -45,7 +45,7 @@ _ODD = ("erf", "atan", "asin", "floor")
 
 
 class NormalForm(Products):
-    """`values` holds the variables that an assumed equality fixes."""
+    """`values` holds the variables, lengths and elements that an assumed equality fixes."""
 
     def __init__(self, values: dict[Term, Term]) -> None:
         self.values = values
@@ -88,6 +88,9 @@ class NormalForm(Products):
                 return self.power(self.normal(args[0]), quotient(1, 2))
             case "exp":
                 return self.exp(self.normal(args[0]))
+            case "index" | "len" if term.type.numeric:
+                read = term.with_args([args[0], *[self.normal(position).term for position in args[1:]]])
+                return self.normal(self.values[read]) if read in self.values else atom(read)
             case "abs" if args[0].op == "num":
                 return constant(abs(args[0].value))
         if term.op in _FUNCTIONS:

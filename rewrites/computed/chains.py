@@ -96,7 +96,9 @@ class _Search:
             if self._name_what_changes(shapes, scope):
                 continue
             cases = [self._case(shape, mass, scope) for shape in shapes]
-            if any(x.type is INT and new.type is not INT for case in cases for x, new in case.updates.items()):
+            if any(
+                x.type is INT and new.type is not INT for case in cases for x, new in case.updates.items()
+            ):
                 return None
             kept = [claim for claim in self.invariants if all(_keeps(case, claim) for case in cases)]
             if kept == self.invariants:
@@ -146,7 +148,9 @@ class _Search:
     def _last(self, density: Term, cases: list[_Case], scope: Facts) -> Term:
         """The density after the last turn, for a first one of mass 1."""
         turns, mask = self.turns, sum(variable.mask for variable in self.starts)
-        steps = {x: [case.scope.normal(make("sub", case.updates[x], x)) for case in cases] for x in self.starts}
+        steps = {
+            x: [case.scope.normal(make("sub", case.updates[x], x)) for case in cases] for x in self.starts
+        }
         steps = {x: [scope.canonical(step) for step in each] for x, each in steps.items()}
         moves = any(case.condition.mask & mask for case in cases)
         if moves or any(step.mask & mask for each in steps.values() for step in each):
@@ -167,8 +171,10 @@ class _Search:
     def _by_one_loop(self, density: Term, cases: list[_Case]) -> Term:
         """The mass is carried as its logarithm, and with a flag where it may become 0."""
         turns, shorten = self.turns, self.helpers.shorten
-        starts = dict(self.starts)
-        updates = {x: _by_case(cases, [shorten(case.updates[x], case.scope) for case in cases]) for x in starts}
+        starts = {x: shorten(start, self.scope) for x, start in self.starts.items()}
+        updates = {
+            x: _by_case(cases, [shorten(case.updates[x], case.scope) for case in cases]) for x in starts
+        }
         factors = []
         if any(case.ratio is not ONE for case in cases):
             logarithm = turns.fresh("l", REAL)

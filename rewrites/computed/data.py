@@ -14,6 +14,7 @@ from pdfc.rewrites.algebra.poly import (
     Monomial,
     Poly,
     atom,
+    factor_has,
     factor_term,
     monomial_term,
 )
@@ -22,8 +23,6 @@ from pdfc.rewrites.computed.supports import bound_of
 from pdfc.terms.terms import (
     DATA,
     FALSE,
-    INF,
-    NEG_INF,
     ONE,
     TRUE,
     ZERO,
@@ -73,7 +72,9 @@ def _as_factors(body: Term, index: Term, x: Term, scope: Facts) -> Term:
         return body
     try:
         by_x = Splitter(x).pieces(body, scope)
-        found = [(inner, inner.normal(rest)) for at, part in by_x for inner, rest in Splitter().pieces(part, at)]
+        found = [
+            (inner, inner.normal(rest)) for at, part in by_x for inner, rest in Splitter().pieces(part, at)
+        ]
     except TooManyCasesError:
         return body
     pieces = disjoint(gathered(found, scope), scope)
@@ -87,7 +88,9 @@ def _as_factors(body: Term, index: Term, x: Term, scope: Facts) -> Term:
     factors = [_factors(piece, index, x) for piece in pieces]
     common = [factor for factor in factors[0] if all(factor in others for others in factors)]
     choices = [
-        make("if", _condition(Piece(tuple(c for c in piece.guard if c not in shared), scope, NIL)), factor, ONE)
+        make(
+            "if", _condition(Piece(tuple(c for c in piece.guard if c not in shared), scope, NIL)), factor, ONE
+        )
         for piece, own in zip(pieces, factors, strict=True)
         for factor in own
         if factor not in common
@@ -103,7 +106,9 @@ def _brackets(piece: Piece, index: Term) -> list[Term]:
     """One for all that is free of the index, so that the case of no data comes up once."""
     conditions = [condition_of(constraint) for constraint in piece.guard]
     free = chain("and", [condition for condition in conditions if not condition.has(index)], TRUE)
-    return [make("bracket", part) for part in (free, *(c for c in conditions if c.has(index))) if part is not TRUE]
+    return [
+        make("bracket", part) for part in (free, *(c for c in conditions if c.has(index))) if part is not TRUE
+    ]
 
 
 def _factors(piece: Piece, index: Term, x: Term) -> list[Term]:
@@ -111,8 +116,11 @@ def _factors(piece: Piece, index: Term, x: Term) -> list[Term]:
     packed = scope.factored(piece.body) if len(piece.body.terms) > 1 else piece.body
     if not packed:
         return [ZERO]
-    [(kernel, free)] = scope.collect(packed, index).items()
-    factors = [_with_exponent_free(factor, index, x, scope) for factor in kernel]
+    monomial, coefficient = packed.single
+    free = Poly({tuple(factor for factor in monomial if not factor_has(factor, index)): coefficient})
+    factors = [
+        _with_exponent_free(factor, index, x, scope) for factor in monomial if factor_has(factor, index)
+    ]
     return [factor for factor in (free.term, *factors) if factor is not ONE]
 
 
@@ -127,7 +135,9 @@ def _with_exponent_free(factor: Factor, index: Term, x: Term, scope: Facts) -> T
 
 def centre_statistics(term: Term, facts: Facts) -> Term | None:
     """Where readings stand both in a sum of squares and in a plain sum, as their mean plus their deviations from it."""
-    tallies = [part for part in postorder(term, using=_TALLY) if part.op == "tally" and not part.args[3].uses("mean")]
+    tallies = [
+        part for part in postorder(term, using=_TALLY) if part.op == "tally" and not part.args[3].uses("mean")
+    ]
     kernels = {part: facts.normal(part.args[3]) for part in tallies}
     single = {part: poly.single[0] for part, poly in kernels.items() if len(poly.terms) == 1}
     values: dict[Term, Term] = {}
@@ -185,7 +195,12 @@ def sum_over_data(term: Term, facts: Facts) -> Term | None:
     reads = [part for part in postorder(body, using=DATA) if DATA & operator_bits(part.op) and part.has(x)]
     if x.type.kind != "int" or not reads:
         return None
-    low, high = term.args[1:3] if term.op == "sum" else [bound_of(body, x, end, facts) for end in (False, True)]
+    tests = [part for part in postorder(body, skip=reads) if part.op == "eq" and part.has(x)]
+    if term.op == "total" and any(part is x for part in postorder(*tests, skip=reads)):
+        return None  # an equation leaves one term
+    low, high = (
+        term.args[1:3] if term.op == "sum" else [bound_of(body, x, end, facts) for end in (False, True)]
+    )
     if low is None or high is None or low.type.kind != "int" or high.type.kind != "int":
         return None
     return make("tally", x, low, high, body)

@@ -33,7 +33,9 @@ def integral_over_array(term: Term, facts: Facts) -> Term | None:
     count = length.args[1] if length.op == "max" and length.args[0] is ZERO else length
     body = replaced(product(factors), {make("len", array): length})
     names = [part for part in postorder(term) if part.op == "var"]
-    sorter = _Sorter(array, fresh("j", INT, *names), fresh(array.value, array.type.element, *names), count, facts)
+    sorter = _Sorter(
+        array, fresh("j", INT, *names), fresh(array.value, array.type.element, *names), count, facts
+    )
     if (parts := sorter.sorted(body)) is None:
         return None
     each = make("product", sorter.place, ZERO, last_of(count), make("total", sorter.element, parts[1]))
@@ -73,19 +75,28 @@ class _Sorter:
             if not position.mask & ~factor.mask:
                 in_range = make("le_lt", ZERO, position, self.count)
                 missed = replaced(factor, {read: default_value(self.element.type)})
-                return make("if", in_range, ONE, missed), make("if", make("eq", position, self.place), own, ONE)
+                return make("if", in_range, ONE, missed), make(
+                    "if", make("eq", position, self.place), own, ONE
+                )
             if factor.op == "product" and position is factor.args[0] and self._covers(factor):
                 return ONE, substitute(own.args[3], {position: self.place})
         parts = self.sorted(factor.args[3]) if factor.op == "product" else None
         if parts is None or any(bound.has(self.array) for bound in factor.args[1:3]):
             return None
-        # The conditions that all turns share get a product of their own, and so come to guard the integrals.
+        # Conditions get products of their own, and so come to guard the integrals.
         others = split_factors(parts[0])
-        shared = [other.args[0] for other in others if other.op == "bracket" and not other.has(factor.args[0])]
-        rest = product(other for other in others if other.op != "bracket" or other.has(factor.args[0]))
-        bodies = (make("bracket", chain("and", shared, TRUE)) if shared else ONE, rest, parts[1])
-        guard, outside, inside = (ONE if body is ONE else make("product", *factor.args[:3], body) for body in bodies)
-        return product([guard, outside]), inside
+        conditions = [other.args[0] for other in others if other.op == "bracket"]
+        shared = chain("and", [each for each in conditions if not each.has(factor.args[0])], TRUE)
+        brackets = [
+            make("bracket", each)
+            for each in (shared, *conditions)
+            if each is shared or each.has(factor.args[0])
+        ]
+        rest = product(other for other in others if other.op != "bracket")
+        *outside, inside = (make("product", *factor.args[:3], body) for body in (*brackets, rest, parts[1]))
+        return product(outside), inside
 
     def _covers(self, factor: Term) -> bool:
-        return factor.args[1] is ZERO and self.facts.normal(factor.args[2]) + 1 == self.facts.normal(self.count)
+        return factor.args[1] is ZERO and self.facts.normal(factor.args[2]) + 1 == self.facts.normal(
+            self.count
+        )

@@ -57,8 +57,12 @@ def name_statistics(term: Term, facts: Facts) -> Term:
             is_loop = part.op == "loop" and bool(part.type.parts)
             is_worth = _is_worth_a_name(part, in_loop)
             if part is not whole and not part.mask & bound and (is_loop or (is_worth and uses[part] > 1)):
-                name = part.args[0].value if is_loop else _LETTERS.get(part.op, "t") + str(len(definitions) + 1)
-                variable = fresh(name, part.type, *(names if not is_loop else [v for v, _ in definitions]), whole)
+                name = (
+                    part.args[0].value if is_loop else _LETTERS.get(part.op, "t") + str(len(definitions) + 1)
+                )
+                variable = fresh(
+                    name, part.type, *(names if not is_loop else [v for v, _ in definitions]), whole
+                )
                 names.append(variable)
                 definitions.append((variable, inside(done[part], in_loop)))
                 done[part] = variable

@@ -17,7 +17,9 @@ def bound_of(term: Term, x: Term, upper: bool, facts: Facts) -> Term | None:
         found = [end for arg in term.args if (end := bound_of(arg, x, upper, facts))]
         return min(found, key=lambda end: end.size, default=None)
     if term.op == "bracket":
-        return next(filter(None, (_limit(part, x, upper, facts) for part in operands("and", term.args[0]))), None)
+        return next(
+            filter(None, (_limit(part, x, upper, facts) for part in operands("and", term.args[0]))), None
+        )
     if term.op not in ("tally", "sum") or (end := bound_of(term.args[3], x, upper, facts)) is None:
         return None
     if not end.has(term.args[0]):

@@ -5,12 +5,10 @@ from __future__ import annotations
 import itertools
 
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.poly import atom
-from pdfc.rewrites.algebra.signs import NON_NEGATIVE
 from pdfc.rewrites.computed.supports import bound_of
 from pdfc.rewrites.computed.turns import Helpers, Turns
 from pdfc.terms.arrays import over
-from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, operands, product, substitute, summed
+from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, product, substitute, summed
 from pdfc.terms.types import BOOL, INT, REAL, array_of
 from pdfc.terms.values import choice
 
@@ -25,7 +23,9 @@ def chain_of_tables(term: Term, facts: Facts, helpers: Helpers) -> Term | None:
     if types == [INT]:
         found = _over_ints(turns, scope, helpers)
     else:
-        found = _over_bools(turns, scope, helpers) if set(types) == {BOOL} and len(types) <= _MAX_BOOLS else None
+        found = (
+            _over_bools(turns, scope, helpers) if set(types) == {BOOL} and len(types) <= _MAX_BOOLS else None
+        )
     return found and turns.at_the_point(found)
 
 
@@ -39,10 +39,16 @@ def _over_bools(turns: Turns, scope: Facts, helpers: Helpers) -> Term:
         return [helpers.shorten(helpers.settle(value, facts), facts) for value in values]
 
     # A turn is linear in the table. As sums of terms that are not negative, the new entries do not cancel.
-    units = [_selected(turns.leaves, [ONE if other is entry else ZERO for other in entries]) for entry in entries]
+    units = [
+        _selected(turns.leaves, [ONE if other is entry else ZERO for other in entries]) for entry in entries
+    ]
     rows = [entries_of(turns.after(unit), scope) for unit in units]
     news = [
-        summed(product([entry, weight]) for entry, weight in zip(entries, column, strict=True) if weight is not ZERO)
+        summed(
+            product([entry, weight])
+            for entry, weight in zip(entries, column, strict=True)
+            if weight is not ZERO
+        )
         for column in zip(*rows, strict=True)
     ]
     logarithm = turns.fresh("l", REAL)

@@ -82,7 +82,9 @@ def _spread(value: Any, types: list[Type]) -> list[Any]:
 def _cells(type_: Type, values: Any, alive: Any) -> list[_Cell]:
     """Cells where the runs end, and beside those, where the density must vanish."""
     if type_.element:
-        raise UnsupportedError("The results of a program that checks a rule of the compiler cannot be arrays.")
+        raise UnsupportedError(
+            "The results of a program that checks a rule of the compiler cannot be arrays."
+        )
     if type_.kind == "pair":
         first, second = (_cells(part, values[at], alive) for at, part in enumerate(type_.parts))
         return [_product(a, b) for a in first for b in second]

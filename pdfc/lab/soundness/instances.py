@@ -50,7 +50,9 @@ class Instances:
         parts = list(postorder(rule.left))
         self._binders = {part.args[at] for part in parts for at, _ in BINDERS.get(part.op, ())}
         # Matching ignores the difference between ints and reals, so only the left side can demand an int.
-        self._whole = self._binders.union(*(holes(part.args[at]) for part in parts for at in _WHOLE.get(part.op, ())))
+        self._whole = self._binders.union(
+            *(holes(part.args[at]) for part in parts for at in _WHOLE.get(part.op, ()))
+        )
         conditions = set(rule.all_conditions)
         valued = {hole for c in conditions if c.op == "number" for hole in holes(c)}
         self.scopes = {

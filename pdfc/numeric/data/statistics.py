@@ -20,7 +20,19 @@ from pdfc.numeric.data.reductions import BLOCK, over_range
 from pdfc.numeric.data.values import Measured, Value, in_full
 from pdfc.numeric.multiprecision.fallback import Multiprecision
 from pdfc.numeric.special import Array
-from pdfc.terms.terms import BINDERS, ONE, ZERO, Term, make, num, operator_bits, replaced, substitute, transform, var
+from pdfc.terms.terms import (
+    BINDERS,
+    ONE,
+    ZERO,
+    Term,
+    make,
+    num,
+    operator_bits,
+    replaced,
+    substitute,
+    transform,
+    var,
+)
 from pdfc.terms.types import INT, REAL
 
 # The coefficient of each product of the terms that have the index.
