@@ -11,6 +11,8 @@ class Stage(StrEnum):
     LOOK_UP = "a Pdf that the compiler has left => the density of that draw"
     SOLVE = "integrals round a Dirac, and a list for the parts with no density => the density of the rest"
 
+    FLOAT = "a term with a long chain of lets => the same with these on the outside, where they stay"
+    LINK = "a term with a long chain of integrals, and a way to simplify => lets that stay, and a smaller term"
     UNBIND = "a term with lets => one without"
     RENAME = "a term => one in which no binder hides a variable"
     SEPARATE = "a result => a match or a product, whose parts are simplified apart"

@@ -46,7 +46,7 @@ class Integrator:
 
     def __init__(self, pieces: Pieces, shorten: Work) -> None:
         self.run, self.pieces = pieces.run, pieces
-        self._helpers = Helpers(self._settled_aside, shorten)
+        self.helpers = Helpers(self._settled_aside, shorten)
         self.closer = Closer(pieces, self.reduce)
         self._reduced: dict[tuple[Term, Facts], Rewritten] = {}
         self._reordering = False
@@ -74,7 +74,7 @@ class Integrator:
         if term.op in INTEGRALS:
             return self._integrate(term, facts)
         if term.op == "iterate":
-            closed = self.run.apply(Stage.CHAIN, term, facts, self._helpers)
+            closed = self.run.apply(Stage.CHAIN, term, facts, self.helpers)
             return term if closed is None else self.pieces.settle(self.reduce(closed, facts), facts)
         for position in range(len(term.args)):
             if term.args[position].integrals and (scope := self._scope_of(term, position, facts)) is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from pdfc.egraph.proofs import Rewritten
@@ -59,19 +59,36 @@ class Simplifier:
         where a term of `nonzero` is 0, such as the mass that it was divided by.
         """
         exact = self.pieces.scope(term.mask & ~sum(variable.mask for variable in result))
-        term = self._prepare(term, exact)
         facts = exact = _where_not_zero(product(nonzero), exact)
         for variable in result if generic else ():
             facts = facts.almost_everywhere(variable)
-        return self._with_lets(self._simplified(term, facts, exact), exact)
+        term = self._prepared_for(term, exact, lambda body: self._simplified(body, facts, exact))
+        return self._with_lets(term, exact)
 
     def remove_integrals(self, term: Term, generic: Sequence[Term] = ()) -> Term:
         """With integrals removed and pieces settled, but in no form for reading."""
-        facts = self.pieces.scope()
-        term = self._prepare(term, facts)
+        exact = facts = self.pieces.scope(term.mask & ~sum({variable.mask for variable in generic}))
         for variable in generic:
             facts = facts.almost_everywhere(variable)
-        return self.pieces.settle_any(self.integrator.reduce(term, facts), facts)
+        return self._prepared_for(
+            term, exact, lambda body: self.pieces.settle_any(self.integrator.reduce(body, facts), facts)
+        )
+
+    def _prepared_for(self, term: Term, facts: Facts, work: Callable[[Term], Term]) -> Term:
+        """Do the work on a term without lets, but for those that keep a long chain small."""
+
+        def linked(given: Term) -> Term:
+            prepared = self._prepare(given, facts.owner(0))
+            with_names = self.run.apply(Stage.LINK, prepared, facts, self.integrator.helpers)
+            return work(prepared) if with_names is None else self._under_lets(with_names, work)
+
+        floated = next(self.run.offers(Stage.FLOAT, term, facts), None) if term.uses("let") else None
+        return linked(term) if floated is None else self._under_lets(self.run.take(floated), linked)
+
+    def _under_lets(self, term: Term, work: Callable[[Term], Term]) -> Term:
+        if term.op != "let":
+            return work(term)
+        return self.run.inside(term, 2, lambda body: self._under_lets(body, work))
 
     def _shortened_aside(self, term: Term, facts: Facts) -> Term:
         """For computed rules, which count what this does as part of their own step."""

@@ -9,7 +9,7 @@ from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.piecewise import Guard, condition_of, disjoint, guarded, pieces_of
 from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.rewrites.computed.binders import nested
-from pdfc.rewrites.computed.shapes import NEUTRAL, Part, Shape, kernel_of, shape_of
+from pdfc.rewrites.computed.shapes import LETTERS, NEUTRAL, PLACES, Part, Shape, kernel_of, shape_of
 from pdfc.rewrites.computed.turns import Helpers, Turns
 from pdfc.rewrites.matching.operands import as_product
 from pdfc.terms.arrays import last_of, over
@@ -19,7 +19,6 @@ from pdfc.terms.values import choice
 
 # Each round names more parts, or gives up an invariant. Shapes of two variables need four.
 _MAX_ROUNDS = 7
-_LETTERS = {"mean": "m", "variance": "v", "slope": "b", "weight": "w", "rate": "r"}
 
 
 def chain_of_one_shape(term: Term, facts: Facts, helpers: Helpers) -> Term | None:
@@ -131,9 +130,9 @@ class _Search:
 
     def _name(self, part: Part, start: Term) -> None:
         is_whole = part.kind == "bound" and part.term.type is INT
-        variable = self.turns.fresh(_LETTERS.get(part.kind, "a"), INT if is_whole else REAL)
+        variable = self.turns.fresh(LETTERS.get(part.kind, "a"), INT if is_whole else REAL)
         self.parts[part], self.starts[variable] = variable, start
-        if part.kind not in ("mean", "slope"):
+        if part.kind not in PLACES:
             claims = [make("lt", ZERO, variable), make("lt", variable, ZERO), make("le", ZERO, variable)]
             claims.append(make("lt", num(-1), variable))
             self.invariants += [c for c in claims if self.scope.decide(substitute(c, {variable: start}))]

@@ -32,6 +32,9 @@ class Part(NamedTuple):
     detail: int | Term = 0
 
 
+# The letter of a name for a part, if it is not `a`; and the parts whose sign is of no use.
+LETTERS = {"mean": "m", "variance": "v", "slope": "b", "weight": "w", "rate": "r"}
+PLACES = ("mean", "slope")
 # What stands in a place that a kernel does not have.
 NEUTRAL = {"weight": ZERO, "power": ZERO, "rate": ONE, "mean": ZERO, "slope": ZERO}
 
