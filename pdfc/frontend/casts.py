@@ -25,7 +25,7 @@ def joined(*nodes: Node) -> list[Node]:
 def widened(node: Node, type_: Type) -> Node:
     if node.type is type_ or node.type == type_:
         return node
-    if node.op == "fail":
+    if node.op in ("fail", "array") and not node.args:
         return replace(node, type=type_)
     if node.op in ("inl", "inr") and node.args[0].type == type_.parts[node.op == "inr"]:
         return replace(node, type=type_)

@@ -60,7 +60,3 @@ class Program:
     @property
     def type(self) -> Type:
         return self.body.type
-
-
-def holds_array(type_: Type) -> bool:
-    return type_.kind == "array" or any([holds_array(part) for part in type_.parts])

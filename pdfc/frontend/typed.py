@@ -11,12 +11,12 @@ from typing import Any
 
 from pdfc.errors import Span, TypingError
 from pdfc.frontend.casts import common_type, joined, widened
-from pdfc.frontend.program import Node, holds_array
+from pdfc.frontend.program import Node
 from pdfc.frontend.shapes import resolve
 from pdfc.terms.grammar import COMPARISONS, Definition, Syntax
 from pdfc.terms.names import NameSupply
 from pdfc.terms.operators import OPERATORS
-from pdfc.terms.types import BOOL, INT, REAL, UNIT, Type, array_of, pair_of, sum_of
+from pdfc.terms.types import BOOL, INT, REAL, UNIT, Type, array_of, has_array, pair_of, sum_of
 
 _RESULTS = {"real": REAL, "int": INT, "bool": BOOL}
 _LEAF_TYPES = {"whole": INT, "decimal": REAL, "true": BOOL, "false": BOOL, "unit": UNIT}
@@ -95,7 +95,7 @@ class Typer:
 
     def _compare(self, node: Syntax) -> Node:
         operands = [self.typed(arg) for arg in node.args]
-        if holds_array(operands[0].type):
+        if has_array(operands[0].type):
             advice = "Compare their elements: `all([a[i] == b[i] for i in range(len(a))])`."
             raise TypingError("Arrays cannot be compared.", operands[0].span, advice)
         bindings = []

@@ -12,12 +12,12 @@ from typing import Any
 from pdfc.errors import UsageError
 from pdfc.frontend.expression import Injection
 from pdfc.frontend.folding import known, literal
-from pdfc.frontend.program import Node, Program, holds_array
+from pdfc.frontend.program import Node, Program
 from pdfc.frontend.straight_line import Fails, Row, StraightLine, Value
 from pdfc.limits import MAX_DEPTH
 from pdfc.stack import deep_recursion
 from pdfc.terms.names import NameSupply
-from pdfc.terms.types import BOOL, INT, REAL, Type
+from pdfc.terms.types import BOOL, INT, REAL, Type, has_array
 
 # The operator of each reduction, and its value for no elements if it has one.
 _REDUCTIONS = {
@@ -112,7 +112,7 @@ class _Unroller:
     def _operator(self, node: Node) -> Value:
         out = self._out
         operands = [self.visit(arg) for arg in node.args]
-        if node.op in ("inl", "inr") and holds_array(node.type):
+        if node.op in ("inl", "inr") and has_array(node.type):
             raise out.refusal("it is inside `inl` or `inr`")
         if node.op == "draw" and operands and node.args[0].type.element:
             # Where the weights are fewer in some runs, the others are 0.

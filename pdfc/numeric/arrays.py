@@ -15,7 +15,6 @@ from pdfc.errors import UsageError
 from pdfc.frontend import expression
 from pdfc.numeric.special import Array
 from pdfc.numeric.values import Cases, Injection
-from pdfc.terms.data import holds
 from pdfc.terms.types import BOOL, INT, Type
 
 _DTYPES = {"real": float, "int": np.int64, "bool": bool}
@@ -138,10 +137,6 @@ def joined(batches: Sequence[Any]) -> Any:
         lengths = np.concatenate([batch.length for batch in batches])
         return Arrays.of_lengths(lengths, joined([batch.elements() for batch in batches]))
     return np.concatenate(batches)
-
-
-def has_array(type_: Type) -> bool:
-    return holds(type_, "array")
 
 
 def as_arrays(value: Any, type_: Type, name: str) -> Arrays:

@@ -16,7 +16,6 @@ import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError, UsageError
 from pdfc.numeric import scaled
-from pdfc.numeric.arrays import has_array
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
@@ -33,7 +32,7 @@ from pdfc.numeric.special import Array, highest
 from pdfc.numeric.work import one_budget
 from pdfc.stack import deep_recursion
 from pdfc.terms.terms import DATA, Term, make
-from pdfc.terms.types import BOOL, INT
+from pdfc.terms.types import BOOL, INT, has_array
 
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53

@@ -16,14 +16,13 @@ from pdfc.compiler.cautions import has_warned
 from pdfc.compiler.compiled import Compiled, compile_program
 from pdfc.errors import Span, UsageError
 from pdfc.frontend.program import Node, Program
-from pdfc.numeric.arrays import has_array
 from pdfc.queries.data import holds_arrays
 from pdfc.queries.inputs import reals
 from pdfc.queries.points import each, nested_point, shape_of
 from pdfc.stack import deep_recursion
 from pdfc.terms.names import did_you_mean, quote
 from pdfc.terms.terms import Term, operator_bits, postorder, variables_in
-from pdfc.terms.types import BOOL, INT, Type
+from pdfc.terms.types import BOOL, INT, Type, has_array
 
 _MAX_ORDER = 1000
 

@@ -11,11 +11,10 @@ import numpy as np
 
 from pdfc.compiler.compiled import Compiled
 from pdfc.errors import UsageError
-from pdfc.numeric.arrays import has_array
 from pdfc.queries import binding, points
 from pdfc.queries.inputs import reals, wholes
 from pdfc.queries.weights import summing_to_one
-from pdfc.terms.types import INT, REAL, Type, array_of
+from pdfc.terms.types import INT, REAL, Type, array_of, has_array
 
 if TYPE_CHECKING:
     from pdfc.queries.law import Law

@@ -7,8 +7,9 @@ from typing import Any
 
 from pdfc.compiler.survey import nodes_of
 from pdfc.frontend.program import Program
-from pdfc.numeric.arrays import Arrays, has_array, readings
+from pdfc.numeric.arrays import Arrays, readings
 from pdfc.queries.points import each
+from pdfc.terms.types import has_array
 
 
 def uses_arrays(program: Program) -> bool:

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError, UsageError
-from pdfc.numeric.arrays import has_array
 from pdfc.queries.binding import check_complete
 from pdfc.queries.data import uses_arrays
 from pdfc.queries.inputs import reals
 from pdfc.queries.law import Law
 from pdfc.queries.objectives import Likelihood, WholeLikelihood
 from pdfc.queries.points import Array, each, shape_of
-from pdfc.terms.types import REAL, Type, array_of
+from pdfc.terms.types import REAL, Type, array_of, has_array
 
 _MAX_STEPS, _ROUNDS = 500, 6
 _MAX_ELEMENTS = 200  # of an array that is fitted; the steps take the square of this

@@ -14,10 +14,11 @@ from pdfc.compiler.compiled import Options, compile_program
 from pdfc.compiler.survey import nodes_of, pins_of
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
 from pdfc.frontend.program import Node, Program
-from pdfc.numeric.arrays import has_array, joined
+from pdfc.numeric.arrays import joined
 from pdfc.numeric.draws.integers import narrowest
+from pdfc.numeric.draws.values import Values
 from pdfc.numeric.function import Function
-from pdfc.numeric.sampler import Samples, Values, sample
+from pdfc.numeric.sampler import Samples, sample
 from pdfc.numeric.values import Cases
 from pdfc.queries.binding import compiling_again
 from pdfc.queries.data import count_readings
@@ -28,7 +29,7 @@ from pdfc.queries.points import Array, each, rows, shape_of, unnest
 from pdfc.queries.search import interpolated_inverse
 from pdfc.queries.tails import Tails
 from pdfc.terms.terms import NOTHING, ONE, ZERO, Term, make, nesting, product, substitute, var
-from pdfc.terms.types import BOOL, INT, REAL, Type
+from pdfc.terms.types import BOOL, INT, REAL, Type, has_array
 
 BATCH = 1_000_000  # runs at once
 _PILOT = 20_000  # runs before the rate of acceptance is judged
@@ -76,17 +77,16 @@ class Sampler:
             return rows([runs.values], kept)[0], weights
         return self.draws(inputs, count, rng), np.full(count, 1 / count)
 
-    def _density_of(self, node: Node, environment: Mapping[str, Values], value: Values) -> Array:
-        observed = node.args[1]
+    def _density_of(self, observed: Node, environment: Mapping[str, Values], value: Values) -> Array:
         if self._is_pinned:
             return np.zeros(1)
-        if node not in self._observed:
+        if observed not in self._observed:
             types = {part.value: part.type for part in nodes_of(observed) if part.op == "var"}
             program = Program(self._program.text, {name: types[name] for name in environment}, observed)
             with compiling_again():
                 compiled = compile_program(program, Options(atoms=not observed.type.countable))[0]
-            self._observed[node] = Function(compiled.expr, [*compiled.result, *compiled.parameters])
-        return self._observed[node](*unnest(value, observed.type), *environment.values())
+            self._observed[observed] = Function(compiled.expr, [*compiled.result, *compiled.parameters])
+        return self._observed[observed](*unnest(value, observed.type), *environment.values())
 
     def draws(self, inputs: Sequence[Any], count: int, rng: np.random.Generator) -> Values:
         pieces = [(np.arange(0), self.runs(rows(inputs, np.arange(0)), 0, rng).values)]

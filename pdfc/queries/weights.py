@@ -11,12 +11,11 @@ import numpy as np
 
 from pdfc.compiler.compiled import Compiled
 from pdfc.compiler.survey import nodes_of
-from pdfc.numeric.arrays import has_array
 from pdfc.numeric.scalars import leaves_of
 from pdfc.queries.points import Array, components, each, shape_of
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import DATA, Term, make, postorder
-from pdfc.terms.types import REAL
+from pdfc.terms.types import REAL, has_array
 
 _DOUBLE = 2.0**-52
 _STEP = 2.0**-20  # for the slope of a condition

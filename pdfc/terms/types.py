@@ -68,6 +68,10 @@ def array_of(element: Type) -> Type:
     return Type("array", (), element)
 
 
+def has_array(type_: Type) -> bool:
+    return type_.kind == "array" or any([has_array(part) for part in type_.parts])
+
+
 def join(a: Type, b: Type) -> Type | None:
     """The least type that holds the values of both, if there is one. An int is also a real."""
     if a == b or b.kind == "any":
