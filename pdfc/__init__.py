@@ -19,7 +19,27 @@ from pdfc.errors import (
     UnsupportedError,
     UsageError,
 )
-from pdfc.frontend.builder import fail, if_, inl, inr, let, match, observe, param, parse
+from pdfc.frontend.array_functions import all as all
+from pdfc.frontend.array_functions import any as any
+from pdfc.frontend.array_functions import dot, mean, prod, sort
+from pdfc.frontend.array_functions import len as len
+from pdfc.frontend.array_functions import range as range
+from pdfc.frontend.array_functions import sum as sum
+from pdfc.frontend.builder import (
+    array,
+    each,
+    fail,
+    for_,
+    if_,
+    inl,
+    inr,
+    let,
+    loop,
+    match,
+    observe,
+    param,
+    parse,
+)
 from pdfc.frontend.expression import Expr
 from pdfc.frontend.functions import (
     Bernoulli,
@@ -74,7 +94,7 @@ if _TYPE_CHECKING:
 
 _released.answer_to_old_paths()
 
-# Not `abs`, `int`, `max`, `min` and `pow`, which a star import must not take from Python.
+# Not `abs`, `len`, `sum` and the others that a star import must not take from Python.
 __all__ = [
     "AccuracyWarning",
     "Bernoulli",
@@ -118,12 +138,16 @@ __all__ = [
     "UnsupportedError",
     "UsageError",
     "Weibull",
+    "array",
     "compare",
     "compile",
+    "dot",
+    "each",
     "exp",
     "fact",
     "fail",
     "floor",
+    "for_",
     "fst",
     "if_",
     "inl",
@@ -132,14 +156,18 @@ __all__ = [
     "ln",
     "load",
     "log",
+    "loop",
     "match",
+    "mean",
     "observe",
     "param",
     "parse",
     "pi",
+    "prod",
     "real",
     "simplify",
     "snd",
+    "sort",
     "sqrt",
 ]
 

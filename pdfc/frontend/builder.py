@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from typing import overload
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, overload
 
 from pdfc.errors import Span, UsageError
 from pdfc.frontend.checker import PROGRAMS, load_program
 from pdfc.frontend.expression import Expr, Injection, Operand, build
-from pdfc.frontend.graph import Text, Vertex, lift
+from pdfc.frontend.graph import Text, Vertex, lift, loop_body
 from pdfc.frontend.parser import Parser
 from pdfc.stack import call_back, deep_recursion
 from pdfc.terms.names import is_name
@@ -40,7 +40,7 @@ def _read_type(given: object) -> Type:
     if isinstance(given, type) and given in _PYTHON_TYPES:
         return _PYTHON_TYPES[given]
     if not isinstance(given, str | Type):
-        raise UsageError(f"{given!r} is not a type.", advice='Write "real", "int", "bool" or "real * int".')
+        raise UsageError(f"{given!r} is not a type.", advice='Write "real", "int", "bool" or "real[]".')
     text = str(given)
     parser = Parser(Span(text, 0, len(text)), PROGRAMS)
     with deep_recursion():
@@ -64,6 +64,44 @@ def match(value: Operand, left: Callable[[Expr], Operand], right: Callable[[Expr
     """`match value with inl x -> left(x) | inr y -> right(y)`."""
     x, y = build("bound"), build("bound")
     return build("match", value, x, _applied(left, x, "match"), y, _applied(right, y, "match"))
+
+
+def array(elements: Iterable[Operand]) -> Expr:
+    """`[a, b, c]`. A list stands for that too, but only this takes an expression as an index."""
+    return Expr(lift(list(elements) if isinstance(elements, tuple | Iterator) else elements))
+
+
+def each(elements: Operand, body: Callable[[Expr], Operand]) -> Expr:
+    """`[body(v) for v in elements]`. What `body` makes is drawn in each turn; what it only uses, once."""
+    element = build("bound")
+    turn = loop_body(lambda: _applied(body, element, "each").vertex)
+    return Expr(Vertex("each", (lift(elements), element.vertex, *turn)))
+
+
+def for_(elements: Operand, body: Callable[[Expr], Operand]) -> Expr:
+    """`for v in elements do body(v)`, which runs for its observations and gives `()`."""
+    return let(each(elements, body), lambda _: ())
+
+
+def loop(start: Operand, elements: Operand, body: Callable[[Any, Expr], Operand]) -> Expr:
+    """`loop s = start for v in elements do body(s, v)`. If `start` is a tuple, so is `s`. See `each`."""
+    if isinstance(body, Expr) or not callable(body):
+        raise UsageError(
+            "`loop` needs a function of its state and an element.", advice="Write `lambda s, v: ...`."
+        )
+    state, element = build("bound"), build("bound")
+    turn = loop_body(lambda: _applied(lambda v: body(_parts(state, start), v), element, "loop").vertex)
+    return Expr(Vertex("loop", (lift(start), lift(elements), state.vertex, element.vertex, *turn)))
+
+
+def _parts(value: Expr, like: object) -> Any:
+    if not isinstance(like, tuple) or len(like) < 2:
+        return value
+    parts = []
+    for part in like[:-1]:
+        parts.append(_parts(build("call", value, value="fst"), part))
+        value = build("call", value, value="snd")
+    return (*parts, _parts(value, like[-1]))
 
 
 def _applied(function: Callable[[Expr], Operand], variable: Expr, form: str) -> Expr:

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, NoReturn, SupportsFloat, TypeAlias
 
 from pdfc.errors import UsageError
-from pdfc.frontend.graph import Built, Vertex, lift
+from pdfc.frontend.graph import Built, Vertex, is_array, lift
 from pdfc.frontend.writing import write_program
 
-# A number of any kind, a bool, an expression, or a tuple of them.
-Operand: TypeAlias = "Built | SupportsFloat | tuple[Any, ...]"
+# A number of any kind, a bool, an expression, or a tuple or an array of them.
+Operand: TypeAlias = "Built | SupportsFloat | Iterable[Any]"
 
 
 def build(op: str, *operands: Operand, value: object = None) -> Expr:
     return Expr(Vertex(op, tuple([lift(operand) for operand in operands]), value))
 
 
+def _scalar(operand: Operand) -> Operand:
+    if is_array(operand):
+        advice = "Operators do not work element by element. For several values, use a tuple or `pdfc.each`."
+        raise UsageError(f"A value of type {type(operand).__name__} cannot be an operand.", advice=advice)
+    return operand
+
+
 def _operator(op: str, symbol: str | None = None) -> Callable[[Expr, Operand], Expr]:
-    return lambda self, other: build(op, self, other, value=symbol)
+    return lambda self, other: build(op, self, _scalar(other), value=symbol)
 
 
 def _reflected(op: str) -> Callable[[Expr, Operand], Expr]:
-    return lambda self, other: build(op, other, self)
+    return lambda self, other: build(op, _scalar(other), self)
 
 
 class Expr(Built):
@@ -53,7 +61,7 @@ class Expr(Built):
 
     def __radd__(self, other: Operand) -> Expr:
         # Python's `sum` starts from 0.
-        return self if type(other) is int and other == 0 else build("add", other, self)
+        return self if type(other) is int and other == 0 else build("add", _scalar(other), self)
 
     def __eq__(self, other: Any) -> Expr:  # type: ignore[override]
         return NotImplemented if other is None else build("compare", self, other, value="==")
@@ -88,6 +96,18 @@ class Expr(Built):
     def __mod__(self, other: Operand) -> Expr:
         return self - (self // other) * other
 
+    def __getitem__(self, index: Operand) -> Expr:
+        if isinstance(index, slice | tuple) or (isinstance(index, int) and index < 0):
+            advice = "Write `a[i][j]` for a row's element, and `a[pdfc.len(a) - 1]` for the last."
+            raise UsageError(f"An index is one int from 0 up, not {index!r:.80}.", advice=advice)
+        return build("index", self, index)
+
+    def __iter__(self) -> NoReturn:
+        raise UsageError(
+            "A pdfc expression has no elements until the program runs.",
+            advice="Use `pdfc.each`, `pdfc.loop` or `pdfc.sum` for an array, and `pdfc.fst` and `pdfc.snd` for a pair.",
+        )
+
     def __xor__(self, other: object) -> NoReturn:
         raise UsageError("In Python `^` is not a power.", advice="Write `x ** y`, or `a != b` for either-or.")
 
@@ -118,17 +138,26 @@ class Injection(Expr):
 
     def __init__(self, side: str, payload: object) -> None:
         self.side, self.payload = side, payload
-        self._refusal: UsageError | None = None
-        try:
-            super().__init__(Vertex("call", (lift(payload),), side))
-        except UsageError as error:
-            self._refusal = error.with_traceback(None)
+        self._built: Vertex | None = None
+        # A point may have millions of numbers, which must not become literals unless a program needs them.
+        if not _holds_points(payload):
+            with suppress(UsageError):
+                self._built = self.vertex
 
     @property
     def vertex(self) -> Vertex:
-        if self._refusal:
-            raise UsageError(self._refusal.cause, advice=self._refusal.advice)
-        return self._vertex
+        self._built = self._built or Vertex("call", (lift(self.payload),), self.side)
+        return self._built
 
     def __str__(self) -> str:
-        return f"{self.side}({self.payload!r})" if self._refusal else super().__str__()
+        return super().__str__() if self._built else f"{self.side}({self.payload!r})"
+
+
+def _holds_points(payload: object) -> bool:
+    stack = [payload]
+    while stack:
+        part = stack.pop()
+        if is_array(part) or (isinstance(part, Injection) and not part._built):
+            return True
+        stack += part if isinstance(part, tuple) else ()
+    return False

@@ -11,12 +11,21 @@ from typing import Any, Protocol
 from pdfc.errors import TypingError
 from pdfc.frontend.checker import PROGRAMS
 from pdfc.frontend.expression import Expr, build
-from pdfc.frontend.graph import constant
+from pdfc.frontend.graph import constant, is_array
 from pdfc.terms.operators import OPERATORS
 
 _CONVERSIONS = {
     "real": "the number as a real; 1 or 0 for a bool",
     "int": "the largest int that is at most a; 1 or 0 for a bool",
+}
+_ON_ARRAYS = {
+    "range": "the array of the ints from 0 to a - 1",
+    "sum": "the sum of the elements",
+    "prod": "the product of the elements",
+    "mean": "the mean of the elements; it fails if there are none",
+    "any": "whether some element is true",
+    "all": "whether every element is true",
+    "dot": "the sum of a[i] * b[i]; it fails if the lengths differ",
 }
 _ROUNDING = {"float32": 1e-6, "float16": 4e-3}  # of a sum of weights, in NumPy's short floats
 
@@ -36,8 +45,8 @@ def _summing_to_one(weights: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(weight / total for weight in exact) if is_near else weights
 
 
-def _constructor(name: str) -> Constructor:
-    """The function that the text calls `name`. A variadic one also takes its operands as one list."""
+def constructor(name: str) -> Constructor:
+    """The function that the text calls `name`. A variadic one also takes its operands as one array."""
     function = PROGRAMS.functions[name]
     draws = function.op == "draw"
     if function.variadic:
@@ -49,8 +58,13 @@ def _constructor(name: str) -> Constructor:
     usage = f"Write `{name}{signature}`."
 
     def construct(*operands: Any, **named: Any) -> Expr:
-        if function.variadic and len(operands) == 1 and _is_collection(operands[0]):
-            operands = tuple(operands[0])
+        if function.variadic and len(operands) == 1 and not named:
+            if _is_collection(operands[0]):
+                operands = tuple(operands[0])
+            elif isinstance(operands[0], Expr) and not draws:
+                return build("call", *operands, value=name)
+        elif name in _ON_ARRAYS or name in ("len", "sort"):
+            operands = tuple([[*x] if _is_collection(x) and not is_array(x) else x for x in operands])
         if named:
             try:
                 operands = signature.bind(*operands, **named).args
@@ -65,7 +79,7 @@ def _constructor(name: str) -> Constructor:
     if draws:
         construct.__doc__ = f"A new {function.value.type} draw, which fails unless {function.value.valid}."
     else:
-        meaning = _CONVERSIONS.get(name) or OPERATORS[function.op].meaning
+        meaning = (_CONVERSIONS | _ON_ARRAYS).get(name) or OPERATORS[function.op].meaning
         construct.__doc__ = f"`{name}{signature}` in a program: {meaning}."
     construct.__name__ = construct.__qualname__ = name
     vars(construct)["__signature__"] = signature
@@ -73,48 +87,52 @@ def _constructor(name: str) -> Constructor:
 
 
 def _is_collection(value: object) -> bool:
-    return hasattr(value, "__iter__") and not isinstance(value, str) and getattr(value, "shape", None) != ()
+    return (
+        hasattr(value, "__iter__")
+        and not isinstance(value, str | Expr)
+        and getattr(value, "shape", None) != ()
+    )
 
 
 pi = Expr(constant("pi"))
 
-exp = _constructor("exp")
-ln = _constructor("ln")
-log = _constructor("log")
-sqrt = _constructor("sqrt")
-abs = _constructor("abs")
-min = _constructor("min")
-max = _constructor("max")
-floor = _constructor("floor")
-fact = _constructor("fact")
-pow = _constructor("pow")
-real = _constructor("real")
-int = _constructor("int")
-fst = _constructor("fst")
-snd = _constructor("snd")
+exp = constructor("exp")
+ln = constructor("ln")
+log = constructor("log")
+sqrt = constructor("sqrt")
+abs = constructor("abs")
+min = constructor("min")
+max = constructor("max")
+floor = constructor("floor")
+fact = constructor("fact")
+pow = constructor("pow")
+real = constructor("real")
+int = constructor("int")
+fst = constructor("fst")
+snd = constructor("snd")
 
-Bernoulli = _constructor("Bernoulli")
-UniformInt = _constructor("UniformInt")
-Poisson = _constructor("Poisson")
-Binomial = _constructor("Binomial")
-Geometric = _constructor("Geometric")
-NegativeBinomial = _constructor("NegativeBinomial")
-Categorical = _constructor("Categorical")
-UniformReal = _constructor("UniformReal")
-Uniform = _constructor("Uniform")
-Gaussian = _constructor("Gaussian")
-Normal = _constructor("Normal")
-Beta = _constructor("Beta")
-Gamma = _constructor("Gamma")
-InverseGamma = _constructor("InverseGamma")
-Weibull = _constructor("Weibull")
-Pareto = _constructor("Pareto")
-Exponential = _constructor("Exponential")
-Laplace = _constructor("Laplace")
-Cauchy = _constructor("Cauchy")
-Logistic = _constructor("Logistic")
-Gumbel = _constructor("Gumbel")
-LogNormal = _constructor("LogNormal")
-Rayleigh = _constructor("Rayleigh")
-StudentT = _constructor("StudentT")
-ChiSquared = _constructor("ChiSquared")
+Bernoulli = constructor("Bernoulli")
+UniformInt = constructor("UniformInt")
+Poisson = constructor("Poisson")
+Binomial = constructor("Binomial")
+Geometric = constructor("Geometric")
+NegativeBinomial = constructor("NegativeBinomial")
+Categorical = constructor("Categorical")
+UniformReal = constructor("UniformReal")
+Uniform = constructor("Uniform")
+Gaussian = constructor("Gaussian")
+Normal = constructor("Normal")
+Beta = constructor("Beta")
+Gamma = constructor("Gamma")
+InverseGamma = constructor("InverseGamma")
+Weibull = constructor("Weibull")
+Pareto = constructor("Pareto")
+Exponential = constructor("Exponential")
+Laplace = constructor("Laplace")
+Cauchy = constructor("Cauchy")
+Logistic = constructor("Logistic")
+Gumbel = constructor("Gumbel")
+LogNormal = constructor("LogNormal")
+Rayleigh = constructor("Rayleigh")
+StudentT = constructor("StudentT")
+ChiSquared = constructor("ChiSquared")

@@ -4,21 +4,24 @@
 |---|---|---|
 | `literal` | | a `Literal` |
 | `param` | | the name and the type |
-| `bound` | | none: the variable of a case of `match` |
+| `bound` | | none: the variable of a loop, or of a case of `match` |
 | `fail` | | its type, or None |
 | `text` | | a `Text`: a parsed program |
 | `call` `draw` `compare` | the operands | the function's name, or the symbol |
 | `named` | e, which gets a `let` even if it is used once | |
 | `let` | a `named` vertex, body; both run | |
 | `match` | scrutinee, `bound`, left body, `bound`, right body | |
-| `if` `observe` `weigh` `pair` `neg` `not`, or an infix operator | as in the text | |
+| `each` | array, `bound`, body, and the vertices from outside that the body uses | |
+| `loop` | start, array, `bound` state, `bound` element, body, and those from outside | |
+| `if` `observe` `weigh` `index` `array` `pair` `neg` `not`, or an infix operator | as in the text | |
 """
 
 from __future__ import annotations
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -26,13 +29,17 @@ from typing import Any
 
 from pdfc.errors import LimitError, UsageError
 from pdfc.frontend.lexer import read_number
-from pdfc.limits import MAX_DIGITS
+from pdfc.limits import MAX_DIGITS, MAX_TOKENS
 from pdfc.stack import deep_recursion
 from pdfc.terms.grammar import ATOM, PRODUCT, SIGN
 from pdfc.terms.printer import write_integer
 from pdfc.terms.types import Type
 
+LEAVES = frozenset({"literal", "param", "bound", "fail"})  # written out at each use
+
 _TOO_LARGE = 10**MAX_DIGITS
+# The vertices that the function for the body of a loop has made so far.
+_made: ContextVar[set[Vertex] | None] = ContextVar("made", default=None)
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -40,6 +47,10 @@ class Vertex:
     op: str
     args: tuple[Vertex, ...] = ()
     value: Any = None
+
+    def __post_init__(self) -> None:
+        if (made := _made.get()) is not None:
+            made.add(self)
 
 
 @dataclass(frozen=True)
@@ -68,10 +79,42 @@ def constant(text: str) -> Vertex:
     return Vertex("literal", value=Literal(text))
 
 
-def lift(value: object) -> Vertex:
-    """The vertex for a built program, a number, a bool or a tuple of them."""
+def loop_body(make: Callable[[], Vertex]) -> tuple[Vertex, ...]:
+    """The vertex that `make` gives, then the older ones that it uses. Those are one draw for all the turns."""
+    made: set[Vertex] = set()
+    token = _made.set(made)
+    try:
+        body = make()
+    finally:
+        _made.reset(token)
+    if (outer := _made.get()) is not None:
+        outer |= made
+    older, seen, stack = [], set(), [body]
+    while stack:
+        vertex = stack.pop()
+        if vertex not in seen and vertex.op not in LEAVES:
+            seen.add(vertex)
+            if vertex in made:
+                stack += reversed(vertex.args)
+            else:
+                older.append(vertex)
+    return body, *older
+
+
+def is_array(value: object) -> bool:
+    return isinstance(value, list | range) or (hasattr(value, "tolist") and getattr(value, "ndim", 0) > 0)
+
+
+def lift(value: Any) -> Vertex:
+    """The vertex for a built program, a number, a bool, or a tuple or an array of them."""
     if isinstance(value, Built):
         return value.vertex
+    if is_array(value):
+        if len(value) > MAX_TOKENS // 2:
+            advice = 'Declare it with `pdfc.param("y", "real[]")`, and pass it when the density is evaluated.'
+            raise LimitError(f"An array of {len(value):,} elements is too long for a program.", advice=advice)
+        with deep_recursion():
+            return Vertex("array", tuple([lift(element) for element in value]))
     if isinstance(value, tuple):
         with deep_recursion():
             parts = [lift(part) for part in value] or [constant("()")]
@@ -100,11 +143,11 @@ def _literal(value: object) -> Literal:
         return _rational(Fraction(int(value.numerator), int(value.denominator)))
     if isinstance(value, numbers.Real | Decimal):
         return _decimal(repr(float(value)) if isinstance(value, float) else str(value))
-    advice = "Use a pdfc expression, a number, a bool or a tuple of them."
+    advice = "Use a pdfc expression, a number, a bool, or a tuple or a list of them."
     if isinstance(value, str):
         advice = "`pdfc.parse(text)` reads a program, and `pdfc.param(name)` makes a parameter."
     elif hasattr(value, "__len__"):
-        advice = "For several values, use a tuple."
+        advice = "For several values, use a tuple or a list."
     raise UsageError(f"A value of type {type(value).__name__} cannot be part of a program.", advice=advice)
 
 

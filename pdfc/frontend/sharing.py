@@ -16,19 +16,17 @@ from typing import Any
 
 from pdfc.errors import LimitError
 from pdfc.frontend.formulas import validity_of
-from pdfc.frontend.graph import Vertex
+from pdfc.frontend.graph import LEAVES, Vertex
 from pdfc.limits import MAX_DEPTH, MAX_TOKENS
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import Term, num, postorder, var
 
-LEAVES = frozenset({"literal", "param", "bound", "fail"})  # written out at each use
-
 _MAX_VISITS = 500_000
 # The positions of the two branches of each form that runs only one.
 _BRANCHES = {"if": (1, 2), "match": (2, 4)}
-# Arguments whose vertices must stay inside: they use a case's variable, or are a law and not drawn.
-_SCOPES = {"match": (2, 4), "weigh": (1,)}
+# Arguments whose vertices must stay inside: they use a bound variable, or are a law and not drawn.
+_SCOPES = {"match": (2, 4), "weigh": (1,), "each": (2,), "loop": (4,)}
 _EXACT: dict[str, Callable[..., Any]] = {
     "lt": operator.lt,
     "le": operator.le,
@@ -192,8 +190,10 @@ def _copied(order: list[Vertex], chosen: dict[Vertex, Vertex]) -> dict[Vertex, V
 
 def _may_fail(vertex: Vertex) -> bool:
     """Whether the vertex itself can lose mass, whatever its inner vertices do."""
-    if vertex.op in ("observe", "weigh", "text") or any(arg.op == "fail" for arg in vertex.args):
+    if vertex.op in ("observe", "weigh", "text", "index") or any(arg.op == "fail" for arg in vertex.args):
         return True
+    if vertex.op == "call":
+        return vertex.value in ("dot", "mean") or (vertex.value in ("min", "max") and len(vertex.args) == 1)
     if vertex.op != "draw":
         return False
     numbers = [arg.value.number if arg.op == "literal" else None for arg in vertex.args]

@@ -93,8 +93,8 @@ class _Writer:
 
     def _escaped(self, vertex: Vertex) -> Written:
         raise TypingError(
-            "The variable of a case of `match` is used outside that case.",
-            advice="Use it only in what the case's function returns.",
+            "The variable of a loop, or of a case of `match`, is used outside that loop or case.",
+            advice="Use it only in what its function returns.",
         )
 
     def _fail(self, vertex: Vertex) -> Written:
@@ -145,6 +145,27 @@ class _Writer:
         del self._names[variable]
         return text
 
+    def _index(self, vertex: Vertex) -> Written:
+        return f"{self.write(vertex.args[0], ATOM)}[{self.write(vertex.args[1], OPEN)}]", ATOM
+
+    def _array(self, vertex: Vertex) -> Written:
+        return f"[{', '.join([self.write(arg, OPEN) for arg in vertex.args])}]", ATOM
+
+    def _each(self, vertex: Vertex) -> Written:
+        array, element, body = vertex.args[:3]
+        source = self.write(array, OPEN)
+        name = self._name(element)
+        text = f"[{self._branch(body)} for {name} in {source}]"
+        del self._names[element]
+        return text, ATOM
+
+    def _loop(self, vertex: Vertex) -> Written:
+        start, array, state, element, body = vertex.args[:5]
+        first, source = self.write(start, OPEN), self.write(array, OPEN)
+        text = f"loop {self._name(state)} = {first} for {self._name(element)} in {source} do {self._branch(body)}"
+        del self._names[state], self._names[element]
+        return text, OPEN
+
     def _observe(self, vertex: Vertex) -> Written:
         observed = self.write(vertex.args[0], OPEN)
         law = f" ~ {self._branch(vertex.args[1])}" if vertex.op == "weigh" else ""
@@ -168,6 +189,10 @@ _FORMS: dict[str, Callable[[_Writer, Vertex], Written]] = {
     "pair": _Writer._tuple,
     "if": _Writer._if,
     "match": _Writer._match,
+    "index": _Writer._index,
+    "array": _Writer._array,
+    "each": _Writer._each,
+    "loop": _Writer._loop,
     **dict.fromkeys(("call", "draw"), _Writer._call),
     **dict.fromkeys(("observe", "weigh"), _Writer._observe),
     **dict.fromkeys(("named", "let"), _Writer._body),

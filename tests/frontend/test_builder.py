@@ -55,7 +55,7 @@ def test_plain_values_are_programs():
 def test_every_function_of_the_text_is_public():
     names = {getattr(p, name).__name__ for name in PROGRAMS.functions}
     # A star import must not take these from Python.
-    assert names - set(p.__all__) == {"abs", "int", "max", "min", "pow"}
+    assert names - set(p.__all__) == {"abs", "all", "any", "int", "len", "max", "min", "pow", "range", "sum"}
 
 
 def test_a_remainder_uses_its_draw_once():
