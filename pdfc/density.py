@@ -16,7 +16,7 @@ from pdfc.compiler.explanation import Explanation, explain
 from pdfc.egraph.report import Report
 from pdfc.errors import AccuracyWarning, Error, UsageError
 from pdfc.frontend.checker import check_text
-from pdfc.queries import binding, inputs, points
+from pdfc.queries import binding, indices, inputs, points
 from pdfc.queries.bound import Bound
 from pdfc.terms.terms import ZERO, Term
 from pdfc.terms.types import Type
@@ -215,7 +215,11 @@ class Density(Bound):
 
         binding.check_names(start, self._params, self._bound)
         law, theta = self._evaluating, starting_point(start, self._params)
-        return fit(law, None if data is _NO_DATA else points.flat_point(data, self.type), self._floats, theta)
+        point = None if data is _NO_DATA else points.flat_point(data, self.type)
+        values = self._floats | self._given(theta)
+        indices.check_indices(self._original.program, values)
+        indices.check_point(self._original.program, values, point or ())
+        return fit(law, point, self._floats, theta)
 
     def to_sympy(self) -> Any:
         """`expr` as a SymPy expression over plain symbols, with `Piecewise` for its cases."""

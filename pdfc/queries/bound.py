@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,6 +12,7 @@ import numpy as np
 from pdfc.compiler.compiled import Compiled
 from pdfc.errors import UsageError
 from pdfc.queries import binding, points
+from pdfc.queries.indices import check_indices, check_point, watched_nodes
 from pdfc.queries.inputs import reals, wholes
 from pdfc.queries.weights import summing_to_one
 from pdfc.terms.types import INT, REAL, Type, array_of, has_array
@@ -97,9 +98,11 @@ class Bound:
         values = {n: binding.parameter_value(n, value, self._params[n], kept) for n, value in params.items()}
         return summing_to_one(self._original, params, values, self._floats)
 
-    def _arguments(self, law: Law, params: Mapping[str, Any]) -> list[Any]:
+    def _arguments(self, law: Law, params: Mapping[str, Any], point: Sequence[Any] = ()) -> list[Any]:
         given = self._given(params)
         binding.check_complete(given, self._params)
+        check_indices(self._original.program, self._floats | given)
+        check_point(self._original.program, self._floats | given, point)
         return law.arguments(self._floats | given)
 
     def _evaluate(self, name: str, z: Any, params: Mapping[str, Any]) -> Any:
@@ -107,14 +110,16 @@ class Bound:
         values = self._values(law, z, params)
         function = getattr(law, name)
         result = function(*values)
-        if type(result) is float and getattr(self, f"_quick_{name}", None) is _declined:
+        is_plain = type(result) is float and not watched_nodes(self._original.program)
+        if is_plain and getattr(self, f"_quick_{name}", None) is _declined:
             from pdfc.queries.shortcut import shortcut
 
             setattr(self, f"_quick_{name}", shortcut(law, function, self._floats))
         return result
 
     def _values(self, law: Law, z: Any, params: Mapping[str, Any]) -> list[Any]:
-        return [*points.flat_point(z, self.type), *self._arguments(law, params)]
+        point = points.flat_point(z, self.type)
+        return [*point, *self._arguments(law, params, point)]
 
     def _slopes(self, z: Any, params: Mapping[str, Any], of: Callable[..., list[Any]]) -> dict[str, Any]:
         """By name. `of` takes a law, the positions of some parameters among its inputs, and their values."""
