@@ -6,11 +6,12 @@ import io
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pdfc.cli.data import read_columns
 from pdfc.cli.values import read_value, write_value
 from pdfc.compile import compile
 from pdfc.density import Density
@@ -22,9 +23,10 @@ from pdfc.frontend.files import decode
 from pdfc.frontend.program import Program
 from pdfc.limits import MAX_FILE_BYTES, Limits
 from pdfc.queries import binding, points
+from pdfc.queries.indices import check_indices
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.sizes import printed_size
-from pdfc.terms.types import REAL
+from pdfc.terms.types import REAL, Type, has_array
 
 _DRAWS_AT_ONCE = 100_000
 
@@ -33,7 +35,7 @@ def compile_(arguments: Namespace) -> None:
     density = _density(arguments)
     query = arguments.query or "pdf"
     type_ = REAL if query == "ppf" else density.type
-    values = [getattr(density, query)(read_value(text, type_)) for text in arguments.at]
+    values = [getattr(density, query)(_point(text, type_, arguments)) for text in arguments.at]
     if arguments.query and not arguments.at:
         values = [getattr(density, query)()]
     if arguments.format == "json":
@@ -55,6 +57,13 @@ def compile_(arguments: Namespace) -> None:
             print(f"# point masses: {density.atoms}")
 
 
+def _point(text: str, type_: Type, arguments: Namespace) -> Any:
+    """An array may be given as the name of a column."""
+    if type_.element and arguments.data and "[" not in text:
+        return read_columns(arguments.data, {_text(text): type_}, arguments.decimal)[_text(text)]
+    return read_value(text, type_)
+
+
 def _description(density: Density) -> dict[str, Any]:
     report = density.report
     return {
@@ -73,10 +82,14 @@ def compare_(arguments: Namespace) -> int:
     from pdfc.lab.comparison import Comparisons, compare  # the laboratory is slow to import
 
     if arguments.html:
-        _check_page(arguments.html, [*arguments.file, *arguments.rules, *arguments.baseline_rules])
+        _check_page(
+            arguments.html, [*arguments.file, *arguments.data, *arguments.rules, *arguments.baseline_rules]
+        )
     paths = [Path(name) for name in arguments.file]
     subject: Any
     if len(paths) > 1 or (paths and paths[0].is_dir()):
+        if arguments.data:
+            raise UsageError("--data is for one program.", advice="Give arrays as --param y=[1,2,3].")
         subject = paths if len(paths) > 1 else paths[0]
         params = {_text(name): read_value(text, None) for name, text in arguments.param}
     else:
@@ -116,14 +129,16 @@ def sample(arguments: Namespace) -> None:
 
     program = _program(arguments.file, arguments.text)
     given = _params(program, arguments)
-    _require_all(given, program)
+    _require_all(given, program.params)
     values = {name: binding.parameter_value(name, v, program.params[name], True) for name, v in given.items()}
+    check_indices(program, values)
+    arrays = {name: values.pop(name) for name, type_ in program.params.items() if has_array(type_)}
     program = binding.with_constants(program, values)
     sampler = Sampler(program, cache(lambda: compile(program, atoms=True)._law))
     rng, lines = points.generator(arguments.seed), []
     for start in range(0, arguments.size, _DRAWS_AT_ONCE):
         count = min(arguments.size - start, _DRAWS_AT_ONCE)
-        draws = points.items(sampler.draws([], count, rng), program.type)
+        draws = points.items(sampler.draws(list(arrays.values()), count, rng), program.type)
         if arguments.format == "text":
             print("\n".join(map(write_value, draws)))
         else:
@@ -140,9 +155,9 @@ def plot(arguments: Namespace) -> None:
     path = Path(arguments.output or f"{stem}.png")
     is_saved = arguments.output or not arguments.show
     if is_saved:
-        check_output(path, filter(None, [arguments.file, *arguments.rules]))
+        check_output(path, filter(None, [arguments.file, *arguments.data, *arguments.rules]))
     plt, density = pyplot(), _density(arguments)
-    _require_all({}, density._compiled.program)
+    _require_all({}, density.params)
     figure = density.plot(samples=arguments.samples, random_state=arguments.seed)
     try:
         if is_saved:
@@ -205,12 +220,21 @@ def _program(file: str | None, text: str | None) -> Program:
 def _params(program: Program, arguments: Namespace) -> dict[str, Any]:
     texts = {_text(name): _text(value) for name, value in arguments.param}
     binding.check_names(texts, program.params, ())
-    return {name: read_value(text, program.params[name]) for name, text in texts.items()}
+    values = {name: read_value(text, program.params[name]) for name, text in texts.items()}
+    wanted = {name: type_ for name, type_ in program.params.items() if type_.element and name not in values}
+    if arguments.data and not wanted and not (program.type.element and getattr(arguments, "at", None)):
+        advice = "Declare one for each column, as in `param y: real[] in`, and do not fix it with --param."
+        raise UsageError("No array parameter is left to take from --data.", advice=advice)
+    if arguments.data and wanted:
+        values |= read_columns(arguments.data, wanted, arguments.decimal)
+    return values
 
 
-def _require_all(given: dict[str, Any], program: Program) -> None:
-    if missing := [name for name in program.params if name not in given]:
+def _require_all(given: dict[str, Any], params: Mapping[str, Type]) -> None:
+    if missing := [name for name in params if name not in given]:
         advice = f"Add {' '.join(f'--param {name}=...' for name in missing)}"
+        if any(params[name].element for name in missing):
+            advice += " An array may also come from --data FILE."
         raise UsageError(
             f"No value is given for {', '.join(f'`{name}`' for name in missing)}.", advice=advice
         )
@@ -235,7 +259,7 @@ def _density(arguments: Namespace) -> Density:
     program = _program(arguments.file, arguments.text)
     params, rules = _params(program, arguments), _rules(arguments.rules, arguments.without)
     if getattr(arguments, "at", None) or getattr(arguments, "query", None):
-        _require_all(params, program)
+        _require_all(params, program.params)
     density = compile(program, not arguments.raw, rules=rules, cost=arguments.cost, **_options(arguments))
     if density.report.stop_reason != "saturated":
         print(f"pdfc: warning: Simplification stopped at its {density.report.stop_reason}.", file=sys.stderr)

@@ -12,7 +12,7 @@ from pdfc.limits import Limits
 
 # What follows one of these is its value even if it starts with a minus sign.
 _TAKE_ANY_VALUE = ("-e", "--at")
-_AT_POINTS, _OF_THE_LAW = ("pdf", "logpdf", "pmf", "cdf", "sf", "ppf"), ("mass", "mean", "var")
+_AT_POINTS, _OF_THE_LAW = ("pdf", "logpdf", "pmf", "cdf", "sf", "ppf"), ("mass", "logmass", "mean", "var")
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -84,6 +84,14 @@ def _parser() -> argparse.ArgumentParser:
             default=[],
             help="fix a parameter",
         )
+        add(
+            "--data",
+            metavar="FILE",
+            action="append",
+            default=[],
+            help="take arrays from the columns of a CSV file",
+        )
+        add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark of the data: . or ,")
         if name != "sample":
             _add_compiling(add, is_comparing=name == "compare")
         if name in ("compare", "sample", "plot"):
@@ -91,7 +99,13 @@ def _parser() -> argparse.ArgumentParser:
         return add
 
     add = command("compile", actions.compile_, "print the density, or its values")
-    add("--at", metavar="Z", action="append", default=[], help="a point, such as -1.5, 1,true or 'inl(2)'")
+    add(
+        "--at",
+        metavar="Z",
+        action="append",
+        default=[],
+        help="a point, such as -1.5, 1,true or 'inl(2)'; or a column",
+    )
     add("--query", choices=(*_AT_POINTS, *_OF_THE_LAW), help="what to compute; with --at the default is pdf")
     add("--format", choices=("text", "latex", "python", "json"), default="text")
 

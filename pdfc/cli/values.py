@@ -1,4 +1,4 @@
-"""Values on the command line: `-1.5`, `1/3`, `true`, `(1, 2)` or `1,2`, `inl(0.3)` and `()`."""
+"""Values on the command line: `-1.5`, `1/3`, `true`, `(1, 2)` or `1,2`, `[1, 2]`, `inl(0.3)` and `()`."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ _EXAMPLES = {
     "bool": "true or false",
     "unit": "()",
     "pair": "a tuple such as 1,2",
+    "array": "an array in brackets, such as [1, 2, 3]",
     "sum": "inl(...) or inr(...)",
 }
 
@@ -45,6 +46,8 @@ def _evaluated(node: ast.expr) -> Any:
             return _WORDS[word.lower()]
         case ast.Tuple(parts):
             return tuple([_evaluated(part) for part in parts])
+        case ast.List(parts):
+            return [_evaluated(part) for part in parts]
         case ast.Call(ast.Name("inl" | "inr" as side), parts, []):
             return Injection(side, _evaluated(parts[0] if len(parts) == 1 else ast.Tuple(parts)))
         case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
@@ -66,6 +69,8 @@ def _fits(value: Any, type_: Type) -> bool:
         return len(types) == len(parts) and all(map(_fits, parts, types))
     if type_.kind == "sum":
         return isinstance(value, Injection) and _fits(value.payload, type_.parts[value.side == "inr"])
+    if type_.element:
+        return isinstance(value, list) and all(_fits(element, type_.element) for element in value)
     if type_.kind == "unit":
         return isinstance(value, tuple) and not value
     if type_ == BOOL:
@@ -81,6 +86,8 @@ def write_value(value: Any) -> str:
     """In the form that `read_value` takes."""
     if isinstance(value, Injection):
         return f"{value.side}({write_value(value.payload)})"
+    if isinstance(value, list):
+        return f"[{', '.join(map(write_value, value))}]"
     if isinstance(value, tuple):
         return f"({', '.join(map(write_value, value))})"
     return str(value).lower()

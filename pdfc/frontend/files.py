@@ -25,14 +25,17 @@ _SAVE_AS_UTF8 = "Save the file as plain text in UTF-8."
 
 def read_text(path: str | os.PathLike[str]) -> str:
     name = os.fspath(path)
+    return decode(read_bytes(name, MAX_FILE_BYTES + 1), name)
+
+
+def read_bytes(name: str, at_most: int) -> bytes:
     try:
         with open(name, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            return file.read(at_most)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         advice = _similar_file(Path(name)) if isinstance(error, FileNotFoundError) else None
         raise UsageError(f"Cannot read {name}: {reason}.", advice=advice or "Check the path.") from None
-    return decode(data, name)
 
 
 def _similar_file(path: Path) -> str | None:
@@ -46,7 +49,7 @@ def decode(data: bytes, name: str) -> str:
     """The text of UTF-8, UTF-16 or UTF-32, with `\\n` for line ends. Comments may be in any code page."""
     if len(data) > MAX_FILE_BYTES:
         raise LimitError(f"{name} is larger than {MAX_FILE_BYTES >> 20} MB.", advice="Check the path.")
-    encoding = _wide_encoding(data)
+    encoding = wide_encoding(data)
     try:
         text = data.decode(encoding) if encoding else data.decode("utf-8-sig", "surrogateescape")
     except UnicodeDecodeError:
@@ -71,7 +74,7 @@ def unix_lines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32, if a mark shows it, or the zero bytes that go with ASCII characters."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
