@@ -9,7 +9,7 @@ import numpy as np
 from pdfc.numeric.arrays import Arrays, cells
 from pdfc.numeric.build import minus, plus
 from pdfc.numeric.data.frames import Frame
-from pdfc.numeric.data.segments import Pile, sums_of_runs
+from pdfc.numeric.data.segments import Pile, RunningSums
 from pdfc.numeric.data.selection import Selection, selections
 from pdfc.numeric.data.values import Measured, Value, at_rows, blank, concatenated, exact, in_full
 from pdfc.numeric.quadrature.batches import ROUNDING
@@ -18,6 +18,7 @@ from pdfc.terms.terms import ONE, Term, make, substitute
 from pdfc.terms.types import INT
 
 BLOCK = 16_384  # cells; the arrays of one block stay in the processor's cache
+_MARGIN = 2  # for work that only the first block does
 _OVERLAP = 8  # how often the rows must use each term for running sums to pay
 
 
@@ -28,11 +29,13 @@ def counts(frame: Frame, wanted: Array) -> Array:
     return wanted.astype(np.intp)
 
 
-def _blocks(count: Array) -> Iterator[tuple[Array, Array]]:
+def _blocks(frame: Frame, count: Array) -> Iterator[tuple[Array, Array]]:
     """The row of each cell, and its position in that row."""
     ends = np.cumsum(count)
-    starts = ends - count
+    starts, granted = ends - count, frame.call.run.budget
     for start in range(0, int(ends[-1]), BLOCK):
+        if start:  # what the blocks so far have cost shows early whether the rest is out of reach
+            frame.call.require((granted - frame.call.run.budget) * (ends[-1] - start) / start / _MARGIN)
         rows = slice(np.searchsorted(ends, start, side="right"), np.searchsorted(starts, start + BLOCK))
         first = np.maximum(starts[rows], start)
         owner, position = cells(np.minimum(ends[rows], start + BLOCK) - first)
@@ -44,7 +47,7 @@ def build_array(term: Term, frame: Frame) -> Value:
     count = counts(frame, frame.floats(length))
     parts = [
         in_full(frame.within(owner, {i: exact(position)}).value(body), len(owner))
-        for owner, position in _blocks(count)
+        for owner, position in _blocks(frame, count)
     ]
     return Arrays.of_lengths(count, concatenated(parts) if parts else blank(term.type).items)
 
@@ -72,7 +75,7 @@ def reduce_between(term: Term, frame: Frame, low: Array, high: Array) -> Value:
     shares_terms = term.op in ("tally", "mean") and not body.mask & ~i.mask & frame.varying
     if shares_terms and (result := _by_running_sums(i, body, frame, members, first, wanted)) is not None:
         return result
-    for owner, position in _blocks(counts(frame, wanted)):
+    for owner, position in _blocks(frame, counts(frame, wanted)):
         index = first[owner] + position if members is None else members[first[owner] + position]
         pile.add(frame.within(owner, {i: exact(index)}).value(body), owner)
     return pile.result()
@@ -85,11 +88,19 @@ def _by_running_sums(
     start, stop = first.min(), (first + count).max()
     if not count.sum() > _OVERLAP * (stop - start) + BLOCK:
         return None
-    frame.call.spend(stop - start)
-    indices = np.arange(start, stop) if members is None else members[start:stop]
-    shared = frame.home(body.mask & ~i.mask).within(np.zeros(len(indices), np.intp), {i: exact(indices)})
-    terms = in_full(shared.value(body), len(indices))
-    return sums_of_runs(terms, (first - start).astype(np.intp), count.astype(np.intp))
+    if members is not None:  # with all of them, the next block of rows needs no new sums
+        start, stop = 0, len(members)
+    home, key = frame.home(body.mask & ~i.mask), (i, body, start, stop, id(members))
+    if key not in home.kept:
+        frame.call.spend(stop - start)
+        indices = np.arange(start, stop) if members is None else members
+        terms = home.within(np.zeros(len(indices), np.intp), {i: exact(indices)}).value(body)
+        terms = in_full(terms, len(indices))
+        is_in_range = terms.exponent is None and np.abs(terms.mantissa).sum() < 1e300
+        # The members are kept too, so that no other array gets their id.
+        home.kept[key] = RunningSums(terms) if is_in_range else None, members
+    running: RunningSums | None = home.kept[key][0]
+    return running.of_runs((first - start).astype(np.intp), count.astype(np.intp)) if running else None
 
 
 def _selection(term: Term, frame: Frame) -> Selection | None:

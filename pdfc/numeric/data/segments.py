@@ -61,17 +61,19 @@ def sums(cells: Measured, owner: Array, rows: int) -> Measured:
     return Measured.of(total, shift, rounding)
 
 
-def sums_of_runs(cells: Measured, first: Array, count: Array) -> Measured | None:
-    """Of the `count` cells from each `first`, by running sums. None if these would leave the range of floats."""
-    size = np.abs(cells.mantissa).sum(keepdims=True)
-    if cells.exponent is not None or not size[0] < 1e300:
-        return None
-    leading, rest = _split(cells.mantissa, size)
-    running = np.cumsum(np.pad([leading, rest, cells.triple()[2]], ((0, 0), (1, 0))), axis=1)
-    total, correction, error = running[:, first + count] - running[:, first]
-    lost = ROUNDING * len(cells) * (np.abs(rest).sum() + running[2, -1])
-    error += np.where((count > 0) & (lost > 0), ROUNDING * np.abs(total + correction) + 2 * lost, 0.0)
-    return Measured.of(total + correction, 0.0, error)
+class RunningSums:
+    """Gives the sum of any run of some cells, which have no exponents, in constant time."""
+
+    def __init__(self, cells: Measured) -> None:
+        leading, rest = _split(cells.mantissa, np.abs(cells.mantissa).sum())
+        self._running = np.cumsum(np.pad([leading, rest, cells.triple()[2]], ((0, 0), (1, 0))), axis=1)
+        self._lost = 2 * ROUNDING * len(cells) * (np.abs(rest).sum() + self._running[2, -1])
+
+    def of_runs(self, first: Array, count: Array) -> Measured:
+        total, correction, error = self._running[:, first + count] - self._running[:, first]
+        total += correction
+        error += np.where((count > 0) & (self._lost > 0), ROUNDING * np.abs(total) + self._lost, 0.0)
+        return Measured.of(total, 0.0, error)
 
 
 def products(cells: Measured, owner: Array, rows: int) -> Measured:
