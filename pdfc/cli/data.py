@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import itertools
 import re
 import unicodedata
@@ -87,17 +86,25 @@ def _decoded(file: str) -> str:
         raise LimitError(f"{file} is larger than {_MAX_BYTES >> 20} MB.", advice="Pass the data from Python.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ParseError(f"{file} is a workbook or an archive, not text.", advice=_SAVE_AS_CSV)
-    encoding = wide_encoding(data)
+    # In UTF-16, each digit and comma comes with a zero byte.
+    encoding = wide_encoding(data) if data.count(0) > len(data) // 8 else None
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
             raise ParseError(f"{file} starts like {encoding}, but is not.", advice=_SAVE_AS_CSV) from None
-        # Digits are the same in every code page. A heading in another one is reported as missing.
-        text = data.removeprefix(b"\xef\xbb\xbf").decode("cp1252", "replace")
+        text = "\n".join(map(_decoded_line, data.splitlines()))
     if "\x00" in text:
-        raise ParseError(f"{file} is not a text file.", advice=_SAVE_AS_CSV)
+        raise ParseError(f"{file} is not a text file: it has a zero byte.", advice=_SAVE_AS_CSV)
     return re.sub("[\ufeff\u200b\x1a]", "", unix_lines(text))
+
+
+def _decoded_line(line: bytes) -> str:
+    """Digits are the same in every code page. A heading in one that is not Windows-1252 is reported as missing."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
 
 
 class _Sheet:
@@ -105,7 +112,7 @@ class _Sheet:
 
     def __init__(self, file: str, wanted: Mapping[str, Type], decimal: str | None) -> None:
         self.file, self._decimal = file, decimal
-        self._text = _decoded(file)
+        self._lines = _decoded(file).split("\n")
         best, self._delimiter, self._line = (-1, 0), ",", 0
         self.header: list[str] = []
         for delimiter in _DELIMITERS:
@@ -119,13 +126,11 @@ class _Sheet:
 
     def _read(self, delimiter: str, strict: bool) -> Iterator[_Row]:
         """The rows that are not empty. A quotation mark that is left open would swallow those after it."""
-        reader = csv.reader(
-            io.StringIO(self._text), delimiter=delimiter, skipinitialspace=True, strict=strict
-        )
+        reader = csv.reader(self._lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
         while True:
             line = reader.line_num + 1
             try:
-                row = [cell.strip() for cell in next(reader)]
+                written = next(reader)
             except StopIteration:
                 return
             except csv.Error as error:
@@ -133,7 +138,9 @@ class _Sheet:
                     cause = f"{self.file}, row {line}: a quotation mark is out of place ({error})."
                     raise ParseError(cause, advice=_SAVE_AS_CSV) from None
                 continue
-            if any(row):
+            row = [cell.strip() for cell in written]
+            # With one column, `""` is how an empty cell is told from an empty row.
+            if any(row) or (len(self.header) == 1 and written == [""] and self._lines[line - 1].strip()):
                 yield line, row
 
     def value(self, name: str, type_: Type) -> list[Any]:

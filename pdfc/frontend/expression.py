@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any, NoReturn, SupportsFloat, TypeAlias
 
 from pdfc.errors import UsageError
@@ -138,26 +137,29 @@ class Injection(Expr):
 
     def __init__(self, side: str, payload: object) -> None:
         self.side, self.payload = side, payload
-        self._built: Vertex | None = None
-        # A point may have millions of numbers, which must not become literals unless a program needs them.
-        if not _holds_points(payload):
-            with suppress(UsageError):
-                self._built = self.vertex
+        self._refusal: UsageError | None = None
+        try:
+            _refuse_points(payload)
+            super().__init__(Vertex("call", (lift(payload),), side))
+        except UsageError as error:
+            self._refusal = error.with_traceback(None)
 
     @property
     def vertex(self) -> Vertex:
-        self._built = self._built or Vertex("call", (lift(self.payload),), self.side)
-        return self._built
+        if self._refusal:
+            raise UsageError(self._refusal.cause, advice=self._refusal.advice)
+        return self._vertex
 
     def __str__(self) -> str:
-        return super().__str__() if self._built else f"{self.side}({self.payload!r})"
+        return f"{self.side}({self.payload!r})" if self._refusal else super().__str__()
 
 
-def _holds_points(payload: object) -> bool:
+def _refuse_points(payload: object) -> None:
+    """In `inl` or `inr` an array stands for points, of which there may be millions."""
     stack = [payload]
     while stack:
         part = stack.pop()
-        if is_array(part) or (isinstance(part, Injection) and not part._built):
-            return True
+        if is_array(part):
+            cause = f"In `inl` or `inr`, a value of type {type(part).__name__} is a point, not a program."
+            raise UsageError(cause, advice="For an array in a program, write `pdfc.array(...)`.")
         stack += part if isinstance(part, tuple) else ()
-    return False
