@@ -343,7 +343,7 @@ def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
         elif waiting := [arg for arg in part.args if arg.mask & replaced and arg not in done]:
             stack.extend(waiting)
         else:
-            done[part] = make(part.op, *[done.get(arg, arg) for arg in part.args])
+            done[part] = part.with_args([done.get(arg, arg) for arg in part.args])
             if len(done) > MAX_SUBSTITUTED:
                 cause = f"The density has grown past {MAX_SUBSTITUTED:,} distinct subterms."
                 raise LimitError(cause, advice="A long chain of steps that each double it does this.")
@@ -352,7 +352,7 @@ def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
 
 def _substitute_plainly(term: Term, mask: int, done: dict[Term, Term]) -> Term:
     if term.mask & mask and term not in done:
-        done[term] = make(term.op, *[_substitute_plainly(arg, mask, done) for arg in term.args])
+        done[term] = term.with_args([_substitute_plainly(arg, mask, done) for arg in term.args])
     return done.get(term, term)
 
 
