@@ -351,8 +351,8 @@ def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
 
 
 def _substitute_plainly(term: Term, mask: int, done: dict[Term, Term]) -> Term:
-    if term.mask & mask and term.args and term not in done:
-        done[term] = make(term.op, *[_substitute_plainly(arg, mask, done) for arg in term.args])
+    if term.mask & mask and term not in done:
+        done[term] = term.with_args([_substitute_plainly(arg, mask, done) for arg in term.args])
     return done.get(term, term)
 
 
