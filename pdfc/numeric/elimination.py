@@ -6,6 +6,7 @@ Independent integrals then multiply rather than nest, and a chain costs linear w
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from pdfc.terms.terms import (
     NEG_INF,
     ONE,
     TRUE,
+    ZERO,
     Term,
     make,
     num,
@@ -25,10 +27,12 @@ from pdfc.terms.terms import (
     substitute,
     summed,
 )
-from pdfc.terms.types import BOOL, INT, Type
+from pdfc.terms.types import BOOL, INT, REAL, Type
 
 Bounds = tuple[str, Term, Term]  # `integral` or `sum`, low and high
-_MAX_COMPONENTS = 12
+_MAX_COMPONENTS, _MAX_COMPONENTS_OF_ONE = 12, 64  # of a product of mixtures, and of a single one
+_MAX_MIXTURE_SIZE = 10_000
+_PEAKED = ("exp", "power", "integral", "sum")
 _MAX_FLOORS = 4
 # A real goes before an int, because a sum of narrow peaks is hard to integrate and each alone is easy.
 _RANK = {"bool": 0, "real": 1, "int": 2}
@@ -117,15 +121,51 @@ def _integral(x: Term, bounds: Bounds, factors: list[_Factor], fresh: Callable[[
         window = make("bracket", make("and", make("le", k, g), make("lt", g, plus(k, ONE))))
         inner = integrate_out([x], make("mul", window, replaced(body, {steps[0]: k})), fresh, {x: bounds})
         return integrate_out([k], inner, fresh)
+    if bounds[0] == "integral" and (logarithmic := _over_logarithm(x, bounds, factors, fresh)) is not None:
+        return logarithmic
+    if bounds[0] == "integral" and (swapped := _inside_the_sum(x, bounds, factors, fresh)) is not None:
+        return swapped
     components = _components(factors, x)
     if len(components) == 1:
         return make(bounds[0], x, *bounds[1:], body)
-    parts = []
-    for component in components:
-        outside = [factor for factor in component if not factor.term.has(x)]
-        inner = _product(factor for factor in component if factor.term.has(x))
-        parts.append(_product([*outside, _Factor(make(bounds[0], x, *bounds[1:], inner))]))
-    return summed(parts)
+    return summed([integrate_out([x], _product(component), fresh, {x: bounds}) for component in components])
+
+
+def _inside_the_sum(
+    x: Term, bounds: Bounds, factors: list[_Factor], fresh: Callable[[Type], Term]
+) -> Term | None:
+    """The integral of a sum as a sum of integrals: a row of narrow peaks has more knots than can be listed."""
+    for index, (term, divides) in enumerate(factors):
+        if term.op == "sum" and not divides and not term.args[1].has(x) and not term.args[2].has(x):
+            return _swapped(x, bounds, term, _product(factors[:index] + factors[index + 1 :]), fresh)
+    return None
+
+
+def _swapped(x: Term, bounds: Bounds, total: Term, rest: Term, fresh: Callable[[Type], Term]) -> Term:
+    k = fresh(INT)
+    body = product([rest, substitute(total.args[3], {total.args[0]: k})])
+    inner = integrate_out([x], body, fresh, {x: bounds})
+    return integrate_out([k], inner, fresh, {k: ("sum", total.args[1], total.args[2])})
+
+
+def _over_logarithm(
+    x: Term, bounds: Bounds, factors: list[_Factor], fresh: Callable[[Type], Term]
+) -> Term | None:
+    """With x = exp(u), where the body has ln(x): what it does at x = exp(-800), no float x would show."""
+    body, logarithm, (_, low, high) = _product(factors), make("ln", x), bounds
+    if body.integrals or logarithm not in postorder(body):
+        return None
+    signs = [_Factor(make("bracket", make(op, ZERO, x))) for op in ("lt", "le")]
+    if low is NEG_INF and any(sign in factors for sign in signs):
+        low = ZERO
+    # The body may have a pole at an end that it mentions, and exp(u) would miss that by its rounding.
+    if not (low is ZERO or (high is INF and low.op == "num" and low.value > 0)) or high.mask & body.mask:
+        return None
+    u = fresh(REAL)
+    inner = product([make("exp", u), replaced(body, {logarithm: u, x: make("exp", u)})])
+    ends = [{ZERO: NEG_INF, INF: INF}.get(end) or make("ln", end) for end in (low, high)]
+    result = integrate_out([u], inner, fresh, {u: ("integral", ends[0], ends[1])})
+    return result if high is INF else product([make("bracket", make("lt", ZERO, high)), result])
 
 
 def _through_equation(
@@ -139,10 +179,7 @@ def _through_equation(
         if term.op == "add":
             return summed(integrate_out([x], product([rest, part]), fresh, {x: bounds}) for part in term.args)
         if term.op == "sum":
-            k = fresh(INT)
-            body = product([rest, substitute(term.args[3], {term.args[0]: k})])
-            inner = integrate_out([x], body, fresh, {x: bounds})
-            return integrate_out([k], inner, fresh, {k: ("sum", term.args[1], term.args[2])})
+            return _swapped(x, bounds, term, rest, fresh)
         value = _sparse_value(term.args[0], x)
         assert value is not None
         ends = [
@@ -177,29 +214,39 @@ def _sparse_value(condition: Term, x: Term) -> Term | None:
 
 def _components(factors: list[_Factor], x: Term) -> list[list[_Factor]]:
     """The product multiplied out over its mixtures, so that no peak can hide behind another."""
-    done, waiting = [], [factors]
-    while waiting:
-        current = waiting.pop()
-        for index, (term, divides) in enumerate(current):
-            if not divides and term.op == "add" and all(_is_peaked(part, x) for part in term.args):
-                rest = current[:index] + current[index + 1 :]
-                waiting += [rest + _factors(part) for part in reversed(term.args)]
-                break
-        else:
-            done.append(current)
-        if len(done) + len(waiting) > _MAX_COMPONENTS:
-            return [factors]
-    return done
+    mixtures = {at: parts for at, f in enumerate(factors) if not f.divides and (parts := _mixture(f.term, x))}
+    most = _MAX_COMPONENTS_OF_ONE if len(mixtures) == 1 else _MAX_COMPONENTS
+    if not mixtures or math.prod(map(len, mixtures.values())) > most:
+        return [factors]
+    at, parts = next(iter(mixtures.items()))
+    rest = factors[:at] + factors[at + 1 :]
+    found = [component for part in parts for component in _components(rest + part, x)]
+    return found if len(found) <= most else [factors]
 
 
-def _is_peaked(term: Term, x: Term) -> bool:
-    """Whether this is a sum of products that have an exponential in x and no visible minus sign."""
-    if term.op == "add":
-        return term.size < 10_000 and _is_peaked(term.args[0], x) and _is_peaked(term.args[1], x)
-    parts = [factor.term for factor in _factors(term)]
-    if any(part.op == "neg" or (part.op == "num" and part.value < 0) for part in parts):
-        return False
-    return any(part.has(x) and part.op in ("exp", "power") for part in parts)
+def _mixture(term: Term, x: Term) -> list[list[_Factor]]:
+    """The components of a sum whose terms all vary with x, if one may have a peak and none is only subtracted."""
+    if term.op not in ("add", "sub") or term.size > _MAX_MIXTURE_SIZE:
+        return []
+    weights: dict[tuple[_Factor, ...], list[Term]] = {}
+    added = set()
+    for part, coefficient in linear_parts(term).items():
+        factors = _factors(part)
+        shape = tuple(sorted((f for f in factors if f.term.has(x)), key=lambda f: f.term.digest))
+        weights.setdefault(shape, []).append(
+            times(num(coefficient), _product(f for f in factors if not f.term.has(x)))
+        )
+        if coefficient > 0 and not any(_has_minus_sign(f.term) for f in factors):
+            added.add(shape)
+    ops = {f.term.op for shape in weights for f in shape}
+    is_positive = added == weights.keys() or "sum" in ops  # nothing else would find all the peaks of a sum
+    if len(weights) < 2 or () in weights or not is_positive or ops.isdisjoint(_PEAKED):
+        return []
+    return [[_Factor(summed(parts)), *shape] for shape, parts in weights.items()]
+
+
+def _has_minus_sign(factor: Term) -> bool:
+    return factor.op == "neg" or (factor.op == "num" and factor.value < 0)
 
 
 def _steps(body: Term, x: Term) -> list[Term]:

@@ -9,7 +9,18 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from fractions import Fraction
 
-from pdfc.numeric.build import MINUS_ONE, both, choose, collected, factors, linear_parts, minus, over, times
+from pdfc.numeric.build import (
+    MINUS_ONE,
+    both,
+    choose,
+    collected,
+    factors,
+    linear_parts,
+    minus,
+    negative,
+    over,
+    times,
+)
 from pdfc.numeric.codegen.differences import LEVELLING
 from pdfc.numeric.codegen.squares import with_squares_completed
 from pdfc.terms.terms import ONE, ZERO, Term, make, num, operator_bits, postorder, product, summed, transform
@@ -28,6 +39,7 @@ def conditioned(term: Term) -> Term:
             return part
         x, body = part.args[0], part.args[-1]
         nonzero = [x] if x.type == REAL else []  # one point does not matter to an integral
+        body = _in_outermost(_SUMS, body, _without_close_exponentials, operator_bits("exp"))
         body = _in_outermost(_SUMS, body, lambda total: with_squares_completed(total, nonzero))
         return part.with_args([*part.args[:-1], body])
 
@@ -74,6 +86,26 @@ def _gathered(total: Term) -> Term:
         shared = sorted(Counter(dict(counts)).elements(), key=lambda factor: factor.digest)
         parts.append(product([*shared, summed(times(num(c), function) for function, c in group.items())]))
     return summed(parts)
+
+
+def _without_close_exponentials(total: Term) -> Term:
+    """`k*exp(a + b) - k*exp(a)` as `k*exp(a)*expm1(b)`."""
+    parts = linear_parts(total)
+    if len(parts) != 2 or sum(parts.values()):
+        return total
+    (short, coefficient), (long, _) = sorted(parts.items(), key=lambda item: item[0].size)
+    (a, shared), (whole, others) = _exponent_and_rest(short), _exponent_and_rest(long)
+    b = collected(minus(whole, a))
+    if Counter(shared) != Counter(others) or not linear_parts(b).keys() <= linear_parts(whole).keys():
+        return total
+    falling = times(make("exp", a), negative(make("expm1", b)))
+    rising = times(make("exp", whole), make("expm1", negative(b)))
+    return product([num(coefficient), *shared, choose(make("lt", b, ZERO), falling, rising)])
+
+
+def _exponent_and_rest(term: Term) -> tuple[Term, list[Term]]:
+    exponent = summed(factor.args[0] for factor in factors(term) if factor.op == "exp")
+    return exponent, [factor for factor in factors(term) if factor.op != "exp" and factor is not ONE]
 
 
 def _levels_off(factor: Term) -> bool:

@@ -209,6 +209,10 @@ def _apply(op: str, args: list[Scaled]) -> Scaled:
         case "log1p" if a.exponent is not ZERO:
             large = _apply("logabs", [_apply("add", [Scaled(ONE), a])]).mantissa
             return Scaled(choose(make("lt", a.exponent, num(100)), make(op, _joined(a)), large), ZERO, 1)
+        case "expm1" if a.exponent is not ZERO:
+            a = _normalised(a)
+            bounded = _joined(a._replace(exponent=make("min", a.exponent, num(300))))
+            return _selected(make("lt", a.exponent, num(-100)), a, Scaled(make(op, bounded), ZERO, 2))
         case _ if op in COMPARISONS:
             return Scaled(_compared(op, a, b))
     operands = [_operand(arg) for arg in args]

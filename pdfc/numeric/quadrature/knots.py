@@ -12,12 +12,14 @@ from itertools import combinations
 from pdfc.errors import LimitError
 from pdfc.numeric.build import (
     COMPARISONS,
+    MINUS_ONE,
     both,
     collected,
     conjuncts,
     either,
     forms_of,
     instance,
+    linear_parts,
     minus,
     opposite,
 )
@@ -26,6 +28,9 @@ from pdfc.terms.terms import BINDERS, FALSE, INF, NEG_INF, TRUE, ZERO, Term, pos
 from pdfc.terms.types import INT
 
 MAX_KNOTS = 600  # of an integral that stands inside another
+# Where each of these has its step, which at a large shape is narrow.
+_STEEPEST = {"gammainc": "b - a", "gammaincc": "b - a", "betainc": "c - a/(a + b)"}
+_SMALL = 60  # nodes
 _ADVICE = "Simplify the density first, so that fewer integrals are left."
 
 
@@ -170,15 +175,31 @@ def _alternates(g: Term, x: Term) -> bool:
     )
 
 
+def _is_line(term: Term) -> bool:
+    return not term.uses("exp", "ln", "sqrt", "abs", "if", *BINDERS) and all(
+        part.op != "power" or part.args[1] is MINUS_ONE for part in postorder(term)
+    )
+
+
 def _own_critical_terms(term: Term) -> list[Term]:
     op, args = term.op, term.args
     if op in COMPARISONS or op in ("min", "max"):
         return [] if args[0].type.kind == "bool" else [minus(*args)]
+    if op in _STEEPEST:
+        return [*_domain_limits(term), instance(_STEEPEST[op], args)]
+    if op in ("add", "sub", "expm1"):  # as in 1 + exp(g) and g - exp(g), which bend where g is 0
+        inner = [part for arg in args for part in linear_parts(arg) if arg.size < _SMALL]
+        return [part.args[0] for part in inner if part.op == "exp" and _is_line(part.args[0])]
     if op == "power" and args[1].op == "num" and args[1].value > 2 and args[1].value % 2 == 1:
         return []
     if op in ("abs", "power", "pow", "fact", "logabs", "erf", "erfc"):
         return [args[0], args[1]] if op == "pow" else [args[0]]
-    if (forms := forms_of(op)) and forms.domain != "true":
+    return _domain_limits(term)
+
+
+def _domain_limits(term: Term) -> list[Term]:
+    args = term.args
+    if (forms := forms_of(term.op)) and forms.domain != "true":
         limits = [
             part for part in postorder(instance(forms.domain, args), skip=args) if part.op in COMPARISONS
         ]

@@ -51,7 +51,8 @@ def _candidates() -> Iterator[tuple[_Motion, _Motion, _Motion]]:
     pairs = [(_Motion(growth=power), _Motion(growth=Fraction(1))) for power in _POWERS]
     pairs += [(_Motion(shift=slope), _Motion(shift=Fraction(1))) for slope in _SLOPES]
     for of_u, of_v in pairs:
-        for of_bound in dict.fromkeys((_STILL, of_v, of_u)):
+        logarithms = _Motion(shift=of_v.growth), _Motion(shift=of_u.growth)
+        for of_bound in dict.fromkeys((_STILL, of_v, of_u, *logarithms)):
             yield of_u, of_v, of_bound
 
 
