@@ -37,7 +37,7 @@ def float_formula(term: Term, varying: int, log: bool) -> Formula:
     inside, body = guarded(term, NEG_INF if log else ZERO)
     guards = Guards(trapping=True)
     value = guards.apply(regroup(body, varying), inside)
-    rounding = Rounding(guards.ranges, varying, log)
+    rounding = Rounding(guards.ranges, varying, log, trapping=True)
     error = rounding.error(value)
     loss = rounding.carried(value) if log else plus(rounding.share(error.absolute, value), error.relative)
     return Formula(Guards(trapping=True).apply(inside), value, loss)

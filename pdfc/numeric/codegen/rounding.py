@@ -44,13 +44,18 @@ class Rounding:
 
     `log` is for a term in log space. `scaled` is for code that goes on past an underflow or a logarithm of
     0, where the float code gives up: -inf alone then does not make the bound infinite, but an exponent
-    that has lost all its digits does.
+    that has lost all its digits does. `trapping` is for code that stops at an overflow.
     """
 
     def __init__(
-        self, ranges: Mapping[Term, Range], varying: int = 0, log: bool = False, scaled: bool = False
+        self,
+        ranges: Mapping[Term, Range],
+        varying: int = 0,
+        log: bool = False,
+        scaled: bool = False,
+        trapping: bool = False,
     ) -> None:
-        self._log, self._scaled = log, scaled
+        self._log, self._scaled, self._trapping = log, scaled, trapping
         self._has_log_of_zero = log and scaled
         self._ranges = ranges
         self._varying = varying
@@ -127,9 +132,7 @@ class Rounding:
                 is_tie = make("le", gap, times(num(EPSILON), doubt))
                 return chosen._replace(absolute=choose(is_tie, doubt, chosen.absolute))
             case "exp":
-                return Error(
-                    self._lost(args[0]), self.carried(args[0]), plus(times(a.benign, self.size(args[0])), ONE)
-                )
+                return self._exponential(args[0], a)
             case "ln" | "logabs":
                 return Error(plus(self._relative(args[0]), a.benign), ZERO, ONE)
             case "log1p" if self._ranges.get(args[0], WHOLE).low >= 0:
@@ -151,6 +154,15 @@ class Rounding:
         slope = plus(ONE, absolute(make("ln", make("max", plus(a, b), SMALLEST))))
         of_operands = plus(times(self.share(self.whole(a), a), plus(ONE, b)), times(self.whole(b), slope))
         return Error(plus(of_operands, _SMALL_TERMS), ZERO, num(4))
+
+    def _exponential(self, exponent: Term, a: Error) -> Error:
+        error = Error(
+            self._lost(exponent), self.carried(exponent), plus(times(a.benign, self.size(exponent)), ONE)
+        )
+        if self._trapping or not exponent.uses("exp"):
+            return error
+        # In exp(-exp(800)) the operand and its error overflow, and the result is 0 all the same.
+        return self._either(make("lt", exponent, negative(_FAR)), EXACT, error)
 
     def _lost(self, exponent: Term) -> Term:
         """Infinite where cancellation leaves it open whether an exponential matters."""

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from pdfc.numeric import incomplete, special
-from pdfc.numeric.build import absolute, forms_of, plus, times
+from pdfc.numeric.build import absolute, all_of, choose, conjuncts, forms_of, linear_parts, minus, plus, times
 from pdfc.numeric.codegen.array_code import Statements, definition, run_source
 from pdfc.numeric.codegen.demand import demands
+from pdfc.numeric.codegen.expansion import guarded
 from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.codegen.rounding import EPSILON, Rounding
 from pdfc.numeric.codegen.scaling import Scaler
@@ -106,10 +107,12 @@ class ScaledCode:
         self._count += 1
         index, free = self._count, integral.variables
         x, low, high, body = integral.args
+        knots = None if integral.op == "root" else self._finder.knots(integral)
+        if knots and integral.op == "integral":
+            body = _without_blurred_edges(body, x, knots.support)
         triple = self._triple(body)
         fields = [self._define(f"body_{index}", triple, x, free)]
         self.bodies[fields[0]] = body, (x, *free)
-        knots = None if integral.op == "root" else self._finder.knots(integral)
         points = [self._plain(point) for point in (low, high, *(knots.points if knots else ()))]
         fields.append(self._define(f"knots_{index}", points, None, free))
         if knots and knots.support is not TRUE:
@@ -151,6 +154,18 @@ class ScaledCode:
             return None
         knots = self._define(f"knots_{index}_0", [self._plain(p) for p in (ZERO, ZERO, *points)], None, free)
         return f"Layout({free.index(u)}, {knots}, {[way for way in found.values() if way]})"
+
+
+def _without_blurred_edges(body: Term, x: Term, support: Term) -> Term:
+    """Without conditions like `x + y < z` that the knots see to. Rounding would put their jump beside its knot."""
+    condition, value = guarded(body, ZERO)
+
+    def is_blurred(part: Term) -> bool:
+        terms = linear_parts(minus(*part.args)) if part.op in ("lt", "le") else {}
+        return len(terms) > 2 and [term for term in terms if term.has(x)] == [x]
+
+    blurred = set(filter(is_blurred, conjuncts(support)))
+    return choose(all_of(part for part in conjuncts(condition) if part not in blurred), value, ZERO)
 
 
 def _cost(outputs: Sequence[Term]) -> float:

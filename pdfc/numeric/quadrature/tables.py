@@ -56,19 +56,23 @@ def tabulated(
     results = np.zeros((3, len(waiting)))
     run.spend(_COST_OF_A_LOOKUP * len(waiting))
     u, others, growth = _reduced(layout, flat, len(waiting))
-    usable = np.flatnonzero(waiting & (np.abs(np.log(np.abs(u))) < _FIRST_EDGES[-2]))
-    for at in _alike(others, usable):
+    is_usable = np.abs(np.log(np.abs(u))) < _FIRST_EDGES[-2]
+    for at in _alike(others, np.flatnonzero(waiting & is_usable)):
         fixed = [value[at[0]] if value.ndim else value for value in others]
         key = (problem.body, *map(float, fixed))
         if key not in run.tables:
             run.tables[key] = _Table(method, layout, run, problem, fixed)
         found, is_known = run.tables[key].look_up(run, np.log(np.abs(u[at])))
-        found[1] += growth[at]
-        found[2] += np.abs(found[0] * growth[at]) * 4 * ROUNDING
         results[:, at], waiting[at] = found, ~is_known
     if waiting.any():
-        rest = [value[waiting] if value.ndim else value for value in flat]
+        # Reduced, the operands have cancelled once and for all, and leave no noise in the integrand.
+        others[layout.at] = u
+        rest = [a if a is b else np.where(is_usable, a, b) for a, b in zip(others, flat, strict=True)]
+        rest = [value[waiting] if value.ndim else value for value in rest]
         results[:, waiting] = np.reshape(method(run, problem, True, *rest), (3, -1))
+    growth[~is_usable] = 0.0
+    results[1] += growth
+    results[2] += np.abs(results[0] * growth) * 4 * ROUNDING
     mantissa, exponent, error = results.reshape(3, *shape)
     return mantissa, exponent, error
 
