@@ -91,7 +91,7 @@ def _gathered(total: Term) -> Term:
 def _without_close_exponentials(total: Term) -> Term:
     """`k*exp(a + b) - k*exp(a)` as `k*exp(a)*expm1(b)`."""
     parts = linear_parts(total)
-    if len(parts) != 2 or sum(parts.values()):
+    if len(parts) != 2 or sum(parts.values()) != 0:
         return total
     (short, coefficient), (long, _) = sorted(parts.items(), key=lambda item: item[0].size)
     (a, shared), (whole, others) = _exponent_and_rest(short), _exponent_and_rest(long)

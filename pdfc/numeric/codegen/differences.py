@@ -74,7 +74,7 @@ def _upper_tails(term: Term, rebuilt: Callable[..., Term]) -> Term | None:
     if not all(arg.uses(*_PAST_THE_MEAN) for arg in term.args):
         return None
     parts = build.linear_parts(term)
-    if len(parts) != 2 or sum(parts.values()) or not all(part.op in _PAST_THE_MEAN for part in parts):
+    if len(parts) != 2 or sum(parts.values()) != 0 or not all(part.op in _PAST_THE_MEAN for part in parts):
         return None
     is_upper = build.all_of(build.instance(_PAST_THE_MEAN[part.op], part.args) for part in parts)
     upper = [times(num(-c), build.instance(_COMPLEMENTS[p.op], p.args, rebuilt)) for p, c in parts.items()]

@@ -96,7 +96,7 @@ def _reduced(layout: Layout, values: list[Array], count: int) -> tuple[Array, li
 
 def _alike(values: list[Array], rows: Array) -> list[Array]:
     """The rows in groups with the same values; none if they are too many."""
-    groups = []
+    groups: list[Array] = []
     while len(rows) and len(groups) < _MAX_TABLES:
         is_same = np.all([value[rows] == value[rows[0]] for value in values if value.ndim], axis=0)
         is_same[0] = True
