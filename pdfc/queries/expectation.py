@@ -11,7 +11,7 @@ from fractions import Fraction
 from pdfc.numeric.build import choose, either, minus, plus, times
 from pdfc.queries.draws import Draw, Draws
 from pdfc.queries.polynomials import CONSTANT, Expansion, Monomial, TooLongError, folded, raised
-from pdfc.queries.powers import MAX_STEPS, POWERS, Powers, mean_power
+from pdfc.queries.powers import POWERS, Powers, mean_power
 from pdfc.stack import deep_recursion
 from pdfc.terms.terms import (
     FALSE,
@@ -82,6 +82,9 @@ class _Averaging:
         expansion = Expansion(x, positive=bool(powers and powers.power))
         polynomial = expansion.of(term)
         if powers is None or any(key.others for key in polynomial):
+            is_last = not any(y is not x and y in self._draws.draws for y in term.variables)
+            if is_last and len(polynomial) > 1 and term.size <= _MAX_SIZE:
+                return self._integral(draw, term)  # its terms might diverge apart
             return _sum([times(c, self._of(draw, number, key)) for key, c in polynomial.items()])
         # About its own centre, a narrow draw has moments that do not cancel.
         shift = transform(draw.formula(powers.shift), folded)
@@ -98,13 +101,11 @@ class _Averaging:
     def _power(self, draw: Draw, number: int, powers: Powers, k: Fraction) -> Term:
         if not k:
             return ONE
-        if k > MAX_STEPS and not powers.power:
-            raise _GaveUpError
-        value = transform(mean_power(draw, powers, k), folded)
+        value = mean_power(draw, powers, k)
         exists = transform(draw.formula(powers.above if k > 0 else powers.below, k=num(k)), folded)
-        if exists is TRUE or self._draws.decide(exists):
-            return value
-        if self._reduced:
+        if value and (exists is TRUE or self._draws.decide(exists)):
+            return transform(value, folded)
+        if self._reduced or value is None:
             return self._integral(draw, raised(minus(draw.variable, draw.formula(powers.shift)), k))
         # Each end of each draw has a size of its own, so that two moments that diverge do not cancel.
         size = times(num(1 + Fraction(1, 1009 + 2 * number + (k < 0))), HUGE)

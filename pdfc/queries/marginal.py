@@ -6,23 +6,24 @@ Arrays here are flat, and `inputs` has a scalar or an array of the same length f
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from pdfc.numeric.build import both, either, opposite
 from pdfc.numeric.function import Function
-from pdfc.queries.points import Array, rows
-from pdfc.queries.search import crossing
+from pdfc.queries.points import Array, each, rows
+from pdfc.queries.search import crossing, thrifty_crossing
 from pdfc.queries.tails import ROUNDING, Tail, Tails
 from pdfc.queries.ways import Doubted, Way, warn_of
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, postorder, substitute
+from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, nesting, postorder, substitute
 from pdfc.terms.types import REAL
 
 _NEGLIGIBLE = 1e-100  # a mass that a tail reaches within rounding of a true end, unless it is very flat there
 _EDGE_NOISE = 1e-13  # so near to an end, an integral has too short a range to see
+_RESOLUTION = 1e-11  # of a quantile that rests on a numerical integral
 _PROBES = 60  # values of a tail that the search for one quantile takes
 
 
@@ -43,6 +44,9 @@ class Marginal:
         The levels 0 and 1 give the ends of the support, as in SciPy.
         """
         out = np.full(len(levels), np.nan)
+        missing: list[Array] = []
+        each(lambda leaf: missing.append(leaf != leaf), tuple(inputs))
+        levels = np.where(reduce(np.logical_or, missing, False), np.nan, levels)
         for find, is_complement, chosen in (
             (partial(self._inner, is_complement=False), False, (levels > 0) & (levels <= 0.5)),
             (partial(self._inner, is_complement=True), True, (levels > 0.5) & (levels < 1)),
@@ -74,12 +78,19 @@ class Marginal:
         return np.maximum(masses, 0.0), doubt
 
     def _crossing(self, way: Way, mass: Array, inputs: Sequence[Any], upper: bool) -> tuple[Array, Array]:
-        sign = -1 if upper else 1
+        sign, tail = -1 if upper else 1, self.tail(upper)
+        if not self.has_steps and not self.tails.parts and nesting(tail.term) > 1:
+            # The logarithm of a tail is nearer to a line.
+            return thrifty_crossing(
+                lambda x, at: sign * np.log(self._masses(way, x, rows(inputs, at))[0] / mass[at]),
+                len(mass),
+                _RESOLUTION,
+            )
         return crossing(
             lambda x, at: sign * (self._masses(way, x, rows(inputs, at))[0] - mass[at]),
             len(mass),
             self.is_whole,
-            0.0 if self.tail(upper).is_closed or self.has_steps else 1e-11,
+            0.0 if tail.is_closed or self.has_steps else _RESOLUTION,
         )
 
     def _inner(

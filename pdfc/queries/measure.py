@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
 from functools import cached_property
 
 from pdfc.compiler.compiled import Compiled, Options, raw_mass
-from pdfc.errors import UnsupportedError
+from pdfc.errors import LimitError, UnsupportedError
 from pdfc.frontend.program import Node, Program
 from pdfc.queries.draws import Draws, NotListedError
 from pdfc.queries.effort import Effort
 from pdfc.queries.expectation import by_integrals, by_table
 from pdfc.queries.levelling import by_cases
+from pdfc.queries.ways import Ways
 from pdfc.rewrites.computed.binders import nested
 from pdfc.simplifier.integration import is_sparse
-from pdfc.terms.terms import ONE, ZERO, Term, make, nesting, postorder, product, transform, var
+from pdfc.terms.terms import ONE, ZERO, Term, make, nesting, num, postorder, product, transform, var
 from pdfc.terms.types import BOOL, INT, REAL, UNIT
 
 # For some components of the result, by position: a function of its value. The weight is their product.
@@ -70,7 +74,14 @@ class Measure:
 
     @cached_property
     def stable_mass(self) -> Term:
-        """The mass in the form to evaluate."""
+        """The mass in the form to evaluate. An integral with no parameter in it is computed once."""
+        if nesting(self.mass) and not self.mass.mask:
+            with suppress(LimitError):
+                logarithm, doubt = Ways(
+                    [make("logabs", mass) for mass in self.masses], [], log=True
+                ).quietly()
+                if not doubt and math.isfinite(logarithm):
+                    return make("exp", num(Fraction(logarithm)))
         return self.levelled(self.mass) or self.mass
 
     def unreduced(self, weights: Weights, normalised: bool) -> list[Term]:
@@ -107,7 +118,10 @@ class ProgramMeasure(Measure):
 
     @cached_property
     def _raw_masses(self) -> list[Term]:
-        return _ranked(self._candidates({}, smooth=True))
+        # Every quotient rests on the first. On a tie, the compiler's is less likely to cancel.
+        masses = _ranked(self._candidates({}, smooth=True))
+        masses.reverse()
+        return sorted(masses, key=_hardness)
 
     def levelled(self, term: Term) -> Term | None:
         is_needed = self.draws and self.draws.can_lose_mass and not nesting(term)
@@ -146,7 +160,7 @@ class ProgramMeasure(Measure):
                 continue
             is_raw = self.options.normalize and weights and way != self._of_density
             yield _over(term, self._raw_masses[0]) if is_raw else term
-            if smooth and _hardness(term) < (False, False, 2) and nesting(self.density) > 1:
+            if smooth and weights and _hardness(term) < (False, False, 2) and nesting(self.density) > 1:
                 return  # the other ways nest deeper, and take long to show it
 
     def by_total_expectation(self, weights: Weights) -> Term | None:

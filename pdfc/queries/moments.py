@@ -21,6 +21,7 @@ from pdfc.queries.ways import Ways, warn_of
 from pdfc.terms.terms import ZERO, Term, make, nesting, num, substitute, var
 
 _CENTRE = var("%centre")
+_NARROW = 100
 _T = TypeVar("_T")
 
 
@@ -136,7 +137,21 @@ class Moments:
 
     def _finite_central(self, order: int, root: bool, inputs: Sequence[Any]) -> Any:
         ways, takes_mean = self._once(self._central_ways, order, root)
-        return ways(self._finite_raw(1, inputs), *inputs) if takes_mean else ways(*inputs)
+        if not takes_mean:
+            return ways(*inputs)
+        centre = self._finite_raw(1, inputs)
+        value, doubt = ways.quietly(centre, *inputs)
+        spread = value if root else np.abs(value) ** (1 / order)
+        if nesting(self._once(self._averages, 1, ZERO)[0]) and np.any(np.abs(centre) > _NARROW * spread):
+            # The error of the mean is small beside the mean, but may not be beside the spread.
+            offset = self._once(self._offset_ways).quietly(centre, *inputs)[0]
+            value, doubt = ways.quietly(centre + offset, *inputs)
+        warn_of(doubt)
+        return value
+
+    def _offset_ways(self) -> Ways:
+        """The mean less the centre, which is near 0 and so cannot meet a relative tolerance."""
+        return Ways(self._averages(1, _CENTRE)[:1], (_CENTRE, *self._measure.inputs))
 
     @cached_property
     def _is_light(self) -> bool:

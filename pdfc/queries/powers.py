@@ -10,7 +10,7 @@ from pdfc.numeric.build import plus, times
 from pdfc.queries.draws import Draw
 from pdfc.terms.terms import ONE, ZERO, Term, num
 
-MAX_STEPS = 200  # factors of one moment
+_MAX_STEPS = 200  # factors of one moment
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Powers:
     shift: str = "0"
     falling: bool = False
     power: str = ""  # the mean of y^k for any k, where y is positive
+    listed: tuple[str, ...] = ()  # m(1), m(2) and so on, where no formula gives them all
     above: str = "true"  # the condition for the mean to exist at k > 0
     below: str = "true"  # and at k < 0
 
@@ -40,6 +41,8 @@ POWERS = {
     "UniformReal": Powers("(high - low)^2*(k + 1)/(4*(k + 3))", 2, "(low + high)/2"),
     "Gaussian": Powers("sd^2*(k + 1)", 2, "mean"),
     "Laplace": Powers("scale^2*(k + 1)*(k + 2)", 2, "loc"),
+    "Logistic": Powers(shift="loc", listed=("0", "(pi*scale)^2/3", "0", "7*(pi*scale)^4/15")),
+    "Gumbel": Powers(shift="loc - scale*digamma(1)", listed=("0", "(pi*scale)^2/6")),
     "StudentT": Powers("df*(k + 1)/(df - k - 2)", 2, above="k < df"),
     "Cauchy": Powers("0", above="false"),
     "Beta": Powers("(a + k)/(a + b + k)", power="gamma(a + k)*gamma(a + b)/(gamma(a)*gamma(a + b + k))",
@@ -57,11 +60,15 @@ POWERS = {
 # fmt: on
 
 
-def mean_power(draw: Draw, powers: Powers, k: Fraction) -> Term:
-    """The mean of `(draw - shift) ^ k`, where it exists."""
-    if powers.power and not (powers.step and k.denominator == 1 and 0 <= k <= MAX_STEPS):
+def mean_power(draw: Draw, powers: Powers, k: Fraction) -> Term | None:
+    """The mean of `(draw - shift) ^ k`, where it exists; None if the table does not reach so far."""
+    if powers.power and not (powers.step and k.denominator == 1 and 0 <= k <= _MAX_STEPS):
         return draw.formula(powers.power, k=num(k))
     order = int(k)
+    if powers.listed:
+        return draw.formula(powers.listed[order - 1]) if order <= len(powers.listed) else None
+    if order > _MAX_STEPS:
+        return None
     if order % powers.stride:
         return ZERO
     products = [ONE]

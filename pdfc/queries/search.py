@@ -47,6 +47,31 @@ def crossing(rising: Rising, count: int, whole: bool = False, resolution: float 
         plunge = min(2 * plunge, 1000.0)
 
 
+def thrifty_crossing(rising: Rising, count: int, resolution: float) -> tuple[Array, Array]:
+    """The same for continuous functions that are slow to evaluate: one probe a step, by the Illinois rule."""
+    ends, values = _enclose(rising, count)
+    moved, stalls, plunge = np.full(count, -1), np.zeros(count), 1.0
+    while True:
+        low, high = ends
+        is_open = np.isfinite(high - low) & (np.nextafter(low, np.inf) < high)
+        if not len(at := np.flatnonzero(is_open & (high - low > resolution * np.abs(high)))):
+            return low, high
+        low, high = ends[:, at]
+        guess = low + (high - low) * values[0, at] / (values[0, at] - values[1, at])
+        step = np.abs(guess) * resolution / 2
+        guess = np.clip(guess, low + step, high - step)
+        is_wide = (np.abs(high) > 16 * np.abs(low)) | (np.abs(low) > 16 * np.abs(high))
+        is_useful = (low < guess) & (guess < high) & (stalls[at] < 3) & ~(is_wide & (low * high != 0))
+        x = np.where(is_useful, guess, _middle(low, high, plunge))
+        y = rising(x, at)
+        side = (y >= 0).astype(int)
+        is_repeated = is_useful & (side == moved[at])
+        values[1 - side, at] /= 1 + is_repeated
+        stalls[at] = np.where(is_repeated, stalls[at] + 1, 0)
+        ends[side, at], values[side, at], moved[at] = x, y, side
+        plunge = min(2 * plunge, 1000.0)
+
+
 def _enclose(rising: Rising, count: int) -> tuple[Array, Array]:
     """Step out from 0 by ever larger factors. An end stays infinite where no float is far enough."""
     ends, values = np.array([[-np.inf], [np.inf]]).repeat(count, 1), np.zeros((2, count))
@@ -86,7 +111,10 @@ def interpolated_inverse(
         x = (low + radius)[:, None] + radius[:, None] * _NODES
         values = cdf(np.hstack([x, middle[:, None]]))
         coefficients = _TO_COEFFICIENTS @ values[:, :-1].T
-        is_fine = (np.abs(coefficients[-3:]).sum(axis=0) < tolerance) | (middle <= low) | (middle >= high)
+        # Far from 0, the nodes of a narrow law are rounded by more than the tolerance allows.
+        rounding = 4 * np.ptp(values, axis=1) * np.spacing(np.abs(low + radius)) / radius
+        is_fine = np.abs(coefficients[-3:]).sum(axis=0) < tolerance + rounding
+        is_fine |= (middle <= low) | (middle >= high)
         done = is_fine[cell]
         at = cell[done]
         result[waiting[done]] = low[at] + radius[at] * (

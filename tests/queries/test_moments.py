@@ -21,6 +21,8 @@ TABLED = {
     "UniformReal(-2, 5)": stats.uniform(-2, 7),
     "Gaussian(-3, 0.7)": stats.norm(-3, 0.7),
     "Laplace(1, 2)": stats.laplace(1, 2),
+    "Logistic(1, 2)": stats.logistic(1, 2),
+    "Gumbel(1, 2)": stats.gumbel_r(1, 2),
     "StudentT(9.5)": stats.t(9.5),
     "Beta(3.5, 2.5)": stats.beta(3.5, 2.5),
     "Gamma(2.5, 3)": stats.gamma(2.5, scale=3),
@@ -101,6 +103,16 @@ def test_divergence(program, mean, variance):
 def test_a_high_moment_diverges_where_the_tail_underflows():
     density = pdfc.compile("max(Pareto(4.5, 1), 0)")
     assert_allclose([density.moment(4), density.moment(5)], [9, math.inf])
+
+
+def test_a_narrow_law_whose_mean_is_a_numerical_sum():
+    density = pdfc.compile("floor(Gaussian(1e6, 3))")
+    assert_allclose([density.mean(), density.var()], [1e6 - 0.5, 9 + 1 / 12], rtol=1e-9)
+
+
+def test_terms_that_diverge_apart_stay_together():
+    program = "observe 0.7 ~ Gaussian(UniformReal(Exponential(1.5), 2.4), 1) in Exponential(1)"
+    assert pdfc.compile(program, simplify=False).mean() == pytest.approx(1)
 
 
 def test_std_where_the_variance_leaves_the_floats():

@@ -47,6 +47,20 @@ def test_support_and_interval_broadcast():
         density.interval(95, a=1)
 
 
+def test_a_missing_parameter_has_no_quantile():
+    assert_allclose(pdfc.compile("param m in Gaussian(m, 1)").median(m=[2, math.nan]), [2, math.nan])
+
+
+def test_a_quantile_of_nested_integrals():
+    # The law is symmetric about 3.
+    assert pdfc.compile("Logistic(Logistic(Logistic(3, 1), 1.7), 2.3)").median() == pytest.approx(3)
+
+
+def test_draws_from_a_narrow_law_far_from_0():
+    density = pdfc.compile("let u = UniformReal(0, 1) in observe 0.5 ~ Gaussian(u, 1) in 1e8 + u/1000")
+    assert np.mean(density.rvs(1000, 0) - 1e8) == pytest.approx(5e-4, rel=0.1)
+
+
 def test_a_product_of_five_factors():
     shapes, x = [2.5, 1.3, 3.7, 4.2, 1.9], np.array([0.01, 20, 3000])
     density = pdfc.compile(" * ".join(f"Gamma({shape}, 1)" for shape in shapes), simplify=False)
