@@ -14,6 +14,7 @@ from pdfc.errors import UsageError
 from pdfc.queries import binding, points
 from pdfc.queries.inputs import reals, wholes
 from pdfc.queries.weights import summing_to_one
+from pdfc.terms.terms import nesting
 from pdfc.terms.types import INT, REAL, Type
 
 if TYPE_CHECKING:
@@ -82,10 +83,16 @@ class Bound:
         copy._params = {name: type_ for name, type_ in self._params.items() if name not in bound}
         return copy
 
-    def _law_for(self, is_closed: Callable[[Law], bool]) -> Law:
-        """The law before `bind` if that has a formula for the query; else the values may bring one."""
-        law = self._evaluating
-        return law if self._parent and law.compiled is self._original and is_closed(law) else self._law
+    def _law_for(self, depth: Callable[[Law], int]) -> Law:
+        """The law before `bind`, unless the values may remove integrals, whose `depth` for the query is given.
+
+        Whole numbers and halves often do. Other floats, as a loop binds them, seldom repay a compile each.
+        """
+        is_arbitrary = any(type(value) is float and value % 0.5 for value in self._bound.values())
+        allowed = int(is_arbitrary)
+        if self._parent and nesting(self._original.expr) <= allowed and depth(self._parent._law) <= allowed:
+            return self._parent._law
+        return self._law
 
     def _given(self, params: Mapping[str, Any], kept: bool = False) -> dict[str, Any]:
         binding.check_names(params, self._params, self._bound)
@@ -120,7 +127,7 @@ class Bound:
         return {name: s if s.ndim else float(s) for name, s in zip(names, slopes, strict=True)}
 
     def _mass(self, params: Mapping[str, Any], log: bool) -> Any:
-        law = self._law_for(lambda law: not law.measure.mass.integrals)
+        law = self._law_for(lambda law: nesting(law.measure.mass))
         return (law.log_mass if log else law.tails.mass)(*self._arguments(law, params))
 
     def _tail(self, name: str, z: Any, params: Mapping[str, Any]) -> Any:
@@ -129,7 +136,7 @@ class Bound:
         parts = zip(points.flat_point(z, self.type), points.components(self.type), strict=True)
         thresholds = [(wholes if type_ == INT else reals)(part, "A point") for part, type_ in parts]
         positions = tuple(range(len(thresholds)))
-        law = self._law_for(lambda law: law.tails.tail(positions, upper, False).is_closed)
+        law = self._law_for(lambda law: nesting(law.tails.tail(positions, upper, False).term))
         arguments = self._arguments(law, params)
         shape = points.shape_of(*thresholds, *arguments)
         flat = [np.broadcast_to(part, shape).ravel() for part in thresholds]
@@ -139,7 +146,7 @@ class Bound:
     def _quantile(self, name: str, q: Any, params: Mapping[str, Any], from_above: bool = False) -> Any:
         self._require(name)
         levels = reals(q, "A probability")
-        law = self._law_for(lambda law: law.marginals[0].tail(upper=False).is_closed)
+        law = self._law_for(lambda law: nesting(law.marginals[0].tail(upper=False).term))
         shape, inputs = self._with_mass(law, params, levels)
         flat = np.broadcast_to(levels, shape).ravel()
         return points.shaped(law.marginals[0].quantile(flat, inputs, from_above), shape)
@@ -147,7 +154,7 @@ class Bound:
     def _moment(self, name: str, order: int, params: Mapping[str, Any], kind: str) -> Any:
         """`kind` names a method of `Moments`."""
         self._require(name, tuples=True)
-        law = self._law_for(lambda law: all(moments.is_tabled(order) for moments in law.moments))
+        law = self._law_for(lambda law: max(moments.depth(order) for moments in law.moments))
         shape, inputs = self._with_mass(law, params)
         count = math.prod(shape)
         found = [points.shaped(getattr(m, kind)(order, inputs, count), shape) for m in law.moments]

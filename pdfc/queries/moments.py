@@ -50,9 +50,9 @@ class Moments:
         """The square root of that, which may fit a float where the moment does not."""
         return self.central(order, inputs, count, root=True)
 
-    def is_tabled(self, order: int) -> bool:
-        """Whether the moment is a formula that needs no integral, whatever the parameters."""
-        return self._tabled(order) is not None
+    def depth(self, order: int) -> int:
+        """How deep the integrals of the moment nest."""
+        return nesting(self._once(self._averages, order, ZERO)[0])
 
     def _once(self, build: Callable[..., _T], *args: Any) -> _T:
         key = (build.__name__, *args)
@@ -105,7 +105,7 @@ class Moments:
 
     def _finite_raw(self, order: int, inputs: Sequence[Any]) -> Any:
         ways = self._once(self._raw_ways, order)
-        if order % 2 == 0 or not nesting(self._once(self._averages, order, ZERO)[0]):
+        if order % 2 == 0 or not self.depth(order):
             return ways(*inputs)
         value, doubt = ways.quietly(*inputs)
         if doubt:
@@ -130,7 +130,7 @@ class Moments:
         first, *others = self._once(self._averages, order, _CENTRE)
         if not nesting(mean):
             first = substitute(first, {_CENTRE: mean})
-        terms = [self._measure.tidied(first) if self.is_tabled(order) else first, *others]
+        terms = [self._measure.tidied(first) if self._tabled(order) else first, *others]
         takes_mean = any(term.has(_CENTRE) for term in terms)
         terms = [make("sqrt", term) for term in terms] if root else terms
         return Ways(terms, (_CENTRE, *inputs) if takes_mean else inputs), takes_mean
@@ -142,7 +142,7 @@ class Moments:
         centre = self._finite_raw(1, inputs)
         value, doubt = ways.quietly(centre, *inputs)
         spread = value if root else np.abs(value) ** (1 / order)
-        if nesting(self._once(self._averages, 1, ZERO)[0]) and np.any(np.abs(centre) > _NARROW * spread):
+        if self.depth(1) and np.any(np.abs(centre) > _NARROW * spread):
             # The error of the mean is small beside the mean, but may not be beside the spread.
             offset = self._once(self._offset_ways).quietly(centre, *inputs)[0]
             value, doubt = ways.quietly(centre + offset, *inputs)

@@ -48,8 +48,9 @@ def test_a_normalised_density_has_no_remark():
     assert "mass" not in repr(pdfc.compile(CUT, normalize=True))
 
 
-def test_binding_in_a_loop_keeps_no_memory():
-    density = pdfc.compile("param a, s in Gamma(a, s)")
+@pytest.mark.parametrize(("program", "rounds"), [("Gamma(a, s)", 1000), ("Gamma(a, s) + Gamma(1.7, 1)", 60)])
+def test_binding_in_a_loop_keeps_no_memory(program, rounds):
+    density = pdfc.compile(f"param a, s in {program}")
 
     def blocks_after(shapes):
         for a in shapes.tolist():
@@ -57,8 +58,8 @@ def test_binding_in_a_loop_keeps_no_memory():
         gc.collect()
         return sys.getallocatedblocks()
 
-    before = blocks_after(np.linspace(1, 2, 100))
-    assert blocks_after(np.linspace(2.1, 9, 1000)) - before < 500
+    before = blocks_after(np.linspace(1.01, 1.98, 30))
+    assert blocks_after(np.linspace(2.1, 3, rounds) + 1e-5) - before < 500
 
 
 def test_compiling_again_leaves_the_filters_of_warnings_alone(monkeypatch):
