@@ -101,9 +101,13 @@ def test_value(text, z, expected):
     assert function(text)(z) == pytest.approx(expected, rel=1e-7, abs=0)
 
 
-def test_a_result_lost_beside_huge_terms_is_not_taken_for_0():
+@pytest.mark.parametrize(
+    "text",
+    ["(exp(z^2) + 1/2) - exp(z^2)*(1 + z)/(z + 1)", "exp(z^2)*(1 - erf(z)^2)", "(1 - erf(z)^2)*exp(z^2)"],
+)
+def test_a_result_lost_beside_huge_terms_is_not_taken_for_0(text):
     with pytest.warns(AccuracyWarning):
-        function("(exp(z^2) + 1/2) - exp(z^2 + 0*z)*(1 + z)/(z + 1)")(1e4)
+        function(text)(1e4)
 
 
 def product_of_lognormals(count):

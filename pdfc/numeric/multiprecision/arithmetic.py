@@ -105,7 +105,7 @@ class Arithmetic:
         self.lost = 0
         self.work = 0.0
         self.span = 0  # the largest exponent of an exponential, in bits
-        self.height = 0  # the bits before the point of the largest exponential, power or factorial
+        self.height = 0  # the bits before the point of the largest term that has cancelled completely
         self.saturated = False  # whether a function has come closer to its limit than the digits can show
         self.magnified = False  # whether something was then divided by a number as small as what is hidden
         self.underflow = False
@@ -139,6 +139,7 @@ class Arithmetic:
             lost = mp.mag(a) - mp.mag(total) if total else mp.prec
             self.lost = max(self.lost, lost)
             if lost > mp.prec - _NOISE_BITS:  # only rounding is left, as of sqrt(2)^2 - 2
+                self.height = max(self.height, mp.mag(a))
                 return Fraction(0)
         return total
 
@@ -167,7 +168,7 @@ class Arithmetic:
         if op == "floor":
             return self._floor(operands[0])
         if op == "power":
-            return self._noted(self._power(args[0], args[1]))
+            return self._power(args[0], args[1])
         if op in ("ln", "logabs") and type(args[0]) is Fraction and abs(args[0] - 1) < Fraction(1, 2):
             return mp.log1p(self.inexact(args[0] - 1))
         if op in ("exp", "erfc", "gamma") and operands[0] and mp.isfinite(operands[0]):
@@ -202,12 +203,7 @@ class Arithmetic:
             self.span = max(self.span, abs(mp.mag(value)))
         if op in _SATURATING and value and mp.isint(value.real) and operands[-1] not in (0, 1):
             self.saturated = True
-        return self._noted(value.real) if op in _GROWING else value.real
-
-    def _noted(self, value: Number) -> Number:
-        if value and type(value) is not Fraction and self.mp.isfinite(value):
-            self.height = max(self.height, self.mp.mag(value))
-        return value
+        return value.real
 
     def _far_erfc(self, a: Number) -> Number:
         """By its asymptotic series, each term of which gives 400 bits here."""

@@ -41,6 +41,7 @@ _KEPT_BITS = 80
 _FLOAT_BITS = 1100  # from 1 down to the least float
 _COST_OF_A_STEP = 400  # in the units of `Run`
 _TINY = 1e-300
+_CANCELLING = ("add", "sub")
 _mpmath_tables = threading.RLock()  # all contexts share those of constants, which grow without a lock
 _OPERANDS = tuple(var(name) for name in "abc")
 
@@ -245,12 +246,15 @@ class _Evaluator:
         if term.op == "mul" and (second.op == "bracket" or first.integrals > second.integrals):
             first, second = second, first
         a = self.value(first, known)
-        may_magnify = term.op == "div" and self._arithmetic.saturated
+        may_magnify = self._arithmetic.saturated and (term.op == "div" or first.op in _CANCELLING)
         if not a and not may_magnify:
             return Fraction(0)
         b = self.value(second, known)
         if term.op == "div" and self._arithmetic.saturated and abs(b) < _TINY:
             self._arithmetic.magnified = True
+        if term.op == "mul" and self._arithmetic.saturated:
+            is_hidden = (not a and first.op in _CANCELLING) or (not b and second.op in _CANCELLING)
+            self._arithmetic.magnified |= is_hidden and abs(a or b) > 1 / _TINY
         if term.op == "mul" or not a or not b:
             return self._arithmetic.multiply(a, b)
         return self._arithmetic.apply("div", "a / b", [a, b])
