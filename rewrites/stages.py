@@ -12,7 +12,9 @@ class Stage(StrEnum):
     SOLVE = "integrals round a Dirac, and a list for the parts with no density => the density of the rest"
 
     FLOAT = "a term with a long chain of lets => the same with these on the outside, where they stay"
-    LINK = "a term with a long chain of integrals, and a way to simplify => lets that stay, and a smaller term"
+    LINK = (
+        "a term with a long chain of integrals, and a way to simplify => lets that stay, and a smaller term"
+    )
     UNBIND = "a term with lets => one without"
     RENAME = "a term => one in which no binder hides a variable"
     SEPARATE = "a result => a match or a product, whose parts are simplified apart"

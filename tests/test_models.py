@@ -39,4 +39,4 @@ def test_a_textbook_model_agrees_with_its_program_written_out(case, normalize):
     expected = written.pdf(tuple(point) if isinstance(point, list) else point)
     assert expected > 0
     assert density.pdf(point, **data) == pytest.approx(expected, rel=1e-7)
-    assert bool(density.expr.integrals) == case.get("open", False)
+    assert bool(density.expr.integrals) == bool(case.get("open") or (normalize and case.get("open_mass")))

@@ -13,6 +13,7 @@ from typing import Any
 
 from pdfc.compiler.survey import (
     ARRAY_FORMS,
+    bindings_in,
     has_density,
     is_drawn,
     nodes_of,
@@ -41,7 +42,21 @@ def fused(root: Node) -> Node:
         for node in nodes
         if node.op == "let" and node.args[0] in random and places.get(node.value) is regions[node]
     }
-    return _Fuser({name: bound for name, bound in moving.items() if bound.type.element}).visit(root)
+    bound = set(bindings_in(root))
+    # An element at a fixed place may be the result, for which it must be a draw of its own.
+    singled = {
+        node.args[0].value: node.args[1]
+        for node in nodes
+        if node.op == "index" and node.args[0].op == "var" and node.type == REAL and regions[node] is root
+        if _is_fixed(node.args[1], bound)
+    }
+    return _Fuser(
+        {name: value for name, value in moving.items() if value.type.element}, singled, bound
+    ).visit(root)
+
+
+def _is_fixed(place: Node, bound: set[str]) -> bool:
+    return place.op == "num" or (place.op == "var" and place.value not in bound)
 
 
 def _uncast(node: Node) -> Node:
@@ -49,8 +64,8 @@ def _uncast(node: Node) -> Node:
 
 
 class _Fuser:
-    def __init__(self, moving: dict[str, Node]) -> None:
-        self._moving = moving
+    def __init__(self, moving: dict[str, Node], singled: dict[str, Node], bound: set[str]) -> None:
+        self._moving, self._singled, self._bound = moving, singled, bound
         self._names = (f"a'{number}" for number in itertools.count(1))
 
     def visit(self, node: Node) -> Node:
@@ -60,6 +75,8 @@ class _Fuser:
 
     def _joined(self, node: Node) -> Node:
         """The arguments are fused already."""
+        if node.op == "let" and node.value in self._singled and _draws_elements(node.args[0]):
+            return self._with_one_apart(node, self._singled[node.value])
         at = 0 if node.op in ("cast", "index") else _CONSUMERS.get(node.op)
         source = node.args[at] if at is not None else node
         if at is None or not source.type.element:
@@ -72,6 +89,10 @@ class _Fuser:
             return self._ranked(source.args[0], node.args[1], node) or node
         if not _draws_elements(source):
             return self._peeled(node)
+        if node.op == "index" and node.type == REAL and _is_fixed(node.args[1], self._bound):
+            array = self._name(source)
+            named = _let(array.value, source, replace(node, args=(array, node.args[1])))
+            return self._with_one_apart(named, node.args[1])
         array, body = source.args
         match node.op:
             case "cast":
@@ -88,6 +109,25 @@ class _Fuser:
             case "reduce":
                 return self._reduced(node, source)
         return node
+
+    def _with_one_apart(self, node: Node, place: Node) -> Node:
+        each, rest = node.args
+        array, single, others = self._name(each.args[0]), self._name(each.args[1]), self._name(each)
+        index = _node("var", (), INT, node, next(self._names))
+        indices = _node("range", (_length(array),), array_of(INT), each)
+
+        def by_place(there: Node, elsewhere: Node) -> Node:
+            choice = _node("if", (_node("eq", (index, place), BOOL, node), there, elsewhere), REAL, each)
+            return _node("each", (indices, choice), each.type, each, index.value)
+
+        def drawn_at(position: Node) -> Node:
+            return _let(each.value, _index(array, position), each.args[1])
+
+        # Any draw will do in the place of the one that is taken out.
+        idle = _node("draw", (_literal(0, REAL, node), _literal(1, REAL, node)), REAL, each, "UniformReal")
+        whole = _let(node.value, by_place(single, _index(others, index)), rest)
+        with_others = _let(others.value, by_place(idle, drawn_at(index)), whole)
+        return _let(array.value, each.args[0], _let(single.value, drawn_at(place), with_others))
 
     def _observed_by_element(self, node: Node) -> Node:
         value, law, rest = node.args

@@ -50,7 +50,7 @@ def regions_of(root: Node) -> dict[Node, Node]:
     return regions
 
 
-def _bindings(root: Node) -> dict[str, list[Node]]:
+def bindings_in(root: Node) -> dict[str, list[Node]]:
     """What each name that is bound in a node takes its values from."""
     found: dict[str, list[Node]] = {}
     for node in nodes_of(root):
@@ -67,7 +67,7 @@ class _Dependence:
     """Which values depend on a draw that is made within one node."""
 
     def __init__(self, root: Node) -> None:
-        self._bound = _bindings(root)
+        self._bound = bindings_in(root)
         self._known: dict[Node, bool] = {}
 
     def on_draws(self, node: Node) -> bool:
@@ -96,7 +96,7 @@ def is_drawn(node: Node) -> bool:
 
 def has_density(node: Node) -> bool:
     """Whether every real in its value varies with a real draw of its own, on every path."""
-    bound = _bindings(node)
+    bound = bindings_in(node)
     return node.type.countable or _Spreads(bound).always(node, set(bound))
 
 
@@ -149,12 +149,12 @@ def pins_of(root: Node) -> set[Node]:
     observations = [node for node in reversed(nodes) if node.op == "weigh"]
     if not observations:
         return set()
-    spreads = _Spreads(_bindings(root))
+    spreads = _Spreads(bindings_in(root))
     pins: set[Node] = set()
     for node in observations:
         law = node.args[1]
         inner = nodes_of(law)
-        own = set(_bindings(law))
+        own = set(bindings_in(law))
         borrows = not law.type.countable and not spreads.always(law, own) and spreads.ever(law)
         uses_outer = any(part.op == "var" and part.value not in own and spreads.ever(part) for part in inner)
         if "+" not in str(law.type) and ((borrows and uses_outer) or not pins.isdisjoint(inner)):
@@ -193,12 +193,16 @@ class _Spreads:
             return not node.type.countable
         if node.op == "var" and (node.value not in own or len(self._bound[node.value]) > 1):
             return False  # a name from outside, or the state of a loop, which is given in each turn
+        if node.op == "loop":
+            # A state that starts with a density has one in each turn that only passes it on.
+            inductive = _Spreads(self._bound | {node.value[0]: [node.args[0]]})
+            return self.always(node.args[0], own) and inductive.always(node.args[2], own)
         if node not in self._always:
             sources = self._bound[node.value] if node.op == "var" else _sources(node)
             if node.op == "pair":
                 sources = [part for part in sources if not part.type.countable]
             each = [self.always(source, own) for source in sources]
-            needs_all = node.op in ("if", "match", "pair", "min", "max", "loop", "array")
+            needs_all = node.op in ("if", "match", "pair", "min", "max", "array")
             self._always[node] = all(each) if needs_all else any(each)
         return self._always[node]
 

@@ -151,7 +151,9 @@ class ProgramMeasure(Measure):
         ways: list[Callable[[Weights], Term | None]] = [self._by_compiler]
         if not self.has_atoms and (weights or not self.options.normalize):
             ways.insert(1 if nesting(self.density) else 0, self._of_density)
-        if smooth:
+        # A long chain is small only as the lets that the compiler has given it.
+        is_long_chain = self.density.op == "let" and not self.density.integrals
+        if smooth and not is_long_chain:
             ways.insert(0, self.by_total_expectation)
         elif self.draws and len(self.draws.draws) <= _FEW_DRAWS:
             ways.append(self.by_total_expectation)

@@ -35,8 +35,6 @@ _REORDERED = 4
 _MAX_RESPLITS = 3
 # Seeking the divisors of a longer chain at each of its links would take quadratic time.
 _LONG_PRODUCT = 40
-# A bracket that comes out of a product may let a power come out in the next round.
-_SEPARATIONS = 3
 # A numerical sum looks past a run of this many zero terms.
 _WIDEST_GAP = 32
 
@@ -157,8 +155,10 @@ class Integrator:
         inner = between_bounds(term, facts)
         if inner is not None:
             term = run.inside(term, last, lambda body: self.reduce(body, inner))
-            if term.args[0].type.kind == "real" and term.ops & REDUCING:
-                term = run.inside(term, last, lambda body: self.with_statistics(body, inner, term.args[0]))
+            if term.args[0].type.numeric and term.ops & REDUCING:
+                term = run.inside(
+                    term, last, lambda body: self.pieces.with_statistics(body, inner, term.args[0])
+                )
         if (pulled := run.apply(Stage.HOIST, term, facts)) is not None:
             # Left as they are, the constants of a long chain would pile up, and be pulled out at every step.
             pulled = run.inside(
@@ -170,21 +170,6 @@ class Integrator:
             )
             return self.pieces.settle(pulled, facts) if scope is None else pulled
         return self._remove(term, facts)
-
-    def with_statistics(self, body: Term, facts: Facts, x: Term) -> Term:
-        """With x taken out of the reductions over data, each in the scope of its piece."""
-        pieces = self.pieces
-        for _ in range(_SEPARATIONS):
-            if not any(part.op in REDUCTIONS and part.has(x) for part in postorder(body, using=REDUCING)):
-                break
-            settled = pieces.settle(body, facts)
-            body = pieces.each_body(
-                settled, facts, lambda part, scope: pieces.reductions.separated(part, scope, x)
-            )
-            if body is settled:
-                break
-            body = pieces.settle(body, facts)
-        return body
 
     def _remove(self, term: Term, facts: Facts) -> Term:
         """The body has nothing free of the variable, and no integral that could be removed."""

@@ -14,7 +14,7 @@ from pdfc.simplifier.identities import Identities
 from pdfc.simplifier.offers import step_of
 from pdfc.simplifier.reductions import REDUCING, Reductions
 from pdfc.simplifier.run import Run
-from pdfc.terms.terms import Term, operator_bits
+from pdfc.terms.terms import REDUCTIONS, Term, operator_bits, postorder
 
 Work = Callable[[Term, Facts], Term]
 
@@ -22,6 +22,8 @@ Work = Callable[[Term, Facts], Term]
 _OPENING_ROUNDS = 40
 # Opening a function may bring a new bracket to light, and splitting on that may let another one open.
 _SPLITTING_ROUNDS = 4
+# A bracket that comes out of a product may let a power come out in the next round.
+_SEPARATIONS = 5
 _STRUCTURES = operator_bits("pair", "inl", "inr", "unit", "fst", "snd", "match")
 
 
@@ -117,6 +119,24 @@ class Pieces:
                 break
             term = settled
         return self.run.apply(Stage.COMPRESS, term, facts) or term
+
+    def with_statistics(self, body: Term, facts: Facts, x: Term) -> Term:
+        """With x taken out of the reductions over data, each in the scope of its piece.
+
+        An int is taken only out of conditions, which become its bounds: a sum over it is an answer anyway.
+        """
+        separated = self.reductions.separated
+        for _ in range(_SEPARATIONS):
+            if not any(part.op in REDUCTIONS and part.has(x) for part in postorder(body, using=REDUCING)):
+                break
+            settled = self.settle(body, facts)
+            body = separated(settled, facts, x, ["all"])
+            if body is settled and x.type.kind == "real":
+                body = self.each_body(settled, facts, lambda part, scope: separated(part, scope, x))
+            if body is settled:
+                break
+            body = self.settle(body, facts)
+        return body
 
     def settle_any(self, term: Term, facts: Facts) -> Term:
         """A term that is no number has no pieces."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from pdfc.egraph.proofs import Rewritten
 from pdfc.rewrites.algebra.facts import Facts
@@ -52,11 +52,11 @@ class Reductions:
         plainer = self._by_equation(phases.REDUCE, term, facts)
         return term if plainer is None else self.tidied(plainer, facts)
 
-    def separated(self, term: Term, facts: Facts, x: Term) -> Term:
-        """With x outside the reductions, as far as the equations get it."""
+    def separated(self, term: Term, facts: Facts, x: Term, ops: Sequence[str] = _SEPARABLE) -> Term:
+        """With x outside the reductions that have these operators, as far as the equations get it."""
 
         def separate(part: Term) -> Term:
-            if not part.has(x):
+            if not part.has(x) or part.op not in ops:
                 return part
             apart = self._apart(part, facts, x)
             return self.run.apply(Stage.CENTRE, apart, facts) or apart
@@ -71,6 +71,8 @@ class Reductions:
         is_whole = term.op != "product" and not term.has(x) and term.args[-1].has(term.args[0]) and not in_sum
         if term.op not in _SEPARABLE or is_whole:
             return term
+        if term.op == "tally" and term.args[3].ops & REDUCING and (scope := facts.within(term)):
+            term = self.run.inside(term, 3, lambda body: self.separated(body, scope, x))
         shaped = self.run.apply(Stage.SHAPE, term, facts, x) or term
         for phase in (phases.REDUCE, phases.SEPARATE):
             if (found := self._by_equation(phase, shaped, facts)) is not None:

@@ -142,7 +142,7 @@ class Simplifier:
 
     def _with_statistics(self, term: Term, facts: Facts, exact: Facts, source: Source) -> Term:
         for variable in variables_in(facts.generic & ~exact.generic):
-            term = self.integrator.with_statistics(term, facts, variable)
+            term = self.pieces.with_statistics(term, facts, variable)
         return self._write(term, facts, exact, source)
 
     def _closed_at(self, term: Term, variable: Term, point: Term) -> Term | None:

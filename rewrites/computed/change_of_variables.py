@@ -163,6 +163,9 @@ class _Solver:
                 equation = (poly.term, state.equations[position][1])
                 return self.solve(_with_equation(state, position, equation, (), state.cause))
         if any(not poly.mask & reals for poly in polys):
+            arrays = sum(v.mask for v in state.variables if v.type.element and not v.type.countable)
+            if any(poly.mask & arrays for poly in polys):
+                raise UnsolvedError(state.cause)
             self._record(state, polys, reals)
             return ZERO
         return self._change_variable(state, polys, scope)

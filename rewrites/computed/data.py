@@ -20,6 +20,7 @@ from pdfc.rewrites.algebra.poly import (
 )
 from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.rewrites.computed.supports import bound_of
+from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import (
     DATA,
     FALSE,
@@ -59,6 +60,10 @@ def shape_reduction(term: Term, facts: Facts, x: Term) -> Term | None:
 
 def _bound_on(condition: Term, index: Term, scope: Facts) -> Term:
     """A comparison, with what is free of the index on its right."""
+    if condition.op in CHAINS:
+        return make(
+            "and", *[make(op, *condition.args[at : at + 2]) for at, op in enumerate(CHAINS[condition.op])]
+        )
     if condition.op not in ("lt", "le"):
         return condition
     gap = scope.normal(condition.args[1]) - scope.normal(condition.args[0])

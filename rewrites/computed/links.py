@@ -110,7 +110,9 @@ class _Linker:
         if shape is None:
             return guarded(guard, self._name("c", piece.body.term, piece.scope, []))
         parts = {
-            part: self._name(LETTERS.get(part.kind, "a"), value, piece.scope, [] if part.kind in PLACES else signs)
+            part: self._name(
+                LETTERS.get(part.kind, "a"), value, piece.scope, [] if part.kind in PLACES else signs
+            )
             for part, value in shape.parts.items()
         }
         factor = self._name("c", shape.factor.term, piece.scope, [])

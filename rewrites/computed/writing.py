@@ -142,12 +142,16 @@ def _regrouped(monomial: Monomial, facts: Facts) -> Iterator[Monomial]:
 def _symbolic_powers(factors: list[Factor], facts: Facts) -> Iterator[tuple[Term, int]]:
     """Bases with multiples of one exponent share it."""
     groups: dict[object, list[tuple[Term, Number, Poly]]] = {}
+    # A base of unknown sign must not be raised to a power that a root then undoes.
+    has_roots = any(as_poly(exponent).primitive()[0].denominator != 1 for _, exponent in factors)
     for base, exponent in factors:
         unit, shape = as_poly(exponent).primitive()
         if sorted_terms(shape, facts)[0][1] < 0:
             unit, shape = -unit, -shape
         shares = not facts.sign_of(base) & NEGATIVE and not facts.sign(shape) & ~POSITIVE
-        shares = shares or facts.sign_of(base) == POSITIVE or (is_whole(shape) and unit == 1)
+        shares = (
+            shares or facts.sign_of(base) == POSITIVE or (is_whole(shape) and unit == 1 and not has_roots)
+        )
         groups.setdefault(shape if shares else (base, exponent), []).append((base, unit, shape))
     for group in groups.values():
         step = content(unit for _, unit, _ in group)
