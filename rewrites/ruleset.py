@@ -148,6 +148,7 @@ def _restored(entries: Sequence[str | Rule], left_out: Collection[str]) -> RuleS
     rules = [builtin[entry] if isinstance(entry, str) else entry for entry in entries]
     groups = {builtin[entry].group for entry in entries if isinstance(entry, str)}
     known = {*left_out, *(entry for entry in entries if isinstance(entry, str))}
+    groups |= set(builtin.groups) - {rule.group for rule in builtin if rule.name in known}
     return RuleSet([*rules, *(rule for rule in builtin if rule.group in groups and rule.name not in known)])
 
 

@@ -268,7 +268,7 @@ class _ArrayElaborator(Elaborator):
         (state, name), (start, _, body) = node.value, node.args
         leaves = [self.fresh(leaf.type) for leaf in leaves_in(var("state", node.type))]
         if any(leaf.type.kind in ("sum", "array") for leaf in leaves) or not self._has_density(node):
-            cause = "The state of this loop has no density in every turn: a part of it is an array, a sum, or not drawn."
+            cause = "The state of this loop lacks a density: a part of it is an array, a sum, or not drawn."
             raise UnsupportedError(
                 cause, node.span, "Keep in the state only numbers and bools that each turn draws."
             )

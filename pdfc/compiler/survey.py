@@ -172,10 +172,10 @@ def with_ancestors(root: Node, nodes: set[Node]) -> set[Node]:
 
 
 class _Spreads:
-    """Whether a value varies with a real draw. `bound` has what each name stands for."""
+    """Whether a value varies with a real draw. `bound` has what each name stands for; those in `spread` do."""
 
-    def __init__(self, bound: dict[str, list[Node]]) -> None:
-        self._bound = bound
+    def __init__(self, bound: dict[str, list[Node]], spread: frozenset[str] = frozenset()) -> None:
+        self._bound, self._spread = bound, spread
         self._ever: dict[Node, bool] = {}
         self._always: dict[Node, bool] = {}
 
@@ -191,11 +191,13 @@ class _Spreads:
         """On every path and in every real part, by a draw of its own or one that has a name in `own`."""
         if node.op in ("draw", "fail") or node.type.countable:
             return not node.type.countable
+        if node.op == "var" and node.value in self._spread:
+            return True
         if node.op == "var" and (node.value not in own or len(self._bound[node.value]) > 1):
             return False  # a name from outside, or the state of a loop, which is given in each turn
         if node.op == "loop":
             # A state that starts with a density has one in each turn that only passes it on.
-            inductive = _Spreads(self._bound | {node.value[0]: [node.args[0]]})
+            inductive = _Spreads(self._bound, self._spread | {node.value[0]})
             return self.always(node.args[0], own) and inductive.always(node.args[2], own)
         if node not in self._always:
             sources = self._bound[node.value] if node.op == "var" else _sources(node)

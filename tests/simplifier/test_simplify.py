@@ -130,5 +130,5 @@ def test_the_text_does_not_depend_on_the_hash_seed_or_on_earlier_work():
 
 
 def test_a_sign_does_not_join_a_root_that_has_its_exponent():
-    term = parse_term("[b > 0]*(-1)^floor(n)*(2*b)^(floor(n)/2)")
+    term = parse_term("[x > 0]*(-1)^floor(y)*(2*x)^(floor(y)/2)")
     assert differ_at(term, pdfc.simplify(term), random_points(random.Random(0), 100)) is None
