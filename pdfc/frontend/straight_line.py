@@ -115,7 +115,8 @@ class StraightLine:
     def block(self, arm: Arm) -> tuple[list[Statement] | None, Value | None]:
         """The statements and the value of a branch. There are no statements if it always fails."""
         outer, span, loops = self._statements, self.span, len(self.loops)
-        self._statements = statements = []
+        statements: list[Statement] = []
+        self._statements = statements
         try:
             return statements, arm()
         except Fails:

@@ -236,8 +236,9 @@ class _Unroller:
     def _index(self, node: Node) -> Value:
         out, array, index = self._out, self._named(node.args[0]), self._named(node.args[1])
 
-        def element(position: int) -> Any:
-            return self._cast(self._at(array, position), node.type)
+        def element(position: int) -> Value:
+            found: Value = self._cast(self._at(array, position), node.type)
+            return found
 
         def from_on(position: int) -> Value:
             if position >= count:
@@ -246,7 +247,7 @@ class _Unroller:
             return out.choose(is_here, node.type, partial(element, position), partial(from_on, position + 1))
 
         if known(index) is not None:
-            return element(int(known(index)))  # type: ignore[no-any-return]
+            return element(int(known(index)))
         count = min(out.at_most(index) + 1, len(array.elements) if isinstance(array, Row) else math.inf)
         if count == math.inf:
             raise out.unknown_length(array)

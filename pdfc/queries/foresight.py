@@ -64,7 +64,7 @@ class Turns:
         self._arrays: Any = None
 
     def where(self, condition: Array) -> Turns:
-        inner = Turns(np.count_nonzero(condition), {}, self)
+        inner = Turns(int(condition.sum()), {}, self)
         inner._chosen = condition
         return inner
 

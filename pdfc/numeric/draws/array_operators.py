@@ -81,7 +81,7 @@ def _dot(node: Node, a: Arrays, b: Arrays) -> Outcome:
 def _index(node: Node, arrays: Arrays, index: Array) -> Outcome:
     fits = (index >= 0) & (index < arrays.length)
     found = take(arrays.items, arrays.start[fits] + index[fits].astype(np.intp))
-    return found if fits.all() else merge(fits, found, blank(node.type, np.count_nonzero(~fits))), ~fits
+    return found if fits.all() else merge(fits, found, blank(node.type, int(np.sum(~fits)))), ~fits
 
 
 def _range(node: Node, count: Array) -> Outcome:
@@ -131,7 +131,7 @@ def categorical(rng: np.random.Generator, arrays: Arrays) -> Outcome:
     below = np.concatenate([[0], totals[last]])[:-1]
     level = np.minimum(below + rng.random(chances.size), np.nextafter(totals[last], 0))
     drawn = np.bincount(owner[totals <= level[owner]], minlength=chances.size)
-    return merge(valid, drawn, blank(INT, np.count_nonzero(~valid))), ~valid
+    return merge(valid, drawn, blank(INT, int(np.sum(~valid)))), ~valid
 
 
 OPERATORS: dict[str, Callable[..., Outcome]] = {

@@ -292,8 +292,9 @@ class Runs:
         if isinstance(a, Arrays):
             fits = a.length == b.length
             length = self._spread(a, rows).length * fits
-            owner, sides = cells(length)[0], [Arrays(x.start, length, x.items).elements() for x in (a, b)]
-            fits[owner[~self._equal(sides[0], sides[1], rows[owner])]] = False
+            owner = cells(length)[0]
+            first, second = (Arrays(x.start, length, x.items).elements() for x in (a, b))
+            fits[owner[~self._equal(first, second, rows[owner])]] = False
             return fits
         return self._order(a, b, rows) == 0
 
