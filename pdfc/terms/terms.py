@@ -323,7 +323,7 @@ def fresh(name: str, type_: Type, *avoid: Term) -> Term:
 
 
 def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
-    """Replace free variables, all at once. A binder that would capture a variable is renamed."""
+    """Replace free variables, or their lengths and elements, all at once. A binder that would capture a variable is renamed."""
     replaced = incoming = 0
     for variable, value in values.items():
         replaced |= variable.mask
