@@ -199,7 +199,7 @@ class _Unroller:
                 self._weigh_by(reading, law.args[1])
             out.loops.pop()
 
-    def _laid_out(self, value: Any, like: Any, type_: Type) -> Value:
+    def _laid_out(self, value: Any, like: Any, type_: Type) -> Any:
         """`value` with the lengths of `like`. The run fails if it has others."""
         if isinstance(like, tuple):
             return tuple([self._laid_out(*part) for part in zip(value, like, type_.parts, strict=True)])
@@ -256,7 +256,7 @@ class _Unroller:
     def _array(self, node: Node) -> Value:
         return Row([self._named(arg) for arg in node.args])
 
-    def _range(self, node: Node) -> Value:
+    def _range(self, node: Node) -> Row:
         out, count = self._out, self._named(node.args[0])
         most = known(count) if count.op == "num" else out.at_most(count)
         if most == math.inf:

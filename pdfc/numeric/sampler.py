@@ -72,7 +72,7 @@ def sample(
             for name, type_ in program.params.items()
         }
         batches: list[tuple[Values, ...]] = []
-        done, count = 0, min(size, _FIRST_BATCH) if _has_arrays(program.body) else size
+        done, count = 0, min(size, _FIRST_BATCH) if _holds_elements(program.body) else size
         while count or not batches:
             runs, everyone = Runs(program.body, count, rng, density_of), np.arange(count)
             for name, values in given.items():
@@ -87,8 +87,10 @@ def sample(
         return Samples(each_scalar(rounded, values), weights, unsure)
 
 
-def _has_arrays(body: Node) -> bool:
-    return any(node.type.element for node in nodes_in(body))
+def _holds_elements(body: Node) -> bool:
+    """Whether some form takes all the elements of an array at once, as a `loop` does not."""
+    forms = [node for node in nodes_in(body) if node.op not in ("loop", "index", "len")]
+    return any(arg.type.element for node in forms for arg in node.args)
 
 
 def _parameter(name: str, leaves: Any, type_: Type, size: int) -> Values:
