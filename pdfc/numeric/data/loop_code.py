@@ -50,7 +50,7 @@ _GATHERING = {
 }
 _FROM_LIST = {"mean": "{0} = sum({0}) / (len({0}) or 1)", "maximum": "{0} = max({0}, default=0.0)"}
 _NAMES = {"math": math, "np": np, "exp": math.exp, "log": math.log, "sqrt": math.sqrt, "inf": math.inf}
-_MAX_NESTING = 15  # Python allows 20 nested blocks
+_MAX_NESTING = 8  # Python allows 20 nested blocks
 
 
 class NoCodeError(Exception):
@@ -98,7 +98,7 @@ class LoopCode:
         turn = [*self._blocks[0].lines, f"({names('s', count)}) = ({''.join(f'{r}, ' for r in results)})"]
         turn += [f"p{at}.append(s{at})" for at in range(count)]
         lines = [f"({names('s', count)}) = state", f"({names('f', len(self.fixed))}) = fixed"]
-        lines += [f"({names('p', count)}) = path", f"for {columns} in zip(*columns):"]
+        lines += [f"({names('p', count)}) = path", "kept = {}", f"for {columns} in zip(*columns):"]
         return definition(name, ["state", "fixed", "columns", "path"], [*lines, *_indented(turn)])
 
     def _name(self, term: Term) -> str:
@@ -119,10 +119,18 @@ class LoopCode:
         self._count += 1
         name = f"t{self._count}"
         if term.op in _GATHERING:
-            block.lines.extend(self._gathered(term, name))
+            block.lines.extend(self._remembered(term, name, self._gathered(term, name)))
         else:
             block.lines.append(f"{name} = {self._expression(term)}")
         return name
+
+    def _remembered(self, term: Term, name: str, lines: list[str]) -> list[str]:
+        """What is the same at every turn, such as the sum of a row of weights, is computed once for each index."""
+        if term.mask & self._blocks[0].mask or term.has(self._plan.turn):
+            return lines
+        indices = [self._name(x) for x in term.variables if any(x.mask & block.mask for block in self._blocks)]
+        entry = f"({name!r}, {', '.join(indices)})"
+        return [f"if ({name} := kept.get({entry})) is None:", *_indented([*lines, f"kept[{entry}] = {name}"])]
 
     def _gathered(self, term: Term, name: str) -> list[str]:
         if len(self._blocks) > _MAX_NESTING:
@@ -145,6 +153,8 @@ class LoopCode:
         if forms and forms.means:
             return self._name(instance(forms.means, term.args))
         args = [self._name(arg) for arg in term.args]
+        if term.op == "eq" and REAL in (term.args[0].type, term.args[1].type):
+            return "abs({0} - {1}) <= 1e-15 * abs({1})".format(*args)  # as weights that sum to 1 need
         if term.op in _TEMPLATES:
             return _TEMPLATES[term.op].format(*args)
         if term.op == "power" and term.args[1] is TWO:
