@@ -21,6 +21,7 @@ from pdfc.queries.ways import Ways, warn_of
 from pdfc.terms.terms import ZERO, Term, make, nesting, num, substitute, var
 
 _CENTRE = var("%centre")
+_NARROW = 100
 _T = TypeVar("_T")
 
 
@@ -49,9 +50,9 @@ class Moments:
         """The square root of that, which may fit a float where the moment does not."""
         return self.central(order, inputs, count, root=True)
 
-    def is_tabled(self, order: int) -> bool:
-        """Whether the moment is a formula that needs no integral, whatever the parameters."""
-        return self._tabled(order) is not None
+    def depth(self, order: int) -> int:
+        """How deep the integrals of the moment nest."""
+        return nesting(self._once(self._averages, order, ZERO)[0])
 
     def _once(self, build: Callable[..., _T], *args: Any) -> _T:
         key = (build.__name__, *args)
@@ -104,7 +105,7 @@ class Moments:
 
     def _finite_raw(self, order: int, inputs: Sequence[Any]) -> Any:
         ways = self._once(self._raw_ways, order)
-        if order % 2 == 0 or not nesting(self._once(self._averages, order, ZERO)[0]):
+        if order % 2 == 0 or not self.depth(order):
             return ways(*inputs)
         value, doubt = ways.quietly(*inputs)
         if doubt:
@@ -129,14 +130,28 @@ class Moments:
         first, *others = self._once(self._averages, order, _CENTRE)
         if not nesting(mean):
             first = substitute(first, {_CENTRE: mean})
-        terms = [self._measure.tidied(first) if self.is_tabled(order) else first, *others]
+        terms = [self._measure.tidied(first) if self._tabled(order) else first, *others]
         takes_mean = any(term.has(_CENTRE) for term in terms)
         terms = [make("sqrt", term) for term in terms] if root else terms
         return Ways(terms, (_CENTRE, *inputs) if takes_mean else inputs), takes_mean
 
     def _finite_central(self, order: int, root: bool, inputs: Sequence[Any]) -> Any:
         ways, takes_mean = self._once(self._central_ways, order, root)
-        return ways(self._finite_raw(1, inputs), *inputs) if takes_mean else ways(*inputs)
+        if not takes_mean:
+            return ways(*inputs)
+        centre = self._finite_raw(1, inputs)
+        value, doubt = ways.quietly(centre, *inputs)
+        spread = value if root else np.abs(value) ** (1 / order)
+        if self.depth(1) and np.any(np.abs(centre) > _NARROW * spread):
+            # The error of the mean is small beside the mean, but may not be beside the spread.
+            offset = self._once(self._offset_ways).quietly(centre, *inputs)[0]
+            value, doubt = ways.quietly(centre + offset, *inputs)
+        warn_of(doubt)
+        return value
+
+    def _offset_ways(self) -> Ways:
+        """The mean less the centre, which is near 0 and so cannot meet a relative tolerance."""
+        return Ways(self._averages(1, _CENTRE)[:1], (_CENTRE, *self._measure.inputs))
 
     @cached_property
     def _is_light(self) -> bool:
