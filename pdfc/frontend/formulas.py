@@ -21,7 +21,9 @@ def density_of(distribution: Distribution, arguments: Sequence[Term], point: Ter
     return substitute(density, dict(zip(variables, (*arguments, point), strict=True)))
 
 
-def _templates_for(distribution: Distribution, arguments: Sequence[Term]) -> tuple[tuple[Term, ...], Term, Term]:
+def _templates_for(
+    distribution: Distribution, arguments: Sequence[Term]
+) -> tuple[tuple[Term, ...], Term, Term]:
     if arguments[0].type.element:
         return _weights_templates()
     return _templates(distribution, len(arguments))
