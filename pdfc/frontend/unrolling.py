@@ -199,7 +199,7 @@ class _Unroller:
                 self._weigh_by(reading, law.args[1])
             out.loops.pop()
 
-    def _laid_out(self, value: Any, like: Any, type_: Type) -> Value:
+    def _laid_out(self, value: Any, like: Any, type_: Type) -> Any:
         """`value` with the lengths of `like`. The run fails if it has others."""
         if isinstance(like, tuple):
             return tuple([self._laid_out(*part) for part in zip(value, like, type_.parts, strict=True)])
@@ -236,8 +236,9 @@ class _Unroller:
     def _index(self, node: Node) -> Value:
         out, array, index = self._out, self._named(node.args[0]), self._named(node.args[1])
 
-        def element(position: int) -> Any:
-            return self._cast(self._at(array, position), node.type)
+        def element(position: int) -> Value:
+            found: Value = self._cast(self._at(array, position), node.type)
+            return found
 
         def from_on(position: int) -> Value:
             if position >= count:
@@ -246,7 +247,7 @@ class _Unroller:
             return out.choose(is_here, node.type, partial(element, position), partial(from_on, position + 1))
 
         if known(index) is not None:
-            return element(int(known(index)))  # type: ignore[no-any-return]
+            return element(int(known(index)))
         count = min(out.at_most(index) + 1, len(array.elements) if isinstance(array, Row) else math.inf)
         if count == math.inf:
             raise out.unknown_length(array)
@@ -255,7 +256,7 @@ class _Unroller:
     def _array(self, node: Node) -> Value:
         return Row([self._named(arg) for arg in node.args])
 
-    def _range(self, node: Node) -> Value:
+    def _range(self, node: Node) -> Row:
         out, count = self._out, self._named(node.args[0])
         most = known(count) if count.op == "num" else out.at_most(count)
         if most == math.inf:
