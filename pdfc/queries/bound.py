@@ -16,7 +16,7 @@ from pdfc.queries.indices import check_indices, check_point, watched_nodes
 from pdfc.queries.inputs import reals, wholes
 from pdfc.queries.weights import summing_to_one
 from pdfc.terms.terms import nesting
-from pdfc.terms.types import INT, REAL, Type
+from pdfc.terms.types import INT, REAL, Type, array_of
 
 if TYPE_CHECKING:
     from pdfc.queries.law import Law
