@@ -65,6 +65,23 @@ class Sum(sympy.Sum):  # type: ignore[misc]
         return None
 
 
+class where(sympy.Function):  # type: ignore[misc]
+    """`where(c, a, b)`: a if c, else b. SymPy would move a `Piecewise` out of the sum that binds its index."""
+
+    is_commutative = True
+
+    @classmethod
+    def eval(cls, condition: Any, yes: Any, no: Any) -> Any:
+        return yes if condition is sympy.true else no if condition is sympy.false else None
+
+
+def _as_where(*cases: Any) -> Any:
+    result = sympy.S.Zero
+    for value, condition in reversed(cases):
+        result = where(condition, value, result)
+    return result
+
+
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "true": lambda: sympy.true,
     "false": lambda: sympy.false,
@@ -232,7 +249,7 @@ class _Converter:
             stop = sympy.Max(stop, start - 1)
         inner = self.convert(make("bracket", body) if term.op == "all" else body, facts)
         gather = sympy.Sum if term.op in ("tally", "mean") else sympy.Product
-        whole = gather(inner, (self._symbols[i], start, stop))
+        whole = gather(inner.replace(sympy.Piecewise, _as_where), (self._symbols[i], start, stop))
         if term.op == "mean":
             return whole / sympy.Max(stop - start + 1, 1)
         return sympy.Eq(whole, 1) if term.op == "all" else whole

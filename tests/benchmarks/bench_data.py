@@ -19,7 +19,10 @@ def measure(name, size):
     compiling, data = time.process_time() - start, model.data(size)
     start = time.process_time()
     found = model.query(density, **data)
-    seconds, megabytes = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    seconds, megabytes = (
+        time.process_time() - start,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+    )
     return compiling, seconds, megabytes, abs(found / model.direct(**data) - 1)
 
 
@@ -29,7 +32,10 @@ def main():
         for name in MODELS:
             for size in SIZES:
                 compiling, seconds, megabytes, error = pool.apply(measure, (name, size))
-                print(f"{name:20}{size:>10,}{compiling:>11.1f}{seconds:>12.2f}{megabytes:>6.0f}{error:>9.0e}", flush=True)
+                print(
+                    f"{name:20}{size:>10,}{compiling:>11.1f}{seconds:>12.2f}{megabytes:>6.0f}{error:>9.0e}",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

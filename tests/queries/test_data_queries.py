@@ -55,10 +55,14 @@ def test_draws_of_an_array():
     assert stats.kstest(draws.ravel(), stats.norm(1, 2).cdf).pvalue > 0.01
     assert d.rvs(random_state=0, m=1, s=2, n=3).shape == (3,)
     ragged = d.rvs(random_state=0, m=1, s=2, n=[1, 3])
-    assert d.logpdf(ragged, m=1, s=2, n=[1, 3]) == pytest.approx([stats.norm(1, 2).logpdf(row).sum() for row in ragged])
+    assert d.logpdf(ragged, m=1, s=2, n=[1, 3]) == pytest.approx(
+        [stats.norm(1, 2).logpdf(row).sum() for row in ragged]
+    )
 
 
-@pytest.mark.parametrize("query", ["cdf", "sf", "ppf", "mean", "var", "median", "entropy", "plot", "to_scipy"])
+@pytest.mark.parametrize(
+    "query", ["cdf", "sf", "ppf", "mean", "var", "median", "entropy", "plot", "to_scipy"]
+)
 def test_what_an_array_has_not_is_refused_by_name(query):
     d = compiled(IID).bind(m=0, s=1, n=2)
     with pytest.raises(UsageError, match=query.replace("var", "variance")):
@@ -96,7 +100,9 @@ def test_bound_arrays_are_copied_and_stored(tmp_path):
     for copy in (d, pickle.loads(pickle.dumps(d)), pdfc.load(tmp_path / "rows.json")):
         assert copy.pdf(0.3) == pytest.approx(stats.norm(2).pdf(0.3))
     compiled(LEVEL).bind(y=Y).save(tmp_path / "loop.json")
-    assert pdfc.load(tmp_path / "loop.json").logmass(q=0.5, r=1.2) == pytest.approx(MODELS["local level"].direct(0.5, 1.2, Y))
+    assert pdfc.load(tmp_path / "loop.json").logmass(q=0.5, r=1.2) == pytest.approx(
+        MODELS["local level"].direct(0.5, 1.2, Y)
+    )
 
 
 def test_gradient_through_a_loop():
@@ -150,10 +156,20 @@ def test_fit_without_data_maximises_the_mass():
         compiled(LEVEL).fit(q=1, r=1)
 
 
+def test_cases_stay_inside_the_sums_of_sympy():
+    d = compiled("param r, k: int[] in observe k ~ [Poisson(r) for v in k] in ()")
+    formula = d.to_sympy().subs({"len_k": 2, "r": 1.5}).doit()
+    k = sympy.IndexedBase("k")
+    assert float(formula.subs({k[0]: 3, k[1]: 0})) == pytest.approx(stats.poisson(1.5).pmf([3, 0]).prod())
+    assert formula.subs({k[0]: 3, k[1]: -1}) == 0
+
+
 def test_exports():
     d = compiled("param a, x: real[] in [Gaussian(a * v, 2) for v in x]")
     formula = d.to_sympy().subs({"len_x": 7, "len_z": 7, "a": 0.5}).doit()
-    values = {sympy.IndexedBase(name)[at]: v for name, array in (("x", X), ("z", Y)) for at, v in enumerate(array)}
+    values = {
+        sympy.IndexedBase(name)[at]: v for name, array in (("x", X), ("z", Y)) for at, v in enumerate(array)
+    }
     assert float(formula.subs(values)) == pytest.approx(stats.norm(X / 2, 2).pdf(Y).prod())
     assert "x_{i}" in d.latex().replace("{x}", "x")
     assert r"\text{loop }" in compiled(LEVEL).latex()

@@ -128,7 +128,9 @@ class LoopCode:
         """What is the same at every turn, such as the sum of a row of weights, is computed once for each index."""
         if term.mask & self._blocks[0].mask or term.has(self._plan.turn):
             return lines
-        indices = [self._name(x) for x in term.variables if any(x.mask & block.mask for block in self._blocks)]
+        indices = [
+            self._name(x) for x in term.variables if any(x.mask & block.mask for block in self._blocks)
+        ]
         entry = f"({name!r}, {', '.join(indices)})"
         return [f"if ({name} := kept.get({entry})) is None:", *_indented([*lines, f"kept[{entry}] = {name}"])]
 

@@ -48,7 +48,9 @@ def by_statistics(term: Term, frame: Frame) -> Value:
     term = transform(term, _Statistics(term, frame).written_in, operator_bits("tally", "mean", "product"))
     shared = [hole for hole in holes(term) if hole.type.numeric and not hole.mask & frame.varying]
     values = {hole: frame.value(hole) for hole in shared}
-    literals = {hole: v.mantissa[0] for hole, v in values.items() if _is_exact(v) and np.isfinite(v.mantissa[0])}
+    literals = {
+        hole: v.mantissa[0] for hole, v in values.items() if _is_exact(v) and np.isfinite(v.mantissa[0])
+    }
     term = replaced(term, {hole: num(Fraction(value)) for hole, value in literals.items()})
     parts = _exact_parts(term, frame) if frame.count <= _MAX_PRECISE_ROWS else []
     names = {part: var(f"%exact{at}") for at, part in enumerate(parts)}
@@ -62,7 +64,10 @@ class _Statistics:
         self._sums: dict[tuple[Term, ...], Term | None] = {}
 
     def written_in(self, term: Term) -> Term:
-        if term.op not in ("tally", "mean", "product") or (term.args[1].mask | term.args[2].mask) & ~self._shared:
+        if (
+            term.op not in ("tally", "mean", "product")
+            or (term.args[1].mask | term.args[2].mask) & ~self._shared
+        ):
             return term
         body, count = term.args[3], self._sum(term, ())
         assert count is not None
@@ -120,7 +125,9 @@ def _expanded(term: Term, i: Term) -> _Polynomial:
     op, args = term.op if term.size <= _MAX_SIZE else "", term.args
     found: _Polynomial = {(term,): ONE}
     if op == "neg" or (op == "div" and not args[1].has(i)):
-        found = {key: negative(c) if op == "neg" else over(c, args[1]) for key, c in _expanded(args[0], i).items()}
+        found = {
+            key: negative(c) if op == "neg" else over(c, args[1]) for key, c in _expanded(args[0], i).items()
+        }
     elif op in ("add", "sub"):
         found = defaultdict(lambda: ZERO, _expanded(args[0], i))
         for key, c in _expanded(args[1] if op == "add" else make("neg", args[1]), i).items():
