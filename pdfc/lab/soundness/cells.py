@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from pdfc.compiler.compiled import Compiled
 from pdfc.errors import UnsupportedError
+from pdfc.numeric.arrays import Arrays
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import sample
 from pdfc.numeric.values import Injection
@@ -22,6 +23,7 @@ _STANDARD_ERRORS = 6.0
 _QUANTILES = (0.005, 0.25, 0.5, 0.75, 0.995)
 _COMMONEST = 5
 _NODES = (8, 32, 160)
+_LONGEST = 2  # elements of an array, each of which multiplies the cells and their nodes
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,7 @@ def _spread(value: Any, types: list[Type]) -> list[Any]:
 def _cells(type_: Type, values: Any, alive: Any) -> list[_Cell]:
     """Cells where the runs end, and beside those, where the density must vanish."""
     if type_.element:
-        raise UnsupportedError(
-            "The results of a program that checks a rule of the compiler cannot be arrays."
-        )
+        return _cells_of_arrays(type_.element, values, alive)
     if type_.kind == "pair":
         first, second = (_cells(part, values[at], alive) for at, part in enumerate(type_.parts))
         return [_product(a, b) for a in first for b in second]
@@ -106,10 +106,42 @@ def _cells(type_: Type, values: Any, alive: Any) -> list[_Cell]:
         ]
         return [_point(str(k), k, values, alive) for k in chosen]
     seen = seen[np.isfinite(seen)]
-    ranges = [np.quantile(seen, np.linspace(low, high, 9)) for low, high in pairwise(_QUANTILES)]
+    ranges = [np.quantile(seen, np.linspace(low, high, 9)) for low, high in itertools.pairwise(_QUANTILES)]
     width = ranges[-1][-1] - ranges[0][0]
     ranges += [np.array([seen.min() - width, seen.min()]), np.array([seen.max(), seen.max() + width])]
     return [_interval(knots, values, alive) for knots in ranges]
+
+
+def _cells_of_arrays(element: Type, values: Arrays, alive: Any) -> list[_Cell]:
+    """Those of each length that a run has, and one that is longer than all of these."""
+    lengths = np.unique(values.length[alive]).tolist()
+    if element.kind not in ("bool", "int", "real") or max(lengths, default=0) > _LONGEST:
+        raise UnsupportedError(
+            f"To check a rule of the compiler, an array in a result has at most {_LONGEST} numbers or bools."
+        )
+    found = []
+    for length in lengths:
+        runs = alive & (values.length == length)
+        columns = [
+            _cells(element, values.items[np.where(runs, values.start + at, 0)], runs) for at in range(length)
+        ]
+        found += [_array(cells, runs) for cells in itertools.product(*columns)]
+    if lengths and lengths[-1]:
+        likeliest = [max(column, key=lambda cell: cell.runs.sum()) for column in columns]
+        found.append(_array([*likeliest, likeliest[0]], np.zeros_like(alive)))
+    return found
+
+
+def _array(elements: Sequence[_Cell], alive: Any) -> _Cell:
+    def nodes(count: int) -> tuple[Any, Any]:
+        rows, widths = np.zeros((1, 0), bool), np.ones(1)
+        for points, steps in (cell.nodes(count) for cell in elements):
+            rows = np.column_stack([np.repeat(rows, len(steps), axis=0), np.tile(points, len(widths))])
+            widths = np.outer(widths, steps).ravel()
+        return Arrays.of_lengths(np.full(len(rows), len(elements)), rows.ravel()), widths
+
+    runs = np.logical_and.reduce([alive, *(cell.runs for cell in elements)])
+    return _Cell(f"[{', '.join(cell.label for cell in elements)}]", runs, nodes)
 
 
 def _point(label: str, value: Any, values: Any, alive: Any) -> _Cell:

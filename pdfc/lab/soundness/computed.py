@@ -17,7 +17,7 @@ from pdfc.lab.soundness.compiler import among_builtin
 from pdfc.lab.soundness.equations import Effort, Trial, try_equation
 from pdfc.lab.soundness.points import MODERATE, Points
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
-from pdfc.lab.soundness.witnesses import SIMPLIFIED, TERMS
+from pdfc.lab.soundness.witnesses import SIMPLIFIED, SIMPLIFIED_OVER_DATA, TERMS
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE, RELATIONS, negated
@@ -37,7 +37,8 @@ _RELATION_OF = {signs: op for op, signs in RELATIONS.items()}
 
 def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Random) -> Verdict:
     rules = among_builtin(rule)
-    chosen = _applications(rule, (*SIMPLIFIED, *TERMS), rules) or _applications(rule, corpus(), rules)
+    sources = ((*SIMPLIFIED, *TERMS), SIMPLIFIED_OVER_DATA, corpus())
+    chosen = next(filter(None, (_applications(rule, witnesses, rules) for witnesses in sources)), [])
     chosen = rng.sample(chosen, min(len(chosen), _APPLICATIONS)) + _applications(rule, programs, rules)
     samples = telling = 0
     for step in sorted(chosen, key=lambda each: each.source.size):

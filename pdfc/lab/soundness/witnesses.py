@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from pdfc.lab.programs import Case
 
 
@@ -75,9 +77,40 @@ _DRAWS = (
     "ChiSquared(3)",
 )
 
+_DATA = {"n": 3, "k": 1, "t": [0.5, 2.0], "g": [1, 0, 1], "c": [2, 0, 1]}
+_TYPES = {"n": "int", "k": "int", "t": "real[]", "g": "int[]", "c": "int[]"}
+
+
+def _over_data(*programs: str) -> tuple[Case, ...]:
+    """Each declares the parameters of `_DATA` that it uses."""
+    cases = []
+    for program in programs:
+        params = {name: value for name, value in _DATA.items() if re.search(rf"\b{name}\b", program)}
+        text = f"param {', '.join(f'{name}: {_TYPES[name]}' for name in params)} in {program}"
+        cases.append(Case(text, text, params))
+    return tuple(cases)
+
+
+# A sum over a bool keeps the raw densities quick to evaluate.
+_COIN = "let b = Bernoulli(0.3) in observe b or Bernoulli(0.6) in "
+_LOOPS = (
+    "[Gamma(2, v) for v in t]",
+    _COIN + "[Bernoulli(if b then v/3 else 0.2) for v in t]",
+    _COIN + "let _ = (for v in c do observe v ~ Poisson(if b then 0.5 else 2) in ()) in b",
+    _COIN + "let u = [Bernoulli(if b then 0.8 else v/3) for v in t] in "
+    "let _ = (for i in range(len(g)) do observe c[i] ~ Poisson(if u[g[i]] then 2 else 0.5) in ()) in b",
+    _COIN + "loop s = Bernoulli(0.2) for v in t do "
+    "let next = Bernoulli(if s then 0.9 else v/5) in observe next or b or Bernoulli(0.4) in next",
+    "loop s = UniformInt(1, 2) for i in range(n - 1) do s*(i + 1) + Binomial(2, 0.3)",
+    _COIN + "sort([Exponential(if b then 0.5 else 2) for i in range(n + 1)])[k]",
+    _COIN + "max([Exponential(if b then v else 3) for v in t])",
+    _COIN + "max([Binomial(3, if b then 0.8 else v/5) for v in t])",
+)
+
 DERIVED = (
     *_cases(*_FORMS, *_DRAWS),
     Case("scaled", "param a: real in let c = a * 2 in Exponential(2) * c + a", {"a": -1.5}),
+    *_over_data(*_LOOPS),
 )
 
 SIMPLIFIED = _cases(
@@ -116,6 +149,25 @@ SIMPLIFIED = _cases(
     "let a = Bernoulli(0.1) in let b = Bernoulli(if a then 0.9 else 0.3) in observe Bernoulli(0.4) or b in a",
     "let p = Beta(2, 2) in observe Bernoulli(p) in observe not Bernoulli(p) in p",
     "if Bernoulli(0.3) then inl(Exponential(2)) else inr(Poisson(1.5))",
+)
+
+# For the computed rules that those above leave idle.
+SIMPLIFIED_OVER_DATA = _cases(
+    "param y: real[] in let m = Gaussian(1, 2) in observe y ~ [Gaussian(m, 3) for v in y] in ()",
+    "param x: real[], y: real[] in let m = Gaussian(1, 2) in "
+    "for i in range(len(y)) do observe y[i] ~ Gaussian(m + x[i], 2) in ()",
+    "param a, y: bool[] in let p = Beta(a, 3) in observe y ~ [Bernoulli(p) for v in y] in ()",
+    "param t: real[] in let top = Pareto(2, 0.5) in observe t ~ [UniformReal(0, top) for v in t] in ()",
+    "param t: real[] in let at = UniformInt(0, len(t) - 1) in Exponential(t[at])",
+    "param n: int, g: int[] in let u = [Bernoulli(0.3) for j in range(n)] in "
+    "for i in range(len(g)) do observe i ~ Poisson(if u[g[i]] then 2 else 0.5) in ()",
+    "param y: real[] in let u = [Gaussian(1, 2) for v in y] in "
+    "for i in range(len(y)) do observe y[i] ~ Gaussian(u[i], 3) in ()",
+    "param t: real[] in sum([Poisson(v) for v in t])",
+    "param q, y: real[] in loop x = Gaussian(1, 2) for v in y do observe v ~ Gaussian(x, 3) in Gaussian(x/2, q)",
+    "param k: int[] in loop s = Bernoulli(0.2) for v in k do "
+    "observe v ~ Poisson(if s then 2 else 0.5) in Bernoulli(if s then 0.9 else 0.3)",
+    "param n: int in loop s = UniformInt(1, 2) for i in range(n) do if Bernoulli(0.3) then s + 1 else s - 1",
 )
 
 # Simplified with the cost "dag".
