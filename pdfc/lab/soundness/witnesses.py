@@ -102,6 +102,8 @@ _LOOPS = (
     _COIN + "loop s = Bernoulli(0.2) for v in t do "
     "let next = Bernoulli(if s then 0.9 else v/5) in observe next or b or Bernoulli(0.4) in next",
     "loop s = UniformInt(1, 2) for i in range(n - 1) do s*(i + 1) + Binomial(2, 0.3)",
+    "let (a, b) = (loop (s, r) = (Bernoulli(0.2), Bernoulli(0.7)) for v in t do "
+    "(Bernoulli(if r then v/3 else 0.9), s or Bernoulli(0.3))) in observe a or b in a",
     _COIN + "sort([Exponential(if b then 0.5 else 2) for i in range(n + 1)])[k]",
     _COIN + "max([Exponential(if b then v else 3) for v in t])",
     _COIN + "max([Binomial(3, if b then 0.8 else v/5) for v in t])",
