@@ -2,16 +2,19 @@
 
 import math
 
+import mpmath
 import pytest
 
 import pdfc
 from pdfc.extract import costs, logspace
+from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.terms.sizes import printed_size
 from tests.support.uses import USES, outcome
 
 RULES = pdfc.RuleSet.default()
 # A rule that only saves a search must save at least a fifth of it.
 SAVING = 1.25
+FAR_READINGS = [mpmath.mpf(1e9 + k / 7) for k in (1, 3, 9)]
 
 
 def measure(kind, text, rules):
@@ -25,6 +28,9 @@ def measure(kind, text, rules):
         term = outcome(kind, text, rules)
     except pdfc.UnsupportedError:
         return math.inf, math.inf
+    if kind == "digits":
+        values = dict.fromkeys(term.variables, FAR_READINGS)
+        return max(abs(evaluate(term, values, 15) / evaluate(term, values, 50) - 1), 1e-12)
     if kind == "logpdf":
         return costs.Prices(logspace.of_term).of(term)
     return len(str(term)) if kind == "text" else (term.integrals, printed_size(term))

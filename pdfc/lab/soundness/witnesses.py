@@ -153,7 +153,7 @@ SIMPLIFIED = _cases(
     "if Bernoulli(0.3) then inl(Exponential(2)) else inr(Poisson(1.5))",
 )
 
-# For the computed rules that those above leave idle.
+# For the group `data`, and for any rule that those above leave idle.
 SIMPLIFIED_OVER_DATA = _cases(
     "param y: real[] in let m = Gaussian(1, 2) in observe y ~ [Gaussian(m, 3) for v in y] in ()",
     "param x: real[], y: real[] in let m = Gaussian(1, 2) in "
