@@ -20,12 +20,14 @@ from pdfc.frontend.checker import load_program
 from pdfc.frontend.program import Program
 from pdfc.lab.page import Compared, comparison_page, folder_page
 from pdfc.limits import Limits
+from pdfc.numeric.arrays import Arrays
 from pdfc.queries import binding
-from pdfc.queries.points import Array, each, generator, rows, shape_of, unnest
+from pdfc.queries.points import each, generator, rows, shape_of, unnest
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.stack import deep_recursion
 from pdfc.terms.sizes import printed_size
-from pdfc.terms.terms import Term
+from pdfc.terms.terms import DATA, Term, nesting, postorder
+from pdfc.terms.types import has_array
 
 # The arguments of `pdfc.compile`, under the label of each density.
 Variants = Mapping[str, Mapping[str, Any]]
@@ -292,10 +294,12 @@ def _draws(density: Density, given: Mapping[str, Any], rng: Any) -> tuple[dict[s
     return params, None
 
 
-def _moved_aside(draws: Array, rng: np.random.Generator) -> Array:
+def _moved_aside(draws: Any, rng: np.random.Generator) -> Any:
     """Densities that are equal may differ at single points, and draws do land on these: on a point mass, or
     on the end of a support by rounding. A real is moved by far less than the spread of the draws."""
-    if draws.dtype.kind != "f":
+    if isinstance(draws, Arrays):
+        return Arrays(draws.start, draws.length, each(lambda items: _moved_aside(items, rng), draws.items))
+    if draws.dtype.kind != "f" or not draws.size:
         return draws
     draws = np.clip(draws, -1e300, 1e300)
     low, high = np.quantile(draws, [0.1, 0.9])
@@ -317,8 +321,12 @@ _TYPICAL: dict[str, Callable[[Any, int], Any]] = {
 
 def _points_for(term: Term, inputs: Sequence[Term]) -> int:
     from pdfc.numeric.scalars import scalarize
-    from pdfc.terms.terms import nesting
 
+    if term.ops & DATA or any(has_array(x.type) for x in inputs):
+        # A loop, or an integral over an array, is written out as one integral for each reading.
+        totals = [part for part in postorder(term) if part.op == "total"]
+        is_long = term.uses("iterate") or any(has_array(total.args[0].type) for total in totals)
+        return _POINTS[-1 if is_long else min(nesting(term) + 1, len(_POINTS) - 1)]
     with deep_recursion():
         return _POINTS[min(nesting(scalarize(term, inputs)[0]), len(_POINTS) - 1)]
 

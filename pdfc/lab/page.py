@@ -98,7 +98,9 @@ def _formula(term: Term) -> str:
 def _plot(compared: Compared) -> str:
     quickest = min(compared.densities.values(), key=lambda density: density.expr.integrals)
     try:
-        figure = plot(quickest.bind(**compared.params)._law, None, SAMPLES, generator(0), is_for_pyplot=False)
+        quickest._refuse_arrays("plot")
+        bound = quickest.bind(**compared.params)
+        figure = plot(bound._law, None, SAMPLES, generator(0), is_for_pyplot=False, data=bound._data)
     except Error as error:
         return f"<p>There is no plot. {escape(str(error))}</p>"
     picture = io.BytesIO()

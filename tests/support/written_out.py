@@ -6,6 +6,7 @@ import warnings
 import pdfc
 from pdfc.frontend.checker import load_program
 from pdfc.frontend.unrolling import unrolled
+from pdfc.terms.terms import ZERO
 from tests.support.model_generator import data_for, point_for
 from tests.support.theorem import Violation
 
@@ -56,7 +57,8 @@ class Trial:
             written = pdfc.compile(program, normalize=self.model.normalize)
             if written.expr.integrals > MAX_INTEGRALS:
                 return []
-            expected = [float(written.pdf(_as_tuples(point))) for point in points]
+            # A program that always fails has no lengths, so its type does not fit the point.
+            expected = [0.0 if written.expr is ZERO else float(written.pdf(_as_tuples(z))) for z in points]
         except (*REFUSALS, pdfc.AccuracyWarning):
             return []
         self.stage = "evaluating"
