@@ -49,7 +49,7 @@ def attempt(task):
 
 def _guarded(run):
     signal.signal(signal.SIGPROF, _interrupt)
-    signal.setitimer(signal.ITIMER_PROF, SECONDS_EACH)
+    signal.setitimer(signal.ITIMER_PROF, SECONDS_EACH, 1)  # again and again, as a callback may swallow one
     try:
         return run(), ""
     except Violation as violation:

@@ -53,7 +53,7 @@ def partial_fractions(term: Term, facts: Facts) -> Term | None:
     if not polynomial and len(fractions) == 1:
         return None
     parts = [make("integral", x, low, high, scope.times(polynomial, rest).term)] if polynomial else []
-    if high is INF and not rest.has(x):
+    if high is INF and not rest.has(x) and term.op == "integral":
         tails = _tails(fractions, x, low, facts)
         return None if polynomial or tails is None else make("mul", rest.term, tails)
     for numerator, denominator, power in fractions:

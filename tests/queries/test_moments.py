@@ -115,6 +115,11 @@ def test_terms_that_diverge_apart_stay_together():
     assert pdfc.compile(program, simplify=False).mean() == pytest.approx(1)
 
 
+def test_a_rational_series_is_not_taken_for_an_integral():
+    assert str(pdfc.simplify("sum(k, 1, inf, 1/(k*(k + 1)))")) != "ln(2)"
+    assert pdfc.compile("Geometric(UniformReal(0, 1))").sf([0, 3]) == pytest.approx([1, 1 / 4])
+
+
 def test_std_where_the_variance_leaves_the_floats():
     assert_allclose(pdfc.compile("param s in Gaussian(0, s)").std(s=[1e-200, 1e200]), [1e-200, 1e200])
 
