@@ -67,6 +67,12 @@ CASES = {
     ),
     "student-tail": ("integral(x, z, inf, (x^2 + 1/2)^(-3/4))", 1e155, student_tail(0.5, 1e155)),
     "vague-student-tail": ("integral(x, z, inf, (x^2 + 0.002)^-0.501)", 1e100, student_tail(0.002, 1e100)),
+    "heavy-tail-to-a-far-end": ("integral(x, 1, z, x^-1.3)", 1e120, 1 / 0.3),
+    "beside-a-steep-pole": (
+        "integral(x, z, inf, x^-0.98*exp(-x))",
+        1e-60,
+        special.gamma(0.02) - 50 * 1e-60**0.02,
+    ),
     "two-steep-poles": ("integral(x, 0, z, x^-0.998*(1 + x^0.2))", 1, 500 + 1 / 0.202),
     "peak-below-the-floats": (
         "integral(x, 0, inf, x^-0.999*exp(-x - (ln(x) - z)^2/2))",

@@ -35,6 +35,7 @@ from pdfc.numeric.special import Array
 MAX_SPLITS = 60
 MAX_PANELS = 400  # that one row may add by splitting
 NEGLIGIBLE = 1e-13
+_WIDEST = 2.0**40  # a range, in units of its inner end
 
 
 def integrate(run: Run, problem: Problem, needed: Array, *values: Array) -> Triple:
@@ -48,7 +49,7 @@ def _integrate(rows: Rows) -> Triple:
         a == -np.inf, b - 1 - np.abs(b), np.where(b == np.inf, a + 1 + np.abs(a), a / 2 + b / 2)
     )
     kept = rows.supported(row, inside)
-    row, a, b = _narrowed(row[kept], a[kept], b[kept])
+    row, a, b = _narrowed(row[kept], a[kept], b[kept], rows.problem.singular)
     row, a, b = without_hard_ends(rows, totals, row, a, b)
     a, b = _just_inside(a, b), _just_inside(b, a)
     scale = natural_scale(a, b)
@@ -84,14 +85,22 @@ def _just_inside(end: Array, other: Array) -> Array:
     return np.where(np.isinf(end) | (end == 0), end, np.nextafter(end, other))
 
 
-def _narrowed(row: Array, a: Array, b: Array) -> Triple:
-    """Cut each finite range so wide that the rule could not see what happens at its inner end."""
-    reach = 2.0**40 * np.maximum(1.0, np.minimum(np.abs(a), np.abs(b)))
-    wide = np.isfinite(b - a) & (b - a > 2 * reach)
-    if not wide.any():
-        return row, a, b
-    cut = np.where(np.abs(a) < np.abs(b), a + reach, b - reach)
-    return np.append(row, row[wide]), np.append(a, cut[wide]), np.append(np.where(wide, cut, b), b[wide])
+def _narrowed(row: Array, a: Array, b: Array, is_singular: bool) -> Triple:
+    """Cut each range so wide that the rule could not see what happens at its inner end, as often as it takes."""
+    while True:
+        inner = np.minimum(np.abs(a), np.abs(b))
+        # Beside a pole at 0, the distance from it is the scale.
+        is_beside_zero = is_singular & (inner > 0) & (np.sign(a) == np.sign(b))
+        reach = _WIDEST * np.where(is_beside_zero, inner, np.maximum(inner, 1.0))
+        wide = np.where(np.isinf(b - a), 1.0, b - a) > 2 * reach
+        if not wide.any():
+            return row, a, b
+        cut = np.where(np.abs(a) < np.abs(b), a + reach, b - reach)
+        row, a, b = (
+            np.append(row, row[wide]),
+            np.append(a, cut[wide]),
+            np.append(np.where(wide, cut, b), b[wide]),
+        )
 
 
 class _Panels:
