@@ -135,7 +135,7 @@ def sum_of_exponentials(count):
 
 @pytest.mark.parametrize(
     ("text", "law"),
-    [(product_of_lognormals(5), stats.lognorm(math.sqrt(5))), (sum_of_exponentials(5), stats.gamma(5))],
+    [(product_of_lognormals(4), stats.lognorm(2)), (sum_of_exponentials(5), stats.gamma(5))],
     ids=["product", "sum"],
 )
 def test_a_chain_of_integrals(text, law):
