@@ -13,11 +13,13 @@ from pdfc.rewrites.algebra.poly import Poly, quotient
 from pdfc.rewrites.algebra.rings import real_roots
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE, multiplied
 from pdfc.rewrites.computed.inverses import NUMERIC, Branch, Inverse
-from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, substitute
+from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, postorder, substitute
 
 
 def numeric_inverse(poly: Poly, t: Term, x: Term, scope: Facts) -> Inverse | None:
     """A `root` term on each interval where f is monotone."""
+    if any(part.op == "floor" and part.has(x) for part in postorder(poly.term)):
+        return None  # the slope does not show the jumps
     slope = scope.canonical(scope.normal(derivative(poly.term, x)))
     ranges = _monotone_ranges(poly, slope, x, scope)
     if ranges is None:

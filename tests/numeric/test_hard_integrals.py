@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from pdfc.errors import AccuracyWarning, LimitError
+import pdfc
+from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
 from pdfc.frontend.reading import parse_term
 from pdfc.numeric.function import Function
 from pdfc.terms.terms import var
@@ -149,6 +150,11 @@ def test_a_table_keeps_a_narrow_island():
     at_2 = (1 - 3 * math.exp(-2)) / 4
     without = function(text.replace("10^6", "0"))(3.0)
     assert function(text)(3.0) - without == pytest.approx(at_2 / 2, rel=1e-5)
+
+
+def test_a_sawtooth_is_not_inverted_as_if_it_were_monotone():
+    with pytest.raises(UnsupportedError):
+        pdfc.compile("param s in let x = Gaussian(0, 1) in x - s*floor(x/s)")
 
 
 def test_too_much_work_names_what_to_try(monkeypatch):

@@ -91,7 +91,8 @@ def _narrowed(row: Array, a: Array, b: Array, is_singular: bool) -> Triple:
         inner = np.minimum(np.abs(a), np.abs(b))
         # Beside a pole at 0, the distance from it is the scale.
         is_beside_zero = is_singular & (inner > 0) & (np.sign(a) == np.sign(b))
-        reach = _WIDEST * np.where(is_beside_zero, inner, np.maximum(inner, 1.0))
+        unit: Array = np.where(is_beside_zero, inner, np.maximum(inner, 1.0))
+        reach = _WIDEST * unit
         wide = np.where(np.isinf(b - a), 1.0, b - a) > 2 * reach
         if not wide.any():
             return row, a, b
