@@ -46,7 +46,7 @@ def _place_of_count() -> int | None:
     state = _thread_state()
 
     def below(depth: int) -> list[int]:
-        return below(depth - 1) if depth else state[:]  # type: ignore[no-any-return]
+        return below(depth - 1) if depth else state[:]
 
     shallow, deep = below(0), below(7)
     places = [at for at in range(_SEARCHED_INTS - 1) if shallow[at] - deep[at] == 7]

@@ -228,7 +228,9 @@ class _Loop:
             return False
         is_additive = costs.works_from_arguments(self.problem.cost)
         terms = self._extracted(reading) if is_additive else cheapest(reading.graph, costs.size)
-        questions = {(rule, *[terms[eclass] for eclass in classes]) for rule, classes in reading.asked}
+        questions: set[tuple[Any, ...]] = {
+            (rule, *[terms[eclass] for eclass in classes]) for rule, classes in reading.asked
+        }
         proved = []
         # In a fixed order, since what the analyses can prove may depend on what they were asked before.
         for question in sorted(questions - self._refuted, key=_place):

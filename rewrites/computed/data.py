@@ -172,7 +172,8 @@ def _centred(limits: tuple[Term, ...], kernel: Poly, readings: list[Term], facts
     index, low, high = limits
     # Stand-ins, so that multiplying out stops at each deviation and each mean.
     holder = fresh("deviations", array_of(REAL), kernel.term)
-    shifts, meanings = {}, {}
+    shifts: dict[Term, Poly] = {}
+    meanings: dict[Term, Term] = {}
     for number, reading in enumerate(readings):
         deviation = make("index", fresh(f"{holder.value}{number}", holder.type, kernel.term), index)
         centre, mean = fresh(f"mean{number}", REAL, kernel.term), make("mean", *limits, reading)

@@ -159,7 +159,7 @@ def _product_of(a: Term, b: Term, scope: Facts) -> Term:
 
 
 def kernel_of(parts: Mapping[Part, Term]) -> Term:
-    factors = []
+    factors: list[Term] = []
     for (kind, term, detail), value in parts.items():
         if kind == "bound" and isinstance(detail, int):
             factors.insert(0, make("bracket", condition_of((make("sub", term, value), detail))))

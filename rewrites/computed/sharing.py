@@ -51,7 +51,7 @@ def name_statistics(term: Term, facts: Facts) -> Term:
                 uses[arg] += max(uses[part] - 1, 0)
         bound = sum({part.args[at].mask for part in parts for at, _ in BINDERS.get(part.op, ())})
         done: dict[Term, Term] = {}
-        definitions = []
+        definitions: list[tuple[Term, Term]] = []
         for part in parts:
             done[part] = part.with_args([done[arg] for arg in part.args])
             is_loop = part.op == "loop" and bool(part.type.parts)

@@ -43,7 +43,9 @@ def one_short(op, position):
     def shorten(part):
         if part.op != op:
             return part
-        return part.with_args([make("sub", a, ONE) if at == position else a for at, a in enumerate(part.args)])
+        return part.with_args(
+            [make("sub", a, ONE) if at == position else a for at, a in enumerate(part.args)]
+        )
 
     return shorten
 
