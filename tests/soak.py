@@ -36,10 +36,10 @@ def attempt(task):
     kind, seed = task
     program = generate(random.Random(seed), wide=kind == "queries")
     if kind == "densities":
-        outcome, fault = _guarded(lambda: check(*program))
+        outcome, fault = guarded(lambda: check(*program))
         return kind, seed, [outcome], fault and f"{program}\n    {fault}"
     checks = Checks(*program)
-    outcome, fault = _guarded(checks.outcome)
+    outcome, fault = guarded(checks.outcome)
     outcomes, notes = [outcome], [*([fault] if fault else []), *checks.declined]
     if (seconds := checks.slowest[0]) > SLOW:
         outcomes.append(f"also over {SLOW} s")
@@ -47,9 +47,9 @@ def attempt(task):
     return kind, seed, outcomes, "\n    ".join([str(program), *notes]) if notes else ""
 
 
-def _guarded(run):
+def guarded(run, seconds=SECONDS_EACH):
     signal.signal(signal.SIGPROF, _interrupt)
-    signal.setitimer(signal.ITIMER_PROF, SECONDS_EACH, 1)  # again and again, as a callback may swallow one
+    signal.setitimer(signal.ITIMER_PROF, seconds, 1)  # again and again, as a callback may swallow one
     try:
         return run(), ""
     except Violation as violation:

@@ -10,11 +10,15 @@
 | `total` | x, body: the integral over the whole type of x, written `integral(x: T, body)` |
 | `integral` `sum` | x, low, high, body; 0 when low > high. A sum runs over the ints between its bounds |
 | `root` | x, low, high, f: the x between the bounds where f, monotone there, is 0; 0 if there is none |
-| `tally` `product` `mean` `maximum` `all` | i, low, high, body, over the ints between two finite int bounds. A `tally` is a sum over data, and is written `sum`. With no terms they are 0, 1, 0, 0 and true |
+| `tally` `product` `mean` `maximum` `all` | i, low, high, body, between int bounds; see below |
 | `array` | i, count, body: `[body for i in range(count)]` |
 | `loop` | s, i, start, count, body: `loop s = start for i in range(count) do body` |
-| `iterate` | z, i, count, at, x, first, step: the density at `at` after `count` turns. It starts as `first` in x, and turn i makes it `step` in z, in which `previous(p)` is the density before that turn |
+| `iterate` | z, i, count, at, x, first, step; see below |
 | any other | the operands of an entry in `OPERATORS`, `PREDICATES` or `FORMS` |
+
+A `tally` is a sum over data, and is written `sum`. With no terms, the five reductions are 0, 1, 0, 0 and true.
+An `iterate` is a density at `at` after `count` turns. It starts as `first` in x. Turn i makes it `step` in z, in
+which `previous(p)` is the density before that turn.
 """
 
 from __future__ import annotations
@@ -323,7 +327,10 @@ def fresh(name: str, type_: Type, *avoid: Term) -> Term:
 
 
 def substitute(term: Term, values: Mapping[Term, Term]) -> Term:
-    """Replace free variables, or their lengths and elements, all at once. A binder that would capture a variable is renamed."""
+    """Replace free variables, or their lengths and elements, all at once.
+
+    A binder that would capture a variable is renamed.
+    """
     replaced = incoming = 0
     for variable, value in values.items():
         replaced |= variable.mask

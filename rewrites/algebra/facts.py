@@ -108,15 +108,13 @@ class Facts(Analysis):
         outer = self if self.owner(index.mask) is self._root and not self.generic & index.mask else self._root
         if low.has(index) or high.has(index):
             return self._root
-        scope = outer.assume(atom(index) - outer.normal(low), NON_NEGATIVE)
-        scope = scope and scope.assume(outer.normal(high) - atom(index), NON_NEGATIVE)
+        ends = [outer.normal(low), outer.normal(high)]
+        scope = outer.assume(atom(index) - ends[0], NON_NEGATIVE)
+        scope = scope and scope.assume(ends[1] - atom(index), NON_NEGATIVE)
         for known, signs in outer.known.items():
-            if scope and known.op == "all" and signs == POSITIVE and not known.has(index):
-                if all(
-                    outer.normal(a) == outer.normal(b)
-                    for a, b in zip(known.args[1:3], (low, high), strict=True)
-                ):
-                    scope = scope._with_plain(substitute(known.args[3], {known.args[0]: index}))
+            is_usable = known.op == "all" and signs == POSITIVE and not known.has(index)
+            if scope and is_usable and list(map(outer.normal, known.args[1:3])) == ends:
+                scope = scope._with_plain(substitute(known.args[3], {known.args[0]: index}))
         return scope
 
     def _with_plain(self, condition: Term) -> Facts | None:

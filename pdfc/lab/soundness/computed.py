@@ -37,7 +37,8 @@ _RELATION_OF = {signs: op for op, signs in RELATIONS.items()}
 
 def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Random) -> Verdict:
     rules = among_builtin(rule)
-    plain, over_data = (*SIMPLIFIED, *TERMS), SIMPLIFIED_OVER_DATA
+    plain: Sequence[Case | str] = (*SIMPLIFIED, *TERMS)
+    over_data = SIMPLIFIED_OVER_DATA
     sources = (over_data, plain, corpus()) if rule.group == "data" else (plain, over_data, corpus())
     chosen = next(filter(None, (_applications(rule, witnesses, rules) for witnesses in sources)), [])
     chosen = rng.sample(chosen, min(len(chosen), _APPLICATIONS)) + _applications(rule, programs, rules)
