@@ -4,11 +4,14 @@ Each density is compared with that of its program written out. Without a first s
 """
 
 import argparse
+import importlib
+import pkgutil
 import random
 import sys
 import time
 from collections import Counter
 
+import pdfc
 from tests.soak import guarded
 from tests.support.model_generator import generate
 from tests.support.written_out import Trial
@@ -24,6 +27,15 @@ def attempt(seed, seconds):
     return trial, f"{outcome} ({trial.stage})" if outcome == "out of time" else outcome, fault
 
 
+def load_everything():
+    """The time limit must not strike inside an import, which would break the programs that follow."""
+    for module in pkgutil.walk_packages(pdfc.__path__, "pdfc."):
+        if module.name.startswith(("pdfc.numeric", "pdfc.queries")):
+            importlib.import_module(module.name)
+    for name in ("sympy", "scipy.special", "scipy.optimize"):
+        importlib.import_module(name)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, nargs="?", default=1000)
@@ -31,6 +43,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=10, help="processor time for each program")
     parser.add_argument("--all", action="store_true", help="also list what is refused or keeps an integral")
     given = parser.parse_args()
+    load_everything()
     outcomes, values, start = Counter(), Counter(), time.monotonic()
     print(f"seeds from {given.first}", flush=True)
     try:

@@ -31,7 +31,7 @@ from pdfc.terms.types import INT
 
 Answer = Literal["yes", "no", "unknown"]
 
-_PHASES = (phases.RESULT, phases.TABLE, phases.DERIVE, phases.LOG_SPACE)
+_PHASES = (phases.RESULT, phases.TABLE, phases.REDUCE, phases.SEPARATE, phases.DERIVE, phases.LOG_SPACE)
 
 
 def derivable(
