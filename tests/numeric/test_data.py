@@ -240,6 +240,11 @@ def test_outliers_in_a_finite_chain(move):
     assert value(MARKOV, log=True, y=y, move=move) == pytest.approx(forward(y, SMALL["m"], move), rel=1e-12)
 
 
+def test_a_chain_whose_every_turn_is_beyond_floats():
+    y, m = np.random.default_rng(3).normal(500, 100, 1500), [0.0, 450.0, 900.0]
+    assert value(MARKOV, log=True, y=y, m=m) == pytest.approx(forward(y, m, SMALL["move"]), rel=1e-12)
+
+
 def test_a_loop_that_magnifies_rounding_warns():
     with pytest.warns(AccuracyWarning):
         value("loop s = q/3 for i in range(n) do 4*s*(1 - s)", n=20_000)

@@ -11,6 +11,7 @@ import numpy as np
 from pdfc.numeric import special
 from pdfc.numeric.build import TWO, forms_of, instance
 from pdfc.numeric.codegen.array_code import definition, run_source
+from pdfc.numeric.data.far import NEAR, Far, number
 from pdfc.numeric.data.loop_plan import LoopPlan
 from pdfc.terms.terms import BINDERS, ONE, REDUCTIONS, Term, make
 from pdfc.terms.types import BOOL, REAL
@@ -30,8 +31,8 @@ _TEMPLATES = {
     "if": "{1} if {0} else {2}",
     "bracket": "1.0 if {} else 0.0",
     "div": "{0} / {1} if {1} else 0.0",
-    "exp": "exp({0}) if {0} < 709.0 else inf",
-    "ln": "log({0}) if {0} > 0.0 else 0.0",
+    "exp": f"exp({{0}}) if {-NEAR} < {{0}} < {NEAR} else number(1.0, float({{0}}))",
+    "ln": "({0}.log() if type({0}) is Far else log({0})) if {0} > 0.0 else 0.0",
     "sqrt": "sqrt({0}) if {0} > 0.0 else 0.0",
     "min": "{0} if {0} < {1} else {1}",
     "max": "{0} if {0} > {1} else {1}",
@@ -49,7 +50,7 @@ _GATHERING = {
     **dict.fromkeys(("array", "mean", "maximum"), ("[]", "{}.append({})")),
 }
 _FROM_LIST = {"mean": "{0} = sum({0}) / (len({0}) or 1)", "maximum": "{0} = max({0}, default=0.0)"}
-_NAMES = {"math": math, "np": np, "exp": math.exp, "log": math.log, "sqrt": math.sqrt, "inf": math.inf}
+_NAMES = {"math": math, "np": np, "exp": math.exp, "log": math.log, "sqrt": math.sqrt, "Far": Far, "number": number}
 _MAX_NESTING = 8  # Python allows 20 nested blocks
 
 

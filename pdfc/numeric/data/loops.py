@@ -6,19 +6,20 @@ gap between the two at the end estimates the error of the first.
 
 A *careful* turn is computed like any other term, for many lanes at once. A *quick* stretch of turns runs as plain
 Python, and is then checked by computing all its turns carefully at once. It stands up to the first turn where
-the two differ, as they do when something underflows.
+the two differ, as they do when a product underflows.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from pdfc.errors import LimitError
-from pdfc.numeric.arrays import Arrays, cells, listed, taken
+from pdfc.numeric.arrays import Arrays, cells, taken
+from pdfc.numeric.data.far import from_lists, to_lists
 from pdfc.numeric.data.frames import Frame
 from pdfc.numeric.data.loop_code import LoopCode, is_real, loop_code
 from pdfc.numeric.data.loop_plan import LoopPlan, nested
@@ -28,7 +29,7 @@ from pdfc.numeric.data.values import Measured, Value, at_rows, concatenated, exa
 from pdfc.numeric.quadrature.batches import ROUNDING
 from pdfc.numeric.special import Array
 from pdfc.terms.terms import REDUCTIONS, Term
-from pdfc.terms.types import BOOL, INT
+from pdfc.terms.types import INT
 
 State = tuple[Value, ...]
 
@@ -134,7 +135,7 @@ class _Lanes:
             is_small = (call.cells - before) * _QUICK_CELL < _CAREFUL_TURN * 2
         while turn < count:
             asked, done = min(stretch, count - turn), 0
-            if is_small and not any(_is_out_of_range(part).any() for part in state):
+            if is_small:
                 done, state = self._quick(code, lanes, state, np.arange(turn, turn + asked))
                 pause = 1 if done else 2 * pause or 1
             turn += done
@@ -147,8 +148,8 @@ class _Lanes:
         """How many of the turns stand, and the state after them."""
         first, second = (np.full(len(turns), lane) for lane in lanes)
         frame = self._at(first, turns)
-        fixed = [listed(at_rows(self._frame.value(term), lanes[:1] // 2), 1)[0] for term in code.fixed]
-        columns = [listed(in_full(frame.value(term), len(turns)), len(turns)) for term in code.columns]
+        fixed = [to_lists(at_rows(self._frame.value(term), lanes[:1] // 2))[0] for term in code.fixed]
+        columns = [to_lists(in_full(frame.value(term), len(turns))) for term in code.columns]
         done, path = self._path(code.plain, taken(state, slice(0, 1)), fixed, columns)
         if not done:
             return 0, state
@@ -157,7 +158,7 @@ class _Lanes:
         for x, quick, careful in zip(self._plan.states, path, self._updated(checked), strict=True):
             differs, errors = self._compared(quick[1:], careful)
             is_wrong |= differs
-            nudges += [errors.tolist()] if is_real(x) else []
+            nudges += [to_lists(errors)] if is_real(x) else []
         done = int(is_wrong.argmax()) if is_wrong.any() else done
         columns = [column[:done] for column in (*columns, *nudges)]
         done, other = self._path(code.nudged, taken(state, slice(1, 2)), fixed, columns)
@@ -171,11 +172,11 @@ class _Lanes:
         self, run: Callable[..., None], start: State, fixed: list[Any], columns: list[list[Any]]
     ) -> tuple[int, State]:
         """How many turns ran, and the state before each and after the last."""
-        path = [part.tolist() for part in start]
-        with suppress(ArithmeticError, ValueError):
+        path = [to_lists(part) for part in start]
+        with suppress(ArithmeticError, TypeError, ValueError):
             run([part[0] for part in path], fixed, columns, path)
         done = len(path[0]) - 1 if path else len(columns[0])
-        return done, tuple([_from_lists(part, x) for part, x in zip(path, self._plan.states, strict=True)])
+        return done, tuple([from_lists(part, x.type) for part, x in zip(path, self._plan.states, strict=True)])
 
     def _compared(self, quick: Value, careful: Value) -> tuple[Array, Value]:
         """Whether each turn is wrong, and the nudges that stand for its error."""
@@ -187,27 +188,18 @@ class _Lanes:
             return is_wrong, Arrays.of_lengths(length, nudges)
         if not isinstance(quick, Measured):
             return quick != careful, quick
-        value, error = careful.floats(), careful.absolute_error()
-        gap = np.where(quick.mantissa == value, 0.0, np.abs(quick.mantissa - value))
-        agrees = (gap <= _SAFETY * error + _AGREEMENT * np.abs(value)) & (gap < np.inf)
-        return ~agrees | _is_out_of_range(careful), self._nudges(np.maximum(gap, error), np.abs(value))
+        mantissa, exponent, error = careful.triple()
+        found = _in_units(quick, exponent)
+        gap = np.where(found == mantissa, 0.0, np.abs(found - mantissa))
+        agrees = (gap <= _SAFETY * error + _AGREEMENT * np.abs(mantissa)) & (gap < np.inf)
+        agrees &= (quick.mantissa == 0) | (mantissa != 0) | (error > 0)
+        return ~agrees, Measured(self._nudges(np.maximum(gap, error), np.abs(mantissa)), careful.exponent)
 
 
-def _from_lists(path: Sequence[Any], x: Term) -> Value:
-    is_bool = (x.type.element or x.type) == BOOL
-    flat = [element for row in path for element in row] if x.type.element else path
-    items = np.array(flat, bool) if is_bool else exact(flat)
-    return Arrays.of_lengths([len(row) for row in path], items) if x.type.element else items
-
-
-def _is_out_of_range(value: Value) -> Array:
-    """For each number in a value, whether a float would lose it."""
-    if isinstance(value, Arrays):
-        return _is_out_of_range(value.elements())
-    if not isinstance(value, Measured) or value.exponent is None:
-        return np.zeros(len(value), bool)
-    size = np.abs(value.floats())
-    return (value.mantissa != 0) & ~((size > 1e-290) & (size < 1e290))
+def _in_units(value: Measured, exponent: Array) -> Array:
+    """Its mantissa for another exponent."""
+    half = np.exp(np.minimum((value.triple()[1] - exponent) / 2, 700.0))
+    return value.mantissa * half * half
 
 
 def _with_gap(first: Value, second: Value) -> Value:
@@ -220,8 +212,8 @@ def _with_gap(first: Value, second: Value) -> Value:
         return Arrays.of_lengths(first.length, _with_gap(first.elements(), second.elements()))
     if not isinstance(first, Measured):
         return first
-    (mantissa, exponent, error), (other, other_exponent, _) = first.triple(), second.triple()
-    other = other * np.exp(np.minimum(other_exponent - exponent, 700.0))
+    mantissa, exponent, error = first.triple()
+    other = _in_units(second, exponent)
     gap = np.where(other == mantissa, 0.0, np.abs(other - mantissa))
     # The nudges may happen to undo each other.
     least = np.where(np.isinf(mantissa) | (mantissa == np.rint(mantissa)), 0.0, ROUNDING * np.abs(mantissa))
