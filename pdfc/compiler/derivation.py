@@ -208,7 +208,9 @@ class _Finisher:
                         cause, defect.span, "Give it a short literal length, to have it written out."
                     )
                 if term.op == "product":
-                    mass = make("tally", *term.args[:-1], mass)
+                    # Elements that are alike are refused at once, though an empty array would have a density.
+                    is_alike = defect.is_element and not mass.has(term.args[0])
+                    mass = mass if is_alike else make("tally", *term.args[:-1], mass)
                 elif term.op == "mul" and position == 1:
                     mass = product([term.args[0], mass])
                 elif term.op in BINDERS and term.op != "match":
