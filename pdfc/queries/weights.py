@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from pdfc.compiler.compiled import Compiled
 from pdfc.compiler.survey import nodes_of
+from pdfc.numeric.arrays import Arrays, cells
 from pdfc.numeric.scalars import leaves_of
 from pdfc.queries.points import Array, components, each, shape_of
 from pdfc.terms.operators import CHAINS
@@ -38,9 +40,12 @@ def summing_to_one(
     compiled: Compiled, written: Mapping[str, Any], values: dict[str, Any], bound: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The `values` of the parameters that the user has `written`, with such weights scaled to their sum."""
+    arrays = [name for name, value in values.items() if isinstance(value, Arrays)]
+    if arrays and _has_categorical(compiled):
+        values = values | {name: _rows_scaled(values[name], _spacing(written[name])) for name in arrays}
     scalars = {name: value for name, value in written.items() if not has_array(compiled.program.params[name])}
     spacings = {name: spacing for name, value in scalars.items() if (spacing := _spacing(value)) > _DOUBLE}
-    if not spacings or not any(node.value == "Categorical" for node in nodes_of(compiled.program.body)):
+    if not spacings or not _has_categorical(compiled):
         return values
     known = {**bound, **values}
     for condition in _conditions(compiled.raw, compiled.expr, compiled.parameters):
@@ -50,6 +55,23 @@ def summing_to_one(
             with np.errstate(all="ignore"):
                 known |= _fitted(condition, known, coarse, max(spacings[name] for name in coarse))
     return {name: known[name] for name in values}
+
+
+def _has_categorical(compiled: Compiled) -> bool:
+    return any(node.value == "Categorical" for node in nodes_of(compiled.program.body))
+
+
+def _rows_scaled(arrays: Arrays, spacing: float) -> Arrays:
+    """With each innermost row that sums to 1 but for its rounding divided by its sum."""
+    if isinstance(arrays.items, Arrays):
+        return replace(arrays, items=_rows_scaled(arrays.items, spacing))
+    if spacing <= _DOUBLE or getattr(arrays.items, "dtype", None) != np.float64:
+        return arrays
+    weights, lengths = arrays.elements(), np.ravel(arrays.length)
+    owner = cells(lengths)[0]
+    sums = np.bincount(owner, weights, len(lengths))
+    is_near = np.abs(sums - 1) <= (2 + np.sqrt(lengths)) * spacing
+    return Arrays.of_lengths(arrays.length, weights / np.where(is_near, sums, 1.0)[owner])
 
 
 def _spacing(value: Any) -> float:

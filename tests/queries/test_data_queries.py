@@ -48,6 +48,13 @@ def test_bad_data_are_named():
         compiled(IID).logpdf(Y, m=0, s=1, n=3)
 
 
+def test_weights_may_be_rounded():
+    d = compiled("param w: real[] in Categorical(w)")
+    for weights in ([1 / 3] * 3, np.array([0.1, 0.2, 0.7], np.float32)):
+        assert d.pmf([0, 1, 2], w=weights) == pytest.approx(weights)
+    assert d.pmf(0, w=np.array([0.1, 0.2, 0.71], np.float32)) == 0
+
+
 def test_draws_of_an_array():
     d = compiled(IID)
     draws = d.rvs(4000, random_state=0, m=1, s=2, n=3)
@@ -75,6 +82,7 @@ def test_what_an_array_has_not_is_refused_by_name(query):
         (MEAN, Y, stats.norm(Y.sum() / 7.01, 7.01**-0.5)),
         (COIN, np.arange(3000) % 3 == 0, stats.beta(1002, 2003)),
     ],
+    ids=["mean", "coin"],
 )
 def test_a_posterior_has_every_query(program, y, law):
     d, point = compiled(program, normalize=True).bind(y=y), law.ppf(0.3)
