@@ -49,7 +49,7 @@ def attempt(task):
 
 def guarded(run, seconds=SECONDS_EACH):
     signal.signal(signal.SIGPROF, _interrupt)
-    signal.setitimer(signal.ITIMER_PROF, seconds)
+    signal.setitimer(signal.ITIMER_PROF, seconds, 1)  # again and again, as a callback may swallow one
     try:
         return run(), ""
     except Violation as violation:

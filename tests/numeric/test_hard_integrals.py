@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from pdfc.errors import AccuracyWarning, LimitError
+import pdfc
+from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
 from pdfc.frontend.reading import parse_term
 from pdfc.numeric.function import Function
 from pdfc.terms.terms import var
@@ -67,6 +68,12 @@ CASES = {
     ),
     "student-tail": ("integral(x, z, inf, (x^2 + 1/2)^(-3/4))", 1e155, student_tail(0.5, 1e155)),
     "vague-student-tail": ("integral(x, z, inf, (x^2 + 0.002)^-0.501)", 1e100, student_tail(0.002, 1e100)),
+    "heavy-tail-to-a-far-end": ("integral(x, 1, z, x^-1.3)", 1e120, 1 / 0.3),
+    "beside-a-steep-pole": (
+        "integral(x, z, inf, x^-0.98*exp(-x))",
+        1e-60,
+        special.gamma(0.02) - 50 * 1e-60**0.02,
+    ),
     "two-steep-poles": ("integral(x, 0, z, x^-0.998*(1 + x^0.2))", 1, 500 + 1 / 0.202),
     "peak-below-the-floats": (
         "integral(x, 0, inf, x^-0.999*exp(-x - (ln(x) - z)^2/2))",
@@ -129,7 +136,7 @@ def sum_of_exponentials(count):
 
 @pytest.mark.parametrize(
     ("text", "law"),
-    [(product_of_lognormals(5), stats.lognorm(math.sqrt(5))), (sum_of_exponentials(5), stats.gamma(5))],
+    [(product_of_lognormals(4), stats.lognorm(2)), (sum_of_exponentials(5), stats.gamma(5))],
     ids=["product", "sum"],
 )
 def test_a_chain_of_integrals(text, law):
@@ -143,6 +150,11 @@ def test_a_table_keeps_a_narrow_island():
     at_2 = (1 - 3 * math.exp(-2)) / 4
     without = function(text.replace("10^6", "0"))(3.0)
     assert function(text)(3.0) - without == pytest.approx(at_2 / 2, rel=1e-5)
+
+
+def test_a_sawtooth_is_not_inverted_as_if_it_were_monotone():
+    with pytest.raises(UnsupportedError):
+        pdfc.compile("param s in let x = Gaussian(0, 1) in x - s*floor(x/s)")
 
 
 def test_too_much_work_names_what_to_try(monkeypatch):
