@@ -50,7 +50,15 @@ _GATHERING = {
     **dict.fromkeys(("array", "mean", "maximum"), ("[]", "{}.append({})")),
 }
 _FROM_LIST = {"mean": "{0} = sum({0}) / (len({0}) or 1)", "maximum": "{0} = max({0}, default=0.0)"}
-_NAMES = {"math": math, "np": np, "exp": math.exp, "log": math.log, "sqrt": math.sqrt, "Far": Far, "number": number}
+_NAMES = {
+    "math": math,
+    "np": np,
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "Far": Far,
+    "number": number,
+}
 _MAX_NESTING = 8  # Python allows 20 nested blocks
 
 

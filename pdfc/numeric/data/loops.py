@@ -176,7 +176,9 @@ class _Lanes:
         with suppress(ArithmeticError, TypeError, ValueError):
             run([part[0] for part in path], fixed, columns, path)
         done = len(path[0]) - 1 if path else len(columns[0])
-        return done, tuple([from_lists(part, x.type) for part, x in zip(path, self._plan.states, strict=True)])
+        return done, tuple(
+            [from_lists(part, x.type) for part, x in zip(path, self._plan.states, strict=True)]
+        )
 
     def _compared(self, quick: Value, careful: Value) -> tuple[Array, Value]:
         """Whether each turn is wrong, and the nudges that stand for its error."""
