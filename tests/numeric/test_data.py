@@ -245,9 +245,10 @@ def test_a_chain_whose_every_turn_is_beyond_floats():
     assert value(MARKOV, log=True, y=y, m=m) == pytest.approx(forward(y, m, SMALL["move"]), rel=1e-12)
 
 
-def test_a_loop_that_magnifies_rounding_warns():
+@pytest.mark.parametrize("use", ["t", "[t < 1/2]"])
+def test_a_loop_that_magnifies_rounding_warns(use):
     with pytest.warns(AccuracyWarning):
-        value("loop s = q/3 for i in range(n) do 4*s*(1 - s)", n=20_000)
+        value(f"let t = loop s = q/3 for i in range(n) do 4*s*(1 - s) in {use}", n=6_000)
 
 
 def test_an_integral_for_each_reading():

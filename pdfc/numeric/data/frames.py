@@ -30,6 +30,7 @@ class Call:
     run: Run
     is_repairing: bool = False  # whether single values that have cancelled go to high precision
     cells: int = 0
+    has_drifted: bool = False  # whether rounding has changed a loop's result, which a comparison would hide
 
     def planned(self, create: Callable[..., _T], *args: Any) -> _T:
         """Two threads may both make a plan; the results are alike, so either may stay."""

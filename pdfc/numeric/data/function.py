@@ -143,7 +143,7 @@ class DataFunction:
         overflows = np.isfinite(mantissa) & np.isfinite(exponent) & (error < np.abs(mantissa) / 2)
         is_sure = overflows | (self._log & (floats < 0) & (error < 1e-3))
         doubt = np.where(np.isinf(floats), np.where(is_sure, 0.0, math.inf), doubt)
-        return floats, np.where(np.isnan(doubt), math.inf, doubt), call.cells
+        return floats, np.where(np.isnan(doubt) | call.has_drifted, math.inf, doubt), call.cells
 
     def _set_limits(self, given: list[Any], values: Array, doubt: Array) -> None:
         """At an infinite input the value is the limit, as two points far out show it, or else NaN."""

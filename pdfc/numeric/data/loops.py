@@ -35,6 +35,7 @@ State = tuple[Value, ...]
 
 _SAFETY = 4  # the error is taken to be this many times the gap between the lanes
 _AGREEMENT = 1e-13  # beyond its error bound, of a quick turn with the careful one
+_DRIFT = 1e-5  # a gap between the lanes past which even a comparison with the result is in doubt
 _SHORTEST_STRETCH = 16
 # Work, in cells.
 _CAREFUL_TURN, _QUICK_TURN, _QUICK_CELL, _QUICK_ROW = 8_000, 40, 10, 40_000
@@ -50,13 +51,15 @@ def run_loop(term: Term, frame: Frame) -> Value:
     code = frame.call.planned(loop_code, plan)
     if code and _QUICK_TURN * count.sum() + _QUICK_ROW * frame.count < _CAREFUL_TURN * count.max():
         frame.call.spend(count.sum(), _QUICK_TURN)
-        pairs = everyone.reshape(-1, 2)
-        ends = [lanes.alone(code, pair, taken(state, pair), count[row]) for row, pair in enumerate(pairs)]
+        by_row = enumerate(everyone.reshape(-1, 2))
+        ends = [lanes.alone(code, pair, taken(state, pair), count[row]) for row, pair in by_row]
         state = concatenated(ends)
     else:
         state = lanes.together(state, np.repeat(count, 2))
     found = dict(zip(plan.states, state, strict=True)) | lanes.totals()
-    results = [_with_gap(taken(found[x], everyone[::2]), taken(found[x], everyone[1::2])) for x in plan.parts]
+    pairs = [(taken(found[x], everyone[::2]), taken(found[x], everyone[1::2])) for x in plan.parts]
+    frame.call.has_drifted |= any(_have_parted(*pair) for pair in pairs)
+    results = [_with_gap(*pair) for pair in pairs]
     whole = [r.rounded() if x.type == INT else r for x, r in zip(plan.parts, results, strict=True)]
     return nested(iter(whole), plan.type)
 
@@ -202,6 +205,13 @@ def _in_units(value: Measured, exponent: Array) -> Array:
     """Its mantissa for another exponent."""
     half = np.exp(np.minimum((value.triple()[1] - exponent) / 2, 700.0))
     return value.mantissa * half * half
+
+
+def _have_parted(first: Value, second: Value) -> bool:
+    if isinstance(first, Measured):
+        a, b = first.floats(), second.floats()
+        return bool((np.abs(a - b) > _DRIFT * np.maximum(np.abs(a), 1.0)).any())
+    return isinstance(first, np.ndarray) and bool((first != second).any())
 
 
 def _with_gap(first: Value, second: Value) -> Value:
