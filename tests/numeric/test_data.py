@@ -268,6 +268,16 @@ def test_an_integral_around_the_data():
     assert logarithm(text, y=y) == pytest.approx(want, abs=1e-7)
 
 
+@pytest.mark.parametrize(("centre", "shift"), [(5, 3), (5, 20), (300, 1000)])
+def test_no_peak_of_a_mixture_is_missed(centre, shift):
+    rng = np.random.default_rng(6)
+    y, x = rng.normal(centre, 1, 200) * rng.choice([-1, 1], 200), np.linspace(centre - 1, centre + 1, 201)
+    factor = "exp(-(y[i] - (x - q))^2/2) + exp(-(y[i] + (x - q))^2/2)"
+    heights = np.logaddexp(-((y - x[:, None]) ** 2) / 2, -((y + x[:, None]) ** 2) / 2).sum(axis=1)
+    found = logarithm(f"integral(x, -inf, inf, product(i, 0, len(y) - 1, {factor}))", y=y, q=shift)
+    assert found == pytest.approx(special.logsumexp(heights) + math.log(2 * 0.01), abs=1e-7)
+
+
 def test_the_data_may_leave_a_narrow_support():
     y = np.random.default_rng(6).uniform(41, 43, 500)
     for text in (

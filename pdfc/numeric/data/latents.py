@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from pdfc.numeric.arrays import Arrays, cells
-from pdfc.numeric.build import COMPARISONS, HALF, minus, negative
+from pdfc.numeric.build import COMPARISONS, HALF, TWO, minus, negative
 from pdfc.numeric.data.frames import Frame
 from pdfc.numeric.data.kernels import holes
+from pdfc.numeric.data.peaks import peaks
 from pdfc.numeric.data.reductions import over_range, reduce_between
 from pdfc.numeric.data.values import Measured, Value, exact, in_full
 from pdfc.numeric.quadrature.batches import Problem, Run
@@ -25,6 +26,7 @@ from pdfc.terms.types import BOOL
 
 _METHODS = {"integral": integrate, "sum": add_up, "root": solve}
 _MAX_KNOTS = 200  # from the readings of one row
+_HINTS = 40  # at least, from the centres of the readings
 _KNOTS_TIMES_READINGS = 40_000  # each knot costs a panel, and each panel some passes over the readings
 
 
@@ -54,12 +56,14 @@ class _Outline:
         x, body = term.args[0], term.args[3]
         self.points: list[Term] = []
         self.crossings: list[Term] = []
+        self.centres: list[Term] = []  # where the factor of a reading may have its peak
         self.support, self.is_irregular = TRUE, False
         if term.op == "root":
             return
         masked = _Masked(body, x)
         knots = KnotFinder().knots(term.with_args([*term.args[:3], masked.term]))
-        points, crossings = _in_reductions(body, x)
+        points, crossings = _in_reductions(body, x, _critical)
+        self.centres = _in_reductions(body, x, _squared)[0]
         self.points = [*map(masked.restored, knots.points), *points]
         self.crossings = [*map(masked.restored, knots.crossings), *crossings]
         self.support = masked.restored(knots.support)
@@ -67,8 +71,8 @@ class _Outline:
         self.is_irregular = term.op == "sum" and (knots.irregular or is_an_index)
 
 
-def _in_reductions(term: Term, x: Term) -> tuple[list[Term], list[Term]]:
-    """The points and crossings that the readings add. Of a crossing, only the first and the last count."""
+def _in_reductions(term: Term, x: Term, vanishing: Callable[[Term], list[Term]]) -> tuple[list[Term], list[Term]]:
+    """The zeros of some terms for each reading, as points and crossings. Of a crossing, only the first and the last count."""
     points, crossings = [], []
     for hole in holes(term):
         if hole.op not in REDUCTIONS or not hole.has(x):
@@ -76,9 +80,9 @@ def _in_reductions(term: Term, x: Term) -> tuple[list[Term], list[Term]]:
         i, low, high, body = hole.args
         if low.has(x) or high.has(x):
             continue
-        inner_points, inner_crossings = _in_reductions(body, x)
+        inner_points, inner_crossings = _in_reductions(body, x, vanishing)
         masked = _Masked(body, x)
-        for g in _critical(masked.term):
+        for g in vanishing(masked.term):
             if g.has(x) and not g.mask & ~masked.term.mask:
                 found = zeros(g, x)
                 inner_points += map(masked.restored, found or ())
@@ -101,7 +105,11 @@ def _critical(term: Term) -> list[Term]:
     return found
 
 
-def _columns(points: Value, count: int) -> list[Array]:
+def _squared(term: Term) -> list[Term]:
+    return [part.args[0] for part in postorder(term) if part.op == "power" and part.args[1] is TWO]
+
+
+def _columns(points: Value, count: int, fewest: int = 2) -> list[Array]:
     """Points with a row for each row of the frame. From many, an even selection that has the two extremes."""
     points, owner = in_full(points, count), np.arange(count)
     if not isinstance(points, Arrays):
@@ -112,7 +120,7 @@ def _columns(points: Value, count: int) -> list[Array]:
         return []
     in_order = points.floats()[np.lexsort((points.floats(), owner))]
     length = np.bincount(owner, minlength=count)
-    wanted = min(length.max(), _MAX_KNOTS, max(_KNOTS_TIMES_READINGS // length.max(), 2))
+    wanted = min(length.max(), _MAX_KNOTS, max(_KNOTS_TIMES_READINGS // length.max(), fewest))
     start = np.cumsum(length) - length
     places = [start + np.rint(share * (length - 1)).astype(np.intp) for share in np.linspace(0, 1, wanted)]
     return [np.where(length > 0, in_order.take(at, mode="clip"), np.nan) for at in places]
@@ -142,6 +150,13 @@ def over_latent(term: Term, frame: Frame) -> Measured:
         last = np.where(is_closed[:, 1], np.minimum(ends[1], outermost[:, 1]), ends[1])
         if np.isfinite([first, last]).all():
             return _term_by_term(term, frame, first, last)
+    if term.op == "integral":
+        hints = [c for centre in outline.centres for c in _columns(frame.value(centre), frame.count, _HINTS)]
+
+        def height(row: Array, points: Array) -> Array:
+            return at_points(_log_size, body, frame.call.run, points, row[:, None])[0]
+
+        knots += peaks(height, ends[0], ends[1], [*knots, *hints])
     problem = Problem(
         partial(at_points, Measured.triple, body),
         lambda _, row: [column[np.asarray(row, np.intp)] for column in (*ends, *knots)],
@@ -157,6 +172,11 @@ def _term_by_term(term: Term, frame: Frame, low: Array, high: Array) -> Measured
     """Terms that depend on the data need not be smooth, so none may be skipped."""
     total: Measured = reduce_between(term, frame, np.ceil(low), np.floor(high))
     return total
+
+
+def _log_size(value: Measured) -> Array:
+    mantissa, exponent, _ = value.triple()
+    return np.fmax(np.log(np.abs(mantissa)) + exponent, -np.inf)
 
 
 def _with_noise(value: Measured) -> tuple[Array, Array]:

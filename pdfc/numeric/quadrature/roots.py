@@ -38,7 +38,7 @@ def _curve(rows: Rows, function: Callable[..., Array]) -> Curve:
     return lambda row, x: np.broadcast_to(rows.call(function, row, x)[0], x.shape)
 
 
-def _lowest_point(f: Curve, row: Array, a: Array, b: Array, sign: Array) -> Array:
+def lowest_point(f: Curve, row: Array, a: Array, b: Array, sign: Array) -> Array:
     """Where sign * f is least between a and b."""
     lines = np.arange(len(row))
     for _ in range(14):
@@ -69,7 +69,7 @@ def _crossings(rows: Rows, function: Callable[..., Array], cuts: Array) -> tuple
     dip_rows, bottom = row[line], x[line, at]
     if len(line):
         above = positive[line, at]
-        bottom = _lowest_point(f, dip_rows, x[line, at], x[line, at + 2], np.where(above, 1.0, -1.0))
+        bottom = lowest_point(f, dip_rows, x[line, at], x[line, at + 2], np.where(above, 1.0, -1.0))
         crossed = (f(dip_rows, bottom[:, None])[:, 0] > 0) != above
         brackets += [
             tuple(part[crossed] for part in (line, x[line, at + side], bottom, above)) for side in (0, 2)
