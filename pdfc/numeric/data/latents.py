@@ -71,7 +71,9 @@ class _Outline:
         self.is_irregular = term.op == "sum" and (knots.irregular or is_an_index)
 
 
-def _in_reductions(term: Term, x: Term, vanishing: Callable[[Term], list[Term]]) -> tuple[list[Term], list[Term]]:
+def _in_reductions(
+    term: Term, x: Term, vanishing: Callable[[Term], list[Term]]
+) -> tuple[list[Term], list[Term]]:
     """The zeros of some terms for each reading, as points and crossings. Of a crossing, only the first and the last count."""
     points, crossings = [], []
     for hole in holes(term):
