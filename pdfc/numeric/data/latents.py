@@ -74,7 +74,7 @@ class _Outline:
 def _in_reductions(
     term: Term, x: Term, vanishing: Callable[[Term], list[Term]]
 ) -> tuple[list[Term], list[Term]]:
-    """The zeros of some terms for each reading, as points and crossings. Of a crossing, only the first and the last count."""
+    """The zeros of some terms for each reading, as points and crossings. Of crossings, only the extremes."""
     points, crossings = [], []
     for hole in holes(term):
         if hole.op not in REDUCTIONS or not hole.has(x):
