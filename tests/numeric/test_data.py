@@ -245,9 +245,10 @@ def test_a_chain_whose_every_turn_is_beyond_floats():
     assert value(MARKOV, log=True, y=y, m=m) == pytest.approx(forward(y, m, SMALL["move"]), rel=1e-12)
 
 
-def test_a_loop_that_magnifies_rounding_warns():
+@pytest.mark.parametrize("use", ["t", "[t < 1/2]"])
+def test_a_loop_that_magnifies_rounding_warns(use):
     with pytest.warns(AccuracyWarning):
-        value("loop s = q/3 for i in range(n) do 4*s*(1 - s)", n=20_000)
+        value(f"let t = loop s = q/3 for i in range(n) do 4*s*(1 - s) in {use}", n=6_000)
 
 
 def test_an_integral_for_each_reading():
@@ -265,6 +266,16 @@ def test_an_integral_around_the_data():
     text = "integral(x, -inf, inf, product(i, 0, len(y) - 1, exp(-(y[i] - x)^2/2)))"
     want = -len(y) * y.var() / 2 + math.log(2 * math.pi / len(y)) / 2
     assert logarithm(text, y=y) == pytest.approx(want, abs=1e-7)
+
+
+@pytest.mark.parametrize(("centre", "shift"), [(5, 3), (5, 20), (300, 1000)])
+def test_no_peak_of_a_mixture_is_missed(centre, shift):
+    rng = np.random.default_rng(6)
+    y, x = rng.normal(centre, 1, 200) * rng.choice([-1, 1], 200), np.linspace(centre - 1, centre + 1, 201)
+    factor = "exp(-(y[i] - (x - q))^2/2) + exp(-(y[i] + (x - q))^2/2)"
+    heights = np.logaddexp(-((y - x[:, None]) ** 2) / 2, -((y + x[:, None]) ** 2) / 2).sum(axis=1)
+    found = logarithm(f"integral(x, -inf, inf, product(i, 0, len(y) - 1, {factor}))", y=y, q=shift)
+    assert found == pytest.approx(special.logsumexp(heights) + math.log(2 * 0.01), abs=1e-7)
 
 
 def test_the_data_may_leave_a_narrow_support():
