@@ -15,6 +15,7 @@ from pdfc.errors import Span, UnsupportedError
 from pdfc.extract import costs
 from pdfc.extract.checks import fault_in
 from pdfc.frontend.program import Program
+from pdfc.frontend.unrolling import unrolled
 from pdfc.limits import Limits
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run
@@ -148,13 +149,21 @@ def raw_mass(program: Program) -> Term:
     """The total mass, point masses included, as the compiler gives it: the density of `let _ = e in ()`."""
     try:
         mass = _raw_mass(program, written_out=False)
-        if mass.ops & DATA:
+        if mass.ops & DATA and _can_be_written_out(program):
             with deep_recursion():
                 _refuse_open_loops(Simplifier(Run(RuleSet.default(), Limits())).remove_integrals(mass), {})
     except UnsupportedError as refusal:
         with _also_written_out(program, refusal):
             return _raw_mass(program, written_out=True)
     return mass
+
+
+def _can_be_written_out(program: Program) -> bool:
+    try:
+        unrolled(program)
+    except UnsupportedError:
+        return False
+    return True
 
 
 def _raw_mass(program: Program, written_out: bool) -> Term:

@@ -36,6 +36,8 @@ from pdfc.terms.terms import PI, Term
 _MAX_TERMS, _MAX_SIZE = 24, 600
 # Each question about the ends of a range leads to several more, so they are asked only so deep.
 _MAX_NESTING = 2
+# Factoring a longer sum in more variables takes SymPy a good part of a second.
+_FEW_TERMS, _FACTORED_VARIABLES = 6, 6
 
 
 class Analysis(Ranges):
@@ -131,7 +133,10 @@ class Analysis(Ranges):
         return NON_NEGATIVE if self.sign_of(term.args[0]) & NULL else POSITIVE
 
     def _nonlinear_sign(self, poly: Poly, signs: int) -> int:
-        if len(poly.terms) == 1:
+        is_wide = (
+            len(poly.terms) > _FEW_TERMS and poly.mask.bit_count() > _FACTORED_VARIABLES - 2 * self._nesting
+        )
+        if len(poly.terms) == 1 or is_wide:
             return signs
         factored = self.factored(poly)
         if len(factored.terms) != 1 or len(factored.single[0]) != 1 or factored.single[0][0][1] != 1:
