@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 from pdfc.compiler.compiled import Options
@@ -17,7 +18,7 @@ from pdfc.lab.soundness.compiler import among_builtin
 from pdfc.lab.soundness.equations import Effort, Trial, try_equation
 from pdfc.lab.soundness.points import MODERATE, Points
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
-from pdfc.lab.soundness.witnesses import SIMPLIFIED, SIMPLIFIED_OVER_DATA, TERMS
+from pdfc.lab.soundness.witnesses import CHAINS, SIMPLIFIED, SIMPLIFIED_OVER_DATA, TERMS
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE, RELATIONS, negated
@@ -38,8 +39,9 @@ _RELATION_OF = {signs: op for op, signs in RELATIONS.items()}
 def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Random) -> Verdict:
     rules = among_builtin(rule)
     plain, over_data = (*SIMPLIFIED, *TERMS), SIMPLIFIED_OVER_DATA
-    sources = (over_data, plain, corpus()) if rule.group == "data" else (plain, over_data, corpus())
-    chosen = next(filter(None, (_applications(rule, witnesses, rules) for witnesses in sources)), [])
+    sources = (over_data, CHAINS, plain) if rule.group == "data" else (plain, over_data, CHAINS)
+    found = (_applications(rule, witnesses, rules) for witnesses in (*sources, corpus()))
+    chosen = next(filter(None, found), [])
     chosen = rng.sample(chosen, min(len(chosen), _APPLICATIONS)) + _applications(rule, programs, rules)
     samples = telling = 0
     for step in sorted(chosen, key=lambda each: each.source.size):
@@ -80,9 +82,17 @@ def _applications(rule: ComputedRule, witnesses: Sequence[Case | str], rules: Ru
         (step.source, step.target): step
         for witness in witnesses
         for step in _steps(rule, _run(witness, rules))
-        if step.rule == rule.name and max(_nesting(step.source), _nesting(step.target)) <= _MAX_NESTING
+        if step.rule == rule.name
     }
-    return list(steps.values())
+    found = [_closed(step, rules) if rule.stage is Stage.LINK else step for step in steps.values()]
+    return [step for step in found if max(_nesting(step.source), _nesting(step.target)) <= _MAX_NESTING]
+
+
+def _closed(step: Rewrite, rules: RuleSet) -> Rewrite:
+    """A chain is too deep for quadrature, so the other rules remove its integrals."""
+    others = rules.without(step.rule)
+    source, target = (Simplifier(Run(others, Limits())).exactly(side) for side in (step.source, step.target))
+    return replace(step, source=source, target=target)
 
 
 def _steps(rule: ComputedRule, run: Run) -> list[Rewrite]:

@@ -172,6 +172,13 @@ SIMPLIFIED_OVER_DATA = _cases(
     "param n: int in loop s = UniformInt(1, 2) for i in range(n) do if Bernoulli(0.3) then s + 1 else s - 1",
 )
 
+# Chains that are written out: one of draws, and one of numbers.
+CHAINS = _cases(
+    "param q, r in let a = Gaussian(1, q) in observe 2 ~ Gaussian(a, r) in let b = Gaussian(a/2, q) in "
+    "observe 3 ~ Gaussian(b, r) in let c = Gaussian(b, 2) in observe -1 ~ Gaussian(c, r) in ()",
+    "param a0, q in " + "".join(f"let a{k + 1} = a{k}/(a{k} + q) in " for k in range(10)) + "Gaussian(a10, 2)",
+)
+
 # Simplified with the cost "dag".
 TERMS = (
     "exp(x + y)*ln(1 + x^2*y) + sqrt(1 + x^2*y)/(2 + exp(x + y))",
