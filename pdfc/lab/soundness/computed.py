@@ -38,7 +38,8 @@ _RELATION_OF = {signs: op for op, signs in RELATIONS.items()}
 
 def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Random) -> Verdict:
     rules = among_builtin(rule)
-    plain, over_data = (*SIMPLIFIED, *TERMS), SIMPLIFIED_OVER_DATA
+    plain: Sequence[Case | str] = (*SIMPLIFIED, *TERMS)
+    over_data = SIMPLIFIED_OVER_DATA
     sources = (over_data, CHAINS, plain) if rule.group == "data" else (plain, over_data, CHAINS)
     found = (_applications(rule, witnesses, rules) for witnesses in (*sources, corpus()))
     chosen = next(filter(None, found), [])
