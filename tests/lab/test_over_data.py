@@ -30,8 +30,14 @@ def test_the_raw_density_of_a_model_is_compared_with_the_simplified_one(name):
 
 
 def test_the_page_of_a_comparison_has_a_plot_unless_the_result_is_an_array():
-    assert "over runs of the program" in pdfc.compare("param t: real[] in Exponential(sum(t))", t=[1, 2]).to_html()
-    assert "There is no plot" in pdfc.compare("param t: real[] in [Exponential(v) for v in t]", t=[1, 2]).to_html()
+    assert (
+        "over runs of the program"
+        in pdfc.compare("param t: real[] in Exponential(sum(t))", t=[1, 2]).to_html()
+    )
+    assert (
+        "There is no plot"
+        in pdfc.compare("param t: real[] in [Exponential(v) for v in t]", t=[1, 2]).to_html()
+    )
 
 
 def test_a_comparison_makes_up_no_data():
@@ -51,7 +57,9 @@ def test_a_fresh_egglog_runs_the_recording_of_a_model(name):
 def test_the_commands_study_a_model(tmp_path, capsys):
     path = tmp_path / "coin.pdfc"
     path.write_text("param y: bool[] in let p = Beta(2, 3) in observe y ~ [Bernoulli(p) for v in y] in ()")
-    assert main(["ablate", "product-of-choice", "--programs", str(path), "--jobs", "1", "--format", "csv"]) == 0
+    assert (
+        main(["ablate", "product-of-choice", "--programs", str(path), "--jobs", "1", "--format", "csv"]) == 0
+    )
     [row] = csv.DictReader(capsys.readouterr().out.splitlines())
     assert (row["programs"], row["lost"]) == ("1", "1")
     assert main(["export", str(path), "--format", "dot"]) == 0

@@ -176,7 +176,9 @@ SIMPLIFIED_OVER_DATA = _cases(
 CHAINS = _cases(
     "param q, r in let a = Gaussian(1, q) in observe 2 ~ Gaussian(a, r) in let b = Gaussian(a/2, q) in "
     "observe 3 ~ Gaussian(b, r) in let c = Gaussian(b, 2) in observe -1 ~ Gaussian(c, r) in ()",
-    "param a0, q in " + "".join(f"let a{k + 1} = a{k}/(a{k} + q) in " for k in range(10)) + "Gaussian(a10, 2)",
+    "param a0, q in "
+    + "".join(f"let a{k + 1} = a{k}/(a{k} + q) in " for k in range(10))
+    + "Gaussian(a10, 2)",
 )
 
 # Simplified with the cost "dag".
