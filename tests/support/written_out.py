@@ -19,8 +19,8 @@ REFUSALS = (pdfc.UnsupportedError, pdfc.NoDensityError, pdfc.LimitError)
 class Trial:
     """One model on three sets of data. `compared` counts the agreements, and `telling` those above 0."""
 
-    def __init__(self, model, rng):
-        self.model, self.rng = model, rng
+    def __init__(self, model, rng, rules=None):
+        self.model, self.rng, self.rules = model, rng, rules
         self.compared = self.telling = self.raw_compared = 0
         self.stage, self.notes, self.is_open = "compiling", [], False
 
@@ -33,7 +33,7 @@ class Trial:
     def _outcome(self):
         model = self.model
         try:
-            density = pdfc.compile(model.text, normalize=model.normalize)
+            density = pdfc.compile(model.text, normalize=model.normalize, rules=self.rules)
         except REFUSALS as refusal:
             self.notes.append(refusal.cause)
             return "no density" if isinstance(refusal, pdfc.NoDensityError) else "refused"
