@@ -83,9 +83,11 @@ def _monotone_ranges(poly: Poly, slope: Poly, x: Term, scope: Facts) -> list[Ran
             ]
     ranges: list[Range] = []
     poles = [b for b, e in poly.factors() if b.has(x) and not isinstance(e, Poly) and e < 0]
+    # One inside a function, as in exp(1/x), is a jump too.
+    poles += [part for part in singular_parts(poly.term, logarithms=False) if part.has(x)]
     for direction in (POSITIVE, NEGATIVE):
         scopes = compare(slope, direction, scope, x)
-        for pole in poles:
+        for pole in dict.fromkeys(poles):
             scopes = [
                 s
                 for outer in scopes

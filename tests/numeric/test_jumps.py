@@ -1,0 +1,32 @@
+"""A function that jumps is not monotone for having a positive slope on both sides."""
+
+import numpy as np
+import pytest
+
+import pdfc
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "x + 1/(1 + exp(1/x))",
+        "x^3 + x - exp(1/x)",
+        "x + exp(x) - (if x > 0.5 then 2 else 0)",
+        "x + exp(x) - 2*abs(x)/x",
+    ],
+)
+def test_the_density_is_that_of_the_draws(value):
+    density = pdfc.compile(f"let x = Uniform(-1, 2) in {value}")
+    draws = density.rvs(100_000, 0)
+    shares = np.histogram(draws, np.arange(-2, 4))[0] / len(draws)
+    heights = density.pdf((np.arange(1000) + 0.5) / 200 - 2)
+    assert heights.reshape(5, -1).mean(axis=1) == pytest.approx(shares, abs=0.01)
+
+
+@pytest.mark.parametrize("step", ["pow(2, floor(x))", "fact(floor(x))"])
+def test_steps(step):
+    density = pdfc.compile(f"let x = Uniform(-1, 2) in x + exp(x) - {step}")
+    share = np.mean(np.abs(density.rvs(200_000, 0) - 0.3) < 0.05)
+    assert density.pdf(0.3) == pytest.approx(share * 10, rel=0.06)
