@@ -266,7 +266,8 @@ class Function:
         points = [a[at] if a.ndim else a for a in block]
         is_extreme, is_infinite = (extreme & ~infinite)[at], infinite[at]
         out[at], doubt = self._scaled.at(points, len(at), is_extreme, is_infinite)
-        if len(undefined := at[is_infinite & np.isnan(out[at])]):
+        # A root that has gone to infinity is not found, and would pass for 0.
+        if len(undefined := at[is_infinite & (np.isnan(out[at]) | self._folded.uses("root"))]):
             out[undefined] = self._limits([a[undefined] if a.ndim else a for a in block], len(undefined))
         if self._has_integrals:
             return out, float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0
@@ -288,7 +289,7 @@ class Function:
             values, doubt = self._in_scaled_floats(columns, count)
             if doubt > 1 and self._has_integrals and not self.log:
                 values = np.where(values == 0, 0.0, math.nan)
-            found.append(values if self._has_integrals else self._in_multiprecision(columns, values)[0])
+            found.append(values)
         return limit(found[0], found[1], self.log)
 
     def _in_multiprecision(self, columns: list[Array], rough: Array) -> tuple[Array, bool]:

@@ -179,7 +179,7 @@ class Arithmetic:
                 return self._far_erfc(operands[0])
             if operands[0] > 0:
                 return self._vanishing(op)
-            return mp.mpf(2) if op == "erfc" else -(operands[0] ** 2) / 2
+            return mp.mpf(2) if op == "erfc" else self._far_log_ndtr(operands[0])
         limit = _MAX_EXPONENT_BITS if op in _GROWING else _MAX_ORDER_BITS if op in _SERIES else None
         if limit and any(mp.isfinite(a) and mp.mag(a) > limit for a in operands):
             if op == "exp" and operands[0] < 0:
@@ -206,10 +206,17 @@ class Arithmetic:
         return value.real
 
     def _far_erfc(self, a: Number) -> Number:
-        """By its asymptotic series, each term of which gives 400 bits here."""
+        return self.mp.exp(-a * a) * self._far_erfcx(a)
+
+    def _far_log_ndtr(self, a: Number) -> Number:
+        """The small term is all that is left once the square has cancelled."""
+        return -a * a / 2 + self.mp.log(self._far_erfcx(-a / self.mp.sqrt(2)) / 2)
+
+    def _far_erfcx(self, a: Number) -> Number:
+        """By its asymptotic series, each term of which gives over 390 bits here."""
         mp = self.mp
-        series = mp.fsum(mp.fac2(2 * n - 1) / (-2 * a * a) ** n for n in range(10))
-        return mp.exp(-a * a) * series / (a * mp.sqrt(mp.pi))
+        series = mp.fsum(mp.fac2(2 * n - 1) / (-2 * a * a) ** n for n in range(mp.prec // 390 + 2))
+        return series / (a * mp.sqrt(mp.pi))
 
     def _floor(self, a: Number) -> Number:
         if not self.mp.isfinite(a) or self.mp.mag(a) > self.mp.prec:

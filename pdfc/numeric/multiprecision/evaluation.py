@@ -281,7 +281,9 @@ class _Evaluator:
             small = self.value(operand.args[operand.args[0] is ONE], known)
             if abs(small) < 0.5:
                 return self._apply("log1p", [small])
-        return self._apply("ln", [self.value(operand, known)])
+        if term.op == "logabs" and operand.op == "expm1" and (a := self.value(operand.args[0], known)) < -1:
+            return self._apply("log1p", [-self._apply("exp", [a])])
+        return self._apply(term.op, [self.value(operand, known)])
 
     def _logic(self, term: Term, known: dict[Term, Value]) -> Value:
         first = self.value(term.args[0], known)
@@ -356,8 +358,8 @@ class _Evaluator:
 _LAZY: dict[str, Callable[[_Evaluator, Term, dict[Term, Value]], Value]] = {
     "if": _Evaluator._if,
     "let": _Evaluator._let,
-    "ln": _Evaluator._logarithm,
     "match": _Evaluator._match,
+    **dict.fromkeys(("ln", "logabs"), _Evaluator._logarithm),
     **dict.fromkeys(("mul", "div"), _Evaluator._product),
     **dict.fromkeys(("and", "or"), _Evaluator._logic),
     **dict.fromkeys(("total", "integral", "sum", "root", "iterate"), _Evaluator._integral),

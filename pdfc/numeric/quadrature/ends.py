@@ -17,6 +17,8 @@ _NEAR_PROBES, _FAR_PROBES = np.array([0.1, 0.113, 0.126]), np.array([0.1, 0.28, 
 _FAR_CUTS = np.linspace(0.01, 0.1, 10)
 _POLE_PROBES = 2.0**-50 * np.array([1.0, 4.0, 16.0])
 _POLE_DECADES = np.arange(0.0, 241, 6)
+_SHEER_RISE = 10.0  # of the body's logarithm from one float to the next; more than a pole has
+_HARMLESS_SHARE = 1e-8  # of that logarithm
 
 
 def without_hard_ends(rows: Rows, totals: Totals, row: Array, a: Array, b: Array) -> Triple:
@@ -25,6 +27,24 @@ def without_hard_ends(rows: Rows, totals: Totals, row: Array, a: Array, b: Array
         row, a, b = _cut_towards_zero(rows, row, a, b)
         a, b = _without_singular_ends(rows, totals, row, a, b)
     return _without_heavy_tails(rows, totals, row, a, b)
+
+
+def add_hidden_peaks(rows: Rows, totals: Totals, row: Array, a: Array, b: Array) -> None:
+    """Where the body shoots up over the last two floats of a range, count what may lie beyond as error.
+
+    No point comes near the top of `exp(-1e40*(1 - x))` at 1, so even the logarithm of the sum is far off.
+    """
+    ends, others = np.append(a, b), np.append(b, a)
+    at = np.flatnonzero(np.isfinite(ends) & (ends != 0))
+    if not len(at):
+        return
+    row, x = np.tile(row, 2)[at], np.stack([ends[at], np.nextafter(ends[at], others[at])], axis=1)
+    values, shift, _ = rows.sample(np.repeat(row, 2), x.reshape(-1, 1))
+    last, before = (np.log(np.abs(values[:, 0])) + shift).reshape(-1, 2).T
+    rise = last - before
+    steep = np.isfinite(rise) & (rise > _SHEER_RISE + np.abs(last) * _HARMLESS_SHARE)
+    top, gap = last + 2 * rise, np.abs(x[:, 1] - x[:, 0])
+    totals.add(*(part[steep] for part in (row, top, 0 * gap, 0 * gap, gap)))
 
 
 def _cut_towards_zero(rows: Rows, row: Array, a: Array, b: Array) -> Triple:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pdfc.numeric.quadrature.batches import (
     FAR,
+    LOWEST_EXPONENT,
     ROUNDING,
     TOLERANCE,
     Problem,
@@ -19,7 +20,7 @@ from pdfc.numeric.quadrature.batches import (
     Triple,
     batched,
 )
-from pdfc.numeric.quadrature.ends import without_hard_ends
+from pdfc.numeric.quadrature.ends import add_hidden_peaks, without_hard_ends
 from pdfc.numeric.quadrature.nodes import (
     FINITE_WEIGHTS,
     HALF_LINE_WEIGHTS,
@@ -36,6 +37,8 @@ MAX_SPLITS = 60
 MAX_PANELS = 400  # that one row may add by splitting
 NEGLIGIBLE = 1e-13
 _WIDEST = 2.0**40  # a range, in units of its inner end
+_FAR_DOWN = -100.0  # an exponent
+_NEAR_ZERO = 1e-290
 
 
 def integrate(run: Run, problem: Problem, needed: Array, *values: Array) -> Triple:
@@ -72,8 +75,12 @@ def _integrate(rows: Rows) -> Triple:
                 break
         halves = []
         for panels in groups:
+            unresolved = panels.is_far_down_and_unresolved()
+            panels.reopen_towards_zero(unresolved & ~panels.open)
             again = panels.open & (allowance[panels.row] > 0) & (splits < MAX_SPLITS) & panels.can_split()
             panels.add_to(totals, ~again)
+            if (lost := unresolved & ~again).any():
+                add_hidden_peaks(rows, totals, panels.row[lost], panels.a[lost], panels.b[lost])
             np.maximum.at(summit, panels.row, panels.shift)
             halves.append(panels.split(again))
         row, a, b, scale = (np.concatenate(parts) for parts in zip(*halves, strict=True))
@@ -175,6 +182,24 @@ class _Panels:
             self.peaked[at] = profile.max(axis=1) > 0.45 * profile.sum(axis=1)
             self.error[at] = np.where(self.peaked[at], self.size[at] * 1000, change + self.edges[at])
         return True
+
+    def is_far_down_and_unresolved(self) -> Array:
+        """Nearer to 1, the error that a panel owns up to is enough to put its logarithm in doubt."""
+        return (self.shift < _FAR_DOWN) & (self.error + self.noise + self.grain > self.size / 1000)
+
+    def reopen_towards_zero(self, among: Array) -> None:
+        """A panel that looks negligible may still be rising at 0, to a peak nearer than any of its points."""
+        at = np.flatnonzero(among & ((self.a == 0) | (self.b == 0)))
+        if not len(at):
+            return
+        nearest = np.where(self.finite & (self.b[at] == 0), STEPS // 4, 0)
+        rising = self.profile[at].argmax(axis=1) == nearest
+        if (blind := self.shift[at] <= LOWEST_EXPONENT).any():  # every exponent has overflowed
+            x = np.where(self.a[at[blind]] == 0, _NEAR_ZERO, -_NEAR_ZERO)[:, None]
+            rising[blind] = self.rows.sample(self.row[at[blind]], x)[1] > LOWEST_EXPONENT
+        at, nearest = at[rising], nearest[rising]
+        self.open[at], self.profile[at] = True, 0.0
+        self.profile[at, nearest] = 1.0
 
     def can_split(self) -> Array:
         if self.finite:
