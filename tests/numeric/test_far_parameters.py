@@ -57,6 +57,12 @@ def test_a_peak_between_two_floats_is_reported(body, rate):
         logarithm(rate)
 
 
+@pytest.mark.parametrize("z", [1e18, 1e25, 1e100])
+def test_a_step_between_two_floats_is_harmless(z):
+    density = pdfc.compile("Cauchy(0, 1) + Gaussian(0, 1)")
+    assert density.sf(z) == pytest.approx(stats.cauchy.sf(z), rel=1e-7, abs=0)
+
+
 def test_a_steep_tail_keeps_its_logarithm():
     logarithm = Function(parse_term("logabs(integral(x, z, inf, exp(-x^2/2)))"), [var("z")], log=True)
     z = np.array([1e3, 1e6, 1e10])

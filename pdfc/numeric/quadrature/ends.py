@@ -19,6 +19,7 @@ _POLE_PROBES = 2.0**-50 * np.array([1.0, 4.0, 16.0])
 _POLE_DECADES = np.arange(0.0, 241, 6)
 _SHEER_RISE = 10.0  # of the body's logarithm from one float to the next; more than a pole has
 _HARMLESS_SHARE = 1e-8  # of that logarithm
+_IN_SIGHT = -600.0  # a logarithm that a float can show
 
 
 def without_hard_ends(rows: Rows, totals: Totals, row: Array, a: Array, b: Array) -> Triple:
@@ -38,12 +39,15 @@ def add_hidden_peaks(rows: Rows, totals: Totals, row: Array, a: Array, b: Array)
     at = np.flatnonzero(np.isfinite(ends) & (ends != 0))
     if not len(at):
         return
-    row, x = np.tile(row, 2)[at], np.stack([ends[at], np.nextafter(ends[at], others[at])], axis=1)
-    values, shift, _ = rows.sample(np.repeat(row, 2), x.reshape(-1, 1))
-    last, before = (np.log(np.abs(values[:, 0])) + shift).reshape(-1, 2).T
+    row, end, inward = np.tile(row, 2)[at], ends[at], np.copysign(np.inf, others[at] - ends[at])
+    x = np.stack([np.nextafter(end, -inward), end, np.nextafter(end, inward)], axis=1)
+    values, shift, _ = rows.sample(np.repeat(row, 3), x.reshape(-1, 1))
+    at_knot, last, before = (np.log(np.abs(values[:, 0])) + shift).reshape(-1, 3).T
     rise = last - before
     steep = np.isfinite(rise) & (rise > _SHEER_RISE + np.abs(last) * _HARMLESS_SHARE)
-    top, gap = last + 2 * rise, np.abs(x[:, 1] - x[:, 0])
+    # The knot shows the top if the body has come up there. Otherwise only the trend does.
+    top = np.where((at_knot > np.maximum(last, _IN_SIGHT)) & (at_knot < np.inf), at_knot, last + 2 * rise)
+    gap = np.abs(x[:, 1] - x[:, 0])
     totals.add(*(part[steep] for part in (row, top, 0 * gap, 0 * gap, gap)))
 
 
