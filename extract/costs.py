@@ -24,6 +24,8 @@ _TIMES = {
     **dict.fromkeys(("num", "var", "pi", "true", "false", "unit", "inf"), 0.01),
     **dict.fromkeys(("div", "sqrt", "if"), 3.0),
     **dict.fromkeys(("exp", "ln", "atan", "asin"), 10.0),
+    **dict.fromkeys(("acos", "atan2", "sin", "cos", "tan", "sinh", "cosh", "tanh"), 12.0),
+    "erfinv": 30.0,
     **dict.fromkeys(("erf", "erfc", "gamma", "fact", "digamma", "power", "pow"), 30.0),
     **dict.fromkeys(("binom", "besselk", "besseli", "gammainc", "gammaincc", "betainc", "expint"), 100.0),
     "root": 3000.0,

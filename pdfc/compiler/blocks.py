@@ -12,20 +12,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from pdfc.compiler.cautions import warn_if_invalid, warn_if_null
+from pdfc.compiler.cautions import never_holds, warn_if_invalid, warn_if_null
 from pdfc.compiler.results import carried_variable, carrying, fixed, paper_form
 from pdfc.compiler.survey import nodes_of, pins_of, random_nodes, uses_of_names, with_ancestors
 from pdfc.errors import Span
 from pdfc.frontend.program import Node, Program
+from pdfc.frontend.reading import applied, read_formula
 from pdfc.limits import MAX_BITS
 from pdfc.rewrites.algebra.poly import bits
 from pdfc.terms.arrays import element
-from pdfc.terms.terms import FALSE, NOTHING, ONE, TRUE, ZERO, Term, make, num, substitute, var
+from pdfc.terms.definitions import OF_DRAWS
+from pdfc.terms.terms import FALSE, NOTHING, ONE, TRUE, ZERO, Term, make, num, postorder, substitute, var
 from pdfc.terms.types import ANY, INT, REAL, UNIT, Type
 from pdfc.terms.values import choice, default_value, equal, is_left, leaves_in, project, side_of, with_leaves
 
 # A longer array of weights stays an array.
 _LISTED_WEIGHTS = 100
+_NOWHERE_FLAT = ("sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf", "erfc")
 _FOLDS: dict[str, Callable[..., Fraction]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -104,7 +107,7 @@ class Elaborator:
         if op in ("if", "match", "pair"):
             return self.dense(args[-2]) and self.dense(args[-1])
         spread = [arg.type == REAL and self.dense(arg) for arg in args]
-        if op in ("add", "sub", "neg", "exp", "abs"):
+        if op in ("add", "sub", "neg", "exp", "abs", *_NOWHERE_FLAT):
             return any(spread)
         if op == "power":
             exponent = self.literal(args[1])
@@ -273,7 +276,21 @@ class Elaborator:
             and sum(bits(a.value) for a in args) <= MAX_BITS
         ):
             return num(_FOLDS[op](*[arg.value for arg in args]))
+        if op in OF_DRAWS and any(arg.mask & block.context for arg in args):
+            return self._written_out(op, args, block, node.span)
         return self.placed(make(op, *args), node.span)
+
+    def _written_out(self, op: str, args: list[Term], block: Block, span: Span) -> Term:
+        """The definition of a function, with a variable for each floor in it, as `value` gives."""
+        formula = read_formula(OF_DRAWS[op])
+        if op == "round" and never_holds(applied("a + 1/2 == floor(a + 1/2)", args), self._real_draws):
+            return self.placed(applied("floor(a + 1/2)", args), span)
+        done = dict(zip(formula.variables, args, strict=True))
+        for part in postorder(formula, skip=set(done)):
+            done[part] = self.placed(part.with_args([done[arg] for arg in part.args]), span)
+            if part.op == "floor":
+                done[part] = self._draw(make("Val", done[part]), INT, block, span)
+        return done[formula]
 
     def _condition(self, node: Node, block: Block) -> Term:
         """What chooses the first branch of an `if` or a `match`, whose names it binds."""

@@ -19,19 +19,24 @@ def warn_if_invalid(node: Node, parameters: list[Term]) -> None:
     distribution = DISTRIBUTIONS[node.value]
     validity = validity_of(distribution, parameters)
     if not validity.mask and Facts().decide(validity) is False:
-        message = f"{node.value} needs: {distribution.valid}. This draw always fails, so it adds no mass.\n{node.span}"
+        needs = f"{distribution.written} needs: {distribution.valid}."
+        message = f"{needs} This draw always fails, so it adds no mass.\n{node.span}"
         warnings.warn(message, InvalidParameterWarning, stacklevel=2)
 
 
-def warn_if_null(condition: Term, real_draws: int, span: Span) -> None:
-    """`real_draws` has a bit for each variable that has a density."""
-    if not condition.uses("eq") or not condition.mask & real_draws:
-        return
+def never_holds(equation: Term, real_draws: int) -> bool:
+    """Whether it has probability 0. `real_draws` has a bit for each variable that has a density."""
+    if not equation.uses("eq") or not equation.mask & real_draws:
+        return False
     scope = Facts()
-    for variable in variables_in(condition.mask & real_draws):
+    for variable in variables_in(equation.mask & real_draws):
         scope = scope.almost_everywhere(variable)
+    return scope.decide(equation) is False
+
+
+def warn_if_null(condition: Term, real_draws: int, span: Span) -> None:
     for part in operands("and", condition):
-        if part.uses("eq") and part.mask & real_draws and scope.decide(part) is False:
+        if never_holds(part, real_draws):
             message = (
                 "A real draw meets an equation with probability 0, so no run passes this observation. "
                 f"To condition on a reading, write `observe 1 ~ y` in place of `observe y == 1`.\n{span}"

@@ -65,6 +65,7 @@ _COMMANDS = {letter: name for name, letter in _GREEK.items()} | {
     "⌊": "lfloor",
     "⌋": "rfloor",
 }
+_CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 
 
 def parts_of_name(name: str) -> tuple[str, str]:
@@ -127,7 +128,7 @@ class Latex(Notation):
     def function(self, name: str) -> str:
         return (
             f"\\{name}"
-            if name in ("exp", "ln", "min", "max", "arctan", "arcsin")
+            if name in ("exp", "ln", "min", "max", "arctan", "arcsin", "arccos") or name in _CIRCULAR
             else rf"\operatorname{{{name}}}"
         )
 

@@ -109,6 +109,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "erfc": sympy.erfc,
     "atan": sympy.atan,
     "asin": sympy.asin,
+    **{op: getattr(sympy, op) for op in ("acos", "sin", "cos", "tan", "sinh", "tanh", "erfinv")},
     "gamma": sympy.gamma,
     "digamma": sympy.digamma,
     "gammainc": lambda a, b: sympy.lowergamma(a, b) / sympy.gamma(a),
@@ -194,6 +195,8 @@ class _Converter:
                 return sympy.factorial(self.convert(args[0], facts))
             case "binom" if facts.decide(instance("a >= b and b >= 0", args)):
                 return sympy.binomial(*[self.convert(arg, facts) for arg in args])
+            case "cosh":
+                return sympy.cosh(self.convert(args[0], facts))
         forms = forms_of(op)
         if forms and forms.means:
             return self.convert(instance(forms.means, args), facts)

@@ -17,7 +17,7 @@ _OPEN, _OR, _AND, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
 _RELATIONS = {"lt": "<", "le": "≤", "eq": "=", "ne": "≠"}
 _INFIX = {"or": ("∨", _OR), "and": ("∧", _AND), "add": ("+", _SUM), "sub": ("−", _SUM)}
 _FENCES = {"bracket": "[]", "abs": "||", "floor": "⌊⌋"}
-_FUNCTIONS = {"atan": "arctan", "asin": "arcsin", "maximum": "max"}
+_FUNCTIONS = {"atan": "arctan", "asin": "arcsin", "acos": "arccos", "maximum": "max"}
 _SIGNS = {"tally": "∑", "product": "∏", "all": "⋀"}
 _LETTERS = {"gamma": "Γ", "digamma": "ψ", "besselk": "K", "besseli": "I"}
 _SMALL_EXPONENT = 8  # nodes; a larger one is written with `exp`

@@ -15,7 +15,7 @@ from pdfc.frontend.typed import Typer
 from pdfc.frontend.writing import write_program
 from pdfc.limits import MAX_DIGITS
 from pdfc.stack import deep_recursion
-from pdfc.terms.distributions import ALIASES, DISTRIBUTIONS, Distribution
+from pdfc.terms.distributions import ALIASES, DISTRIBUTIONS, LONG_FORMS, Distribution
 from pdfc.terms.grammar import COMMON_FORMS, Dialect, Function, operator_functions
 from pdfc.terms.names import CONSTANTS, quote
 from pdfc.terms.types import REAL, Type
@@ -25,7 +25,8 @@ def _draw(distribution: Distribution) -> Function:
     if distribution.parameters == "...":
         return Function("draw", 1, True, distribution, "p0, p1, ...")
     names = [name.removesuffix(":int") for name in distribution.parameters.split()]
-    return Function("draw", len(names), False, distribution, ", ".join(names))
+    longer = _draw(DISTRIBUTIONS[LONG_FORMS[distribution.name]]) if distribution.name in LONG_FORMS else None
+    return Function("draw", len(names), False, distribution, ", ".join(names), longer)
 
 
 PROGRAMS = Dialect(
@@ -33,7 +34,8 @@ PROGRAMS = Dialect(
     functions=operator_functions(in_programs=True)
     | {name: Function("reduce", 1, value=name) for name in ("sum", "prod", "mean", "any", "all")}
     | {"range": Function("range", 1, parameters="n"), "dot": Function("dot", 2)}
-    | {name: _draw(DISTRIBUTIONS[ALIASES.get(name, name)]) for name in (*DISTRIBUTIONS, *ALIASES)},
+    | {name: _draw(entry) for name, entry in DISTRIBUTIONS.items() if name == entry.written}
+    | {alias: _draw(DISTRIBUTIONS[name]) for alias, name in ALIASES.items()},
     constants=frozenset(),
     forms=COMMON_FORMS | {"fail", "observe", "["},
     max_whole_digits=MAX_DIGITS,

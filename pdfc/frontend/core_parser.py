@@ -26,8 +26,8 @@ from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import REDUCTIONS
 from pdfc.terms.types import INT, REAL, Type
 
-# These are no slips of the pen, though they look like `snd`.
-_MISSING_FUNCTIONS = frozenset({"sin", "cos", "tan", "sinh", "cosh", "tanh", "sign"})
+# These are no slips of the pen, though they look like `sin` and its kin.
+_MISSING_FUNCTIONS = frozenset({"sign", "sec", "csc", "cot", "asinh", "acosh", "atanh", "log2"})
 _BINARY = {infix.symbol: (op, infix.level, infix.right) for op, infix in INFIX.items()} | dict.fromkeys(
     COMPARISONS, ("compare", COMPARISON, SUM)
 )
@@ -95,6 +95,8 @@ class CoreParser(Cursor, ABC):
         if token[0] in _MISPLACED:
             what, advice = _MISPLACED[token[0]]
             return ParseError(f"{what} cannot stand in a {self.dialect.noun}.", span, advice)
+        if token[0] in ("%", "//"):
+            return self.unexpected("an expression", "A comment starts with `#`.")
         after = f" after {quote(self.tokens[self.at - 1][1])}" if self.at else ""
         return self.unexpected(f"an expression{after}", "Write a number, a name, a call or a form there.")
 
@@ -159,6 +161,9 @@ class CoreParser(Cursor, ABC):
         end = self.close(")", opening)
         if function.op in ("min", "max") and len(args) == 1 and self.dialect.noun == "program":
             function = Function("reduce", 1, value=function.op)
+        if function.longer and len(args) > function.count:
+            function = function.longer
+            self._check_commas(args, self.span(start, end))
         if len(args) != function.count:
             self._check_count(name, function, args, self.span(start, end))
         while function.op in OPERATORS and len(args) > function.count:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from numbers import Integral
 from typing import Any, NoReturn, SupportsFloat, TypeAlias
 
 from pdfc.errors import UsageError
@@ -52,6 +53,7 @@ class Expr(Built):
     __sub__, __rsub__ = _operator("sub"), _reflected("sub")
     __mul__, __rmul__ = _operator("mul"), _reflected("mul")
     __truediv__, __rtruediv__ = _operator("div"), _reflected("div")
+    __mod__, __rmod__ = _operator("mod"), _reflected("mod")
     __pow__, __rpow__ = _operator("power"), _reflected("power")
     __and__, __rand__ = _operator("and"), _reflected("and")
     __or__, __ror__ = _operator("or"), _reflected("or")
@@ -86,14 +88,22 @@ class Expr(Built):
     def __floor__(self) -> Expr:
         return build("call", self, value="floor")
 
+    def __ceil__(self) -> Expr:
+        return build("call", self, value="ceil")
+
+    def __round__(self, digits: int | None = None) -> Expr:
+        if digits is None:
+            return build("call", self, value="round")
+        if not isinstance(digits, Integral):
+            raise UsageError(f"The digits to round to are a Python int, not {digits!r:.80}.")
+        unit = 10 ** abs(int(digits))
+        return (self * unit).__round__() / unit if digits > 0 else (self / unit).__round__() * unit
+
     def __floordiv__(self, other: Operand) -> Expr:
         return (self / other).__floor__()
 
     def __rfloordiv__(self, other: Operand) -> Expr:
         return build("div", other, self).__floor__()
-
-    def __mod__(self, other: Operand) -> Expr:
-        return self - (self // other) * other
 
     def __getitem__(self, index: Operand) -> Expr:
         if isinstance(index, slice | tuple) or (isinstance(index, int) and index < 0):

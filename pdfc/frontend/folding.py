@@ -24,6 +24,7 @@ _EXACT: dict[str, Callable[..., Any]] = {
     "min": min,
     "max": max,
     "floor": math.floor,
+    "round": round,
     "bracket": int,
     "cast": Fraction,
     "div": lambda a, b: a / b if b else 0,

@@ -12,6 +12,8 @@ from pdfc.errors import TypingError
 from pdfc.frontend.checker import PROGRAMS
 from pdfc.frontend.expression import Expr, build
 from pdfc.frontend.graph import constant, is_array
+from pdfc.terms.definitions import ABBREVIATIONS
+from pdfc.terms.grammar import Function
 from pdfc.terms.operators import OPERATORS
 
 _CONVERSIONS = {
@@ -45,9 +47,10 @@ def _summing_to_one(weights: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(weight / total for weight in exact) if is_near else weights
 
 
-def constructor(name: str) -> Constructor:
+def constructor(name: str, function: Function | None = None) -> Constructor:
     """The function that the text calls `name`. A variadic one also takes its operands as one array."""
-    function = PROGRAMS.functions[name]
+    function = function or PROGRAMS.functions[name]
+    longer = function.longer and constructor(name, function.longer)
     draws = function.op == "draw"
     if function.variadic:
         parameters = [inspect.Parameter("weights" if draws else "numbers", inspect.Parameter.VAR_POSITIONAL)]
@@ -58,6 +61,8 @@ def constructor(name: str) -> Constructor:
     usage = f"Write `{name}{signature}`."
 
     def construct(*operands: Any, **named: Any) -> Expr:
+        if longer and len(operands) + len(named) > function.count:
+            return longer(*operands, **named)
         if function.variadic and len(operands) == 1 and not named:
             if _is_collection(operands[0]):
                 operands = tuple(operands[0])
@@ -78,8 +83,10 @@ def constructor(name: str) -> Constructor:
 
     if draws:
         construct.__doc__ = f"A new {function.value.type} draw, which fails unless {function.value.valid}."
+        if function.longer:
+            construct.__doc__ += f" It may also be `{name}({function.longer.parameters})`."
     else:
-        meaning = (_CONVERSIONS | _ON_ARRAYS).get(name) or OPERATORS[function.op].meaning
+        meaning = (_CONVERSIONS | _ON_ARRAYS).get(name) or (ABBREVIATIONS | OPERATORS)[function.op].meaning
         construct.__doc__ = f"`{name}{signature}` in a program: {meaning}."
     construct.__name__ = construct.__qualname__ = name
     vars(construct)["__signature__"] = signature
@@ -104,6 +111,25 @@ abs = constructor("abs")
 min = constructor("min")
 max = constructor("max")
 floor = constructor("floor")
+round = constructor("round")
+ceil = constructor("ceil")
+sin = constructor("sin")
+cos = constructor("cos")
+tan = constructor("tan")
+asin = constructor("asin")
+acos = constructor("acos")
+atan = constructor("atan")
+atan2 = constructor("atan2")
+sinh = constructor("sinh")
+cosh = constructor("cosh")
+tanh = constructor("tanh")
+erf = constructor("erf")
+erfc = constructor("erfc")
+gamma = constructor("gamma")
+log10 = constructor("log10")
+sigmoid = constructor("sigmoid")
+logit = constructor("logit")
+normal_cdf = constructor("normal_cdf")
 fact = constructor("fact")
 pow = constructor("pow")
 real = constructor("real")
@@ -136,3 +162,8 @@ LogNormal = constructor("LogNormal")
 Rayleigh = constructor("Rayleigh")
 StudentT = constructor("StudentT")
 ChiSquared = constructor("ChiSquared")
+Hypergeometric = constructor("Hypergeometric")
+HalfNormal = constructor("HalfNormal")
+InverseGaussian = constructor("InverseGaussian")
+Triangular = constructor("Triangular")
+VonMises = constructor("VonMises")

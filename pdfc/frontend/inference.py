@@ -11,7 +11,8 @@ from pdfc.errors import Span, TypingError
 from pdfc.frontend.core_inference import CoreInference
 from pdfc.frontend.inlining import Inliner
 from pdfc.frontend.shapes import NOTHING, NUMBER, SCALARS, TRUTH, Shape, unify
-from pdfc.terms.grammar import Definition, Syntax
+from pdfc.terms.definitions import ABBREVIATIONS
+from pdfc.terms.grammar import INFIX, Definition, Syntax
 from pdfc.terms.names import quote
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import REDUCTIONS
@@ -24,6 +25,7 @@ _UNIFORM = {
     for name, operator in OPERATORS.items()
     if all(sort in _SORTS for sort in operator.operands)
 } | dict.fromkeys(("integer", "number"), (NUMBER, TRUTH))
+_UNIFORM |= dict.fromkeys(ABBREVIATIONS, (NUMBER, NUMBER))
 _LEAVES = dict.fromkeys(("whole", "decimal", "pi"), NUMBER) | {"true": TRUTH, "false": TRUTH, "unit": NOTHING}
 _CONVERT = "Convert one of them: `int(b)` is 1 or 0, and `x != 0` is a bool."
 
@@ -259,6 +261,8 @@ class Inference(CoreInference):
 
 
 def _written(op: str) -> str:
+    if op in INFIX:
+        return INFIX[op].symbol
     return (OPERATORS[op].symbol if op in OPERATORS else None) or op
 
 

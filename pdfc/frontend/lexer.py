@@ -16,7 +16,7 @@ Token = tuple[str, str, int, int]
 
 DECIMAL_COMMA = "If that is a decimal comma, write a point: 0.5, not 0,5."
 
-_SYMBOLS = (*"+-*/^<>=()[],:|~", "<=", ">=", "==", "!=", "->", "=>")
+_SYMBOLS = (*"+-*/%^<>=()[],:|~", "//", "<=", ">=", "==", "!=", "->", "=>")
 # What people paste from papers and word processors.
 _PASTED = {
     "-": "−–‐‑",
@@ -53,8 +53,6 @@ _ADVICE = {
     "&&": "Write `and`.",
     "||": "Write `or`.",
     "!": "Write `not c` for a negation and `fact(n)` for a factorial.",
-    "//": "A comment starts with `#`. To divide and round down, write `floor(a / b)`.",
-    "%": "A comment starts with `#`. For a remainder, write `a - b * floor(a / b)`.",
     ";": "Separate arguments with commas, write decimals with a point, and end a `let` with `in`.",
     "{": "Group with parentheses.",
     "?": "Write a choice as `if c then a else b`, and a rule's pattern variable as `?a`.",

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, reduce
 
 from pdfc.errors import Span, TypingError, UsageError
 from pdfc.frontend.inference import Inference
@@ -13,10 +13,22 @@ from pdfc.frontend.shapes import TRUTH, resolve
 from pdfc.limits import MAX_BITS
 from pdfc.stack import deep_recursion
 from pdfc.terms.data import is_over_data
+from pdfc.terms.definitions import ABBREVIATIONS
 from pdfc.terms.grammar import COMMON_FORMS, COMPARISONS, Dialect, Function, Syntax, operator_functions
 from pdfc.terms.names import CONSTANTS, NameSupply
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import REDUCTIONS, TRUE, Term, chain, make, num, operator_bits, postorder, var
+from pdfc.terms.terms import (
+    REDUCTIONS,
+    TRUE,
+    Term,
+    chain,
+    make,
+    num,
+    operator_bits,
+    postorder,
+    substitute,
+    var,
+)
 from pdfc.terms.types import ANY, INT, REAL, Type, join
 
 DENSITIES = Dialect(
@@ -54,6 +66,16 @@ def parse_term(text: str, types: Mapping[str, Type] | None = None, file: str | N
         return TermBuilder(free, (name.value for name in parser.binders)).build(tree)
 
 
+@cache
+def read_formula(text: str) -> Term:
+    return parse_term(text)
+
+
+def applied(formula: str, operands: Sequence[Term]) -> Term:
+    """A formula from a table, with the operands in place of `a`, `b` and `c`."""
+    return substitute(read_formula(formula), dict(zip(map(var, "abc"), operands, strict=False)))
+
+
 class TermBuilder:
     """Turns a tree into a term. `free` has every free name and every pattern variable, bound or not.
 
@@ -79,6 +101,9 @@ class TermBuilder:
 
     def _number(self, node: Syntax) -> Term:
         return num(node.value)
+
+    def _abbreviation(self, node: Syntax) -> Term:
+        return applied(ABBREVIATIONS[node.op].formula, [self.build(arg) for arg in node.args])
 
     def _negation(self, node: Syntax) -> Term:
         (operand,) = node.args
@@ -246,6 +271,7 @@ _SPECIAL: dict[str, Callable[[TermBuilder, Syntax], Term]] = {
     "each": TermBuilder._array,
     "loop": TermBuilder._loop,
     "iterate": TermBuilder._iterate,
+    **dict.fromkeys(ABBREVIATIONS, TermBuilder._abbreviation),
     **dict.fromkeys(("whole", "decimal"), TermBuilder._number),
     **dict.fromkeys(("real", "int"), TermBuilder._conversion),
     **dict.fromkeys(("total", "integral", "sum", "root", *REDUCTIONS), TermBuilder._integral),

@@ -10,9 +10,11 @@ from dataclasses import replace
 from typing import Any
 
 from pdfc.errors import Span, TypingError
+from pdfc.frontend.abbreviations import written_out
 from pdfc.frontend.casts import common_type, joined, widened
 from pdfc.frontend.program import Node
 from pdfc.frontend.shapes import resolve
+from pdfc.terms.definitions import ABBREVIATIONS
 from pdfc.terms.grammar import COMPARISONS, Definition, Syntax
 from pdfc.terms.names import NameSupply
 from pdfc.terms.operators import OPERATORS
@@ -62,6 +64,10 @@ class Typer:
         if node.op == "power":
             whole = whole and args[1].op == "num"
         return self._node(node, node.op, args, _RESULTS.get(operator.result, INT if whole else REAL))
+
+    def _abbreviation(self, node: Syntax) -> Node:
+        span = Span(self._source.text, node.start, node.end, self._source.file)
+        return written_out(node.op, [self.typed(arg) for arg in node.args], span, self._names)
 
     def _draw(self, node: Syntax) -> Node:
         distribution = node.value
@@ -286,6 +292,7 @@ _FORMS: dict[str, Callable[[Typer, Syntax], Node]] = {
     "for": Typer._for,
     "loop": Typer._loop,
     **dict.fromkeys(("reduce", "dot"), Typer._reduce),
+    **dict.fromkeys(ABBREVIATIONS, Typer._abbreviation),
     **dict.fromkeys(_LEAF_TYPES, Typer._leaf),
     **dict.fromkeys(("real", "int"), Typer._convert),
     **dict.fromkeys(("fst", "snd"), Typer._project),

@@ -9,6 +9,7 @@ from pdfc.frontend.graph import Vertex
 from pdfc.frontend.sharing import place_lets, too_large
 from pdfc.limits import MAX_DEPTH
 from pdfc.stack import deep_recursion
+from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.grammar import ATOM, COMPARISON, INFIX, NOT, OPEN, POWER, SIGN, SUM
 from pdfc.terms.names import NameSupply, quote
 from pdfc.terms.types import Type
@@ -106,6 +107,10 @@ class _Writer:
     def _call(self, vertex: Vertex) -> Written:
         return f"{vertex.value}({', '.join([self.write(arg, OPEN) for arg in vertex.args])})", ATOM
 
+    def _draw(self, vertex: Vertex) -> Written:
+        arguments = ", ".join([self.write(arg, OPEN) for arg in vertex.args])
+        return f"{DISTRIBUTIONS[vertex.value].written}({arguments})", ATOM
+
     def _infix(self, vertex: Vertex) -> Written:
         infix, (left, right) = INFIX[vertex.op], vertex.args
         return f"{self.write(left, infix.left)} {infix.symbol} {self.write(right, infix.right)}", infix.level
@@ -193,7 +198,8 @@ _FORMS: dict[str, Callable[[_Writer, Vertex], Written]] = {
     "array": _Writer._array,
     "each": _Writer._each,
     "loop": _Writer._loop,
-    **dict.fromkeys(("call", "draw"), _Writer._call),
+    "call": _Writer._call,
+    "draw": _Writer._draw,
     **dict.fromkeys(("observe", "weigh"), _Writer._observe),
     **dict.fromkeys(("named", "let"), _Writer._body),
     **dict.fromkeys(INFIX, _Writer._infix),

@@ -27,6 +27,7 @@ _OPERATORS: dict[str, Callable[..., Array]] = {
     "min": np.minimum,
     "max": np.maximum,
     "floor": np.floor,
+    "round": np.rint,
     "power": lambda a, b: np.nan_to_num(np.float_power(a, b), posinf=0, neginf=0),
     "lt": np.less,
     "le": np.less_equal,

@@ -26,12 +26,15 @@ _LIGHT = {
     "Logistic",
     "Gumbel",
     "Rayleigh",
+    "HalfNormal",
     "ChiSquared",
 }
-_LIGHT_IF_FIXED = {"Exponential", "Geometric", "NegativeBinomial", "Weibull", "LogNormal"}
+_LIGHT_IF_FIXED = {"Exponential", "Geometric", "NegativeBinomial", "Weibull", "LogNormal", "InverseGaussian"}
 _BOUNDED = {"Bernoulli", "Beta", "Categorical", "UniformInt", "UniformReal"}  # by 1, or by the parameters
+_BOUNDED |= {"Hypergeometric", "Triangular", "VonMises"}
 _LINEAR = {"add", "sub", "neg", "abs", "min", "max", "floor", "sqrt", "cast", "bracket", "if", "observe"}
-_LINEAR |= {"pair", "fst", "snd", "inl", "inr"}
+_LINEAR |= {"pair", "fst", "snd", "inl", "inr", "round"}
+_LINEAR |= {"sin", "cos", "asin", "acos", "atan", "atan2", "tanh", "erf", "erfc"}
 
 
 def has_all_moments(program: Program) -> bool:
@@ -61,7 +64,7 @@ def _growth(node: Node, names: dict[str, _Growth]) -> _Growth:
             return most
         case "power" | "pow" if node.args[1].op == "num" and node.args[1].value >= 0:
             return max(most, _Growth.LIGHT)
-        case "exp" if most is _Growth.GAUSSIAN:
+        case "exp" | "sinh" | "cosh" if most is _Growth.GAUSSIAN:
             return _Growth.LIGHT
         case "weigh" if node.args[1].type.countable or _has_bounded_density(node.args[1], names):
             return most

@@ -21,6 +21,11 @@ class Distribution:
     support: str
     formula: str
 
+    @property
+    def written(self) -> str:
+        """Its name in a program."""
+        return next((short for short, long in LONG_FORMS.items() if long == self.name), self.name)
+
     def parameter_types(self, count: int) -> tuple[Type, ...]:
         """The types that a call with `count` arguments needs; their number tells if `count` is right."""
         if self.parameters == "...":
@@ -41,6 +46,9 @@ DISTRIBUTIONS = {entry.name: entry for entry in (
     Distribution("Geometric", "p", INT, "0 < p <= 1", "x >= 1", "p*(1 - p)^(x - 1)"),
     Distribution("NegativeBinomial", "r p", INT, "r > 0 and 0 < p <= 1", "x >= 0",
                  "binom(x + r - 1, x)*p^r*(1 - p)^x"),
+    Distribution("Hypergeometric", "total:int good:int draws:int", INT, "0 <= good <= total and 0 <= draws <= total",
+                 "0 <= x <= draws and draws + good - total <= x <= good",
+                 "binom(good, x)*binom(total - good, draws - x)/binom(total, draws)"),
     Distribution("Categorical", "...", INT, "the weights are >= 0 and sum to 1", "", "the weight of x"),
     Distribution("UniformReal", "low high", REAL, "low < high", "low <= x <= high", "1/(high - low)"),
     Distribution("Gaussian", "mean sd", REAL, "sd > 0", "true",
@@ -69,7 +77,19 @@ DISTRIBUTIONS = {entry.name: entry for entry in (
                  "gamma((df + 1)/2)/(gamma(df/2)*sqrt(pi*df)*(1 + x^2/df)^((df + 1)/2))"),
     Distribution("ChiSquared", "df", REAL, "df > 0", "x >= 0",
                  "x^(df/2 - 1)*exp(-x/2)/(2^(df/2)*gamma(df/2))"),
+    Distribution("ScaledStudentT", "df loc scale", REAL, "df > 0 and scale > 0", "true",
+                 "gamma((df + 1)/2)/(gamma(df/2)*scale*sqrt(pi*df)*(1 + ((x - loc)/scale)^2/df)^((df + 1)/2))"),
+    Distribution("HalfNormal", "sd", REAL, "sd > 0", "x >= 0", "2*exp(-x^2/(2*sd^2))/sqrt(2*pi*sd^2)"),
+    Distribution("InverseGaussian", "mean shape", REAL, "mean > 0 and shape > 0", "x > 0",
+                 "sqrt(shape/(2*pi*x^3))*exp(-shape*(x - mean)^2/(2*mean^2*x))"),
+    Distribution("Triangular", "low mode high", REAL, "low <= mode <= high and low < high", "low <= x <= high",
+                 "2*(if x < mode then (x - low)/(mode - low) else if x > mode then (high - x)/(high - mode) else 1)"
+                 "/(high - low)"),
+    Distribution("VonMises", "mean concentration", REAL, "concentration >= 0", "mean - pi <= x <= mean + pi",
+                 "exp(concentration*cos(x - mean))/(2*pi*besseli(0, concentration))"),
 )}
 # fmt: on
 
 ALIASES = {"Normal": "Gaussian", "Uniform": "UniformReal"}
+# The entry that a name stands for when it has more arguments.
+LONG_FORMS = {"StudentT": "ScaledStudentT"}

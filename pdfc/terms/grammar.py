@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pdfc.terms.definitions import ABBREVIATIONS
 from pdfc.terms.operators import OPERATORS
 
 # Levels of precedence, loosest first. An `OPEN` form reaches as far right as it can.
@@ -29,6 +30,8 @@ INFIX = {
     "sub": Infix("-", SUM, SUM, PRODUCT),
     "mul": Infix("*", PRODUCT, PRODUCT, SIGN),
     "div": Infix("/", PRODUCT, PRODUCT, SIGN),
+    "floordiv": Infix("//", PRODUCT, PRODUCT, SIGN),
+    "mod": Infix("%", PRODUCT, PRODUCT, SIGN),
     "power": Infix("^", POWER, ATOM, SIGN),
 }
 # Each comparison's operator, and whether it takes the operands in the other order.
@@ -51,6 +54,7 @@ class Function:
     variadic: bool = False
     value: Any = None
     parameters: str = ""  # how to write the arguments, for messages
+    longer: Function | None = None  # what it means with more arguments
 
     @property
     def arity(self) -> str:
@@ -78,6 +82,9 @@ def operator_functions(*, in_programs: bool) -> dict[str, Function]:
         for name, operator in OPERATORS.items()
         if operator.symbol is None and (operator.in_programs or not in_programs)
     }
+    functions |= {
+        name: Function(name, entry.count) for name, entry in ABBREVIATIONS.items() if name not in INFIX
+    }
     return functions | {"log": functions["ln"], "real": Function("real", 1), "int": Function("int", 1)}
 
 
@@ -98,7 +105,7 @@ class Syntax:
     | `each` `for` | pattern, array, body | |
     | `loop` | the state's pattern, start, the element's pattern, array, body | |
     | `draw` | the parameters | the distribution |
-    | `real` `int` `observe` `weigh` `range` `array` `dot`, or the op of a term | as written | |
+    | `real` `int` `observe` `weigh` `range` `array` `dot`, an abbreviation, or the op of a term | as written | |
     """
 
     __slots__ = ("args", "declared", "end", "op", "shape", "start", "value")

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from pdfc.terms.definitions import OF_DRAWS
+
 # A sort is `number` (int or real), `int`, `bool`, `pair`, `array` or `any`.
 Sort = Literal["number", "int", "bool", "pair", "array", "any"]
 # `closed`: an int if every operand is one, else a real. `structural`: read off the operands' types.
@@ -62,6 +64,10 @@ def _special(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) 
     return Operator(name, operands, "real", meaning, forms=forms)
 
 
+def _common(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) -> Operator:
+    return Operator(name, operands, "real", meaning, in_programs=True, forms=forms)
+
+
 def _logarithmic(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) -> Operator:
     return Operator(name, operands, "real", meaning, log_space=True, forms=forms)
 
@@ -115,14 +121,30 @@ OPERATORS = {operator.name: operator for operator in (
     Operator("len", ("array",), "int", "the number of elements", None, True),
     Operator("sort", ("array",), "structural", "the elements in rising order", None, True),
     Operator("previous", ("any",), "real", "in a step of `iterate`, the density before that step"),
-    _special("erf", _1, "the error function", Forms("sc.erf", "math.erf", "mp.erf(a)")),
-    _special("erfc", _1, "1 - erf(a)",
+    _common("erf", _1, "the error function", Forms("sc.erf", "math.erf", "mp.erf(a)")),
+    _common("erfc", _1, "1 - erf(a)",
              Forms("sc.erfc", "math.erfc", "mp.erfc(a)", values="positive",
                    log="log_ndtr(-sqrt(2)*a) + ln(2)")),
-    _special("atan", _1, "the inverse tangent", Forms("np.arctan", "math.atan", "mp.atan(a)")),
-    _special("asin", _1, "the inverse sine; 0 for abs(a) > 1",
+    _common("atan", _1, "the inverse tangent", Forms("np.arctan", "math.atan", "mp.atan(a)")),
+    _common("asin", _1, "the inverse sine; 0 for abs(a) > 1",
              Forms("np.arcsin", "math.asin", "mp.asin(a)", "-1 <= a and a <= 1")),
-    _special("gamma", _1, "the gamma function; 0 at its poles",
+    _common("acos", _1, "the inverse cosine; 0 for abs(a) > 1",
+            Forms("np.arccos", "math.acos", "mp.acos(a)", "-1 <= a and a <= 1", values="nonnegative")),
+    _common("atan2", _2, "the angle of the point (b, a), above -pi and up to pi; 0 at the origin",
+            Forms(means=OF_DRAWS["atan2"])),
+    _common("sin", _1, "the sine", Forms("np.sin", "math.sin", "mp.sin(a)")),
+    _common("cos", _1, "the cosine", Forms("np.cos", "math.cos", "mp.cos(a)")),
+    _common("tan", _1, "the tangent; 0 at its poles", Forms("np.tan", "math.tan", "mp.tan(a)")),
+    _common("sinh", _1, "the hyperbolic sine",
+            Forms("np.sinh", "math.sinh", "mp.sinh(a)", log="abs(a) + logabs(expm1(-2*abs(a))/2)",
+                  sign="if a < 0 then -1 else if a > 0 then 1 else 0")),
+    _common("cosh", _1, "the hyperbolic cosine", Forms(means=OF_DRAWS["cosh"])),
+    _common("tanh", _1, "the hyperbolic tangent", Forms("np.tanh", "math.tanh", "mp.tanh(a)")),
+    Operator("round", _1, "int", "the nearest int; the even one of two", None, True,
+             forms=Forms(means=OF_DRAWS["round"])),
+    _special("erfinv", _1, "the inverse of erf; 0 for abs(a) >= 1",
+             Forms("sc.erfinv", "", "mp.erfinv(a)", "-1 < a and a < 1")),
+    _common("gamma", _1, "the gamma function; 0 at its poles",
              Forms("sc.gamma", "math.gamma", "mp.gamma(a)", _NO_POLE, log="gammaln(a)", sign=_GAMMA_SIGN)),
     _special("digamma", _1, "the derivative of ln(abs(gamma(a))); 0 at its poles",
              Forms("sc.digamma", "", "mp.digamma(a)", _NO_POLE)),

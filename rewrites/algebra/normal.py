@@ -41,7 +41,7 @@ ARITHMETIC = frozenset({"num", "add", "sub", "neg", "mul", "div", "power", "sqrt
 _FUNCTIONS = {name for name, entry in OPERATORS.items() if set(entry.operands) <= {"number", "int"}}
 # Their rules look for a product, or for a minus sign, in the argument; those of floor for a whole part too.
 _OF_PRODUCTS = ("ln", "abs")
-_ODD = ("erf", "atan", "asin", "floor")
+_ODD = ("erf", "atan", "asin", "floor", "sin", "cos", "tan", "erfinv")
 
 
 class NormalForm(Products):

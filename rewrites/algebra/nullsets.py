@@ -7,6 +7,8 @@ from pdfc.rewrites.algebra.poly import EULER, Factor, Monomial, Poly, as_poly, a
 from pdfc.rewrites.algebra.signs import NULL, POSITIVE
 from pdfc.terms.terms import Term, postorder, variables_in
 
+_NOWHERE_FLAT = ("abs", "erf", "erfc", "atan", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+
 
 def almost_never_zero(poly: Poly, generic: int, scope: NormalForm) -> bool:
     """Whether, whatever the other variables are, `poly` is 0 only on a null set of a generic variable."""
@@ -75,7 +77,7 @@ def _varies(factor: Factor, x: Term, scope: NormalForm) -> bool:
         return False
     if base.op == "add":
         return _spreads(scope.normal(base), x, scope)
-    if base.op in ("abs", "erf", "atan") or (base.op == "ln" and scope.sign_of(base.args[0]) == POSITIVE):
+    if base.op in _NOWHERE_FLAT or (base.op == "ln" and scope.sign_of(base.args[0]) == POSITIVE):
         return _spreads(scope.normal(base.args[0]), x, scope)
     return base is x
 

@@ -34,11 +34,17 @@ _RANGES = {
     "betainc": _FRACTIONS,
     "erfc": Interval(0, 2, True, True),
     "asin": Interval(-_HALF_PI, _HALF_PI),
+    "acos": Interval(0, _PI.high),
+    "atan2": Interval(-_PI.high, _PI.high),
+    "sin": Interval(-1, 1),
+    "cos": Interval(-1, 1),
+    "cosh": Interval(1),
     "fact": POSITIVES,
     "expint": _NON_NEGATIVES,
     "len": _NON_NEGATIVES,
 }
 _FROM_ARGUMENTS = ("ln", "abs", "floor", "min", "max", "if", "erf", "atan", "gamma", "besselk")
+_FROM_ARGUMENTS += ("sinh", "tanh", "round")
 # Linear elimination takes time that is exponential in the number of unknowns.
 _MAX_UNKNOWNS = 10
 
@@ -199,6 +205,13 @@ def _image(op: str, first: Interval, last: Interval) -> Interval:
             return image.meet(Interval(-1, 1, True, True))
         case "atan":
             return first.increasing(math.atan, {-math.inf: -_HALF_PI, 0: 0, math.inf: _HALF_PI})
+        case "sinh":
+            return first.increasing(math.sinh, {-math.inf: -math.inf, 0: 0, math.inf: math.inf})
+        case "tanh":
+            image = first.increasing(math.tanh, {-math.inf: -1, 0: 0, math.inf: 1})
+            return image.meet(Interval(-1, 1, True, True))
+        case "round":
+            return first.plus(Interval(Fraction(-1, 2), Fraction(1, 2))).whole()
         case "gamma":
             return of_signs(first.signs) if first.low >= 0 else EVERYTHING
     return POSITIVES if last.signs == POSITIVE else _NON_NEGATIVES

@@ -286,7 +286,12 @@ def _smooth_cases(
 
 
 def _domain_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:
-    """A logarithm or a root is 0 where its operand is not positive."""
+    """A logarithm or a root is 0 where its operand is not positive, and an inverse sine beyond 1."""
+    if term.op in ("asin", "acos"):
+        inside = make("lt_lt", num(-1), term.args[0], ONE)
+        if not Splitter().where(inside, scope, False):
+            return [(scope, term)]
+        return Splitter().cases(make("if", inside, term, ZERO), scope)
     if term.op == "power" and term.args[1].op != "num":
         return _power_cases(term, scope)
     rooted = term.op == "power" and term.args[1].type.kind != "int"

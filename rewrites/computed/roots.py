@@ -18,7 +18,7 @@ from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, postorder
 
 def numeric_inverse(poly: Poly, t: Term, x: Term, scope: Facts) -> Inverse | None:
     """A `root` term on each interval where f is monotone."""
-    if any(part.op == "floor" and part.has(x) for part in postorder(poly.term)):
+    if any(part.op in ("floor", "tan") and part.has(x) for part in postorder(poly.term)):
         return None  # the slope does not show the jumps
     slope = scope.canonical(scope.normal(derivative(poly.term, x)))
     ranges = _monotone_ranges(poly, slope, x, scope)

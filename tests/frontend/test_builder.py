@@ -55,7 +55,19 @@ def test_plain_values_are_programs():
 def test_every_function_of_the_text_is_public():
     names = {getattr(p, name).__name__ for name in PROGRAMS.functions}
     # A star import must not take these from Python.
-    assert names - set(p.__all__) == {"abs", "all", "any", "int", "len", "max", "min", "pow", "range", "sum"}
+    assert names - set(p.__all__) == {
+        "abs",
+        "all",
+        "any",
+        "int",
+        "len",
+        "max",
+        "min",
+        "pow",
+        "round",
+        "range",
+        "sum",
+    }
 
 
 def test_a_remainder_uses_its_draw_once():

@@ -46,6 +46,24 @@ CASES = {
     "LogNormal": (lambda mean, sd: stats.lognorm(sd, 0, math.exp(mean)), [(0.3, 2)], PLACES[1]),
     "Rayleigh": (lambda scale: stats.rayleigh(0, scale), [(1.5,)], [(0,), (-1,)]),
     "StudentT": (stats.t, [(0.7,), (5,), (1000,)], [(0,), (-1,)]),
+    "ScaledStudentT": (stats.t, [(0.7, 1, 2), (5, -1e3, 1e-2)], [(0, 0, 1), (3, 0, 0)]),
+    "Hypergeometric": (
+        stats.hypergeom,
+        [(9, 4, 6), (5, 5, 2), (3000, 900, 700)],
+        [(3, 4, 1), (3, 1, 4), (3, -1, 1)],
+    ),
+    "HalfNormal": (lambda sd: stats.halfnorm(0, sd), [(1.5,)], [(0,), (-1,)]),
+    "InverseGaussian": (
+        lambda mean, shape: stats.invgauss(mean / shape, 0, shape),
+        [(2.5, 1.5), (1, 0.5), (2, 30)],
+        SHAPES[1],
+    ),
+    "Triangular": (
+        lambda low, mode, high: stats.triang((mode - low) / (high - low), low, high - low),
+        [(-1, 0.5, 3), (0, 0, 1), (0, 2, 2)],
+        [(1, 1, 1), (0, 2, 1), (0, -1, 1)],
+    ),
+    "VonMises": (lambda mean, k: stats.vonmises_line(k, mean), [(0, 2), (0, 0.01), (0, 300)], [(0, -1)]),
     "ChiSquared": (stats.chi2, [(2,), (3.5,), (900,)], [(0,), (-2,)]),
 }
 VALID = [(name, values) for name in DISTRIBUTIONS for values in CASES[name][1]]
@@ -63,7 +81,7 @@ def draws(name, values, size):
     types = DISTRIBUTIONS[name].parameter_types(len(values))
     params = {f"p{at}": value for at, value in enumerate(values)}
     header = ", ".join(f"{param}: {type_}" for param, type_ in zip(params, types, strict=True))
-    program = load_program(f"param {header} in {name}({', '.join(params)})")
+    program = load_program(f"param {header} in {DISTRIBUTIONS[name].written}({', '.join(params)})")
     return sample(program, size, np.random.default_rng(0), params)
 
 

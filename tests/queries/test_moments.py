@@ -33,6 +33,12 @@ TABLED = {
     "Pareto(8.5, 3)": stats.pareto(8.5, scale=3),
     "LogNormal(0.2, 0.5)": stats.lognorm(0.5, scale=math.exp(0.2)),
     "Rayleigh(2)": stats.rayleigh(scale=2),
+    "StudentT(9.5, 1, 2)": stats.t(9.5, 1, 2),
+    "Hypergeometric(20, 8, 9)": stats.hypergeom(20, 8, 9),
+    "HalfNormal(2)": stats.halfnorm(scale=2),
+    "InverseGaussian(3, 2)": stats.invgauss(1.5, scale=2),
+    "Triangular(-1, 0, 3)": stats.triang(0.25, -1, 4),
+    "VonMises(1, 2)": stats.vonmises_line(2, 1),
 }
 
 
@@ -45,7 +51,7 @@ def far_entropy():
 
 
 def test_the_whole_table_of_powers_is_tested():
-    assert {program.partition("(")[0] for program in TABLED} | {"Cauchy"} == set(POWERS)
+    assert {program.partition("(")[0] for program in TABLED} | {"Cauchy", "ScaledStudentT"} == set(POWERS)
 
 
 @pytest.mark.parametrize("program", TABLED)

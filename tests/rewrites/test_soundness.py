@@ -14,4 +14,5 @@ def test_rule_is_sound(rule):
 
 
 def test_every_distribution_has_a_witness():
-    assert [name for name in DISTRIBUTIONS if not any(f"{name}(" in case.program for case in DERIVED)] == []
+    names = [entry.written for entry in DISTRIBUTIONS.values()]
+    assert [name for name in names if not any(f"{name}(" in case.program for case in DERIVED)] == []

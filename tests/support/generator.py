@@ -13,11 +13,12 @@ DRAWS = {
         *["UniformReal(R, R + p)", "UniformReal(0, 1)", "UniformReal(r, r)", "Gaussian(r, p)", "Exponential(p)"] * 3,
         "Beta(p, p)", "Gamma(p, p)", "InverseGamma(p, p)", "Weibull(p, p)", "Pareto(p, p)", "Laplace(r, p)",
         "Cauchy(r, p)", "Logistic(r, p)", "Gumbel(r, p)", "LogNormal(R, u)", "Rayleigh(p)", "StudentT(p)",
-        "ChiSquared(p)",
+        "ChiSquared(p)", "HalfNormal(p)", "InverseGaussian(p, p)", "Triangular(-1, u, 2)", "VonMises(R, p)",
+        "StudentT(p, r, p)",
     ),
     "int": (
         *["UniformInt(I, I + n)", "UniformInt(i, i)", "Poisson(p)"] * 2, "Binomial(n, u)", "Geometric(u)",
-        "NegativeBinomial(p, u)", "Categorical(0.25, 0.5, 0.25)",
+        "NegativeBinomial(p, u)", "Categorical(0.25, 0.5, 0.25)", "Hypergeometric(8, n, n)",
     ),
     "bool": ("Bernoulli(u)",),
 }  # fmt: skip

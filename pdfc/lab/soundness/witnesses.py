@@ -74,6 +74,12 @@ _DRAWS = (
     "LogNormal(0.5, 0.7)",
     "Rayleigh(2)",
     "StudentT(3)",
+    "StudentT(3, -1, 2)",
+    "Hypergeometric(9, 4, 6)",
+    "HalfNormal(2)",
+    "InverseGaussian(1.5, 2)",
+    "Triangular(-1, 0.5, 3)",
+    "VonMises(1, 2)",
     "ChiSquared(3)",
 )
 

@@ -94,6 +94,7 @@ OF_OPERATOR: dict[str, Callable[..., Range]] = {
     "gamma": lambda a: POSITIVE if a.low > 0 else WHOLE,
     "besseli": lambda a, _: NONNEGATIVE if a.low >= 0 else WHOLE,
     "erf": lambda a: Range(0.0 if a.low >= 0 else -1.0, 0.0 if a.high <= 0 else 1.0),
+    **dict.fromkeys(("sin", "cos", "tanh"), lambda _: Range(-1.0, 1.0)),
     "shift": lambda a: a,
     "joined": lambda a: a.hull(Range(0.0, 0.0)),
     "edge": lambda _: Range(0.0, 0.0),

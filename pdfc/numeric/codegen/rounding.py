@@ -143,6 +143,12 @@ class Rounding:
                 return Error(self.share(self.whole(args[0]), plus(ONE, args[0])), ZERO, ONE)
             case "sqrt":
                 return Error(self.share(a.absolute, term), a.relative, plus(a.benign, ONE))
+            case "sin" | "cos":
+                return Error(self.whole(args[0]), ZERO, ONE)
+            case "tan":
+                return Error(times(self.whole(args[0]), plus(ONE, times(term, term))), ZERO, ONE)
+            case "tanh":
+                return Error(self.carried(args[0]), ZERO, plus(a.benign, num(4)))
             case "power":
                 return self._power(term, a, b)
             case "logaddexp":

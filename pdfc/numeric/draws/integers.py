@@ -28,6 +28,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "floor": lambda a: a,
+    "round": lambda a: a,
     "power": operator.pow,
     "pow": lambda a, b: np.where(b < 0, 0, a ** np.maximum(b, 0)),
     "fact": lambda a: np.array([math.factorial(max(n, 0)) for n in a], a.dtype),
@@ -99,6 +100,14 @@ def floor(a: Reals) -> tuple[Array, Array]:
     whole = whole.astype(object)
     whole[is_large] = [_floor_of_sum(*row) for row in zip(*[part.tolist() for part in parts], strict=True)]
     return narrowest(whole), is_unsure | a.is_unsure
+
+
+def rounded(a: Reals) -> tuple[Array, Array]:
+    """As `floor`, to the nearest int, or the even one of two."""
+    shifted = a + 0.5
+    whole, is_unsure = floor(shifted)
+    is_odd_tie = (order(shifted, as_reals(whole))[0] == 0) & (whole % 2 == 1)
+    return whole - is_odd_tie, is_unsure
 
 
 def _floor_of_sum(mantissa: float, exponent: float, rest: float, finer: float) -> int:

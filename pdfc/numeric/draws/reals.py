@@ -15,6 +15,7 @@ from pdfc.numeric.codegen.array_code import Statements, definition, run_source
 from pdfc.numeric.codegen.expansion import expand
 from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.draws import split
+from pdfc.numeric.draws.curves import CURVES
 from pdfc.numeric.draws.split import APART, Split
 from pdfc.numeric.draws.wide import PRECISION, ZERO, Wide
 from pdfc.numeric.scalars import scalarize
@@ -173,15 +174,6 @@ def _on_floats(op: str, count: int) -> Callable[..., Array]:
     return formula(make(op, *inputs), inputs)
 
 
-def _factorial(a: Split) -> Split:
-    from scipy.special import gammaln
-
-    x = np.maximum(a.total.floats, 0)
-    value = split.exp(Split.of(gammaln(np.minimum(x, 1e305) + 1)))
-    rounding = np.minimum(np.log2(np.maximum(value.main.bits, 1)) - PRECISION, -APART)
-    return value.losing(value.main.bits + np.fmax(rounding, a.lost + np.log2(np.log(x + 2))))
-
-
 _ON_SPLITS: dict[str, Callable[..., Split]] = {
     "add": split.add,
     "sub": split.sub,
@@ -196,7 +188,7 @@ _ON_SPLITS: dict[str, Callable[..., Split]] = {
     "power": split.power,
     "pow": lambda a, n: split.power(a, n).where(n.main.mantissa >= 0, Split(ZERO)),
     "sqrt": lambda a: split.power(a, Split.of(np.float64(0.5))),
-    "fact": _factorial,
+    **CURVES,
 }
 
 
@@ -231,8 +223,12 @@ def _is_spoilt(op: str, inputs: Sequence[Array], result: Array) -> Array:
         is_spoilt |= np.minimum(np.abs(inputs[0]), np.abs(inputs[1])) < size * 2.0**-APART
     else:
         is_spoilt |= size < 2.0**-_RANGE
-    if op in ("exp", "power", "pow"):
+    if op in ("exp", "power", "pow", "cos", "cosh", "tanh", "erf", "erfc"):
         is_spoilt |= np.abs(size - 1) < 2.0**-APART
+    if op == "erfc":
+        is_spoilt |= size > 2 - 2.0**-APART
+    if op in ("sin", "cos", "tan", "atan"):
+        is_spoilt |= np.abs(inputs[0]) > 2.0**APART
     for operand in inputs if is_spoilt.any() else ():
         is_spoilt &= operand != 0
     return is_spoilt

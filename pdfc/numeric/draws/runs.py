@@ -318,8 +318,8 @@ class Runs:
                 return self._equal(a, b, rows) == (op == "eq")
             case "lt" | "le":
                 return _COMPARISONS[op](self._order(a, b, rows), 0)
-            case "floor" if isinstance(a, Reals):
-                whole, is_unsure = integers.floor(a)
+            case "floor" | "round" if isinstance(a, Reals):
+                whole, is_unsure = integers.floor(a) if op == "floor" else integers.rounded(a)
                 self._doubt(rows, is_unsure)
                 return whole
         if node.type == INT:

@@ -12,6 +12,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.random import Generator
 
+from pdfc.errors import LimitError
 from pdfc.numeric.draws import integers
 from pdfc.numeric.draws.reals import Reals, apply
 from pdfc.numeric.draws.wide import PRECISION
@@ -20,6 +21,7 @@ from pdfc.numeric.special import Array
 _SMALL_SHAPE = 0.1  # below this, a gamma draw can underflow
 # NumPy's tests of acceptance subtract terms of this size, and so have an error of 1e-5 from here on.
 _LARGE = 1e10
+_LARGEST_URN = 10**9  # NumPy's limit
 _NORMAL_VARIANCE = 1e6  # from which a count is a skewed Gaussian, to within the inverse of this
 
 
@@ -134,6 +136,39 @@ def _categorical(rng: Generator, *weights: Reals) -> Array:
     return sum(total <= level for total in totals)
 
 
+def _hypergeometric(rng: Generator, total: Array, good: Array, draws: Array) -> Array:
+    bad = integers.apply("sub", [total, good])
+    if max(good.max(initial=0), bad.max(initial=0)) >= _LARGEST_URN:
+        raise LimitError(f"To sample Hypergeometric, each kind must number under {_LARGEST_URN:,}.")
+    return rng.hypergeometric(*[count.astype(np.int64) for count in (good, bad, draws)])
+
+
+def _inverse_gaussian(rng: Generator, mean: Reals, shape: Reals) -> Reals:
+    """Michael, Schucany and Haas's choice between two roots, whose product is the square of the mean."""
+    normal = _normal(rng, mean)
+    half = mean * normal * normal / (shape * 2)
+    ratio = half + _sqrt(half * (half + 2)) + 1
+    is_larger = rng.random(len(mean)) < (1 / (ratio + 1)).floats
+    return Reals.merged(is_larger, (mean * ratio)[is_larger], (mean / ratio)[~is_larger])
+
+
+def _triangular(rng: Generator, low: Reals, mode: Reals, high: Reals) -> Reals:
+    is_left = rng.random(len(low)) < ((mode - low) / (high - low)).floats
+    end = Reals.merged(is_left, low[is_left], high[~is_left])
+    return end + (mode - end) * np.sqrt(rng.random(len(low)))
+
+
+def _von_mises(rng: Generator, mean: Reals, concentration: Reals) -> Reals:
+    is_narrow = concentration.floats > _LARGE
+    narrow = concentration[is_narrow]
+    wide = Reals(rng.vonmises(0, concentration.floats[~is_narrow]))
+    return mean + Reals.merged(is_narrow, _normal(rng, narrow) / _sqrt(narrow), wide)
+
+
+def _student(rng: Generator, df: Reals) -> Reals:
+    return _normal(rng, df) * _sqrt(df / 2 / _gamma(rng, df / 2))
+
+
 _gaussian = _shifted(Generator.standard_normal)
 
 # Each takes a generator and the parameters: `Reals`, or an array for an int.
@@ -159,6 +194,12 @@ DRAWS: dict[str, Callable[..., Reals | Array]] = {
     "Gumbel": _shifted(Generator.gumbel),
     "LogNormal": lambda rng, mean, sd: _exp(_gaussian(rng, mean, sd)),
     "Rayleigh": lambda rng, scale: scale * rng.rayleigh(size=len(scale)),
-    "StudentT": lambda rng, df: _normal(rng, df) * _sqrt(df / 2 / _gamma(rng, df / 2)),
+    "StudentT": _student,
+    "ScaledStudentT": lambda rng, df, loc, scale: loc + scale * _student(rng, df),
+    "Hypergeometric": _hypergeometric,
+    "HalfNormal": lambda rng, sd: sd * np.abs(rng.standard_normal(len(sd))),
+    "InverseGaussian": _inverse_gaussian,
+    "Triangular": _triangular,
+    "VonMises": _von_mises,
     "ChiSquared": lambda rng, df: _gamma(rng, df / 2) * 2,
 }

@@ -21,7 +21,7 @@ _MAX_ORDER_BITS = 60  # for the functions that mpmath sums as series
 _MAX_FACTORIAL = 5_000
 _NOISE_BITS = 16
 _COST_OF_A_SERIES, _COST_OF_AN_INTEGRAL = 30_000, 1_000_000  # at 40 digits, in the units of `Run`
-_GROWING = frozenset({"exp", "expm1", "gamma", "erfcx"})
+_GROWING = frozenset({"exp", "expm1", "sinh", "gamma", "erfcx"})
 _SERIES = frozenset(
     prefix + name
     for prefix in ("", "log_")
@@ -86,12 +86,13 @@ _RATIONAL: dict[str, Callable[..., Fraction | None]] = {
     "power": _power,
     "sqrt": _square_root,
     "gamma": _gamma,
-    **dict.fromkeys(("exp", "erfc", "erfcx"), _only_at(0, 1)),
-    **dict.fromkeys(("ln", "logabs"), _only_at(1, 0)),
+    **dict.fromkeys(("exp", "erfc", "erfcx", "cos"), _only_at(0, 1)),
+    **dict.fromkeys(("ln", "logabs", "acos"), _only_at(1, 0)),
+    **dict.fromkeys(("sin", "tan", "sinh", "tanh", "erfinv"), _only_at(0, 0)),
     **dict.fromkeys(("erf", "atan", "asin", "log1p", "expm1"), _only_at(0, 0)),
 }
 
-_SATURATING = ("erf", "erfc", "gammainc", "gammaincc", "betainc")
+_SATURATING = ("tanh", "erf", "erfc", "gammainc", "gammaincc", "betainc")
 
 
 class Arithmetic:
@@ -169,6 +170,14 @@ class Arithmetic:
             return self._floor(operands[0])
         if op == "power":
             return self._power(args[0], args[1])
+        if op in ("sin", "cos", "tan"):
+            return self._circular(op, operands[0])
+        if op in ("asin", "acos", "erfinv"):
+            # Beside 1 they are steep, and rounding may have put the operand just beyond it.
+            gap = 1 - abs(operands[0])
+            self.lost = max(self.lost, -mp.mag(gap) if gap else mp.prec * (abs(args[0]) != 1))
+            if op != "erfinv" and self.compare(abs(args[0]), Fraction(1)) == 0:
+                operands[0] = mp.sign(operands[0])
         if op in ("ln", "logabs") and type(args[0]) is Fraction and abs(args[0] - 1) < Fraction(1, 2):
             return mp.log1p(self.inexact(args[0] - 1))
         if op in ("exp", "erfc", "gamma") and operands[0] and mp.isfinite(operands[0]):
@@ -204,6 +213,20 @@ class Arithmetic:
         if op in _SATURATING and value and mp.isint(value.real) and operands[-1] not in (0, 1):
             self.saturated = True
         return value.real
+
+    def _circular(self, op: str, a: Number) -> Number:
+        """Beside a multiple of pi/2, only the last digits of the angle count."""
+        mp = self.mp
+        if not mp.isfinite(a) or mp.mag(a) > _MAX_EXPONENT_BITS:
+            raise self._too_large(op)
+        cosine, sine = mp.cos_sin(a)
+        small = sine if op == "sin" else cosine if op == "cos" else sine * cosine
+        lost = mp.mag(a) - mp.mag(small) if small else 0
+        self.lost = max(self.lost, lost)
+        if lost > mp.prec - _NOISE_BITS:
+            self.height = max(self.height, mp.mag(a))
+            return Fraction(0)
+        return sine / cosine if op == "tan" else small
 
     def _far_erfc(self, a: Number) -> Number:
         return self.mp.exp(-a * a) * self._far_erfcx(a)

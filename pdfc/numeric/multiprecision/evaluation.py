@@ -34,7 +34,7 @@ _GUARD_DIGITS = 10
 _PRECISIONS = (40, 80, 160, 400, 1000)
 _MAX_ELEMENTARY_DIGITS, _MAX_SPECIAL_DIGITS = 6_000, 3_000
 _SLOW = frozenset(
-    {"root", "erf", "erfc", "erfcx", "log_ndtr", "gamma", "gammaln", "digamma"}
+    {"root", "erfinv", "erf", "erfc", "erfcx", "log_ndtr", "gamma", "gammaln", "digamma"}
     | {
         f"{prefix}{name}"
         for prefix in ("", "log_")
