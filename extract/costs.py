@@ -19,6 +19,10 @@ INTEGRAL = 1e6
 # A model that looks at the whole term would take quadratic time on each subterm of a larger one.
 _PRICED_SIZE = 3000
 
+_HYPERGEOMETRIC = ("hyp0f1", "hyp1f1", "hyp2f1", "hyperu")
+# Nodes by which a form in better known functions may be longer, and still be preferred.
+_SURCHARGES = {**dict.fromkeys(_HYPERGEOMETRIC, 40), "owens_t": 20, "voigt": 20, "expi": 3}
+
 # Rough times of one NumPy operation, in additions.
 _TIMES = {
     **dict.fromkeys(("num", "var", "pi", "true", "false", "unit", "inf"), 0.01),
@@ -26,12 +30,14 @@ _TIMES = {
     **dict.fromkeys(("exp", "ln", "atan", "asin"), 10.0),
     **dict.fromkeys(("erf", "erfc", "gamma", "fact", "digamma", "power", "pow"), 30.0),
     **dict.fromkeys(("binom", "besselk", "besseli", "gammainc", "gammaincc", "betainc", "expint"), 100.0),
+    **dict.fromkeys(("expi", "owens_t", "voigt"), 150.0),
+    **dict.fromkeys(_HYPERGEOMETRIC, 1000.0),
     "root": 3000.0,
 }
 
 
 def _own_size(term: Term) -> float:
-    return own_size(term.op, term.value) + (INTEGRAL if term.op in INTEGRALS else 0)
+    return own_size(term.op, term.value) + (INTEGRAL if term.op in INTEGRALS else _SURCHARGES.get(term.op, 0))
 
 
 def size(term: Term, children: Sequence[float]) -> float:

@@ -27,7 +27,7 @@ _SORTS = {
 }
 # Reversed, so that `-` is subtraction.
 _BY_SYMBOL = {OPERATORS[name].symbol or name: name for name in reversed(_SORTS)}
-_OPERANDS = tuple(var(name) for name in "abc")
+_OPERANDS = tuple(var(name) for name in "abcd")
 
 
 def operators_named(names: Iterable[str]) -> list[str]:

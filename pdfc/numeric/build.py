@@ -153,11 +153,11 @@ def _steps(formula: str) -> tuple[Term, ...]:
 
 
 def instance(formula: str, operands: Sequence[Term], build: Callable[..., Term] = make) -> Term:
-    """A formula from the table of operators, with the operands in place of `a`, `b` and `c`."""
+    """A formula from the table of operators, with the operands in place of `a` to `d`."""
     done: dict[Term, Term] = {}
     for part in _steps(formula):
         if part.op == "var":
-            done[part] = operands["abc".index(part.value)]
+            done[part] = operands["abcd".index(part.value)]
         else:
             done[part] = build(part.op, *[done[arg] for arg in part.args]) if part.args else part
     return done[part]

@@ -15,7 +15,7 @@ Result = Literal["real", "int", "bool", "closed", "structural"]
 class Forms:
     """How a function is computed. Either `means` is given, or `array` and `precise` are.
 
-    Formulas are in the density language, with `a`, `b` and `c` for the operands. Only `means` may use
+    Formulas are in the density language, with `a` to `d` for the operands. Only `means` may use
     brackets, chains of comparisons, or operators that have a `means` themselves.
     """
 
@@ -51,10 +51,16 @@ class Operator:
 _1: tuple[Sort, ...] = ("number",)
 _2: tuple[Sort, ...] = ("number", "number")
 _3: tuple[Sort, ...] = ("number", "number", "number")
+_4: tuple[Sort, ...] = ("number", "number", "number", "number")
 _NO_POLE = "a > 0 or floor(a) != a"
 _GAMMA_SIGN = "if a > 0 then 1 else (-1)^floor(a)"
 _BESSELI = "b > 0 or b == 0 and (a >= 0 or floor(a) == a)"
 _BETAINC = "a > 0 and b > 0 and 0 < c and c <= 1"
+_HYP1F1 = "b > 0 or floor(b) != b"
+_HYP2F1 = (
+    "(c > 0 or floor(c) != c) and "
+    "(d < 1 or d == 1 and a + b < c or a <= 0 and floor(a) == a or b <= 0 and floor(b) == b)"
+)
 _LOG_0 = "logabs(0)"
 
 
@@ -144,6 +150,18 @@ OPERATORS = {operator.name: operator for operator in (
                    log="log_besseli(a, b)", sign="if a < 0 and besseli(a, b) < 0 then -1 else 1")),
     _special("expint", _1, "the exponential integral E1; 0 for a <= 0",
              Forms("sc.exp1", "", "mp.e1(a)", "a > 0", values="positive", log="log_expint(a)")),
+    _special("expi", _1, "the exponential integral Ei; 0 at 0", Forms("sc.expi", "", "mp.ei(a)", "a != 0")),
+    _special("hyp0f1", _2, "the hypergeometric function 0F1(; a; b); 0 if a is 0, -1, ...",
+             Forms("sc.hyp0f1", "", "hyp0f1(mp, a, b)", _NO_POLE)),
+    _special("hyp1f1", _3, "Kummer's function 1F1(a; b; c); 0 if b is 0, -1, ...",
+             Forms("sc.hyp1f1", "", "hyp1f1(mp, a, b, c)", _HYP1F1)),
+    _special("hyp2f1", _4, "Gauss's function 2F1(a, b; c; d); 0 if c is 0, -1, ... or it has no real value",
+             Forms("sc.hyp2f1", "", "hyp2f1(mp, a, b, c, d)", _HYP2F1)),
+    _special("hyperu", _3, "Tricomi's function U(a, b, c); 0 for c <= 0",
+             Forms("tricomi_u", "", "hyperu(mp, a, b, c)", "c > 0")),
+    _special("owens_t", _2, "Owen's function T(a, b)", Forms("sc.owens_t", "", "owens_t(mp, a, b)")),
+    _special("voigt", _3, "the density at a of Gaussian(0, b) + Cauchy(0, c); 0 unless b, c > 0",
+             Forms("sc.voigt_profile", "", "voigt(mp, a, b, c)", "b > 0 and c > 0", values="positive")),
     _logarithmic("logabs", _1, "ln(abs(a)); -inf at 0", Forms("log_abs", "", "mp.log(abs(a))")),
     _logarithmic("logbracket", ("bool",), "0 if a, else -inf", Forms(means=f"if a then 0 else {_LOG_0}")),
     _logarithmic("logpow", _2, "logabs(x ^ b) for x = exp(a); that is a * b unless a = -inf",

@@ -24,7 +24,7 @@ from pdfc.terms.terms import (
 )
 from pdfc.terms.types import INT, REAL, Type, array_of, pair_of
 
-# The derivative in each operand, which are a, b and c; None where there is no formula.
+# The derivative in each operand, which are a to d; None where there is no formula.
 _PARTIALS: dict[str, tuple[str | None, ...]] = {
     "add": ("1", "1"),
     "sub": ("1", "-1"),
@@ -67,6 +67,15 @@ _PARTIALS: dict[str, tuple[str | None, ...]] = {
     ),
     "besseli": (None, "(besseli(a - 1, b) + besseli(a + 1, b))/2"),
     "expint": ("-exp(-a)/a",),
+    "expi": ("exp(a)/a",),
+    "hyp0f1": (None, "hyp0f1(a + 1, b)/a"),
+    "hyp1f1": (None, None, "a*hyp1f1(a + 1, b + 1, c)/b"),
+    "hyp2f1": (None, None, None, "a*b*hyp2f1(a + 1, b + 1, c + 1, d)/c"),
+    "hyperu": (None, None, "-a*hyperu(a + 1, b + 1, c)"),
+    "owens_t": (
+        "-exp(-a^2/2)*erf(a*b/sqrt(2))/sqrt(8*pi)",
+        "exp(-a^2*(1 + b^2)/2)/(2*pi*(1 + b^2))",
+    ),
 }
 
 
@@ -143,7 +152,7 @@ class Tangents:
             if (inner := self.of(arg)) is not ZERO:
                 if (outer := _partial(op, position)) is None:
                     raise NoDerivativeError(term)
-                values = {var(name): operand for name, operand in zip("abc", args, strict=False)}
+                values = {var(name): operand for name, operand in zip("abcd", args, strict=False)}
                 if op == "power" and args[1].op == "num":
                     outer, values = make("mul", args[1], make("power", args[0], num(args[1].value - 1))), {}
                 parts.append(product([substitute(outer, values), inner]))

@@ -18,6 +18,7 @@ _ABOUT_FORM = frozenset({"free_of", "is_number", "is_bool", "is_pair", "is_finit
 # mpmath sums these as series, which take minutes at extreme operands.
 _SLOW = frozenset(
     {"gammainc", "gammaincc", "betainc", "besselk", "besseli", "log_besselk", "log_besseli", "root"}
+    | {"hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "owens_t", "voigt"}
 )
 _PROBES = (*SIMPLEST, num(1000), num(-1000))
 

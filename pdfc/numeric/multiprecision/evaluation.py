@@ -35,6 +35,7 @@ _PRECISIONS = (40, 80, 160, 400, 1000)
 _MAX_ELEMENTARY_DIGITS, _MAX_SPECIAL_DIGITS = 6_000, 3_000
 _SLOW = frozenset(
     {"root", "erf", "erfc", "erfcx", "log_ndtr", "gamma", "gammaln", "digamma"}
+    | {"expi", "hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "owens_t", "voigt"}
     | {
         f"{prefix}{name}"
         for prefix in ("", "log_")
@@ -47,7 +48,7 @@ _COST_OF_A_STEP = 400  # in the units of `Run`
 _TINY = 1e-300
 _CANCELLING = ("add", "sub")
 _mpmath_tables = threading.RLock()  # all contexts share those of constants, which grow without a lock
-_OPERANDS = tuple(var(name) for name in "abc")
+_OPERANDS = tuple(var(name) for name in "abcd")
 
 
 def evaluate(term: Term, values: Mapping[Term, Value] | None = None, digits: int = 50) -> Value:
