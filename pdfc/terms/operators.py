@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from pdfc.terms.definitions import OF_DRAWS
+
 # A sort is `number` (int or real), `int`, `bool`, `pair`, `array` or `any`.
 Sort = Literal["number", "int", "bool", "pair", "array", "any"]
 # `closed`: an int if every operand is one, else a real. `structural`: read off the operands' types.
@@ -15,7 +17,7 @@ Result = Literal["real", "int", "bool", "closed", "structural"]
 class Forms:
     """How a function is computed. Either `means` is given, or `array` and `precise` are.
 
-    Formulas are in the density language, with `a`, `b` and `c` for the operands. Only `means` may use
+    Formulas are in the density language, with `a` to `d` for the operands. Only `means` may use
     brackets, chains of comparisons, or operators that have a `means` themselves.
     """
 
@@ -51,15 +53,25 @@ class Operator:
 _1: tuple[Sort, ...] = ("number",)
 _2: tuple[Sort, ...] = ("number", "number")
 _3: tuple[Sort, ...] = ("number", "number", "number")
+_4: tuple[Sort, ...] = ("number", "number", "number", "number")
 _NO_POLE = "a > 0 or floor(a) != a"
 _GAMMA_SIGN = "if a > 0 then 1 else (-1)^floor(a)"
 _BESSELI = "b > 0 or b == 0 and (a >= 0 or floor(a) == a)"
 _BETAINC = "a > 0 and b > 0 and 0 < c and c <= 1"
+_HYP1F1 = "b > 0 or floor(b) != b"
+_HYP2F1 = (
+    "(c > 0 or floor(c) != c) and "
+    "(d < 1 or d == 1 and a + b < c or a <= 0 and floor(a) == a or b <= 0 and floor(b) == b)"
+)
 _LOG_0 = "logabs(0)"
 
 
 def _special(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) -> Operator:
     return Operator(name, operands, "real", meaning, forms=forms)
+
+
+def _common(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) -> Operator:
+    return Operator(name, operands, "real", meaning, in_programs=True, forms=forms)
 
 
 def _logarithmic(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) -> Operator:
@@ -115,14 +127,30 @@ OPERATORS = {operator.name: operator for operator in (
     Operator("len", ("array",), "int", "the number of elements", None, True),
     Operator("sort", ("array",), "structural", "the elements in rising order", None, True),
     Operator("previous", ("any",), "real", "in a step of `iterate`, the density before that step"),
-    _special("erf", _1, "the error function", Forms("sc.erf", "math.erf", "mp.erf(a)")),
-    _special("erfc", _1, "1 - erf(a)",
+    _common("erf", _1, "the error function", Forms("sc.erf", "math.erf", "mp.erf(a)")),
+    _common("erfc", _1, "1 - erf(a)",
              Forms("sc.erfc", "math.erfc", "mp.erfc(a)", values="positive",
                    log="log_ndtr(-sqrt(2)*a) + ln(2)")),
-    _special("atan", _1, "the inverse tangent", Forms("np.arctan", "math.atan", "mp.atan(a)")),
-    _special("asin", _1, "the inverse sine; 0 for abs(a) > 1",
+    _common("atan", _1, "the inverse tangent", Forms("np.arctan", "math.atan", "mp.atan(a)")),
+    _common("asin", _1, "the inverse sine; 0 for abs(a) > 1",
              Forms("np.arcsin", "math.asin", "mp.asin(a)", "-1 <= a and a <= 1")),
-    _special("gamma", _1, "the gamma function; 0 at its poles",
+    _common("acos", _1, "the inverse cosine; 0 for abs(a) > 1",
+            Forms("np.arccos", "math.acos", "mp.acos(a)", "-1 <= a and a <= 1", values="nonnegative")),
+    _common("atan2", _2, "the angle of the point (b, a), above -pi and up to pi; 0 at the origin",
+            Forms(means=OF_DRAWS["atan2"])),
+    _common("sin", _1, "the sine", Forms("np.sin", "math.sin", "mp.sin(a)")),
+    _common("cos", _1, "the cosine", Forms("np.cos", "math.cos", "mp.cos(a)")),
+    _common("tan", _1, "the tangent; 0 at its poles", Forms("np.tan", "math.tan", "mp.tan(a)")),
+    _common("sinh", _1, "the hyperbolic sine",
+            Forms("np.sinh", "math.sinh", "mp.sinh(a)", log="abs(a) + logabs(expm1(-2*abs(a))/2)",
+                  sign="if a < 0 then -1 else if a > 0 then 1 else 0")),
+    _common("cosh", _1, "the hyperbolic cosine", Forms(means=OF_DRAWS["cosh"])),
+    _common("tanh", _1, "the hyperbolic tangent", Forms("np.tanh", "math.tanh", "mp.tanh(a)")),
+    Operator("round", _1, "int", "the nearest int; the even one of two", None, True,
+             forms=Forms(means=OF_DRAWS["round"])),
+    _special("erfinv", _1, "the inverse of erf; 0 for abs(a) >= 1",
+             Forms("sc.erfinv", "", "mp.erfinv(a)", "-1 < a and a < 1")),
+    _common("gamma", _1, "the gamma function; 0 at its poles",
              Forms("sc.gamma", "math.gamma", "mp.gamma(a)", _NO_POLE, log="gammaln(a)", sign=_GAMMA_SIGN)),
     _special("digamma", _1, "the derivative of ln(abs(gamma(a))); 0 at its poles",
              Forms("sc.digamma", "", "mp.digamma(a)", _NO_POLE)),
@@ -144,6 +172,18 @@ OPERATORS = {operator.name: operator for operator in (
                    log="log_besseli(a, b)", sign="if a < 0 and besseli(a, b) < 0 then -1 else 1")),
     _special("expint", _1, "the exponential integral E1; 0 for a <= 0",
              Forms("sc.exp1", "", "mp.e1(a)", "a > 0", values="positive", log="log_expint(a)")),
+    _special("expi", _1, "the exponential integral Ei; 0 at 0", Forms("sc.expi", "", "mp.ei(a)", "a != 0")),
+    _special("hyp0f1", _2, "the hypergeometric function 0F1(; a; b); 0 if a is 0, -1, ...",
+             Forms("sc.hyp0f1", "", "hyp0f1(mp, a, b)", _NO_POLE)),
+    _special("hyp1f1", _3, "Kummer's function 1F1(a; b; c); 0 if b is 0, -1, ...",
+             Forms("sc.hyp1f1", "", "hyp1f1(mp, a, b, c)", _HYP1F1)),
+    _special("hyp2f1", _4, "Gauss's function 2F1(a, b; c; d); 0 if c is 0, -1, ... or it has no real value",
+             Forms("sc.hyp2f1", "", "hyp2f1(mp, a, b, c, d)", _HYP2F1)),
+    _special("hyperu", _3, "Tricomi's function U(a, b, c); 0 for c <= 0",
+             Forms("tricomi_u", "", "hyperu(mp, a, b, c)", "c > 0")),
+    _special("owens_t", _2, "Owen's function T(a, b)", Forms("sc.owens_t", "", "owens_t(mp, a, b)")),
+    _special("voigt", _3, "the density at a of Gaussian(0, b) + Cauchy(0, c); 0 unless b, c > 0",
+             Forms("sc.voigt_profile", "", "voigt(mp, a, b, c)", "b > 0 and c > 0", values="positive")),
     _logarithmic("logabs", _1, "ln(abs(a)); -inf at 0", Forms("log_abs", "", "mp.log(abs(a))")),
     _logarithmic("logbracket", ("bool",), "0 if a, else -inf", Forms(means=f"if a then 0 else {_LOG_0}")),
     _logarithmic("logpow", _2, "logabs(x ^ b) for x = exp(a); that is a * b unless a = -inf",
