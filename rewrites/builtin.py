@@ -22,6 +22,7 @@ from pdfc.rewrites.computed import (
     links,
     partial_fractions,
     plates,
+    series,
     sharing,
     substitutions,
     sums,
@@ -43,6 +44,7 @@ PATTERN_GROUPS = (
     "function",
     "shorten",
     "integral",
+    "hypergeometric",
     "data",
     "logspace",
 )
@@ -133,6 +135,10 @@ COMPUTED = (
                  substitutions.change_variable, _NORMAL, Stage.DETOUR, _BOUNDED),
     ComputedRule("split-degenerate", "integral", "f => [b == 0]*f + [b != 0]*f, for a power b^k in an integrand",
                  conditions.split_degenerate, (*_NORMAL, "split-on-condition"), Stage.DETOUR, _BOUNDED),
+
+    ComputedRule("hypergeometric-sum", "hypergeometric",
+                 "sum(k, t(k)), where t(k + 1)/t(k) is rational in k => its first term times a hypergeometric function",
+                 series.hypergeometric_sum, _NORMAL, Stage.SERIES, ("sum",)),
 
     ComputedRule("shape-reduction", "data", "a body => its factors or terms, those free of the index apart",
                  data.shape_reduction, _PIECES, Stage.SHAPE),

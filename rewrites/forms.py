@@ -17,6 +17,8 @@ _LOGARITHMIC = tuple(name for name, operator in OPERATORS.items() if operator.lo
 _BUILDING, _TAKING_APART = ("pair", "inl", "inr", "unit", "if"), ("fst", "snd", "match", "eq", "ne")
 # They close almost any integral of their kind, so an entry with one hides the elementary forms.
 _CATCH_ALL = ("gammainc", "betainc", "digamma")
+# Hardly any entry takes one of these further, so it would stop an outer integral that another order closes.
+_HIGHER = (*(name for name in OPERATORS if name.startswith("hyp")), "expi", "expint", "owens_t", "voigt")
 
 
 def is_compiler_rule(rule: Equation) -> bool:
@@ -100,6 +102,12 @@ def is_recursion(rule: PatternRule) -> bool:
 @lru_cache(maxsize=4096)
 def is_last_resort(entry: PatternRule) -> bool:
     return any(entry.right.uses(op) and not entry.left.uses(op) for op in _CATCH_ALL)
+
+
+@lru_cache(maxsize=4096)
+def is_higher(entry: PatternRule) -> bool:
+    """Whether it brings in a higher transcendental function."""
+    return entry.right.uses(*_HIGHER) and not entry.left.uses(*_HIGHER)
 
 
 @lru_cache(maxsize=4096)

@@ -36,6 +36,7 @@ class Stage(StrEnum):
     LINEARITY = "an integral => integrals that go to the table as they stand"
     FRACTIONS = "an integral => simpler ones, tried before an entry that brings in a special function"
     CASES = "an integral, and a condition that an entry needs => its two cases"
+    SERIES = "a sum that nothing else closes => a hypergeometric function"
     DETOUR = "an integral that fits no entry => others, which start from the beginning"
 
     SHAPE = "a reduction over data, and a variable => the same, in the shape that frees the variable from it"

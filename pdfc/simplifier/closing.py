@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 
 from pdfc.egraph.proofs import Rewritten
@@ -36,9 +37,11 @@ class Closer:
 
     def __init__(self, pieces: Pieces, reduce: Work) -> None:
         self.run, self.pieces, self.reduce = pieces.run, pieces, reduce
-        self._closed: dict[tuple[Term, Facts], Rewritten] = {}
+        # Whether the entries that bring in a higher function may be used.
+        self.allows_higher = False
+        self._closed: dict[tuple[Term, Facts, bool], Rewritten] = {}
         # For an integral that did not close, how many detours deep that was.
-        self._failed: dict[tuple[Term, Facts], int] = {}
+        self._failed: dict[tuple[Term, Facts, bool], int] = {}
         self._detours = self._detours_left = 0
         self._open_entries: Counter[PatternRule] = Counter()
         self._endless: set[PatternRule] = set()
@@ -47,9 +50,21 @@ class Closer:
     def is_on_detour(self) -> bool:
         return self._detours > 0
 
+    @contextmanager
+    def allowing_higher(self, allowed: bool) -> Iterator[None]:
+        before, self.allows_higher = self.allows_higher, allowed
+        try:
+            yield
+        finally:
+            self.allows_higher = before
+
     def close(self, term: Term, facts: Facts) -> Term:
         """A closed form of an integral whose body is in normal form, or the integral as it was."""
-        key = (term, facts)
+        if self.allows_higher and (not self.is_on_detour or (term, facts, False) in self._closed):
+            with self.allowing_higher(False):
+                if (plain := self.close(term, facts)) is not term:
+                    return plain
+        key = (term, facts, self.allows_higher)
         if key not in self._closed and self._failed.get(key, _MAX_DETOURS + 1) > self._detours:
             # Marked first, so that a detour that leads back here ends.
             self._failed[key] = self._detours
@@ -87,6 +102,8 @@ class Closer:
         if may_detour:
             yield from self._detours_by(run.offers(Stage.FRACTIONS, term, facts), facts)
         yield from self._by_entries(iter(entries.last_resorts), facts)
+        if self.allows_higher:
+            yield from self._by_higher_functions(term, facts, entries, may_detour)
         # In the middle of a recursion, an integral that fits an entry has no other way.
         if entries.has_fitted and self._open_entries.total():
             return
@@ -98,6 +115,24 @@ class Closer:
             yield from self._by_entries(entries.regrouped(), facts)
         if may_detour:
             yield from self._detours_by((match.outcome for match in entries.general()), facts)
+
+    def _by_higher_functions(
+        self, term: Term, facts: Facts, usual: Entries, may_detour: bool
+    ) -> Iterator[Attempt]:
+        run, higher = self.run, Entries(self.run, term, facts, higher=True)
+        # A count is split off where that leaves a plainer function for all its other values.
+        counted = [c for c in usual.open_for_last_resorts if all(v.type.kind == "int" for v in c.variables)]
+        for condition in counted[:may_detour]:
+            yield from self._detours_by(run.offers(Stage.CASES, term, facts, condition), facts)
+        yield from self._by_entries(higher.fitted(), facts)
+        yield from self._by_entries(iter(higher.last_resorts), facts)
+        for series in run.offers(Stage.SERIES, term, facts):
+            yield partial(self._collected, series, facts)
+        usual.open_conditions += higher.open_conditions
+
+    def _collected(self, offer: Rewritten, facts: Facts) -> Term:
+        result = self.run.take(offer)
+        return self.run.apply(Stage.NORMALISE, result, facts) or result
 
     def _by_entries(self, matches: Iterator[Match], facts: Facts) -> Iterator[Attempt]:
         return (

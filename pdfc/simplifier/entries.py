@@ -34,23 +34,30 @@ class Match(NamedTuple):
 
 
 class Entries:
-    """Going through `fitted` fills `last_resorts`, and `open_conditions` with those that were not proved."""
+    """Going through `fitted` fills `last_resorts`, and `open_conditions` with those that were not proved.
 
-    def __init__(self, run: Run, term: Term, facts: Facts) -> None:
+    With `higher`, they are the entries that bring in a higher function.
+    """
+
+    def __init__(self, run: Run, term: Term, facts: Facts, higher: bool = False) -> None:
         self.run, self.term, self.facts = run, term, facts
+        self._table = run.plan.table_for(term, higher)
         self.last_resorts: list[Match] = []
         self.open_conditions: list[Term] = []
+        self.open_for_last_resorts: list[Term] = []
         self.has_fitted = False
 
     def fitted(self) -> Iterator[Match]:
         """The entries that match as the integral is written, or once it is put into their shape."""
-        for entry in self.run.plan.table_for(self.term):
+        for entry in self._table:
             if forms.fits_any_integrand(entry):
                 continue
             for bindings, fitting in self._shapes(entry):
                 missing = self._unproved(entry, bindings)
                 if missing and not forms.is_last_resort(entry):
                     self.open_conditions.append(missing[0])
+                elif missing:
+                    self.open_for_last_resorts.append(missing[0])
                 elif missing == []:
                     self.has_fitted = True
                     match = self._match(entry, bindings, fitting)
@@ -71,7 +78,7 @@ class Entries:
             yield match
 
     def _applying(self, general: bool) -> Iterator[Match]:
-        for entry in self.run.plan.table_for(self.term):
+        for entry in self._table:
             if forms.fits_any_integrand(entry) == general:
                 found = next(applications(entry, self.term, self.facts), None)
                 if found is not None:

@@ -46,9 +46,18 @@ class Integrator:
         self.run, self.pieces = pieces.run, pieces
         self.helpers = Helpers(self._settled_aside, shorten)
         self.closer = Closer(pieces, self.reduce)
-        self._reduced: dict[tuple[Term, Facts], Rewritten] = {}
+        self._reduced: dict[tuple[Term, Facts, bool], Rewritten] = {}
         self._reordering = False
         self._resplits = 0
+
+    def reduce_fully(self, term: Term, facts: Facts) -> Term:
+        """What stays after a first pass gets a second one, in which higher functions may come in."""
+        term = self.reduce(term, facts)
+        if not term.integrals or term.uses("iterate"):
+            return term
+        with self.closer.allowing_higher(True):
+            second = self.run.after((term, ()), lambda given: self.reduce(given, facts))
+        return self.run.take(second) if _hardness(second[0]) < _hardness(term) else term
 
     def reduce(self, term: Term, facts: Facts) -> Term:
         if not term.integrals or self.run.budget <= 0:
@@ -56,7 +65,7 @@ class Integrator:
         if term.op == "total" and term.integrals > 1:
             # A density that a `max` uses twice is then reduced once, not once on each path that leads to it.
             facts = facts.restricted(term.mask)
-        key = (term, facts)
+        key = (term, facts, self.closer.allows_higher)
         known = self._reduced.get(key)
         if known is None:
             result, steps = self.run.capture(lambda: self._reduce(term, facts))

@@ -112,12 +112,12 @@ class Plan:
     def _tables(self) -> dict[tuple[object, ...], list[PatternRule]]:
         tables: dict[tuple[object, ...], list[PatternRule]] = {}
         for rule in self.equations(phases.TABLE).patterns:
-            tables.setdefault(_outline(rule.left), []).append(rule)
+            tables.setdefault((forms.is_higher(rule), *_outline(rule.left)), []).append(rule)
         return tables
 
-    def table_for(self, term: Term) -> list[PatternRule]:
-        """The entries with the same binder and infinite bounds as an integral."""
-        return self._tables.get(_outline(term), [])
+    def table_for(self, term: Term, higher: bool = False) -> list[PatternRule]:
+        """The entries with the same binder and infinite bounds as an integral: the usual or the `higher` ones."""
+        return self._tables.get((higher, *_outline(term)), [])
 
 
 def _outline(integral: Term) -> tuple[object, ...]:

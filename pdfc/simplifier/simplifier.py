@@ -110,7 +110,7 @@ class Simplifier:
     def _simplified(self, term: Term, facts: Facts, exact: Facts) -> Term:
         """`facts` has the result as generic, and `exact` is the same scope without that."""
         run, source = self.run, partial(self._closed_at, term)
-        term = self.integrator.reduce(term, facts) if not _has_sum_type(term) else term
+        term = self.integrator.reduce_fully(term, facts) if not _has_sum_type(term) else term
         if (parts := run.apply(Stage.SEPARATE, term, facts)) is not None:
             term = self.pieces.unbind(parts, facts)
         if term.op == "match" and not term.args[0].integrals:
@@ -123,7 +123,7 @@ class Simplifier:
             for position in (0, 1):
                 term = run.inside(term, position, lambda part: self._simplified(part, facts, exact))
             return term
-        term = self.integrator.reduce(term, facts) if _has_sum_type(term) else term
+        term = self.integrator.reduce_fully(term, facts) if _has_sum_type(term) else term
         for _ in range(_MAX_ROUNDS):
             settled = self.pieces.settle_any(term, facts)
             run.budget = max(run.budget, min(run.limits.steps, _STEPS_FOR_WRITING))

@@ -70,6 +70,6 @@ def gather_gammas(term: Term, facts: Facts) -> Term | None:
         return None
     body = scope.normal(term.args[3])
     gathered = _absorbed(body, scope).term
-    if gathered is body.term and term.op == "integral":
+    if gathered is body.term:
         gathered = _aligned(body.term, scope) or gathered
     return None if gathered is body.term else term.with_args([*term.args[:3], gathered])
