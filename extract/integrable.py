@@ -21,7 +21,8 @@ _WEIGHTS = {
     **dict.fromkeys(("gammainc", "betainc", "besselk", "besseli"), 1000),
     "gammaincc": 4000,
     "expi": 400,
-    **dict.fromkeys(("hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "owens_t", "voigt"), 20_000),
+    "hyp0f1": 4000,
+    **dict.fromkeys(("hyp1f1", "hyp2f1", "hyperu", "owens_t", "voigt"), 20_000),
 }
 # The table knows only the logarithm of a line, so even `2*ln(abs(x))` is better than `ln(x^2)`.
 _UNSPLIT_LOGARITHM = 80

@@ -9,6 +9,7 @@ class Stage(StrEnum):
     IDENTITY = "any subterm of an integrand or a result => equal terms, which join its e-graph"
 
     LOOK_UP = "a Pdf that the compiler has left => the density of that draw"
+    TURN = "nested integrals, round a Dirac or not => the same in other coordinates"
     SOLVE = "integrals round a Dirac, and a list for the parts with no density => the density of the rest"
 
     FLOAT = "a term with a long chain of lets => the same with these on the outside, where they stay"

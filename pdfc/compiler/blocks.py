@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from pdfc.compiler.cautions import never_holds, warn_if_invalid, warn_if_null
+from pdfc.compiler.quadratics import inside_quadratic_forms
 from pdfc.compiler.results import carried_variable, carrying, fixed, paper_form
 from pdfc.compiler.survey import nodes_of, pins_of, random_nodes, uses_of_names, with_ancestors
 from pdfc.errors import Span
@@ -55,6 +56,7 @@ class Elaborator:
         self.warn = warn
         self.random, self.uses = random_nodes(body), uses_of_names(body)
         self.pins = pins_of(body)
+        self._unnamed = inside_quadratic_forms(body, self.random)
         self._round_pins = with_ancestors(body, self.pins)
         self._gaps: list[Term] = []
         self._real_draws = 0
@@ -239,7 +241,8 @@ class Elaborator:
         if node.op == "fail":
             self._observe(FALSE, block, node.span)
             return default_value(node.type)
-        if not node.type.parts and node.op != "cast" and node in self.random and self.dense(node):
+        is_named = not node.type.parts and node.op != "cast" and node not in self._unnamed
+        if is_named and node in self.random and self.dense(node):
             return self._draw(self.program(node, 0), node.type, block, node.span, name)
         value = self._operate(node, block)
         if value.op == "floor" and value.mask & block.context:
@@ -319,6 +322,11 @@ class Elaborator:
             form = make(op.title(), self.program(args[0], block.context), other)
         elif op in ("inl", "inr"):
             form = make(op.title(), self.program(args[0], block.context), *map(self.fresh, node.type.parts))
+        elif op in ("min", "max") and node.type == INT and len(self.random.intersection(_ranked(node))) > 1:
+            laws = make("NoLaws")
+            for operand in reversed(_ranked(node)):
+                laws = make("Laws", self.program(operand, 0), laws)
+            form = make(f"{op.title()}Int", laws, self.fresh(INT))
         else:
             form = self._deterministic_result(self._operate(node, block), node, block)
         return self.placed(form, node.span)
@@ -357,6 +365,11 @@ class Elaborator:
     def _any_result(self, value: Term, type_: Type, span: Span) -> Term:
         site = self.placed(num(-len(self.places) - 1), span)
         return make("Result", substitute(value, self.definitions), var("result", type_), site)
+
+
+def _ranked(node: Node) -> list[Node]:
+    """The operands of nested `max`es, or of nested `min`s."""
+    return [part for arg in node.args for part in (_ranked(arg) if arg.op == node.op else [arg])]
 
 
 def any_law(type_: Type) -> Term:

@@ -224,7 +224,8 @@ class _Finisher:
             if term.op == "Pdf":
                 result = self.run.apply(Stage.LOOK_UP, term, self.facts)
             else:
-                result = self.run.apply(Stage.SOLVE, term, self.facts, singular)
+                turned = self.run.exhaust(Stage.TURN, term, self.facts)
+                result = self.run.apply(Stage.SOLVE, turned, self.facts, singular)
         except UnsolvedError as unsolved:
             raise UnsupportedError(
                 "This result cannot be solved for any of its draws, so its density cannot be derived.",

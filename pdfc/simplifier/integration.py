@@ -125,6 +125,8 @@ class Integrator:
         run = self.run
         if (plainer := run.apply(Stage.NEST, term, facts)) is not None:
             return self.reduce(self.pieces.unbind(plainer, facts), facts)
+        if term.args[1].op == "total" and (turned := run.exhaust(Stage.TURN, term, facts)) is not term:
+            return self.reduce(turned, facts)
         best = run.after(
             (term, ()), lambda nest: self._ordered(run.apply(Stage.ORDER, nest, facts) or nest, facts)
         )

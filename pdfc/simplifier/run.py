@@ -82,6 +82,14 @@ class Run:
         offer = next(self.offers(stage, term, facts, *hints), None)
         return offer and self.take(offer)
 
+    def exhaust(self, stage: Stage, term: Term, facts: Facts) -> Term:
+        """Take the first offer again and again, until there is none or it leads back."""
+        seen = {term}
+        while (offer := next(self.offers(stage, term, facts), None)) and offer[0] not in seen:
+            term = self.take(offer)
+            seen.add(term)
+        return term
+
     def step(self, rule: str, source: Term, target: Term, facts: Facts, *hints: object) -> Rewritten:
         self.report.count(rule)
         if not self.explain:

@@ -37,6 +37,8 @@ PROGRAMS = {
     "Ranked": 4,  # Ranked(n, e, k, t): the one with k below it among n runs of a real e
     "Largest": 5,  # Largest(i, n, e, j, t): the largest of n runs of a real e, which may depend on i
     "LargestInt": 4,  # LargestInt(i, n, e, t)
+    "MaxInt": 2,  # MaxInt(laws, t): the largest of some ints, each a program of its own
+    "MinInt": 2,
     "Pinned": 2,  # Pinned(gap, e), as the e of a Result: the run is weighted by the density of the real `gap` at 0
 }
 
@@ -48,6 +50,9 @@ DERIVATION = {
     "Without": 2,  # Without(V, x)
     "Integrate": 2,  # Integrate(V, f): the paper's integrate_vars
     "BranchProb": 1,
+    "NoLaws": 0,
+    "Laws": 2,  # Laws(e, others)
+    "Chance": 3,  # Chance(laws, t, c): the probability that c holds with the value of each law for t
     "Pdf": 3,  # Pdf(distribution, parameters, z): a look-up in the table of distributions
     "Dirac": 4,  # Dirac(e, shape, site, z): the unit mass at e, as a density in z
 }
@@ -55,6 +60,6 @@ DERIVATION = {
 FORMS = OPERANDS | PROGRAMS | DERIVATION
 
 # The forms that the compiler's rules rewrite.
-FUNCTIONS = ("Density", "BranchProb", "Integrate", "Without")
+FUNCTIONS = ("Density", "BranchProb", "Integrate", "Without", "Chance")
 # Those that a derivation must not leave behind; computed rules remove the others.
 UNFINISHED = FORMS.keys() - {"Pdf", "Dirac", "Pinned"}
