@@ -38,14 +38,25 @@ WITNESSES = {
     "edc_inr": f"if Bernoulli(0.3) then inl(1) else inr({U})",
     "edc_match": f"match (if Bernoulli(0.3) then inl({G}) else inr(2)) with inl x -> x | inr n -> n * {U}",
     "edc_result": f"let x = {U} in x * x - x",
+    "edc_max_int": "max(Poisson(2), Binomial(5, 0.3), Geometric(0.6))",
+    "edc_min_int": f"let x = {U} in min(Poisson(x), UniformInt(-1, 4), 3)",
+}
+# Without its rule, a loop of a literal length would be written out.
+OVER_DATA = {
+    "edc_plate": "let u = [Bernoulli(0.3) for i in range(n)] in u[0] and u[1]",
+    "edc_each": f"let x = {U} in let _ = (for i in range(n) do observe i ~ Poisson(x) in ()) in x",
+    "edc_free": "let (a, b) = (loop (s, r) = (Bernoulli(0.2), Bernoulli(0.7)) for i in range(n) do "
+    "(Bernoulli(if r then 0.4 else 0.9), s or Bernoulli(0.3))) in a and b",
+    "edc_loop": "loop s = Bernoulli(0.2) for i in range(n) do Bernoulli(if s then 0.9 else 0.4)",
+    "edc_ranked": f"sort([{G} for i in range(n + 1)])[1]",
+    "edc_largest": "max([Exponential(i + 1) for i in range(n)])",
+    "edc_largest_int": "max([Poisson(i + 1) for i in range(n)])",
 }
 
 
 def test_every_rule_has_a_witness():
     rules = pdfc.RuleSet.default()
-    assert {r.name for r in rules if isinstance(r, PatternRule) and r.name.startswith("edc_")} == set(
-        WITNESSES
-    )
+    assert {r.name for r in rules if isinstance(r, PatternRule) and r.name.startswith("edc_")} == {*WITNESSES, *OVER_DATA}
 
 
 @pytest.mark.parametrize("name", WITNESSES)
@@ -53,6 +64,13 @@ def test_rule_fires_and_agrees_with_the_sampler(name):
     density = pdfc.compile(WITNESSES[name], simplify=False)
     assert density.report.matches[name] >= 1
     assert disagreement(density) is None
+
+
+@pytest.mark.parametrize("name", OVER_DATA)
+def test_rule_over_data_fires_and_agrees_with_the_sampler(name):
+    density = pdfc.compile(f"param n: int in {OVER_DATA[name]}", simplify=False)
+    assert density.report.matches[name] >= 1
+    assert disagreement(density, params={"n": 2}) is None
 
 
 @pytest.mark.parametrize("name", WITNESSES)
