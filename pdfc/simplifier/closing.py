@@ -60,11 +60,7 @@ class Closer:
 
     def close(self, term: Term, facts: Facts) -> Term:
         """A closed form of an integral whose body is in normal form, or the integral as it was."""
-        if self.allows_higher and (not self.is_on_detour or (term, facts, False) in self._closed):
-            with self.allowing_higher(False):
-                if (plain := self.close(term, facts)) is not term:
-                    return plain
-        key = (term, facts, self.allows_higher)
+        key = (term, facts, self.allows_higher and (term, facts, False) not in self._closed)
         if key not in self._closed and self._failed.get(key, _MAX_DETOURS + 1) > self._detours:
             # Marked first, so that a detour that leads back here ends.
             self._failed[key] = self._detours
@@ -163,10 +159,17 @@ class Closer:
         """Linearity holds if every part converges, and a closed form shows that it does."""
         closed = {}
         for part in [part for part in postorder(split[0]) if part.op in INTEGRALS]:
-            closed[part] = self.run.after((part, ()), lambda integral: self.close(integral, facts))
+            closed[part] = self.run.after((part, ()), lambda integral: self._close_plainest(integral, facts))
             if closed[part][0].integrals:
                 return None
         return self.run.replace_parts(self.run.take(split), closed)
+
+    def _close_plainest(self, term: Term, facts: Facts) -> Term:
+        """A part may have a plainer closed form, though the whole has none."""
+        if self.allows_higher and not self.is_on_detour:
+            with self.allowing_higher(False):
+                self.run.capture(lambda: self.close(term, facts))
+        return self.close(term, facts)
 
     def _detours_by(self, changes: Iterator[Rewritten], facts: Facts) -> Iterator[Attempt]:
         while (not self.is_on_detour or self._detours_left > 0) and (changed := next(changes, None)):

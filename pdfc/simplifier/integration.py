@@ -55,6 +55,7 @@ class Integrator:
         term = self.reduce(term, facts)
         if not term.integrals or term.uses("iterate"):
             return term
+        self.run.renew_budget()
         with self.closer.allowing_higher(True):
             second = self.run.after((term, ()), lambda given: self.reduce(given, facts))
         return self.run.take(second) if _hardness(second[0]) < _hardness(term) else term

@@ -41,7 +41,7 @@ class Run:
         self.sources: dict[Term, tuple[Term, Facts]] = {}
         self.budget = limits.steps
         self.runaways: set[Block] = set()
-        self._allowed = False
+        self._allowed = self._renewed = False
 
     def allow_for(self, term: Term) -> None:
         """Once in a run: a long program gets the budget of steps again for each so many integrals."""
@@ -49,6 +49,11 @@ class Run:
             count = sum(part.op in INTEGRALS for part in postorder(term))
             self.budget += self.limits.steps * (count // INTEGRALS_PER_BUDGET)
         self._allowed = True
+
+    def renew_budget(self) -> None:
+        """Once in a run: a search that has failed at length leaves half the budget of steps for the next."""
+        if not self._renewed:
+            self.budget, self._renewed = max(self.budget, self.limits.steps // 2), True
 
     def afford(self, cost: int) -> bool:
         if self.budget <= 0:

@@ -293,6 +293,14 @@ class _Solver:
         base, exponent = facts.normal(factor[0]), factor[1]
         power = as_poly(exponent)
         scopes = []
+        is_even = isinstance(exponent, int) and exponent > 0 and exponent % 2 == 0
+        if is_even and signs in (NEGATIVE, NEGATIVE | NULL):
+            # One interval round 0, since some integrals close over it and over neither of its halves.
+            for scope in compare(level, negated(signs), facts):
+                root = scope.power(scope.normal(level.term), quotient(1, exponent))
+                for below in self.solve(base - root, signs, scope):
+                    scopes += self.solve(base + root, negated(signs), below)
+            return scopes
         for scope, sign in self._signs_of(base, facts):
             if isinstance(exponent, Poly) and (sign != POSITIVE or scope.sign(power) not in SINGLE_SIGNS[:2]):
                 scopes += _assumed(scope.normal((atom(*factor) - level).term), signs, scope)

@@ -14,7 +14,7 @@ from pdfc.rewrites.algebra.piecewise import (
     solved,
     term_of,
 )
-from pdfc.rewrites.algebra.signs import NULL
+from pdfc.rewrites.algebra.signs import NEGATIVE, NULL
 from pdfc.rewrites.computed.binders import split_factors
 from pdfc.terms.terms import (
     BINDERS,
@@ -92,7 +92,9 @@ def split_on(term: Term, facts: Facts, condition: Term) -> Term | None:
 def split_degenerate(term: Term, facts: Facts) -> Term | None:
     """On a case that may keep an integrand from the table: a base of 0 in `b^(n - k)`, or an int with few values."""
     x, body = term.args[0], term.args[-1]
-    bases = [part.args[0] for part in postorder(body) if part.op == "power" and part.args[1].has(x)]
+    powers = [part for part in postorder(body) if part.op == "power" and part.args[1].has(x)]
+    # A falling power comes first: only its base is divided by.
+    bases = [power.args[0] for power in sorted(powers, key=lambda power: not _falls(power.args[1], x, facts))]
     cases = [make("eq", base, ZERO) for base in bases if not base.has(x) and facts.sign_of(base) & NULL]
     for variable in term.variables:
         if variable.type.kind == "int":
@@ -100,6 +102,11 @@ def split_degenerate(term: Term, facts: Facts) -> Term | None:
             if not isinstance(low, float) and low < high <= low + _FEW_VALUES:
                 cases.append(make("eq", variable, num(low)))
     return split_on(term, facts, cases[0]) if cases and body.op != "add" else None
+
+
+def _falls(exponent: Term, x: Term, facts: Facts) -> bool:
+    line = facts.linear(facts.normal(exponent), x)
+    return line is not None and facts.sign(line[0]) == NEGATIVE
 
 
 def group_factors(term: Term, facts: Facts) -> Term | None:

@@ -19,7 +19,7 @@ from pdfc.rewrites.algebra.poly import (
     monomial_term,
     quotient,
 )
-from pdfc.rewrites.algebra.signs import NULL
+from pdfc.rewrites.algebra.signs import NEGATIVE, NULL
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, is_hole
 from pdfc.rewrites.rule import PatternRule
@@ -124,7 +124,8 @@ class _Matcher:
         ratio, others = UNITY, []
         for base, exponent in factors:
             line = None if base.has(self.x) else self.scope.linear(as_poly(exponent), self.x)
-            if line is None:
+            # A ratio that may divide by 0 would cancel against nothing in the result.
+            if line is None or (self.scope.sign(line[0]) == NEGATIVE and self.scope.sign_of(base) & NULL):
                 others.append((base, exponent))
             else:
                 ratio = self.scope.mul(ratio, self.scope.normal(make("power", base, line[0].term)))

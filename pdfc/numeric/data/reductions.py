@@ -53,7 +53,7 @@ def build_array(term: Term, frame: Frame) -> Value:
 
 
 def reduce(term: Term, frame: Frame) -> Value:
-    low, high = np.ceil(frame.floats(term.args[1])), np.floor(frame.floats(term.args[2]))
+    low, high = frame.floats(term.args[1]), frame.floats(term.args[2])
     result = reduce_between(term, frame, low, high)
     if term.op != "mean":
         return result.rounded() if term.type == INT else result
