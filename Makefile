@@ -8,8 +8,9 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-
 demo: $(VENV)/installed
 	$(BIN)/pdfc compare -e "let x = UniformReal(0, 1) in let y = Bernoulli(x) in if y then x + 1 else x"
 
+# Nothing is compiled when it is installed, so the tests keep the bytecode of what they import.
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest -q -n auto
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n auto
 
 # mypy does not follow the mapping of rewrites/ and extract/ into the package, so it checks a copy.
 lint: $(VENV)/installed-test

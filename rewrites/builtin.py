@@ -139,10 +139,10 @@ COMPUTED = (
                  partial_fractions.partial_fractions, _NORMAL, Stage.FRACTIONS, _BOUNDED),
     ComputedRule("gather-gammas", "integral", "u*gamma(u) => gamma(u + 1), and the like, in an integrand",
                  gammas.gather_gammas, _NORMAL, Stage.DETOUR, _BOUNDED),
-    ComputedRule("split-degenerate", "integral", "f => [b == 0]*f + [b != 0]*f, for a power b^k in an integrand",
-                 conditions.split_degenerate, (*_NORMAL, "split-on-condition"), Stage.DETOUR, _BOUNDED),
     ComputedRule("change-variable", "integral", "integral(x, f(x)) => integral(u, f(g(u))*abs(g'(u)))",
                  substitutions.change_variable, _NORMAL, Stage.DETOUR, _BOUNDED),
+    ComputedRule("split-degenerate", "integral", "f => [b == 0]*f + [b != 0]*f, for a power b^k in an integrand",
+                 conditions.split_degenerate, (*_NORMAL, "split-on-condition"), Stage.DEGENERATE, _BOUNDED),
 
     ComputedRule("hypergeometric-sum", "hypergeometric",
                  "sum(k, t(k)), where t(k + 1)/t(k) is rational in k => its first term times a hypergeometric function",

@@ -37,8 +37,9 @@ class Stage(StrEnum):
     LINEARITY = "an integral => integrals that go to the table as they stand"
     FRACTIONS = "an integral => simpler ones, tried before an entry that brings in a special function"
     CASES = "an integral, and a condition that an entry needs => its two cases"
-    SERIES = "a sum that nothing else closes => a hypergeometric function"
     DETOUR = "an integral that fits no entry => others, which start from the beginning"
+    DEGENERATE = "an integral that fits no entry => a special case of it, and the rest"
+    SERIES = "a sum that nothing else closes => a hypergeometric function"
 
     SHAPE = "a reduction over data, and a variable => the same, in the shape that frees the variable from it"
     CENTRE = "a term with statistics of data => the same with statistics that do not cancel"

@@ -91,9 +91,9 @@ class Closer:
             yield from (partial(run.take, offer) for offer in run.offers(stage, term, facts))
         if term.integrals > 1:
             return
-        yield from (
-            partial(self._part_by_part, split, facts) for split in run.offers(Stage.LINEARITY, term, facts)
-        )
+        for split in run.offers(Stage.LINEARITY, term, facts):
+            if split[0].integrals != 1 or not entries.last_resorts:
+                yield partial(self._part_by_part, split, facts)
         may_detour = self._detours < _MAX_DETOURS and term.args[-1].size <= _MAX_DETOURED_SIZE
         if may_detour:
             yield from self._detours_by(run.offers(Stage.FRACTIONS, term, facts), facts)
@@ -106,7 +106,9 @@ class Closer:
         if may_detour:
             for condition in entries.open_conditions[:1]:
                 yield from self._detours_by(run.offers(Stage.CASES, term, facts, condition), facts)
-            yield from self._detours_by(run.offers(Stage.DETOUR, term, facts), facts)
+            # A series has no ratio until its bases of 0 are split off, and no change of variable mends that.
+            for stage in (Stage.DETOUR, Stage.DEGENERATE)[:: -1 if self.allows_higher else 1]:
+                yield from self._detours_by(run.offers(stage, term, facts), facts)
         if not self.is_on_detour:
             yield from self._by_entries(entries.regrouped(), facts)
         if may_detour:
@@ -158,8 +160,10 @@ class Closer:
     def _part_by_part(self, split: Rewritten, facts: Facts) -> Term | None:
         """Linearity holds if every part converges, and a closed form shows that it does."""
         closed = {}
-        for part in [part for part in postorder(split[0]) if part.op in INTEGRALS]:
-            closed[part] = self.run.after((part, ()), lambda integral: self._close_plainest(integral, facts))
+        parts = [part for part in postorder(split[0]) if part.op in INTEGRALS]
+        close = self._close_plainest if len(parts) > 1 else self.close
+        for part in parts:
+            closed[part] = self.run.after((part, ()), lambda integral: close(integral, facts))
             if closed[part][0].integrals:
                 return None
         return self.run.replace_parts(self.run.take(split), closed)

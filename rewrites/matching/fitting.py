@@ -47,7 +47,14 @@ def _functions(kernel: Monomial, x: Term) -> tuple[str, ...]:
 def _shape_of(rule: PatternRule) -> _Shape | None:
     x, scope = rule.left.args[0], Facts()
     kernels = list(scope.collect(scope.normal(rule.left.args[-1]), x))
-    return _Shape(scope, x, kernels[0], _functions(kernels[0], x)) if len(kernels) == 1 else None
+    if len(kernels) != 1:
+        return None
+    factors = sorted(kernels[0], key=lambda factor: _is_geometric(factor, x))  # such a one takes what is left
+    return _Shape(scope, x, tuple(factors), _functions(kernels[0], x))
+
+
+def _is_geometric(pattern: Factor, x: Term) -> bool:
+    return is_hole(pattern[0]) and pattern[0] is not x and as_poly(pattern[1]) == atom(x)
 
 
 def fit_table_entry(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Term]:
@@ -109,7 +116,7 @@ class _Matcher:
             return
         (base, exponent), rest = patterns[0], patterns[1:]
         power = as_poly(exponent)
-        if is_hole(base) and base is not self.shape.x and power == atom(self.shape.x):
+        if _is_geometric(patterns[0], self.shape.x):
             ratio, others = self._ratio(factors)
             yield from ([(atom(base), ratio), *more] for more in self.product(rest, others))
             return
