@@ -10,6 +10,7 @@ from pdfc.rewrites.computed import (
     arrangements,
     binders,
     bounds,
+    cancelling,
     chains,
     change_of_variables,
     complements,
@@ -179,6 +180,13 @@ COMPUTED = (
                  binders.name_variable, _WRITTEN, Stage.SPELL, ("total", *_BOUNDED, "root")),
     ComputedRule("flatten", "shorten", "nested sums, products, signs and quotients => one sum of fractions",
                  writing.flatten, _WRITTEN, Stage.FLATTEN),
+
+    ComputedRule("sign-of-parts", "logspace",
+                 "logcombine(a, b, c) => logaddexp(a, b) or logdiffexp(a, b), if c has one sign where a, b > -inf",
+                 cancelling.sign_of_parts, _NORMAL, Stage.STEADY, ("logcombine",)),
+    ComputedRule("cancel-summands", "logspace",
+                 "a + (if c then b else d) => if c then a + b else a + d, with a + b factored, if terms cancel in it",
+                 cancelling.cancel_summands, _NORMAL, Stage.STEADY, _SUMS),
 )
 # fmt: on
 

@@ -10,10 +10,9 @@ from pdfc.rewrites.algebra.normal import ARITHMETIC
 from pdfc.rewrites.matching.patterns import holes, is_hole
 from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
 from pdfc.terms.calculus import FORMS
-from pdfc.terms.operators import OPERATORS, PREDICATES
+from pdfc.terms.operators import LOGARITHMIC, OPERATORS, PREDICATES
 from pdfc.terms.terms import INTEGRALS, REDUCTIONS, Term, postorder
 
-_LOGARITHMIC = tuple(name for name, operator in OPERATORS.items() if operator.log_space)
 _BUILDING, _TAKING_APART = ("pair", "inl", "inr", "unit", "if"), ("fst", "snd", "match", "eq", "ne")
 # They close almost any integral of their kind, so an entry with one hides the elementary forms.
 _CATCH_ALL = ("gammainc", "betainc", "digamma")
@@ -24,7 +23,12 @@ def is_compiler_rule(rule: Equation) -> bool:
 
 
 def is_logarithmic(rule: Equation) -> bool:
-    return isinstance(rule, PatternRule) and (rule.left.uses(*_LOGARITHMIC) or rule.right.uses(*_LOGARITHMIC))
+    return isinstance(rule, PatternRule) and (rule.left.uses(*LOGARITHMIC) or rule.right.uses(*LOGARITHMIC))
+
+
+def steadies_a_logarithm(rule: Equation) -> bool:
+    """Whether it starts from a function that the logarithm has become, such as `log_ndtr`."""
+    return isinstance(rule, PatternRule) and rule.left.op in LOGARITHMIC and rule.left.op != "logabs"
 
 
 def is_entry(rule: Equation) -> bool:

@@ -50,3 +50,5 @@ class Stage(StrEnum):
     FLATTEN = "a sum or product of written parts => the same without needless signs and fraction bars"
     NAME = "a result => one with lets for its loops and the statistics that it repeats"
     SHARE = "a result => one with lets for what it repeats"
+
+    STEADY = "a sum in log space => one that floats compute better"

@@ -214,10 +214,11 @@ class Function:
                 out = np.where((number == 0) | (number == 1), out, self._nothing + 0 * np.sign(number))
         return out if shape else float(out), doubt
 
-    def _in_floats(self, flat: list[Array], out: Array) -> list[tuple[int, bool]]:
+    def _in_floats(self, flat: list[Array], out: Array, relative: bool = False) -> list[tuple[int, bool]]:
         """Fill in the blocks that the formula can do. The starts of the others, and whether it tried them."""
         pattern = tuple([a.ndim > 0 for a in flat])
-        prepare = self._once(pattern, array_kernels, self._folded, self._variables, pattern, self.log)
+        arguments = self._folded, self._variables, pattern, self.log, relative
+        prepare = self._once((pattern, relative), array_kernels, *arguments)
         scalars = [(a, x) for a, x in zip(flat, self._variables, strict=True) if not a.ndim]
         arrays = [(a, x) for a, x in zip(flat, self._variables, strict=True) if a.ndim]
         flags: list[str] = []
@@ -244,8 +245,12 @@ class Function:
                     for block, (_, x) in zip(blocks, arrays, strict=True)
                     if not (everywhere and x in self._passing_nan)
                 )
-                if spoilt or flags or not (ordinary and loss <= MAX_LOSS and highest(value) < math.inf):
+                if spoilt or flags or not (ordinary and highest(value) < math.inf):
                     rejected.append((start, True))
+                elif not loss <= MAX_LOSS:
+                    block = [a[start : start + BLOCK] if a.ndim else a for a in flat]
+                    if relative or not self.log or self._in_floats(block, target, relative=True):
+                        rejected.append((start, True))
         return rejected
 
     def _in_scaled_floats(self, block: list[Array], count: int) -> tuple[Array, float]:

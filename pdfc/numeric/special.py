@@ -53,6 +53,29 @@ def log_add_exp(a: Array, b: Array) -> Array:
     return larger
 
 
+def log_share(a: Array, b: Array) -> Array:
+    """exp(a)/(exp(a) + exp(b)). It stops at 1e-200, so that its multiples do not underflow."""
+    return 1 / (1 + np.exp(np.maximum(np.fmin(b - a, 460.0), -460.0)))
+
+
+def mills(a: Array) -> Array:
+    """The normal density over the normal cdf. It stops near 1e-200 too."""
+    from scipy.special import erfcx
+
+    return np.sqrt(2 / np.pi) / erfcx(np.minimum(a, 30.4) * -np.sqrt(0.5))
+
+
+def mills_excess(a: Array) -> Array:
+    """mills(a) + a. Where that cancels, by Laplace's continued fraction."""
+    direct = mills(a) + a
+    if not (a < -12).any():
+        return direct
+    far = fraction = np.maximum(-a, 12.0)
+    for depth in range(13, 1, -1):
+        fraction = far + depth / fraction
+    return np.where(a < -12, 1 / fraction, direct)
+
+
 def log_e1(x: Array) -> Array:
     """Where the exponential integral comes near underflow, by its asymptotic series."""
     from scipy.special import exp1

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
-from pdfc.numeric.build import either, minus, over, plus, times
+from pdfc.numeric.build import either
 from pdfc.numeric.function import Function
 from pdfc.queries.data import count_readings
 from pdfc.queries.points import Array, each, rows, shape_of, spread
-from pdfc.rewrites.algebra.derivatives import NoDerivativeError, Tangents
+from pdfc.rewrites.algebra.derivatives import NoDerivativeError
+from pdfc.rewrites.algebra.log_derivatives import LogTangents, vanishing
+from pdfc.rewrites.computed.cancelling import summands
 from pdfc.stack import deep_recursion
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import FALSE, ONE, ZERO, Term, make, num, postorder, substitute, var
+from pdfc.terms.terms import DATA, FALSE, ONE, ZERO, Term, make, postorder, summed, var
 from pdfc.terms.types import INT
 
+Slope = Callable[..., Array]
 _NUDGES = (2.0**-40, 2.0**-36)
 _MAX_DRIFT = 1e-6  # of a slope between the two
 _ELEMENT, _MOVED = var("%element", INT), var("%moved", INT)
@@ -31,7 +36,7 @@ class Gradient:
 
     def __init__(self, term: Term, inputs: Sequence[Term], logarithm: Function) -> None:
         self._term, self._inputs, self._logarithm = term, tuple(inputs), logarithm
-        self._built: dict[int, tuple[Function, Function | None]] = {}
+        self._built: dict[int, tuple[Slope, Function | None]] = {}
 
     def __call__(
         self, positions: Sequence[int], values: Sequence[Any], logarithm: Array = None
@@ -65,7 +70,7 @@ class Gradient:
         flat[at] = np.where(np.abs(flat[at] - limit) < 1e-9 * size, flat[at], limit)
         return flat.reshape(shape)
 
-    def _in_elements(self, slope: Function, position: int, values: Sequence[Any]) -> Array:
+    def _in_elements(self, slope: Slope, position: int, values: Sequence[Any]) -> Array:
         count = int(np.max(values[position].length, initial=0))
         if self._term.uses("loop") and count * count_readings(values) > _MAX_TURNS:
             name = self._inputs[position].value
@@ -76,7 +81,7 @@ class Gradient:
         columns = each(lambda leaf: np.reshape(leaf, (*np.shape(leaf), 1)), tuple(values))
         return slope(*columns, np.arange(count))
 
-    def _beside(self, slope: Function, position: int, given: Sequence[Any], count: int, step: float) -> Array:
+    def _beside(self, slope: Slope, position: int, given: Sequence[Any], count: int, step: float) -> Array:
         """The mean slope on the sides where the term is not 0; NaN if there is none.
 
         The formula for a special case, such as two equal rates or a rate of 0, does not show the slope there.
@@ -89,26 +94,49 @@ class Gradient:
             total, sides = total + np.where(is_valid, slope(*moved), 0.0), sides + is_valid
         return np.where(sides > 0, total / np.maximum(sides, 1), np.nan)
 
-    def _build(self, x: Term) -> tuple[Function, Function | None]:
+    def formula(self, x: Term, plain: bool = False) -> Term:
+        """The derivative in x, or in its element `_MOVED`: of the term in log space, unless `plain`."""
         unit = (
             make("array", _ELEMENT, make("len", x), make("bracket", make("eq", _ELEMENT, _MOVED)))
             if x.type.element
             else ONE
         )
-        try:
-            with deep_recursion():
-                slope = _of_logarithm(self._term, Tangents({x: unit}))
-        except NoDerivativeError as error:
-            raise UnsupportedError(
-                f"There is no formula for the derivative in `{x.value}` of `{error.args[0]!s:.200}`.",
-                advice="Take finite differences of `logpdf`. `fit` works without it.",
-            ) from None
-        if x.type.element:
-            return Function(slope, (*self._inputs, _MOVED), log=True), None
-        special = _ties(self._term, x, self._inputs)
+        tangents = LogTangents({x: unit})
+        with deep_recursion():
+            if not (plain or self._term.integrals or self._logarithm.term.integrals):
+                with suppress(NoDerivativeError):
+                    return _inside(self._logarithm.term, tangents.of(self._logarithm.term))
+            try:
+                return tangents.of_logarithm(self._term)
+            except NoDerivativeError as error:
+                raise UnsupportedError(
+                    f"There is no formula for the derivative in `{x.value}` of `{error.args[0]!s:.200}`.",
+                    advice="Take finite differences of `logpdf`. `fit` works without it.",
+                ) from None
+
+    def _build(self, x: Term) -> tuple[Slope, Function | None]:
+        inputs = (*self._inputs, _MOVED) if x.type.element else self._inputs
         # As for a logarithm, it is the absolute error that matters: a slope is often near 0.
-        function = Function(slope, self._inputs, log=True)
-        return function, None if special is FALSE else Function(special, self._inputs)
+        stable = Function(self.formula(x), inputs, log=True)
+        plain = cache(lambda: Function(self.formula(x, plain=True), inputs, log=True))
+        with deep_recursion():
+            hidden = FALSE if self._term.integrals else vanishing(self._logarithm.term, x.mask)
+        is_hidden = None if hidden is FALSE else Function(hidden, self._inputs)
+
+        def slope(*values: Any) -> Array:
+            where = is_hidden(*values[: len(self._inputs)]) > 0 if is_hidden else False
+            if np.all(where):
+                return plain()(*values)
+            return np.where(where, plain()(*values), stable(*values)) if np.any(where) else stable(*values)
+
+        special = FALSE if x.type.element else _ties(self._term, x, self._inputs)
+        return slope, None if special is FALSE else Function(special, self._inputs)
+
+
+def _inside(logarithm: Term, slope: Term) -> Term:
+    """Under the brackets of the logarithm, which spare the points outside and tell the code the signs."""
+    brackets = [part for part, _ in summands(logarithm) if part.op == "logbracket" and not part.ops & DATA]
+    return summed([*brackets, slope])
 
 
 def where_points(condition: Array, a: Array, b: Array) -> Array:
@@ -129,32 +157,3 @@ def _ties(term: Term, x: Term, inputs: Sequence[Term]) -> Term:
             if (a.has(x) or b.has(x)) and not (a.mask | b.mask) & ~known:
                 tied = either(tied, make("eq", a, b))
     return tied
-
-
-def _of_logarithm(term: Term, tangents: Tangents) -> Term:
-    """Taken factor by factor, so that nothing large has to cancel."""
-    if not term.mask & tangents.moving or term.op == "bracket":
-        return ZERO
-    a, b = (term.args[0], term.args[-1]) if term.args else (term, term)
-    match term.op:
-        case "mul" | "div":
-            combine = plus if term.op == "mul" else minus
-            return combine(_of_logarithm(a, tangents), _of_logarithm(b, tangents))
-        case "neg" | "abs":
-            return _of_logarithm(a, tangents)
-        case "sqrt":
-            return over(_of_logarithm(a, tangents), num(2))
-        case "exp":
-            return tangents.of(a)
-        case "power":
-            growth = times(tangents.of(b), make("ln", make("abs", a)))
-            return plus(times(b, _of_logarithm(a, tangents)), growth)
-        case "gamma":
-            return times(tangents.of(a), make("digamma", a))
-        case "if":
-            return make("if", a, *[_of_logarithm(branch, tangents) for branch in term.args[1:]])
-        case "let":
-            return _of_logarithm(substitute(b, {a: term.args[1]}), tangents)
-        case "product" if not a.mask & tangents.moving:
-            return make("tally", *term.args[:3], _of_logarithm(b, tangents))
-    return over(tangents.of(term), term)

@@ -13,6 +13,7 @@ from pdfc.extract import costs, integrable, logspace
 from pdfc.rewrites import forms
 from pdfc.rewrites.rule import Equation, FoldRule
 from pdfc.rewrites.stages import Stage
+from pdfc.terms.terms import postorder
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,13 @@ def _leads_to_the_table(rule: Equation) -> bool:
     return price(rule.right) <= price(rule.left) or forms.is_recursion(rule)
 
 
+def _moves_a_logarithm(rule: Equation) -> bool:
+    """A rule with its left side in a branch of its right side has nothing to offer to an extraction."""
+    if isinstance(rule, FoldRule) or not forms.is_logarithmic(rule):
+        return False
+    return not (forms.steadies_a_logarithm(rule) and rule.left in postorder(rule.right))
+
+
 # From the program to the raw density.
 DERIVE = Phase(forms.is_compiler_rule, costs.left_to_derive)
 # Takes pairs and sums apart, between the substitutions of lets.
@@ -53,4 +61,6 @@ TABLE = Phase(forms.is_entry)
 # The cheapest way to write the result. The caller's cost model takes the place of this one.
 RESULT = Phase(forms.is_identity, costs.size, (Stage.SPELL, Stage.EVALUATE, Stage.IDENTITY))
 # From a density to its logarithm, on the first call of logpdf.
-LOG_SPACE = Phase(forms.is_logarithmic, logspace.of_term)
+LOG_SPACE = Phase(_moves_a_logarithm, logspace.of_term)
+# Then each of its functions in its own scope, with a branch by region where that lets summands cancel.
+STEADY = Phase(forms.steadies_a_logarithm, offers=(Stage.STEADY,))

@@ -20,7 +20,7 @@ from pdfc.terms.terms import INTEGRALS, Term, postorder
 # What one step costs at most, so that a term with much sharing is not charged as if it were a tree.
 _MAX_STEP_COST = 200
 # Writing a result out takes many small steps, whose number its size bounds, so they are not charged.
-_FREE = (Stage.SPELL, Stage.FLATTEN, Stage.EVALUATE, Stage.IDENTITY)
+_FREE = (Stage.SPELL, Stage.FLATTEN, Stage.EVALUATE, Stage.IDENTITY, Stage.STEADY)
 
 
 class Run:

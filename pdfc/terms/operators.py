@@ -209,7 +209,14 @@ OPERATORS = {operator.name: operator for operator in (
                  Forms("sc.log_ndtr", "", "mp.log(mp.ncdf(a)) if a < 0 else mp.log1p(-mp.ncdf(-a))")),
     _logarithmic("log_erf_diff", _2, "logabs(erf(a) - erf(b))", Forms(means="logabs(erf(a) - erf(b))")),
     _logarithmic("erfcx", _1, "exp(a^2) * erfc(a)",
-                 Forms("sc.erfcx", "", "mp.exp(mp.fmul(a, a, exact=True)) * mp.erfc(a)", values="positive")),
+                 Forms("sc.erfcx", "", "scaled_erfc(mp, a)", values="positive")),
+    _logarithmic("share", _2, "exp(a)/(exp(a) + exp(b)), the slope of logaddexp in a; 0 for a = -inf",
+                 Forms("log_share", "", "mp.sigmoid(a - b) if abs(a - b) < mp.prec**2 else mp.mpf(a > b)",
+                       f"a > {_LOG_0}", values="nonnegative")),
+    _logarithmic("mills", _1, "the slope of log_ndtr",
+                 Forms("mills", "", "mills_ratio(mp, a)", values="nonnegative")),
+    _logarithmic("mills_excess", _1, "mills(a) + a",
+                 Forms("mills_excess", "", "mills_ratio(mp, a, a)", values="nonnegative")),
     _logarithmic("log_gammainc", _2, "logabs(gammainc(a, b))",
                  Forms("log_lower_gamma", "", "mp.log(gamma_tail(mp, a, b, False))", "a > 0 and b > 0", _LOG_0)),
     _logarithmic("log_gammaincc", _2, "logabs(gammaincc(a, b))",
@@ -225,6 +232,7 @@ OPERATORS = {operator.name: operator for operator in (
 )}
 # fmt: on
 
+LOGARITHMIC = tuple(name for name, operator in OPERATORS.items() if operator.log_space)
 CHAINS = {"lt_lt": ("lt", "lt"), "lt_le": ("lt", "le"), "le_lt": ("le", "lt"), "le_le": ("le", "le")}
 
 # Conditions of rules that are about a term, not about its value, with their numbers of arguments.

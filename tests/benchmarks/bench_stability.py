@@ -78,7 +78,11 @@ def measure(title, cases, verbose):
     totals = {"logpdf": Counter(), "grad_logpdf": Counter()}
     for program, params, usual in cases:
         density = pdfc.compile(program, normalize="observe" in program and bool(params))
-        if density.expr.integrals or density.expr.uses("root") or density.type.kind not in ("real", "int", "bool"):
+        if (
+            density.expr.integrals
+            or density.expr.uses("root")
+            or density.type.kind not in ("real", "int", "bool")
+        ):
             continue
         reals = [name for name, type_ in density.params.items() if type_.kind == "real"]
         settings = [params] + [params | {name: params[name] * scale} for name in reals for scale in SCALES]
@@ -88,15 +92,21 @@ def measure(title, cases, verbose):
             for values in settings:
                 try:
                     inside = [z for z in points if density.logpdf(z, **values) > -np.inf]
-                    found |= {(z, *values.values()): evaluator(getattr(density, name), z, values) for z in inside}
+                    found |= {
+                        (z, *values.values()): evaluator(getattr(density, name), z, values) for z in inside
+                    }
                 except (pdfc.NoDensityError, pdfc.UnsupportedError):
                     continue
             totals[name].update(counts := Counter(found.values()))
             if verbose and set(counts) - {"float"}:
-                worst = [at for at, way in found.items() if way == ("precise" if "precise" in counts else "scaled")]
+                worst = [
+                    at for at, way in found.items() if way == ("precise" if "precise" in counts else "scaled")
+                ]
                 print(f"  {name} {dict(counts)} {program}: {np.array(worst[:3], float).tolist()}", flush=True)
     for name, counts in totals.items():
-        shares = ", ".join(f"{way} {counts[way] / counts.total():.1%}" for way in ("float", "scaled", "precise"))
+        shares = ", ".join(
+            f"{way} {counts[way] / counts.total():.1%}" for way in ("float", "scaled", "precise")
+        )
         print(f"{title}, {name}, {counts.total()} points: {shares}", flush=True)
 
 
@@ -106,7 +116,9 @@ def main():
     measure("Corpus", [(c["program"], c.get("params", {}), c["at"]) for c in corpus("densities")], verbose)
     measure("Fitted models", [(program, params, None) for program, params in FITTED.items()], verbose)
     if "--listed" in sys.argv:
-        measure("Listed programs", [(c.program, c.params, None) for c in listed_programs() if c.closed], verbose)
+        measure(
+            "Listed programs", [(c.program, c.params, None) for c in listed_programs() if c.closed], verbose
+        )
 
 
 if __name__ == "__main__":

@@ -1,13 +1,16 @@
 """Every built-in rule earns its place: `uses.txt` has an input whose result is worse without it."""
 
 import math
+from fractions import Fraction
 
 import mpmath
+import numpy as np
 import pytest
 
 import pdfc
 from pdfc.extract import costs, logspace
 from pdfc.numeric.multiprecision.evaluation import evaluate
+from pdfc.numeric.sketch import Sketch
 from pdfc.terms.sizes import printed_size
 from tests.support.uses import USES, outcome
 
@@ -15,6 +18,15 @@ RULES = pdfc.RuleSet.default()
 # A rule that only saves a search must save at least a fifth of it.
 SAVING = 1.25
 FAR_READINGS = [mpmath.mpf(1e9 + k / 7) for k in (1, 3, 9)]
+
+
+def error_in_floats(logarithm):
+    """Of the bare formula, at z = 3 with each parameter at a million."""
+    values = {x: 3.0 if x.value == "z" else 1e6 for x in logarithm.variables}
+    with np.errstate(all="ignore"):
+        [found] = Sketch([logarithm], list(values)).given(values)()
+    exact = float(evaluate(logarithm, {x: Fraction(value) for x, value in values.items()}, 60))
+    return max(abs(found / exact - 1), 1e-12) if math.isfinite(found) else math.inf
 
 
 def measure(kind, text, rules):
@@ -31,7 +43,9 @@ def measure(kind, text, rules):
     if kind == "digits":
         values = dict.fromkeys(term.variables, FAR_READINGS)
         return max(abs(evaluate(term, values, 15) / evaluate(term, values, 50) - 1), 1e-12)
-    if kind == "logpdf":
+    if kind == "floats":
+        return error_in_floats(term)
+    if kind in ("logpdf", "steadied"):
         return costs.Prices(logspace.of_term).of(term)
     return len(str(term)) if kind == "text" else (term.integrals, printed_size(term))
 

@@ -17,7 +17,9 @@ def equations_of(rules):
 def outcome(kind, text, rules):
     if kind == "derive":
         return pdfc.lab.derivable(text, rules)
-    if kind == "logpdf":
+    if kind in ("logpdf", "steadied", "floats"):
+        if kind == "logpdf":
+            rules = pdfc.RuleSet(r for r in rules if r.kind != "computed" or r.group != "logspace")
         return to_log_space(pdfc.compile(text).expr, rules)
     if kind in ("simplify", "equations"):
         return pdfc.simplify(text, rules=rules if kind == "simplify" else equations_of(rules))

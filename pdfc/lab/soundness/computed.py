@@ -18,7 +18,7 @@ from pdfc.lab.soundness.compiler import among_builtin
 from pdfc.lab.soundness.equations import Effort, Trial, try_equation
 from pdfc.lab.soundness.points import MODERATE, Points
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
-from pdfc.lab.soundness.witnesses import CHAINS, SIMPLIFIED, SIMPLIFIED_OVER_DATA, TERMS
+from pdfc.lab.soundness.witnesses import CHAINS, LOGARITHMS, SIMPLIFIED, SIMPLIFIED_OVER_DATA, TERMS
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE, RELATIONS, negated
@@ -26,6 +26,7 @@ from pdfc.rewrites.rule import ComputedRule
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.rewrites.stages import Stage
 from pdfc.simplifier import phases
+from pdfc.simplifier.logspace import logarithm_of
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.terms.terms import ZERO, Term, make, postorder, variables_in
@@ -41,7 +42,8 @@ def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Ran
     plain: Sequence[Case | str] = (*SIMPLIFIED, *TERMS)
     over_data = SIMPLIFIED_OVER_DATA
     sources = (over_data, CHAINS, plain) if rule.group == "data" else (plain, over_data, CHAINS)
-    found = (_applications(rule, witnesses, rules) for witnesses in (*sources, corpus()))
+    first = (LOGARITHMS,) if rule.stage is Stage.STEADY else sources
+    found = (_applications(rule, witnesses, rules) for witnesses in (*first, corpus()))
     chosen = next(filter(None, found), [])
     chosen = rng.sample(chosen, min(len(chosen), _APPLICATIONS)) + _applications(rule, programs, rules)
     samples = telling = 0
@@ -82,7 +84,7 @@ def _applications(rule: ComputedRule, witnesses: Sequence[Case | str], rules: Ru
     steps = {
         (step.source, step.target): step
         for witness in witnesses
-        for step in _steps(rule, _run(witness, rules))
+        for step in _steps(rule, _run(witness, rules, rule.stage is Stage.STEADY))
         if step.rule == rule.name
     }
     found = [_closed(step, rules) if rule.stage is Stage.LINK else step for step in steps.values()]
@@ -98,11 +100,11 @@ def _closed(step: Rewrite, rules: RuleSet) -> Rewrite:
 
 def _steps(rule: ComputedRule, run: Run) -> list[Rewrite]:
     """What is offered for the result must be equal even if it is not chosen. A step of the search need not be."""
-    return run.offered if rule.stage in (*phases.RESULT.offers, Stage.CUT) else run.trail
+    return run.offered if rule.stage in (*phases.RESULT.offers, Stage.CUT, Stage.STEADY) else run.trail
 
 
 @lru_cache(maxsize=256)
-def _run(witness: Case | str, rules: RuleSet) -> Run:
+def _run(witness: Case | str, rules: RuleSet, in_log_space: bool) -> Run:
     """It keeps the steps before an error, which may well be the work of the rule."""
     run = Run(rules, Limits(), explain=True)
     with suppress(Error):
@@ -110,7 +112,9 @@ def _run(witness: Case | str, rules: RuleSet) -> Run:
             Simplifier(run, costs.dag).exactly(parse_term(witness))
         else:
             compiled = witness.compile(Options(simplify=False))[0]
-            Simplifier(run).density(compiled.raw, compiled.result)
+            density = Simplifier(run).density(compiled.raw, compiled.result)
+            if in_log_space:
+                logarithm_of(density, run)
     return run
 
 

@@ -200,3 +200,11 @@ TERMS = (
     "gamma(7/2) + ln(8) + floor(pi)",
     "let y = x + 1 in integral(x, 0, 1, x*y)",
 )
+
+LOGARITHMS = _cases(
+    "param m, s, r in Gaussian(m, s) + Exponential(r)",
+    "param m, s in floor(Gaussian(m, s))",
+    "param a, w in Exponential(a) + UniformReal(0, w)",
+    "param k, s in floor(Weibull(k, s))",
+    "param w, s in if Bernoulli(w) then Gaussian(2, s) else Gaussian(0, 3)",
+)

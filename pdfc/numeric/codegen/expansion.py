@@ -130,6 +130,11 @@ def _logpow(a: Term, b: Term) -> Term:
     return make("logpow", a, b)
 
 
+def _share(a: Term, b: Term) -> Term:
+    (first, p), (second, q) = guarded(a, NEG_INF), guarded(b, NEG_INF)
+    return _if(first, choose(second, make("share", p, q), ONE), ZERO)
+
+
 _RULES: dict[str, Callable[..., Term]] = {
     "if": _if,
     "bracket": lambda condition: choose(condition, ONE, ZERO),
@@ -144,4 +149,5 @@ _RULES: dict[str, Callable[..., Term]] = {
     "neg": _lifting(negative, ZERO, ZERO),
     "logabs": _lifting(lambda a: ZERO if a is ONE else make("logabs", a), ZERO, NEG_INF),
     "logpow": _logpow,
+    "share": _share,
 }

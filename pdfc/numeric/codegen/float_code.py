@@ -18,7 +18,7 @@ from pdfc.numeric.codegen.expansion import guarded
 from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.codegen.regrouping import regroup
 from pdfc.numeric.codegen.rounding import Rounding
-from pdfc.terms.terms import NEG_INF, TRUE, ZERO, Term, make, postorder
+from pdfc.terms.terms import NEG_INF, ONE, TRUE, ZERO, Term, make, postorder
 from pdfc.terms.types import REAL
 
 _PASSING = frozenset({"add", "sub", "mul", "div", "neg", "abs", "exp", "ln", "logabs", "logpow", "logaddexp"})
@@ -32,29 +32,31 @@ class Formula(NamedTuple):
     loss: Term
 
 
-def float_formula(term: Term, varying: int, log: bool) -> Formula:
+def float_formula(term: Term, varying: int, log: bool, sharp: bool = False) -> Formula:
     """In log space the loss is absolute, since that is the relative error of the density."""
     inside, body = guarded(term, NEG_INF if log else ZERO)
     guards = Guards(trapping=True)
     value = guards.apply(regroup(body, varying), inside)
-    rounding = Rounding(guards.ranges, varying, log, trapping=True)
+    rounding = Rounding(guards.ranges, varying, log, trapping=True, sharp=sharp)
     error = rounding.error(value)
     loss = rounding.carried(value) if log else plus(rounding.share(error.absolute, value), error.relative)
     return Formula(Guards(trapping=True).apply(inside), value, loss)
 
 
 def array_kernels(
-    term: Term, inputs: Sequence[Term], arrays: Sequence[bool], log: bool
+    term: Term, inputs: Sequence[Term], arrays: Sequence[bool], log: bool, relative: bool = False
 ) -> Callable[..., Any]:
     """A function from the scalar inputs to two functions of a block of each of the others.
 
     The first tells which points are inside. The second, given also an array that it may write to (or
-    None), gives the largest loss and their values.
+    None), gives the largest loss and their values. The `relative` loss of a logarithm is dearer to find, and
+    smaller where that is large.
     """
     varying = [variable for variable, is_array in zip(inputs, arrays, strict=True) if is_array]
     mask = sum(variable.mask for variable in varying)
-    formula = float_formula(term, mask, log)
-    outputs = [_largest(formula.loss, mask, {}), formula.value]
+    formula = float_formula(term, mask, log, sharp=relative)
+    loss = over(formula.loss, make("max", make("abs", formula.value), ONE)) if relative else formula.loss
+    outputs = [_largest(loss, mask, {}), formula.value]
     fixed = {variable: f"p{at}" for at, variable in enumerate(inputs) if variable not in varying}
     parts = postorder(formula.inside, *outputs)
     candidates = [formula.inside, *outputs, *(arg for part in parts if part.mask & mask for arg in part.args)]

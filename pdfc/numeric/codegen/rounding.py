@@ -22,6 +22,7 @@ MAX_LOSS = 2**21  # roundings' worth of error that a result may have, which is 2
 SMALLEST = num(Fraction(1, 10**300))
 _UNDERFLOW = num(SMALLEST.value / EPSILON)
 _LEAST_EXPONENT, _FAR = num(-745), num(10**100)
+_LEAST_SHARE, _FLUSHED = num(-460), num(Fraction(1, 10**180))  # where shares stop, and the error of that
 _SMALL_TERMS = num(2000)  # the error of the logarithm of a special function, however near 0 that is
 _STEP = 1024 * EPSILON  # of a difference quotient: far above rounding, and far below the scale of a function
 _VANISHING = frozenset({"exp", "erfc", "power", "gammainc", "gammaincc", "betainc", "besselk", "expint"})
@@ -44,7 +45,8 @@ class Rounding:
 
     `log` is for a term in log space. `scaled` is for code that goes on past an underflow or a logarithm of
     0, where the float code gives up: -inf alone then does not make the bound infinite, but an exponent
-    that has lost all its digits does. `trapping` is for code that stops at an overflow.
+    that has lost all its digits does. `trapping` is for code that stops at an overflow. `sharp` bounds,
+    as those of scaled code are, take longer to compute.
     """
 
     def __init__(
@@ -54,7 +56,9 @@ class Rounding:
         log: bool = False,
         scaled: bool = False,
         trapping: bool = False,
+        sharp: bool = False,
     ) -> None:
+        self._sharp = sharp or scaled
         self._log, self._scaled, self._trapping = log, scaled, trapping
         self._has_log_of_zero = log and scaled
         self._ranges = ranges
@@ -153,6 +157,10 @@ class Rounding:
                 return self._power(term, a, b)
             case "logaddexp":
                 return self._log_sum(term, a, b)
+            case "share":
+                return self._share(term)
+            case "mills" | "mills_excess":
+                return self._mills(term)
             case "log_rising":
                 return self._rising(term)
         return self._special(term, errors)
@@ -162,6 +170,18 @@ class Rounding:
         slope = plus(ONE, absolute(make("ln", make("max", plus(a, b), SMALLEST))))
         of_operands = plus(times(self.share(self.whole(a), a), plus(ONE, b)), times(self.whole(b), slope))
         return Error(plus(of_operands, _SMALL_TERMS), ZERO, num(4))
+
+    def _share(self, term: Term) -> Error:
+        """Its slope is at most `exp(-|a - b|)`, wherever within their errors the operands are."""
+        a, b = term.args
+        doubt = plus(self.whole(a), self.whole(b))
+        reach = minus(times(num(EPSILON), doubt), absolute(minus(a, b)))
+        slope = make("exp", make("min", make("max", reach, _LEAST_SHARE), ZERO))
+        return Error(plus(times(slope, doubt), _FLUSHED), ZERO, num(4))
+
+    def _mills(self, term: Term) -> Error:
+        """On its small side, each loses up to 2000 roundings of its own."""
+        return Error(plus(self._moved(term, 0, self.whole(term.args[0])), _FLUSHED), ZERO, num(2000))
 
     def _exponential(self, exponent: Term, a: Error) -> Error:
         error = Error(
@@ -279,8 +299,14 @@ class Rounding:
         benign = make("max", a.benign, b.benign)
         if a.benign.op == "num" == b.benign.op:
             benign = num(max(a.benign.value, b.benign.value))
-        carried = plus(self.carried(term.args[0]), self.carried(term.args[1]))
+        carried = plus(self._unless_dwarfed(*term.args), self._unless_dwarfed(*term.args[::-1]))
         return Error(plus(carried, plus(benign, ONE)), ZERO, plus(benign, ONE))
+
+    def _unless_dwarfed(self, side: Term, other: Term) -> Term:
+        error = self.carried(side)
+        if not self._sharp or error is ZERO:
+            return error
+        return choose(make("lt", plus(plus(side, times(num(EPSILON), error)), num(100)), other), ZERO, error)
 
     def _special(self, term: Term, errors: list[Error]) -> Error:
         """Any other function is tried again with each operand moved by its error."""

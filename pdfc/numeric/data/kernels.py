@@ -18,12 +18,11 @@ from pdfc.numeric.data.values import Measured, Value
 from pdfc.numeric.multiprecision.fallback import Multiprecision, Repair
 from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array
-from pdfc.terms.operators import OPERATORS
+from pdfc.terms.operators import LOGARITHMIC
 from pdfc.terms.terms import BINDERS, DATA, REDUCTIONS, ZERO, Term, make, num, replaced, var
 from pdfc.terms.types import BOOL, INT, REAL
 
 _DATA_FORMS = frozenset({"var", "index", "len", "loop", "fst", "snd", *REDUCTIONS})
-_LOG_SPACE = tuple(name for name, operator in OPERATORS.items() if operator.log_space)
 _Kind = tuple[bool, bool]  # of an input: whether it has an exponent, and whether it has an error
 
 
@@ -104,7 +103,7 @@ class _Variant:
         number = make("bracket", term) if term.type == BOOL else term
         expanded = expand(replaced(conditioned(replaced(number, standing_for)), measured))
         names = {variable: f"v{at}" for at, variable in enumerate(variables)}
-        self._code = _TripleCode(fold(snap(expanded)), names, term.uses(*_LOG_SPACE), wide=is_wide)
+        self._code = _TripleCode(fold(snap(expanded)), names, term.uses(*LOGARITHMIC), wide=is_wide)
         self._evaluate: Callable[..., Any] = self._code.load()["evaluate"]
         self._has_integrals = bool(expanded.integrals)
         is_exact = not any(has_error for _, has_error in kinds)

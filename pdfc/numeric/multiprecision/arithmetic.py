@@ -12,7 +12,7 @@ from typing import Any
 
 from pdfc.errors import LimitError
 from pdfc.limits import MAX_BITS
-from pdfc.numeric.multiprecision import bessel, hypergeometric, incomplete
+from pdfc.numeric.multiprecision import bessel, gaussian, hypergeometric, incomplete
 
 Number = Any  # a Fraction or an mpmath float
 
@@ -21,7 +21,7 @@ _MAX_ORDER_BITS = 60  # for the functions that mpmath sums as series
 _MAX_FACTORIAL = 5_000
 _NOISE_BITS = 16
 _COST_OF_A_SERIES, _COST_OF_AN_INTEGRAL = 30_000, 1_000_000  # at 40 digits, in the units of `Run`
-_GROWING = frozenset({"exp", "expm1", "sinh", "gamma", "erfcx", "expi"})
+_GROWING = frozenset({"exp", "expm1", "sinh", "gamma", "erfcx", "mills", "mills_excess", "expi"})
 _SERIES = frozenset(
     prefix + name
     for prefix in ("", "log_")
@@ -55,7 +55,7 @@ def _context(digits: int) -> Any:
 def _compiled(expression: str) -> Callable[..., Number]:
     function: Callable[..., Number] = eval(
         f"lambda mp, a, b=None, c=None, d=None: {expression}",
-        vars(incomplete) | vars(bessel) | vars(hypergeometric),
+        vars(incomplete) | vars(bessel) | vars(gaussian) | vars(hypergeometric),
     )
     return function
 
@@ -240,17 +240,11 @@ class Arithmetic:
         return sine / cosine if op == "tan" else small
 
     def _far_erfc(self, a: Number) -> Number:
-        return self.mp.exp(-a * a) * self._far_erfcx(a)
+        return self.mp.exp(-a * a) * gaussian.scaled_erfc(self.mp, a)
 
     def _far_log_ndtr(self, a: Number) -> Number:
         """The small term is all that is left once the square has cancelled."""
-        return -a * a / 2 + self.mp.log(self._far_erfcx(-a / self.mp.sqrt(2)) / 2)
-
-    def _far_erfcx(self, a: Number) -> Number:
-        """By its asymptotic series, each term of which gives over 390 bits here."""
-        mp = self.mp
-        series = mp.fsum(mp.fac2(2 * n - 1) / (-2 * a * a) ** n for n in range(mp.prec // 390 + 2))
-        return series / (a * mp.sqrt(mp.pi))
+        return -a * a / 2 + self.mp.log(gaussian.scaled_erfc(self.mp, -a / self.mp.sqrt(2)) / 2)
 
     def _floor(self, a: Number) -> Number:
         if not self.mp.isfinite(a) or self.mp.mag(a) > self.mp.prec:
