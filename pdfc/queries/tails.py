@@ -18,6 +18,9 @@ from pdfc.queries.measure import Measure
 from pdfc.queries.points import Array, rows, shape_of, spread
 from pdfc.queries.ways import Doubted, Later, Way, Ways
 from pdfc.simplifier.logspace import to_log_space
+from pdfc.simplifier.run import Run
+from pdfc.simplifier.simplifier import Simplifier
+from pdfc.stack import deep_recursion
 from pdfc.terms.terms import ONE, Term, make, nesting, var
 from pdfc.terms.types import INT, REAL
 
@@ -138,6 +141,11 @@ class Tails:
     @cached_property
     def log_mass(self) -> Function:
         first, others = self.measure.stable_mass, self.measure.masses[1:]
+        if first.uses("product") and not first.integrals and not first.uses("loop"):
+            # As derived, each factor is multiplied out, and has `1 - erf` for `erfc`.
+            options = self.measure.options
+            with deep_recursion():
+                first = Simplifier(Run(options.rule_set, options.limits)).exactly(first)
         return Function(
             to_log_space(first), self.measure.inputs, log=True, spare=others[-1] if others else None
         )

@@ -19,7 +19,7 @@ from pdfc.simplifier import phases
 from pdfc.simplifier.run import Run
 from pdfc.stack import deep_recursion
 from pdfc.terms.operators import LOGARITHMIC
-from pdfc.terms.terms import Term, make
+from pdfc.terms.terms import Term, make, operator_bits, substitute, transform
 
 # The logarithm moves in by one level in each iteration.
 _ITERATIONS_PER_LEVEL = 3
@@ -38,6 +38,8 @@ def logarithm_of(term: Term, run: Run) -> Term:
     while term.op == "let":
         definitions.append(term.args[:2])
         term = term.args[2]
+    with deep_recursion():
+        term = transform(term, _without_let, using=operator_bits("let"))
     limits = Limits(nodes=200_000, iterations=30 + _ITERATIONS_PER_LEVEL * term.depth)
     blocks = run.plan.equations(phases.LOG_SPACE).together
     problem = Problem([make("logabs", term)], blocks, Facts(), limits, logspace.of_term)
@@ -46,6 +48,14 @@ def logarithm_of(term: Term, run: Run) -> Term:
     for variable, value in reversed(definitions):
         logarithm = make("let", variable, value, logarithm)
     return logarithm
+
+
+def _without_let(term: Term) -> Term:
+    """A name inside a reduction would stop the logarithm, and equal subterms are computed once without it."""
+    if term.op != "let":
+        return term
+    inlined = substitute(term.args[2], {term.args[0]: term.args[1]})
+    return inlined if inlined.size <= _MAX_SIZE else term
 
 
 class _Steadying:

@@ -18,7 +18,7 @@ from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.logspace import to_log_space
 from pdfc.terms.terms import postorder, var
-from pdfc.terms.types import BOOL, REAL
+from pdfc.terms.types import BOOL, INT, REAL
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -35,7 +35,10 @@ def holds(condition, point):
 
 def points_of(rule):
     variables = rule.left.variables
-    choices = [(True, False) if x.type == BOOL else WHOLE if x.value == "?n" else NUMBERS for x in variables]
+    choices = [
+        (True, False) if x.type == BOOL else WHOLE if x.value == "?n" or x.type == INT else NUMBERS
+        for x in variables
+    ]
     points = [dict(zip(variables, values, strict=True)) for values in itertools.product(*choices)]
     return [point for point in points if all(holds(condition, point) for condition in rule.conditions)]
 
