@@ -82,6 +82,17 @@ def _as_where(*cases: Any) -> Any:
     return result
 
 
+def _owens_t(h: Any, a: Any) -> Any:
+    t = sympy.Dummy("t")
+    area = sympy.Integral(sympy.exp(-((h * t) ** 2) / 2) / (1 + t**2), (t, 0, a))
+    return sympy.exp(-(h**2) / 2) * area / (2 * sympy.pi)
+
+
+def _voigt(x: Any, sd: Any, width: Any) -> Any:
+    w = (width + sympy.I * x) / (sd * sympy.sqrt(2))
+    return sympy.re(sympy.exp(w**2) * sympy.erfc(w), evaluate=False) / (sd * sympy.sqrt(2 * sympy.pi))
+
+
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "true": lambda: sympy.true,
     "false": lambda: sympy.false,
@@ -118,6 +129,13 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "besselk": sympy.besselk,
     "besseli": sympy.besseli,
     "expint": sympy.E1,
+    "expi": sympy.Ei,
+    "hyp0f1": lambda b, x: sympy.hyper([], [b], x),
+    "hyp1f1": lambda a, b, x: sympy.hyper([a], [b], x),
+    "hyp2f1c": lambda a, b, c, y: sympy.hyper([a, b], [c], 1 - y),
+    "hyperu": lambda a, b, x: x**-a * sympy.hyper([a, a - b + 1], [], -1 / x),
+    "owens_t": _owens_t,
+    "voigt": _voigt,
 }
 
 

@@ -17,9 +17,18 @@ _OPEN, _OR, _AND, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
 _RELATIONS = {"lt": "<", "le": "≤", "eq": "=", "ne": "≠"}
 _INFIX = {"or": ("∨", _OR), "and": ("∧", _AND), "add": ("+", _SUM), "sub": ("−", _SUM)}
 _FENCES = {"bracket": "[]", "abs": "||", "floor": "⌊⌋"}
-_FUNCTIONS = {"atan": "arctan", "asin": "arcsin", "acos": "arccos", "maximum": "max"}
+_FUNCTIONS = {"atan": "arctan", "asin": "arcsin", "acos": "arccos", "maximum": "max", "expi": "Ei"}
 _SIGNS = {"tally": "∑", "product": "∏", "all": "⋀"}
-_LETTERS = {"gamma": "Γ", "digamma": "ψ", "besselk": "K", "besseli": "I"}
+_LETTERS = {
+    "gamma": "Γ",
+    "digamma": "ψ",
+    "besselk": "K",
+    "besseli": "I",
+    "hyperu": "U",
+    "owens_t": "T",
+    "voigt": "V",
+}
+_HYPERGEOMETRIC = {"hyp0f1": 0, "hyp1f1": 1, "hyp2f1": 2}  # with the numbers of their upper parameters
 _SMALL_EXPONENT = 8  # nodes; a larger one is written with `exp`
 
 # Some typeset text, and how tightly it binds.
@@ -222,8 +231,19 @@ class _Layout:
         parts = [part for arg in args for part in (self._n.symbol(","), self.at(arg))]
         return self._n.fenced("(", self._n.row(*parts[1:]), ")")
 
+    def _hypergeometric(self, op: str, args: tuple[Term, ...]) -> str:
+        n, upper = self._n, _HYPERGEOMETRIC[op]
+        head = n.row(n.scripts(n.row(), n.number(str(upper))), n.scripts(n.name("F"), n.number("1")))
+        parts = [part for arg in args[:upper] for part in (n.symbol(","), self.at(arg))][1:]
+        parts += [part for arg in args[upper:] for part in (n.symbol(";"), self.at(arg))]
+        return n.row(head, n.fenced("(", n.row(*parts), ")"))
+
     def _call(self, op: str, args: tuple[Term, ...]) -> str:
         n = self._n
+        if op in _HYPERGEOMETRIC:
+            return self._hypergeometric(op, args)
+        if op == "expint":
+            return n.row(n.scripts(n.name("E"), n.number("1")), self._arguments(args))
         head = (
             n.name(_LETTERS[op]) if op in _LETTERS else n.function(_FUNCTIONS.get(op, op).replace("_", "-"))
         )

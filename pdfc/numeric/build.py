@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cache
 
 from pdfc.frontend.reading import parse_term
-from pdfc.terms.operators import OPERATORS, Forms
+from pdfc.terms.operators import OPERANDS, OPERATORS, Forms
 from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, num, postorder
 
 MINUS_ONE, TWO, HALF = num(-1), num(2), num(Fraction(1, 2))
@@ -153,11 +153,11 @@ def _steps(formula: str) -> tuple[Term, ...]:
 
 
 def instance(formula: str, operands: Sequence[Term], build: Callable[..., Term] = make) -> Term:
-    """A formula from the table of operators, with the operands in place of `a` to `d`."""
+    """A formula from the table of operators, with the operands in place of `a` to `e`."""
     done: dict[Term, Term] = {}
     for part in _steps(formula):
         if part.op == "var":
-            done[part] = operands["abcd".index(part.value)]
+            done[part] = operands[OPERANDS.index(part.value)]
         else:
             done[part] = build(part.op, *[done[arg] for arg in part.args]) if part.args else part
     return done[part]

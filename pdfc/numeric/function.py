@@ -31,12 +31,14 @@ from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
 from pdfc.numeric.work import one_budget
 from pdfc.stack import deep_recursion
+from pdfc.terms.operators import HIGHER
 from pdfc.terms.terms import DATA, Term, make
 from pdfc.terms.types import BOOL, INT, has_array
 
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = scaled.TOLERANCE
+_HIGHER_TOLERANCE, _FEW_POINTS = 1e-8, 20
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
 
@@ -271,11 +273,18 @@ class Function:
             out[undefined] = self._limits([a[undefined] if a.ndim else a for a in block], len(undefined))
         if self._has_integrals:
             return out, float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0
-        if not len(at := at[(doubt > FORMULA_TOLERANCE) | is_extreme]):
+        if not len(at := at[(doubt > self._tolerance(doubt)) | is_extreme]):
             return out, 0.0
         columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
         out[at], is_sure = self._in_multiprecision(columns, out[at])
         return out, 0.0 if is_sure else math.inf
+
+    def _tolerance(self, doubt: Array) -> float:
+        """A function that stands for an integral is slow in high precision, and its bound has room to spare."""
+        if not self._folded.uses(*HIGHER):
+            return FORMULA_TOLERANCE
+        is_many = np.count_nonzero((doubt > _HIGHER_TOLERANCE) & (doubt <= INTEGRAL_TOLERANCE)) > _FEW_POINTS
+        return INTEGRAL_TOLERANCE if is_many else _HIGHER_TOLERANCE
 
     def _limits(self, block: list[Array], count: int) -> Array:
         """At infinite inputs, as judged from two points far out; NaN where these show no trend."""

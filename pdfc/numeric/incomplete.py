@@ -26,29 +26,27 @@ def _exp_remainder(u: Array) -> Array:
     return np.where(np.abs(u) < 0.05, series, np.expm1(u) - u)
 
 
-def _deviance(a: Array, x: Array, excess: Array) -> Array:
+def poisson_deviance(a: Array, x: Array, excess: Array) -> Array:
     """a*ln(a/x) + x - a, given `excess = x - a`."""
     near = a * _exp_remainder(np.log1p(excess / a))
     return np.where(np.abs(excess) < a / 2, near, a * (np.log(a) - np.log(x)) + excess)
 
 
-def _stirling_error(a: Array) -> Array:
+def stirling_error(a: Array) -> Array:
     """ln(gamma(a)) less Stirling's formula."""
     from scipy.special import gammaln
 
     series = np.polyval([1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], 1 / (a * a)) / a
-    return _mended(
-        series, a < 15, lambda a: gammaln(a) - (a - 0.5) * np.log(a) + a - np.log(2 * np.pi) / 2, a
-    )
+    return mended(series, a < 15, lambda a: gammaln(a) - (a - 0.5) * np.log(a) + a - np.log(2 * np.pi) / 2, a)
 
 
 def log_rising(a: Array, b: Array) -> Array:
     """ln(gamma(a + b)/gamma(a)), also where b is lost in a + b."""
     growth = np.where(b < a, np.log1p(b / a), np.log(a + b) - np.log(a))
-    return (a - 0.5) * growth + b * (np.log(a + b) - 1) + _stirling_error(a + b) - _stirling_error(a)
+    return (a - 0.5) * growth + b * (np.log(a + b) - 1) + stirling_error(a + b) - stirling_error(a)
 
 
-def _log_tail_integral(slope: Array, curvature: Array, bend: Callable[[Array], Array]) -> Array:
+def log_tail_integral(slope: Array, curvature: Array, bend: Callable[[Array], Array]) -> Array:
     """`bend(u)` starts as `curvature * u^2 / 2`. Its u has a line for each node."""
     unit = 1 / (slope + np.sqrt(curvature))
     u = _TAIL_NODES[:, None] * unit
@@ -62,8 +60,8 @@ def _or_complement(logarithm: Array, is_wanted: Array) -> Array:
 def _log_gamma_tail(a: Array, x: Array, upper: bool) -> Array:
     """By the substitution t = x*exp(±u)."""
     side = np.where(x > a, 1.0, -1.0)
-    height = np.log(a / (2 * np.pi)) / 2 - _stirling_error(a) - _deviance(a, x, x - a)
-    width = _log_tail_integral(np.abs(x - a), x, lambda u: x * _exp_remainder(side * u))
+    height = np.log(a / (2 * np.pi)) / 2 - stirling_error(a) - poisson_deviance(a, x, x - a)
+    width = log_tail_integral(np.abs(x - a), x, lambda u: x * _exp_remainder(side * u))
     return _or_complement(height + width, (x > a) == upper)
 
 
@@ -72,8 +70,8 @@ def _log_beta_tail(a: Array, b: Array, x: Array) -> Array:
     n, y = a + b, 1 - x
     excess = b * x - a * y
     height = (np.log(a) + np.log(b) - np.log(2 * np.pi * n)) / 2
-    height += _stirling_error(n) - _stirling_error(a) - _stirling_error(b)
-    height -= _deviance(a, n * x, excess) + _deviance(b, n * y, -excess)
+    height += stirling_error(n) - stirling_error(a) - stirling_error(b)
+    height -= poisson_deviance(a, n * x, excess) + poisson_deviance(b, n * y, -excess)
     least, side = np.minimum(x, y), np.where((excess > 0) == (x < y), 1.0, -1.0)
 
     def bend(u: Array) -> Array:
@@ -81,10 +79,10 @@ def _log_beta_tail(a: Array, b: Array, x: Array) -> Array:
         near = least * _exp_remainder(side * u) - _exp_remainder(rise)
         return n * np.where(u < 1, near, rise - least * side * u)
 
-    return _or_complement(height + _log_tail_integral(np.abs(excess), n * x * y, bend), excess <= 0)
+    return _or_complement(height + log_tail_integral(np.abs(excess), n * x * y, bend), excess <= 0)
 
 
-def _mended(value: Array, is_hard: Array, formula: Callable[..., Array], *operands: Array) -> Array:
+def mended(value: Array, is_hard: Array, formula: Callable[..., Array], *operands: Array) -> Array:
     """The value, with the formula in its place where it is hard."""
     if not np.any(is_hard):
         return value
@@ -102,9 +100,9 @@ def _gamma_tail(a: Array, x: Array, upper: bool, log: bool) -> Array:
     is_inside = (x > 0) & (x < np.inf) & (a > 0) & (a < np.inf)
     is_hard = is_inside & ((a > LARGE_SHAPE) | (value < _NEAR_UNDERFLOW))
     if not log:
-        return _mended(value, is_hard, lambda a, x: np.exp(_log_gamma_tail(a, x, upper)), a, x)
-    logarithm = _mended(np.log(value), value > 0.9, lambda a, x: np.log1p(-other(a, x)), a, x)
-    return _mended(logarithm, is_hard, lambda a, x: _log_gamma_tail(a, x, upper), a, x)
+        return mended(value, is_hard, lambda a, x: np.exp(_log_gamma_tail(a, x, upper)), a, x)
+    logarithm = mended(np.log(value), value > 0.9, lambda a, x: np.log1p(-other(a, x)), a, x)
+    return mended(logarithm, is_hard, lambda a, x: _log_gamma_tail(a, x, upper), a, x)
 
 
 def lower_gamma(a: Array, x: Array) -> Array:
@@ -134,12 +132,12 @@ def lower_beta(a: Array, b: Array, x: Array) -> Array:
     from scipy.special import betainc
 
     value = betainc(a, b, x)
-    return _mended(value, _is_hard_beta(a, b, x, value), lambda *v: np.exp(_log_beta_tail(*v)), a, b, x)
+    return mended(value, _is_hard_beta(a, b, x, value), lambda *v: np.exp(_log_beta_tail(*v)), a, b, x)
 
 
 def log_lower_beta(a: Array, b: Array, x: Array) -> Array:
     from scipy.special import betainc, betaincc
 
     value = betainc(a, b, x)
-    logarithm = _mended(np.log(value), value > 0.9, lambda *v: np.log1p(-betaincc(*v)), a, b, x)
-    return _mended(logarithm, _is_hard_beta(a, b, x, value), _log_beta_tail, a, b, x)
+    logarithm = mended(np.log(value), value > 0.9, lambda *v: np.log1p(-betaincc(*v)), a, b, x)
+    return mended(logarithm, _is_hard_beta(a, b, x, value), _log_beta_tail, a, b, x)

@@ -108,13 +108,3 @@ def log_bessel_k(order: Array, x: Array) -> Array:
         small = np.where(order > 0.5, gammaln(order) - np.log(2) - order * (np.log(x) - np.log(2)), np.nan)
         rescued = np.where(np.maximum(order, x) < 40, small, _log_debye(order, x, -1))
         return np.where(lost, rescued, np.log(scaled) - x)
-
-
-def tricomi_u(a: Array, b: Array, x: Array) -> Array:
-    """SciPy's `hyperu` loses half its digits in many places."""
-    import mpmath
-
-    def at(a: float, b: float, x: float) -> float:
-        return float(mpmath.hyperu(a, b, x, zeroprec=400)) if x > 0 and np.isfinite(a + b + x) else np.nan
-
-    return np.vectorize(at, otypes=[float])(a, b, x)[()]

@@ -14,7 +14,7 @@ from pdfc.numeric.build import either, minus, over, plus, times
 from pdfc.numeric.function import Function
 from pdfc.queries.data import count_readings
 from pdfc.queries.points import Array, each, rows, shape_of, spread
-from pdfc.rewrites.algebra.derivatives import NoDerivativeError, Tangents
+from pdfc.rewrites.algebra.derivatives import SLOPES, NoDerivativeError, Tangents
 from pdfc.stack import deep_recursion
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import FALSE, ONE, ZERO, Term, make, num, postorder, substitute, var
@@ -151,6 +151,8 @@ def _of_logarithm(term: Term, tangents: Tangents) -> Term:
             return plus(times(b, _of_logarithm(a, tangents)), growth)
         case "gamma":
             return times(tangents.of(a), make("digamma", a))
+        case _ if term.op in SLOPES:
+            return tangents.of_logarithm(term)
         case "if":
             return make("if", a, *[_of_logarithm(branch, tangents) for branch in term.args[1:]])
         case "let":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from pdfc.terms.definitions import OF_DRAWS
@@ -17,7 +17,7 @@ Result = Literal["real", "int", "bool", "closed", "structural"]
 class Forms:
     """How a function is computed. Either `means` is given, or `array` and `precise` are.
 
-    Formulas are in the density language, with `a` to `d` for the operands. Only `means` may use
+    Formulas are in the density language, with `a` to `e` for the operands. Only `means` may use
     brackets, chains of comparisons, or operators that have a `means` themselves.
     """
 
@@ -50,6 +50,7 @@ class Operator:
     forms: Forms | None = None
 
 
+OPERANDS = "abcde"  # their names in formulas
 _1: tuple[Sort, ...] = ("number",)
 _2: tuple[Sort, ...] = ("number", "number")
 _3: tuple[Sort, ...] = ("number", "number", "number")
@@ -59,10 +60,11 @@ _GAMMA_SIGN = "if a > 0 then 1 else (-1)^floor(a)"
 _BESSELI = "b > 0 or b == 0 and (a >= 0 or floor(a) == a)"
 _BETAINC = "a > 0 and b > 0 and 0 < c and c <= 1"
 _HYP1F1 = "b > 0 or floor(b) != b"
-_HYP2F1 = (
+_HYP2F1C = (
     "(c > 0 or floor(c) != c) and "
-    "(d < 1 or d == 1 and a + b < c or a <= 0 and floor(a) == a or b <= 0 and floor(b) == b)"
+    "(d > 0 or d == 0 and a + b < c or a <= 0 and floor(a) == a or b <= 0 and floor(b) == b)"
 )
+_VOIGT = "b > 0 and c > 0"
 _LOG_0 = "logabs(0)"
 
 
@@ -76,6 +78,31 @@ def _common(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) -
 
 def _logarithmic(name: str, operands: tuple[Sort, ...], meaning: str, forms: Forms) -> Operator:
     return Operator(name, operands, "real", meaning, log_space=True, forms=forms)
+
+
+def _own(name: str, count: int, domain: str, positive: str = "") -> Forms:
+    """For a function of numeric/higher/. `positive` says where it is sure to be so, if not everywhere."""
+    letters = ", ".join(OPERANDS[:count])
+    forms = Forms(f"value_{name}", "", f"{name}(mp, {letters})", domain, log=f"log_{name}({letters})")
+    if not positive:
+        return replace(forms, values="positive")
+    # Array code computes both branches, so an infinite operand spares it the work where the sign is known.
+    trial = f"{name}({letters[:-1]}if {positive} then inf else {letters[-1]})"
+    return replace(forms, sign=f"if {positive} then 1 else if {trial} < 0 then -1 else 1")
+
+
+def _own_logarithm(name: str, count: int, domain: str) -> Operator:
+    letters = ", ".join(OPERANDS[:count])
+    forms = Forms(f"log_{name}", "", f"mp.log(abs({name}(mp, {letters})))", domain, _LOG_0)
+    return _logarithmic(f"log_{name}", _4[:count], f"logabs({name}({letters}))", forms)
+
+
+def _own_slope(name: str, count: int, domain: str, parameters: int) -> Operator:
+    letters, n = ", ".join(OPERANDS[:count]), OPERANDS[count]
+    meaning = f"the derivative of logabs({name}({letters})) in operand number {n}, up to {parameters}"
+    precise = f"slope_of(mp, {name}, {n}, {letters})"
+    forms = Forms(f"slope_{name}", "", precise, f"({domain}) and 1 <= {n} and {n} <= {parameters}")
+    return _logarithmic(f"slope_{name}", (*_4[:count], "int"), meaning, forms)
 
 
 # fmt: off
@@ -172,18 +199,22 @@ OPERATORS = {operator.name: operator for operator in (
                    log="log_besseli(a, b)", sign="if a < 0 and besseli(a, b) < 0 then -1 else 1")),
     _special("expint", _1, "the exponential integral E1; 0 for a <= 0",
              Forms("sc.exp1", "", "mp.e1(a)", "a > 0", values="positive", log="log_expint(a)")),
-    _special("expi", _1, "the exponential integral Ei; 0 at 0", Forms("sc.expi", "", "mp.ei(a)", "a != 0")),
+    _special("expi", _1, "the exponential integral Ei; 0 at 0",
+             Forms("sc.expi", "", "mp.ei(a)", "a != 0",
+                   log="log_expi(a)", sign="if a > 0 and expi(min(a, 1)) > 0 then 1 else -1")),
     _special("hyp0f1", _2, "the hypergeometric function 0F1(; a; b); 0 if a is 0, -1, ...",
-             Forms("sc.hyp0f1", "", "hyp0f1(mp, a, b)", _NO_POLE)),
+             _own("hyp0f1", 2, _NO_POLE, "a > 0 and b >= 0")),
     _special("hyp1f1", _3, "Kummer's function 1F1(a; b; c); 0 if b is 0, -1, ...",
-             Forms("sc.hyp1f1", "", "hyp1f1(mp, a, b, c)", _HYP1F1)),
+             _own("hyp1f1", 3, _HYP1F1, "b > 0 and (a >= 0 and c >= 0 or a <= b and c <= 0)")),
     _special("hyp2f1", _4, "Gauss's function 2F1(a, b; c; d); 0 if c is 0, -1, ... or it has no real value",
-             Forms("sc.hyp2f1", "", "hyp2f1(mp, a, b, c, d)", _HYP2F1)),
+             Forms(means="hyp2f1c(a, b, c, 1 - d)")),
     _special("hyperu", _3, "Tricomi's function U(a, b, c); 0 for c <= 0",
-             Forms("tricomi_u", "", "hyperu(mp, a, b, c)", "c > 0")),
-    _special("owens_t", _2, "Owen's function T(a, b)", Forms("sc.owens_t", "", "owens_t(mp, a, b)")),
+             _own("hyperu", 3, "c > 0", "a >= 0 or a + 1 >= b")),
+    _special("owens_t", _2, "Owen's function T(a, b)",
+             Forms("value_owens_t", "", "owens_t(mp, a, b)", "b != 0",
+                   log="log_owens_t(a, b)", sign="if b < 0 then -1 else 1")),
     _special("voigt", _3, "the density at a of Gaussian(0, b) + Cauchy(0, c); 0 unless b, c > 0",
-             Forms("sc.voigt_profile", "", "voigt(mp, a, b, c)", "b > 0 and c > 0", values="positive")),
+             _own("voigt", 3, _VOIGT)),
     _logarithmic("logabs", _1, "ln(abs(a)); -inf at 0", Forms("log_abs", "", "mp.log(abs(a))")),
     _logarithmic("logbracket", ("bool",), "0 if a, else -inf", Forms(means=f"if a then 0 else {_LOG_0}")),
     _logarithmic("logpow", _2, "logabs(x ^ b) for x = exp(a); that is a * b unless a = -inf",
@@ -222,8 +253,34 @@ OPERATORS = {operator.name: operator for operator in (
                  Forms("log_bessel_k", "", "mp.log(bessel_k(mp, a, b))", "b > 0", _LOG_0)),
     _logarithmic("log_besseli", _2, "logabs(besseli(a, b))",
                  Forms("log_bessel_i", "", "mp.log(abs(bessel_i(mp, a, b)))", _BESSELI, _LOG_0)),
+    _logarithmic("log_expi", _1, "logabs(expi(a))",
+                 Forms("log_ei", "", "mp.log(abs(mp.ei(a)))", "a != 0", _LOG_0)),
+    _logarithmic("hyp2f1c", _4, "hyp2f1(a, b, c, 1 - d)",
+                 _own("hyp2f1c", 4, _HYP2F1C,
+                      "c > 0 and d > 0 and (0 <= a and a <= c or 0 <= b and (b <= c or 0 <= a and d <= 1))")),
+    _logarithmic("log_hyp2f1", _4, "logabs(hyp2f1(a, b, c, d))", Forms(means="log_hyp2f1c(a, b, c, 1 - d)")),
+    _logarithmic("owens_tc", _2, "owens_t(a, inf) - owens_t(a, b); 0 for b <= 0", _own("owens_tc", 2, "b > 0")),
+    _own_logarithm("hyp0f1", 2, _NO_POLE),
+    _own_logarithm("hyp1f1", 3, _HYP1F1),
+    _own_logarithm("hyp2f1c", 4, _HYP2F1C),
+    _own_logarithm("hyperu", 3, "c > 0"),
+    _own_logarithm("owens_t", 2, "b != 0"),
+    _own_logarithm("owens_tc", 2, "b > 0"),
+    _own_logarithm("voigt", 3, _VOIGT),
+    _own_slope("hyp0f1", 2, _NO_POLE, 1),
+    _own_slope("hyp1f1", 3, _HYP1F1, 2),
+    _own_slope("hyp2f1c", 4, _HYP2F1C, 3),
+    _own_slope("hyperu", 3, "c > 0", 2),
+    _own_slope("voigt", 3, _VOIGT, 3),
 )}
 # fmt: on
+
+# The functions that pdfc computes itself, with their logarithms and slopes. They are slow in high precision.
+HIGHER = tuple(
+    name
+    for name in OPERATORS
+    if any(family in name for family in ("hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "owens", "voigt"))
+)
 
 CHAINS = {"lt_lt": ("lt", "lt"), "lt_le": ("lt", "le"), "le_lt": ("le", "lt"), "le_le": ("le", "le")}
 

@@ -24,6 +24,7 @@ from pdfc.terms.terms import (
 )
 from pdfc.terms.types import INT, REAL, Type, array_of, pair_of
 
+_IN_THE_ORDER = "besseli({0}, b)*(ln(b/2) - digamma({0} + 1) + slope_hyp0f1({0} + 1, b^2/4, 1))"
 # The derivative in each operand, which are a to d; None where there is no formula.
 _PARTIALS: dict[str, tuple[str | None, ...]] = {
     "add": ("1", "1"),
@@ -75,7 +76,11 @@ _PARTIALS: dict[str, tuple[str | None, ...]] = {
         "integral(t, 0, inf, ln(t)*t^(a - 1)*exp(-b*(t + 1/t)/2))/2",
         "-(besselk(a - 1, b) + besselk(a + 1, b))/2",
     ),
-    "besseli": (None, "(besseli(a - 1, b) + besseli(a + 1, b))/2"),
+    "besseli": (
+        f"if a < 0 and floor(a) == a then -{_IN_THE_ORDER.format('(-a)')} - 2*(-1)^a*besselk(a, b) "
+        f"else {_IN_THE_ORDER.format('a')}",
+        "(besseli(a - 1, b) + besseli(a + 1, b))/2",
+    ),
     "expint": ("-exp(-a)/a",),
     "expi": ("exp(a)/a",),
     "hyp0f1": (None, "hyp0f1(a + 1, b)/a"),
@@ -87,16 +92,42 @@ _PARTIALS: dict[str, tuple[str | None, ...]] = {
         "exp(-a^2*(1 + b^2)/2)/(2*pi*(1 + b^2))",
     ),
 }
+# The derivative of the logarithm, in the operands for which the table above has none. They count from 1.
+SLOPES = {
+    "hyp0f1": "slope_hyp0f1(a, b, {})",
+    "hyp1f1": "slope_hyp1f1(a, b, c, {})",
+    "hyp2f1": "slope_hyp2f1c(a, b, c, 1 - d, {})",
+    "hyperu": "slope_hyperu(a, b, c, {})",
+    "voigt": "slope_voigt(a, b, c, {})",
+}
 
 
 class NoDerivativeError(Exception):
     """The table has no formula for the derivative of the term that this carries."""
 
 
-@cache
-def _partial(op: str, position: int) -> Term | None:
-    text = _PARTIALS[op][position] if op in _PARTIALS else None
-    return None if text is None else parse_term(text)
+_parsed = cache(parse_term)
+
+
+def _instance(formula: str, term: Term) -> Term:
+    operands = {var(name): operand for name, operand in zip("abcd", term.args, strict=False)}
+    return substitute(_parsed(formula), operands)
+
+
+def _slope(term: Term, position: int) -> Term | None:
+    if term.op not in SLOPES or (term.op in _PARTIALS and _PARTIALS[term.op][position]):
+        return None
+    return _instance(SLOPES[term.op].format(position + 1), term)
+
+
+def _partial(term: Term, position: int) -> Term:
+    if term.op == "power" and term.args[1].op == "num":
+        return make("mul", term.args[1], make("power", term.args[0], num(term.args[1].value - 1)))
+    if slope := _slope(term, position):
+        return make("mul", term, slope)
+    if term.op not in _PARTIALS or (formula := _PARTIALS[term.op][position]) is None:
+        raise NoDerivativeError(term)
+    return _instance(formula, term)
 
 
 def derivative(term: Term, x: Term) -> Term:
@@ -157,15 +188,19 @@ class Tangents:
                 return self._of_loop(term)
             case "iterate":
                 raise NoDerivativeError(term)
+        return summed(
+            product([_partial(term, position), inner])
+            for position, arg in enumerate(args)
+            if (inner := self.of(arg)) is not ZERO
+        )
+
+    def of_logarithm(self, term: Term) -> Term:
+        """For a function of `SLOPES`, which then is not divided by itself."""
         parts = []
-        for position, arg in enumerate(args):
+        for position, arg in enumerate(term.args):
             if (inner := self.of(arg)) is not ZERO:
-                if (outer := _partial(op, position)) is None:
-                    raise NoDerivativeError(term)
-                values = {var(name): operand for name, operand in zip("abcd", args, strict=False)}
-                if op == "power" and args[1].op == "num":
-                    outer, values = make("mul", args[1], make("power", args[0], num(args[1].value - 1))), {}
-                parts.append(product([substitute(outer, values), inner]))
+                slope = _slope(term, position) or make("div", _partial(term, position), term)
+                parts.append(product([slope, inner]))
         return summed(parts)
 
     def _of_integral(self, term: Term) -> Term:

@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from fractions import Fraction
 
-from pdfc.rewrites.algebra import linear
+from pdfc.rewrites.algebra import higher_ranges, linear
 from pdfc.rewrites.algebra.intervals import EVERYTHING, POSITIVES, Interval, of_signs, point
 from pdfc.rewrites.algebra.normal import ARITHMETIC, NormalForm
 from pdfc.rewrites.algebra.poly import (
@@ -179,6 +179,8 @@ class Ranges(NormalForm):
             if term.op == "product":
                 return EVERYTHING if signs & NEGATIVE else of_signs(signs | POSITIVE)
             return of_signs(signs | NULL)
+        if term.op in higher_ranges.FUNCTIONS:
+            return higher_ranges.image(term.op, [self.normal(arg) for arg in term.args], self.interval)
         if term.op not in _FROM_ARGUMENTS:
             return EVERYTHING
         args = [self.interval(self.normal(arg)) for arg in term.args if arg.type.numeric]

@@ -10,6 +10,7 @@ from pdfc.lab.soundness.points import MODERATE, SIMPLEST, WIDE, Points
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.rule import PatternRule
+from pdfc.terms.operators import HIGHER
 from pdfc.terms.terms import DATA, Term, num, postorder, substitute
 
 _PLAIN, _VARIED = Effort(points=150, precise=1, suspects=25), Effort(points=6, suspects=2)
@@ -18,7 +19,7 @@ _ABOUT_FORM = frozenset({"free_of", "is_number", "is_bool", "is_pair", "is_finit
 # mpmath sums these as series, which take minutes at extreme operands.
 _SLOW = frozenset(
     {"gammainc", "gammaincc", "betainc", "besselk", "besseli", "log_besselk", "log_besseli", "root"}
-    | {"hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "owens_t", "voigt"}
+    | set(HIGHER)
 )
 _PROBES = (*SIMPLEST, num(1000), num(-1000))
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from pdfc.numeric import incomplete
 from pdfc.numeric.build import forms_of, to_float
+from pdfc.numeric.higher import gaussian, hypergeometric
 from pdfc.terms.terms import Term, postorder
 from pdfc.terms.types import BOOL
 
@@ -39,7 +40,7 @@ def literal(term: Term) -> str:
 
 def run_source(source: str, namespace: Mapping[str, Any]) -> dict[str, Any]:
     """The names that generated code defines. It holds no text from the user: every name is invented."""
-    defined = {**vars(incomplete), **namespace}
+    defined = {**vars(incomplete), **vars(hypergeometric), **vars(gaussian), **namespace}
     if "sc." in source:
         import scipy.special
 

@@ -21,6 +21,7 @@ from pdfc.numeric.build import (
     over,
     times,
 )
+from pdfc.numeric.codegen import growth
 from pdfc.numeric.codegen.differences import LEVELLING
 from pdfc.numeric.codegen.squares import with_squares_completed
 from pdfc.terms.terms import ONE, ZERO, Term, make, num, operator_bits, postorder, product, summed, transform
@@ -33,6 +34,7 @@ _INTEGRALS = ("integral", "sum", "total")
 
 def conditioned(term: Term) -> Term:
     term = _in_outermost(_SUMS, term, _gathered, operator_bits(*LEVELLING))
+    term = _around_special_functions(term)
 
     def in_body(part: Term) -> Term:
         if part.op not in _INTEGRALS:
@@ -44,6 +46,29 @@ def conditioned(term: Term) -> Term:
         return part.with_args([*part.args[:-1], body])
 
     return transform(term, in_body, using=operator_bits(*_INTEGRALS))
+
+
+def _around_special_functions(term: Term) -> Term:
+    growing = operator_bits(*growth.GROWING)
+    term = _in_outermost(_PRODUCTS, term, _without_growth, growing)
+    term = _in_outermost(_SUMS, term, growth.in_a_logarithm, growing)
+    return transform(
+        term,
+        lambda part: growth.with_distance_from_one(part) if part.op in growth.NEAR_ONE else part,
+        using=operator_bits(*growth.NEAR_ONE),
+    )
+
+
+def _without_growth(whole: Term) -> Term:
+    above, below = _sides(whole)
+    exponent = minus(*[summed(f.args[0] for f in side if f.op == "exp") for side in (above, below)])
+    above, below = ([factor for factor in side if factor.op != "exp"] for side in (above, below))
+    is_changed = False
+    for sign, side in ((1, above), (-1, below)):
+        for at, factor in enumerate(side):
+            if factor.op in ("expint", "hyp1f1") and (found := growth.without_growth(factor, exponent, sign)):
+                (side[at], exponent), is_changed = found, True
+    return over(product([*above, make("exp", exponent)]), product(below)) if is_changed else whole
 
 
 def with_gamma_ratios(term: Term) -> Term:

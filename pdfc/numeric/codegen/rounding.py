@@ -13,7 +13,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from pdfc.numeric.build import absolute, choose, forms_of, minus, negative, over, plus, times, to_float
+from pdfc.numeric.codegen import allowances
 from pdfc.numeric.codegen.ranges import WHOLE, Range
+from pdfc.terms.operators import HIGHER
 from pdfc.terms.terms import INF, ONE, ZERO, Term, make, num
 from pdfc.terms.types import BOOL, INT
 
@@ -24,7 +26,9 @@ _UNDERFLOW = num(SMALLEST.value / EPSILON)
 _LEAST_EXPONENT, _FAR = num(-745), num(10**100)
 _SMALL_TERMS = num(2000)  # the error of the logarithm of a special function, however near 0 that is
 _STEP = 1024 * EPSILON  # of a difference quotient: far above rounding, and far below the scale of a function
-_VANISHING = frozenset({"exp", "erfc", "power", "gammainc", "gammaincc", "betainc", "besselk", "expint"})
+_VANISHING = frozenset(
+    {"exp", "erfc", "power", "gammainc", "gammaincc", "betainc", "besselk", "expint", "expi", *HIGHER}
+)
 _LOG_BESSEL = frozenset({"log_besseli", "log_besselk"})
 _GENTLE = frozenset({"erf", "atan", "log_ndtr", "gammaln"})  # |a f'(a)| <= 2 |f(a)| + 3, for gammaln if a > 0
 _MILD = frozenset({"erfc", "erfcx", "expm1", "expint", "gamma"})  # |a f'(a) / f(a)| < 2000 while f is finite
@@ -155,7 +159,28 @@ class Rounding:
                 return self._log_sum(term, a, b)
             case "log_rising":
                 return self._rising(term)
-        return self._special(term, errors)
+        return self._higher(term) if op in HIGHER else self._special(term, errors)
+
+    def _higher(self, term: Term) -> Error:
+        """A hypergeometric function is tried again only once for all its parameters. The upper ones move up
+        and the lower one down, so that the errors of their differences add up, as do their effects."""
+        op, errors = term.op, [self.whole(arg) for arg in term.args]
+        last = len(errors) - 1 - op.startswith("slope_")
+        moves = [{at: errors[at]} for at in range(last + 1)]
+        if "hyp" in op:
+            moves[:last] = [{at: errors[at] if at < last - 1 else negative(errors[at]) for at in range(last)}]
+        total = ZERO
+        for move in moves:
+            total = plus(total, self._shifted(term, move))
+        if op.startswith("slope_"):
+            allowed, least = allowances.of_slope(term)
+            return Error(plus(total, times(allowed, least)), allowed, ONE)
+        if op.startswith("log_"):
+            return Error(plus(total, allowances.of_logarithm(term)), ZERO, num(16))
+        logarithm = absolute(make("ln", make("max", self.size(term), SMALLEST)))
+        return Error(
+            plus(total, _UNDERFLOW), plus(allowances.of_logarithm(term), times(num(16), logarithm)), ONE
+        )
 
     def _rising(self, term: Term) -> Error:
         a, b = term.args
@@ -289,6 +314,8 @@ class Rounding:
         total, benign = ZERO, num(8 if op in _GENTLE | _MILD | _LOG_BESSEL else 200)
         if op in _LOG_BESSEL:  # a difference of terms as large as the operands
             total = plus(times(num(4), plus(*map(self.size, args))), _SMALL_TERMS)
+        if op in ("expi", "log_expi"):  # beside its zero, and where SciPy changes its method
+            total = self._moved(term, 0, times(num(16), self.size(args[0])))
         for at, arg in enumerate(args):
             if op in _GENTLE and tame:
                 benign = plus(benign, times(num(2), errors[at].benign))
@@ -308,11 +335,13 @@ class Rounding:
         return Error(total, ZERO, benign)
 
     def _moved(self, term: Term, at: int, error: Term) -> Term:
-        if error is ZERO:
+        return self._shifted(term, {at: error})
+
+    def _shifted(self, term: Term, errors: Mapping[int, Term]) -> Term:
+        args = [plus(arg, times(num(_STEP), errors.get(at, ZERO))) for at, arg in enumerate(term.args)]
+        if (moved := term.with_args(args)) is term:
             return ZERO
-        args = list(term.args)
-        args[at] = plus(args[at], times(num(_STEP), error))
-        return times(num(1 / _STEP), absolute(make("sub", term.with_args(args), term)))
+        return times(num(1 / _STEP), absolute(make("sub", moved, term)))
 
 
 def _can_vanish(term: Term, error: Error) -> bool:

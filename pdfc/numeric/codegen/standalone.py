@@ -15,6 +15,7 @@ from pdfc.errors import UsageError
 from pdfc.numeric.codegen import standalone_runtime
 from pdfc.numeric.codegen.array_code import definition
 from pdfc.numeric.codegen.scaled_code import RUNTIME, ScaledCode
+from pdfc.numeric.higher import gaussian, hypergeometric, sums
 from pdfc.numeric.quadrature import nodes
 from pdfc.terms.terms import Term
 from pdfc.terms.types import Type
@@ -24,6 +25,7 @@ _IMPORTS = {
     "Callable": "from collections.abc import Callable",
     "Sequence": "from collections.abc import Sequence",
     "cache": "from functools import cache",
+    "partial": "from functools import partial",
     "Any": "from typing import Any",
     "NamedTuple": "from typing import NamedTuple",
     "np": "import numpy as np",
@@ -94,7 +96,7 @@ def _names_in(tree: ast.AST) -> set[str]:
 def _runtime() -> dict[str, tuple[str, set[str]]]:
     """For each name that the runtime defines, in order: its source, and the names that this uses."""
     found: dict[str, tuple[str, set[str]]] = {}
-    for module in (*RUNTIME[:2], nodes, *RUNTIME[2:], standalone_runtime):
+    for module in (*RUNTIME[:2], nodes, *RUNTIME[2:], sums, hypergeometric, gaussian, standalone_runtime):
         source = inspect.getsource(module)
         lines = source.splitlines()
         for node in ast.parse(source).body:

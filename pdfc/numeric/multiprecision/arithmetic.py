@@ -12,7 +12,8 @@ from typing import Any
 
 from pdfc.errors import LimitError
 from pdfc.limits import MAX_BITS
-from pdfc.numeric.multiprecision import bessel, hypergeometric, incomplete
+from pdfc.numeric.multiprecision import bessel, gaussian, hypergeometric, incomplete
+from pdfc.terms.operators import HIGHER
 
 Number = Any  # a Fraction or an mpmath float
 
@@ -21,22 +22,26 @@ _MAX_ORDER_BITS = 60  # for the functions that mpmath sums as series
 _MAX_FACTORIAL = 5_000
 _NOISE_BITS = 16
 _COST_OF_A_SERIES, _COST_OF_AN_INTEGRAL = 30_000, 1_000_000  # at 40 digits, in the units of `Run`
-_GROWING = frozenset({"exp", "expm1", "sinh", "gamma", "erfcx", "expi"})
+_GROWING = frozenset(
+    {
+        "exp",
+        "expm1",
+        "sinh",
+        "gamma",
+        "erfcx",
+        "expi",
+        "log_expi",
+        "owens_t",
+        "owens_tc",
+        "log_owens_t",
+        "log_owens_tc",
+    }
+)
 _SERIES = frozenset(
     prefix + name
     for prefix in ("", "log_")
-    for name in (
-        "gammainc",
-        "gammaincc",
-        "betainc",
-        "besselk",
-        "besseli",
-        "hyp0f1",
-        "hyp1f1",
-        "hyp2f1",
-        "hyperu",
-    )
-)
+    for name in ("gammainc", "gammaincc", "betainc", "besselk", "besseli")
+) | {name for name in HIGHER if "hyp" in name}
 _threads = threading.local()
 
 
@@ -54,8 +59,8 @@ def _context(digits: int) -> Any:
 @cache
 def _compiled(expression: str) -> Callable[..., Number]:
     function: Callable[..., Number] = eval(
-        f"lambda mp, a, b=None, c=None, d=None: {expression}",
-        vars(incomplete) | vars(bessel) | vars(hypergeometric),
+        f"lambda mp, a, b=None, c=None, d=None, e=None: {expression}",
+        vars(incomplete) | vars(bessel) | vars(hypergeometric) | vars(gaussian),
     )
     return function
 
@@ -207,7 +212,7 @@ class Arithmetic:
             if op in _GROWING or mp.mag(operands[0]) > limit or mp.mag(operands[-1]) > _MAX_EXPONENT_BITS:
                 raise self._too_large(op)
         if op in _SERIES:
-            is_integral = max(operands[:-1]) > incomplete.LONGEST_SERIES and "inc" in op
+            is_integral = max(operands[:-1]) > incomplete.LONGEST_SERIES and "bessel" not in op
             self.work += (_COST_OF_AN_INTEGRAL if is_integral else _COST_OF_A_SERIES) * (
                 self.digits / 40
             ) ** 2

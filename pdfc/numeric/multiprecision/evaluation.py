@@ -24,7 +24,7 @@ from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.values import Injection
 from pdfc.stack import deep_recursion
 from pdfc.terms.data import holds
-from pdfc.terms.operators import CHAINS
+from pdfc.terms.operators import CHAINS, HIGHER, OPERANDS
 from pdfc.terms.terms import DATA, ONE, Term, var
 from pdfc.terms.types import REAL
 
@@ -35,7 +35,7 @@ _PRECISIONS = (40, 80, 160, 400, 1000)
 _MAX_ELEMENTARY_DIGITS, _MAX_SPECIAL_DIGITS = 6_000, 3_000
 _SLOW = frozenset(
     {"root", "erfinv", "erf", "erfc", "erfcx", "log_ndtr", "gamma", "gammaln", "digamma"}
-    | {"expi", "hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "owens_t", "voigt"}
+    | {"expi", "log_expi", *HIGHER}
     | {
         f"{prefix}{name}"
         for prefix in ("", "log_")
@@ -48,7 +48,7 @@ _COST_OF_A_STEP = 400  # in the units of `Run`
 _TINY = 1e-300
 _CANCELLING = ("add", "sub")
 _mpmath_tables = threading.RLock()  # all contexts share those of constants, which grow without a lock
-_OPERANDS = tuple(var(name) for name in "abcd")
+_OPERANDS = tuple(var(name) for name in OPERANDS)
 
 
 def evaluate(term: Term, values: Mapping[Term, Value] | None = None, digits: int = 50) -> Value:

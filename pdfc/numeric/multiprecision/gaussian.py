@@ -1,0 +1,75 @@
+"""Owen's T and Voigt's profile, which mpmath lacks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+def owens_t(mp: Any, h: Any, a: Any) -> Any:
+    if a < 0:
+        return -owens_t(mp, h, -a)
+    if not a or not h:
+        return mp.atan(a) / (2 * mp.pi)
+    h = abs(h)
+    with mp.extraprec(20 + 2 * max(0, mp.mag(h))):
+        if (a * h) ** 2 > 2 * mp.prec:
+            return _tail(mp, h) / 2
+        return _tail(mp, h) / 2 - _steep_rest(mp, h, a) if a > 1 else _series(mp, h, a)
+
+
+def owens_tc(mp: Any, h: Any, a: Any) -> Any:
+    """T(h, inf) - T(h, a), for a > 0."""
+    h = abs(h)
+    square = (a * h) ** 2
+    with mp.extraprec(20 + 2 * max(0, mp.mag(h + a * h + 1))):
+        if square > 2 * mp.prec:
+            return _far_rest(mp, h, a)
+        with mp.extraprec(int(square)):
+            return _steep_rest(mp, h, a) if a > 1 else _tail(mp, h) / 2 - _series(mp, h, a)
+
+
+def _tail(mp: Any, h: Any) -> Any:
+    return mp.ncdf(-h) if h < 2**200 else mp.npdf(h) / h * mp.hyp2f0(1, 0.5, -2 / h**2)
+
+
+def _series(mp: Any, h: Any, a: Any) -> Any:
+    """For a <= 1: Euler's series for the inverse tangent, each term weighted by a Poisson's cdf."""
+    mean, share = h * h * (1 + a * a) / 2, a * a / (1 + a * a)
+    term = newest = total = mp.one
+    k = 0
+    while term > mp.eps * total:
+        k += 1
+        ratio = share * (2 * k) / (2 * k + 1)
+        newest *= ratio * mean / k
+        term = term * ratio + newest
+        total += term
+    return total * mp.exp(-mean) * a / (2 * mp.pi * (1 + a * a))
+
+
+def _steep_rest(mp: Any, h: Any, a: Any) -> Any:
+    return _series(mp, a * h, 1 / a) - mp.ncdf(-a * h) * mp.erf(h / mp.sqrt(2)) / 2
+
+
+def _far_rest(mp: Any, h: Any, a: Any) -> Any:
+    """By Watson's lemma, with x^2 = a^2 + 2*s/h^2."""
+    near, far = 2 / (a * h) ** 2, 2 / (h * h * (1 + a * a))
+    term = newest = total = mp.one
+    k = 0
+    while abs(term) > mp.eps and k * near < 1:
+        k += 1
+        newest *= -(k - 0.5) * near
+        term = newest - k * far * term
+        total += term
+    return total * mp.exp(-1 / far) * far / (4 * mp.pi * a)
+
+
+def voigt(mp: Any, x: Any, sd: Any, width: Any) -> Any:
+    # The real part is smaller than the imaginary one by as much as x/width.
+    reach = mp.mag(abs(x) + width)
+    with mp.extraprec(20 + min(reach - mp.mag(width), 5_000) + 2 * max(0, min(reach - mp.mag(sd), mp.prec))):
+        w = mp.mpc(width, x) / (sd * mp.sqrt(2))
+        if abs(w) ** 2 > 2 * mp.prec:
+            scaled = mp.hyp2f0(1, 0.5, -1 / w**2) / (w * mp.sqrt(mp.pi))
+        else:
+            scaled = mp.exp(w * w) * mp.erfc(w)
+        return scaled.real / (sd * mp.sqrt(2 * mp.pi))
