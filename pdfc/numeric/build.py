@@ -153,7 +153,7 @@ def _steps(formula: str) -> tuple[Term, ...]:
 
 
 def instance(formula: str, operands: Sequence[Term], build: Callable[..., Term] = make) -> Term:
-    """A formula from the table of operators, with the operands in place of `a` to `e`."""
+    """A formula from the table of operators, with the operands in place of `a` to `d`."""
     done: dict[Term, Term] = {}
     for part in _steps(formula):
         if part.op == "var":

@@ -17,7 +17,7 @@ Result = Literal["real", "int", "bool", "closed", "structural"]
 class Forms:
     """How a function is computed. Either `means` is given, or `array` and `precise` are.
 
-    Formulas are in the density language, with `a` to `e` for the operands. Only `means` may use
+    Formulas are in the density language, with `a` to `d` for the operands. Only `means` may use
     brackets, chains of comparisons, or operators that have a `means` themselves.
     """
 
@@ -50,7 +50,7 @@ class Operator:
     forms: Forms | None = None
 
 
-OPERANDS = "abcde"  # their names in formulas
+OPERANDS = "abcd"  # their names in formulas
 _1: tuple[Sort, ...] = ("number",)
 _2: tuple[Sort, ...] = ("number", "number")
 _3: tuple[Sort, ...] = ("number", "number", "number")
@@ -87,7 +87,7 @@ def _own(name: str, count: int, domain: str, positive: str = "") -> Forms:
     if not positive:
         return replace(forms, values="positive")
     # Array code computes both branches, so an infinite operand spares it the work where the sign is known.
-    trial = f"{name}({letters[:-1]}if {positive} then inf else {letters[-1]})"
+    trial = f"{name}({letters[:-1]}if {positive} then {_LOG_0} else {letters[-1]})"
     return replace(forms, sign=f"if {positive} then 1 else if {trial} < 0 then -1 else 1")
 
 
@@ -97,12 +97,11 @@ def _own_logarithm(name: str, count: int, domain: str) -> Operator:
     return _logarithmic(f"log_{name}", _4[:count], f"logabs({name}({letters}))", forms)
 
 
-def _own_slope(name: str, count: int, domain: str, parameters: int) -> Operator:
-    letters, n = ", ".join(OPERANDS[:count]), OPERANDS[count]
-    meaning = f"the derivative of logabs({name}({letters})) in operand number {n}, up to {parameters}"
-    precise = f"slope_of(mp, {name}, {n}, {letters})"
-    forms = Forms(f"slope_{name}", "", precise, f"({domain}) and 1 <= {n} and {n} <= {parameters}")
-    return _logarithmic(f"slope_{name}", (*_4[:count], "int"), meaning, forms)
+def _own_slope(name: str, count: int, domain: str, n: int) -> Operator:
+    letters = ", ".join(OPERANDS[:count])
+    meaning = f"the derivative of logabs({name}({letters})) in {OPERANDS[n - 1]}"
+    forms = Forms(f"partial(slope_{name}, moved={n})", "", f"slope_of(mp, {name}, {n}, {letters})", domain)
+    return _logarithmic(f"slope{n}_{name}", _4[:count], meaning, forms)
 
 
 # fmt: off
@@ -268,10 +267,10 @@ OPERATORS = {operator.name: operator for operator in (
     _own_logarithm("owens_tc", 2, "b > 0"),
     _own_logarithm("voigt", 3, _VOIGT),
     _own_slope("hyp0f1", 2, _NO_POLE, 1),
-    _own_slope("hyp1f1", 3, _HYP1F1, 2),
-    _own_slope("hyp2f1c", 4, _HYP2F1C, 3),
-    _own_slope("hyperu", 3, "c > 0", 2),
-    _own_slope("voigt", 3, _VOIGT, 3),
+    *(_own_slope("hyp1f1", 3, _HYP1F1, n) for n in (1, 2)),
+    *(_own_slope("hyp2f1c", 4, _HYP2F1C, n) for n in (1, 2, 3)),
+    *(_own_slope("hyperu", 3, "c > 0", n) for n in (1, 2)),
+    *(_own_slope("voigt", 3, _VOIGT, n) for n in (1, 2, 3)),
 )}
 # fmt: on
 

@@ -24,7 +24,7 @@ from pdfc.terms.terms import (
 )
 from pdfc.terms.types import INT, REAL, Type, array_of, pair_of
 
-_IN_THE_ORDER = "besseli({0}, b)*(ln(b/2) - digamma({0} + 1) + slope_hyp0f1({0} + 1, b^2/4, 1))"
+_IN_THE_ORDER = "besseli({0}, b)*(ln(b/2) - digamma({0} + 1) + slope1_hyp0f1({0} + 1, b^2/4))"
 # The derivative in each operand, which are a to d; None where there is no formula.
 _PARTIALS: dict[str, tuple[str | None, ...]] = {
     "add": ("1", "1"),
@@ -94,11 +94,11 @@ _PARTIALS: dict[str, tuple[str | None, ...]] = {
 }
 # The derivative of the logarithm, in the operands for which the table above has none. They count from 1.
 SLOPES = {
-    "hyp0f1": "slope_hyp0f1(a, b, {})",
-    "hyp1f1": "slope_hyp1f1(a, b, c, {})",
-    "hyp2f1": "slope_hyp2f1c(a, b, c, 1 - d, {})",
-    "hyperu": "slope_hyperu(a, b, c, {})",
-    "voigt": "slope_voigt(a, b, c, {})",
+    "hyp0f1": "slope{}_hyp0f1(a, b)",
+    "hyp1f1": "slope{}_hyp1f1(a, b, c)",
+    "hyp2f1": "slope{}_hyp2f1c(a, b, c, 1 - d)",
+    "hyperu": "slope{}_hyperu(a, b, c)",
+    "voigt": "slope{}_voigt(a, b, c)",
 }
 
 

@@ -31,7 +31,7 @@ def measure(kind, text, rules):
     if kind == "digits":
         values = dict.fromkeys(term.variables, FAR_READINGS)
         return max(abs(evaluate(term, values, 15) / evaluate(term, values, 50) - 1), 1e-12)
-    if kind == "logpdf":
+    if kind in ("logpdf", "log"):
         return costs.Prices(logspace.of_term).of(term)
     return len(str(term)) if kind == "text" else (term.integrals, printed_size(term))
 

@@ -19,6 +19,8 @@ def outcome(kind, text, rules):
         return pdfc.lab.derivable(text, rules)
     if kind == "logpdf":
         return to_log_space(pdfc.compile(text).expr, rules)
+    if kind == "log":
+        return to_log_space(pdfc.simplify(text), rules)
     if kind in ("simplify", "equations"):
         return pdfc.simplify(text, rules=rules if kind == "simplify" else equations_of(rules))
     return pdfc.compile(text, rules=equations_of(rules) if kind == "bare" else rules).expr

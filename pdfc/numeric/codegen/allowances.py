@@ -28,7 +28,7 @@ _SLOPES = {
 
 def family(op: str) -> str:
     """The function that this is, or is the logarithm or a slope of."""
-    return op.removeprefix("log_").removeprefix("slope_")
+    return op.partition("_")[2] if op.startswith(("log_", "slope")) else op
 
 
 def of_logarithm(term: Term) -> Term:

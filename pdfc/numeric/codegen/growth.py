@@ -25,7 +25,7 @@ from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import BINDERS, DATA, ONE, TRUE, ZERO, Term, make, num, postorder, summed
 
 GROWING = ("expint", "hyp1f1", "log_expint", "log_hyp1f1")
-NEAR_ONE = ("hyp2f1", "log_hyp2f1", "slope_hyp2f1c")
+NEAR_ONE = ("hyp2f1", "log_hyp2f1", "slope1_hyp2f1c", "slope2_hyp2f1c", "slope3_hyp2f1c")
 _OPAQUE = (*BINDERS, *(name for name, operator in OPERATORS.items() if operator.log_space))
 _MAX_SIZE = 200
 
@@ -68,8 +68,8 @@ def in_a_logarithm(total: Term) -> Term:
 
 def with_distance_from_one(function: Term) -> Term:
     """Gauss's function of 1 - x, which is simplified."""
-    a, b, c, last, *moved = function.args
-    written = last if moved else minus(ONE, last)
+    op, (a, b, c, last) = function.op.removesuffix("c") + "c", function.args
+    written = last if op == function.op else minus(ONE, last)
     if not _is_plain(written):
         return function
     guard, facts = _where_defined([written])
@@ -77,7 +77,7 @@ def with_distance_from_one(function: Term) -> Term:
     shortest = min((form.term for form in (poly, facts.expand(poly), facts.pack(poly))), key=_sums)
     if _sums(shortest) >= _sums(written):
         return function
-    return make(function.op + "c" * (not moved), a, b, c, choose(guard, shortest, written), *moved)
+    return make(op, a, b, c, choose(guard, shortest, written))
 
 
 def _sums(term: Term) -> int:

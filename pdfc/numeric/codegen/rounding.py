@@ -165,14 +165,14 @@ class Rounding:
         """A hypergeometric function is tried again only once for all its parameters. The upper ones move up
         and the lower one down, so that the errors of their differences add up, as do their effects."""
         op, errors = term.op, [self.whole(arg) for arg in term.args]
-        last = len(errors) - 1 - op.startswith("slope_")
+        last = len(errors) - 1
         moves = [{at: errors[at]} for at in range(last + 1)]
         if "hyp" in op:
             moves[:last] = [{at: errors[at] if at < last - 1 else negative(errors[at]) for at in range(last)}]
         total = ZERO
         for move in moves:
             total = plus(total, self._shifted(term, move))
-        if op.startswith("slope_"):
+        if op.startswith("slope"):
             allowed, least = allowances.of_slope(term)
             return Error(plus(total, times(allowed, least)), allowed, ONE)
         if op.startswith("log_"):

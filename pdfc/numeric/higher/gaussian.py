@@ -76,7 +76,7 @@ def value_voigt(x: Array, sd: Array, width: Array) -> Array:
     return np.exp(log_voigt(x, sd, width))
 
 
-def slope_voigt(x: Array, sd: Array, width: Array, moved: Array) -> Array:
+def slope_voigt(x: Array, sd: Array, width: Array, moved: int) -> Array:
     """From Faddeeva's function w and its derivative, whose formula cancels far out."""
     from scipy.special import wofz
 

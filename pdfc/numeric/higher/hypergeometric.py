@@ -249,7 +249,7 @@ def _tricomi(moves: Moves, a: Array, b: Array, x: Array) -> Array:
     )
 
 
-def _hypergeometric(method: Callable[..., Array], *operands: Array, moved: Array = 0) -> Array:
+def _hypergeometric(method: Callable[..., Array], *operands: Array, moved: int = 0) -> Array:
     """The three rows of a result, each in the shape of the operands. `moved` counts the parameters from 1."""
     arrays = [np.asarray(operand, float) for operand in operands]
     shape = np.broadcast(*arrays).shape
@@ -278,7 +278,7 @@ def log_hyp0f1(b: Array, x: Array) -> Array:
     return _hypergeometric(_limit_function, b, x)[0]
 
 
-def slope_hyp0f1(b: Array, x: Array, moved: Array) -> Array:
+def slope_hyp0f1(b: Array, x: Array, moved: int) -> Array:
     return _hypergeometric(_limit_function, b, x, moved=moved)[2]
 
 
@@ -290,7 +290,7 @@ def log_hyp1f1(a: Array, b: Array, x: Array) -> Array:
     return _hypergeometric(_kummer, a, b, x)[0]
 
 
-def slope_hyp1f1(a: Array, b: Array, x: Array, moved: Array) -> Array:
+def slope_hyp1f1(a: Array, b: Array, x: Array, moved: int) -> Array:
     return _hypergeometric(_kummer, a, b, x, moved=moved)[2]
 
 
@@ -302,7 +302,7 @@ def log_hyp2f1c(a: Array, b: Array, c: Array, y: Array) -> Array:
     return _hypergeometric(_gauss, a, b, c, y)[0]
 
 
-def slope_hyp2f1c(a: Array, b: Array, c: Array, y: Array, moved: Array) -> Array:
+def slope_hyp2f1c(a: Array, b: Array, c: Array, y: Array, moved: int) -> Array:
     return _hypergeometric(_gauss, a, b, c, y, moved=moved)[2]
 
 
@@ -314,5 +314,5 @@ def log_hyperu(a: Array, b: Array, x: Array) -> Array:
     return _hypergeometric(_tricomi, a, b, x)[0]
 
 
-def slope_hyperu(a: Array, b: Array, x: Array, moved: Array) -> Array:
+def slope_hyperu(a: Array, b: Array, x: Array, moved: int) -> Array:
     return _hypergeometric(_tricomi, a, b, x, moved=moved)[2]

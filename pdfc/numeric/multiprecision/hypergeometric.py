@@ -66,9 +66,9 @@ def hyperu(mp: Any, a: Any, b: Any, x: Any) -> Any:
     return mp.hyperu(a, b, x)
 
 
-def slope_of(mp: Any, function: Callable[..., Any], moved: Any, *operands: Any) -> Any:
+def slope_of(mp: Any, function: Callable[..., Any], moved: int, *operands: Any) -> Any:
     """Of ln|f| in the operand that `moved` counts from 1, by a central difference with the digits to spare."""
-    at = int(moved) - 1
+    at = moved - 1
     size = abs(operands[at]) or mp.one
     step = min(size, 1) * mp.ldexp(1, -mp.prec // 2 - 10)
     with mp.extraprec(mp.prec // 2 + 20 + abs(mp.mag(size))):
