@@ -16,6 +16,7 @@ from pdfc.numeric.function import Function
 from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.logspace import to_log_space
+from pdfc.terms.operators import HIGHER
 from pdfc.terms.terms import postorder, var
 from pdfc.terms.types import BOOL, REAL
 
@@ -36,6 +37,8 @@ def points_of(rule):
     variables = rule.left.variables
     choices = [(True, False) if x.type == BOOL else WHOLE if x.value == "?n" else NUMBERS for x in variables]
     points = [dict(zip(variables, values, strict=True)) for values in itertools.product(*choices)]
+    if rule.left.uses(*HIGHER):  # which are slow in high precision
+        points = random.Random(0).sample(points, 100)
     return [point for point in points if all(holds(condition, point) for condition in rule.conditions)]
 
 

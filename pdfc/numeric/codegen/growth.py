@@ -41,7 +41,7 @@ def without_growth(function: Term, exponent: Term, sign: int) -> tuple[Term, Ter
     guard, facts = _where_defined([x, exponent])
     old, growth = (facts.expand(facts.normal(part)) for part in (exponent, x))
     new = old + growth.scale(-sign if is_falling else sign)
-    shrinks = any(monomial and abs(new.terms.get(monomial, 0)) < abs(c) for monomial, c in old.terms.items())
+    shrinks = any(monomial and new.terms.get(monomial, 0) ** 2 < c * c for monomial, c in old.terms.items())
     if not shrinks or len(new.terms) > len(old.terms):
         return None
     if is_falling:

@@ -11,7 +11,8 @@ from typing import Any
 _LARGE_PARAMETER = 100
 _LONGEST_SERIES = 4_000
 _MAX_NODES, _MAX_DIGITS_FOR_A_BELL = 6_000, 300
-_MAX_EXTRA_BITS = 5_000
+_MAX_EXTRA_BITS, _NOISE_BITS = 5_000, 8
+_MAX_POLYNOMIAL_WORK = 10**7  # terms times bits
 
 
 def hyp0f1(mp: Any, b: Any, x: Any) -> Any:
@@ -45,7 +46,9 @@ def hyp2f1c(mp: Any, a: Any, b: Any, c: Any, y: Any) -> Any:
     for power, *tops, at in forms if y > 0 else ():
         if min(tops) >= 0 and c > 0:
             is_large = sum(tops) + c > _LARGE_PARAMETER and all(tops) and at
-            return y**power * (_positive_series(mp, tops, c, at) if is_large else _gauss(mp, *tops, c, at))
+            return y**power * (
+                _positive_series(mp, tops, c, at) if is_large else _gauss(mp, tops[0], tops[1], c, at)
+            )
     if mp.isnpint(a) or mp.isnpint(b):
         return _polynomial(mp, [a, b], c, x)
     for power, *tops, at in forms if y > 0 else ():
@@ -57,6 +60,8 @@ def hyp2f1c(mp: Any, a: Any, b: Any, c: Any, y: Any) -> Any:
 def hyperu(mp: Any, a: Any, b: Any, x: Any) -> Any:
     other = mp.fadd(mp.fsub(a, b, exact=True), 1, exact=True)
     is_far = x > (abs(a) + mp.dps) * (abs(other) + mp.dps)
+    if a == b == 1 and not is_far:
+        return mp.exp(x) * mp.e1(x)
     # At a whole b, mpmath takes a limit at several times the precision.
     is_hard = abs(a) + abs(b) > _LARGE_PARAMETER or (mp.isint(b) and x > 1e-9 and mp.dps < 100)
     if is_hard and not is_far and max(a, other) > 0 and mp.dps <= _MAX_DIGITS_FOR_A_BELL:
@@ -85,16 +90,23 @@ def _gauss(mp: Any, a: Any, b: Any, c: Any, x: Any) -> Any:
 
 
 def _polynomial(mp: Any, tops: Sequence[Any], bottom: Any, x: Any) -> Any:
-    """A sum that cancels beyond what its length explains is 0."""
+    """It is 0 where x is within rounding of a root."""
     degree = int(min(-top for top in tops if mp.isnpint(top)))
-    if degree > 10 * _LONGEST_SERIES:
-        raise mp.NoConvergence
-    parameters = [*tops] if bottom is None else [*tops, bottom]
-    spare = 4 * mp.prec + 8 * degree
-    options = {"zeroprec": spare, "maxprec": 3 * spare + 4_000, "maxterms": degree + 10}
-    return mp.hypsum(
-        len(tops), len(parameters) - len(tops), ("R",) * len(parameters), parameters, x, **options
-    )
+    extra, noise = 30, mp.ldexp(mp.eps, _NOISE_BITS)
+    while degree * (mp.prec + extra) < _MAX_POLYNOMIAL_WORK:
+        with mp.extraprec(extra):
+            terms = [mp.one]
+            for k in range(degree):
+                ratio = mp.fprod(top + k for top in tops) * x / (k + 1)
+                terms.append(terms[-1] * (ratio if bottom is None else ratio / (bottom + k)))
+            total, slope = mp.fsum(terms), mp.fdot(enumerate(terms))
+        lost = max(map(mp.mag, terms)) - mp.mag(abs(total) + noise * abs(slope))
+        if lost + 20 < extra:
+            return total if abs(total) > noise * abs(slope) else mp.zero
+        if extra > 4 * mp.prec + 8 * degree:
+            return mp.zero  # a multiple root
+        extra = 2 * extra + mp.prec
+    raise mp.NoConvergence
 
 
 def _larger_root(mp: Any, a: Any, b: Any, c: Any) -> Any:
@@ -135,7 +147,9 @@ def _positive_series(mp: Any, tops: Sequence[Any], bottom: Any, x: Any) -> Any:
     length = peak + mp.sqrt(2 * mp.prec * peak / bends) + mp.prec / (1 - x if len(tops) == 2 else bends)
     if length < _LONGEST_SERIES * (10 if mp.dps > _MAX_DIGITS_FOR_A_BELL else 1):
         with mp.extraprec(sum(max(0, -mp.mag(p)) for p in (*tops, bottom))):  # mpmath sums in fixed point
-            return mp.hypsum(len(tops), 1, ("R",) * (len(tops) + 1), [*tops, bottom], x, maxterms=10**6)
+            kinds = tuple("Z" if mp.isint(p) else "R" for p in (*tops, bottom))
+            parameters = [int(p) if mp.isint(p) else p for p in (*tops, bottom)]
+            return mp.hypsum(len(tops), 1, kinds, parameters, x, maxterms=10**6)
     if mp.dps > _MAX_DIGITS_FOR_A_BELL:
         raise mp.NoConvergence
     step, negligible, depth = _step(mp, peak * bends), +mp.eps, mp.prec
