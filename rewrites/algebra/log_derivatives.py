@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 from pdfc.frontend.reading import parse_term
-from pdfc.rewrites.algebra.derivatives import NoDerivativeError, Tangents
+from pdfc.rewrites.algebra.derivatives import SLOPES, NoDerivativeError, Tangents
 from pdfc.terms.operators import LOGARITHMIC, OPERATORS
 from pdfc.terms.terms import FALSE, ONE, ZERO, Term, make, num, product, substitute, summed, var
 
@@ -66,6 +66,8 @@ class LogTangents(Tangents):
                 return self.of_logarithm(substitute(b, {a: term.args[1]}))
             case "product" if not a.mask & self.moving:
                 return make("tally", *term.args[:3], self.of_logarithm(b))
+        if term.op in SLOPES:
+            return super().of_logarithm(term)
         if term.op in _RELATIVE_SLOPES and not any(arg.mask & self.moving for arg in term.args[:-1]):
             return self._instance(_RELATIVE_SLOPES[term.op], term)
         return ZERO if (slope := self.of(term)) is ZERO else make("div", slope, term)
@@ -84,7 +86,7 @@ class LogTangents(Tangents):
         if op in _SLOPES:
             return self._instance(_SLOPES[op], term)
         if forms and forms.means:
-            return self.of(substitute(_parsed(forms.means), dict(zip(map(var, "abc"), args, strict=False))))
+            return self.of(substitute(_parsed(forms.means), dict(zip(map(var, "abcd"), args, strict=False))))
         if op.startswith("log_") and op[4:] in OPERATORS:
             return self.of_logarithm(make(op[4:], *args))
         raise NoDerivativeError(term)

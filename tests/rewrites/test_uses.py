@@ -45,7 +45,7 @@ def measure(kind, text, rules):
         return max(abs(evaluate(term, values, 15) / evaluate(term, values, 50) - 1), 1e-12)
     if kind == "floats":
         return error_in_floats(term)
-    if kind in ("logpdf", "steadied"):
+    if kind in ("logpdf", "log", "steadied"):
         return costs.Prices(logspace.of_term).of(term)
     return len(str(term)) if kind == "text" else (term.integrals, printed_size(term))
 

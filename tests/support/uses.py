@@ -21,6 +21,8 @@ def outcome(kind, text, rules):
         if kind == "logpdf":
             rules = pdfc.RuleSet(r for r in rules if r.kind != "computed" or r.group != "logspace")
         return to_log_space(pdfc.compile(text).expr, rules)
+    if kind == "log":
+        return to_log_space(pdfc.simplify(text), rules)
     if kind in ("simplify", "equations"):
         return pdfc.simplify(text, rules=rules if kind == "simplify" else equations_of(rules))
     return pdfc.compile(text, rules=equations_of(rules) if kind == "bare" else rules).expr
