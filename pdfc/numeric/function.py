@@ -31,12 +31,14 @@ from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
 from pdfc.numeric.work import one_budget
 from pdfc.stack import deep_recursion
+from pdfc.terms.operators import HIGHER
 from pdfc.terms.terms import DATA, Term, make
 from pdfc.terms.types import BOOL, INT, has_array
 
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = scaled.TOLERANCE
+_HIGHER_TOLERANCE, _FEW_POINTS = 1e-8, 20
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
 
@@ -214,10 +216,11 @@ class Function:
                 out = np.where((number == 0) | (number == 1), out, self._nothing + 0 * np.sign(number))
         return out if shape else float(out), doubt
 
-    def _in_floats(self, flat: list[Array], out: Array) -> list[tuple[int, bool]]:
+    def _in_floats(self, flat: list[Array], out: Array, relative: bool = False) -> list[tuple[int, bool]]:
         """Fill in the blocks that the formula can do. The starts of the others, and whether it tried them."""
         pattern = tuple([a.ndim > 0 for a in flat])
-        prepare = self._once(pattern, array_kernels, self._folded, self._variables, pattern, self.log)
+        arguments = self._folded, self._variables, pattern, self.log, relative
+        prepare = self._once((pattern, relative), array_kernels, *arguments)
         scalars = [(a, x) for a, x in zip(flat, self._variables, strict=True) if not a.ndim]
         arrays = [(a, x) for a, x in zip(flat, self._variables, strict=True) if a.ndim]
         flags: list[str] = []
@@ -244,8 +247,12 @@ class Function:
                     for block, (_, x) in zip(blocks, arrays, strict=True)
                     if not (everywhere and x in self._passing_nan)
                 )
-                if spoilt or flags or not (ordinary and loss <= MAX_LOSS and highest(value) < math.inf):
+                if spoilt or flags or not (ordinary and highest(value) < math.inf):
                     rejected.append((start, True))
+                elif not loss <= MAX_LOSS:
+                    block = [a[start : start + BLOCK] if a.ndim else a for a in flat]
+                    if relative or not self.log or self._in_floats(block, target, relative=True):
+                        rejected.append((start, True))
         return rejected
 
     def _in_scaled_floats(self, block: list[Array], count: int) -> tuple[Array, float]:
@@ -271,11 +278,18 @@ class Function:
             out[undefined] = self._limits([a[undefined] if a.ndim else a for a in block], len(undefined))
         if self._has_integrals:
             return out, float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0
-        if not len(at := at[(doubt > FORMULA_TOLERANCE) | is_extreme]):
+        if not len(at := at[(doubt > self._tolerance(doubt)) | is_extreme]):
             return out, 0.0
         columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
         out[at], is_sure = self._in_multiprecision(columns, out[at])
         return out, 0.0 if is_sure else math.inf
+
+    def _tolerance(self, doubt: Array) -> float:
+        """A function that stands for an integral is slow in high precision, and its bound has room to spare."""
+        if not self._folded.uses(*HIGHER):
+            return FORMULA_TOLERANCE
+        is_many = np.count_nonzero((doubt > _HIGHER_TOLERANCE) & (doubt <= INTEGRAL_TOLERANCE)) > _FEW_POINTS
+        return INTEGRAL_TOLERANCE if is_many else _HIGHER_TOLERANCE
 
     def _limits(self, block: list[Array], count: int) -> Array:
         """At infinite inputs, as judged from two points far out; NaN where these show no trend."""
