@@ -19,7 +19,7 @@ INTEGRAL = 1e6
 # A model that looks at the whole term would take quadratic time on each subterm of a larger one.
 _PRICED_SIZE = 3000
 
-_HYPERGEOMETRIC = ("hyp0f1", "hyp1f1", "hyp2f1", "hyperu")
+_HYPERGEOMETRIC = ("hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "hyp1f2", "hyp2f2", "hyp3f2")
 # Nodes by which a form in better known functions may be longer, and still be preferred.
 _SURCHARGES = {**dict.fromkeys(_HYPERGEOMETRIC, 40), "owens_t": 20, "voigt": 20, "expi": 3}
 

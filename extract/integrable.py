@@ -22,6 +22,7 @@ _WEIGHTS = {
     "gammaincc": 4000,
     "expi": 400,
     "hyp0f1": 4000,
+    **dict.fromkeys(("hyp1f2", "hyp2f2", "hyp3f2"), 100_000),
     **dict.fromkeys(("hyp1f1", "hyp2f1", "hyperu", "owens_t", "voigt"), 20_000),
 }
 # The table knows only the logarithm of a line, so even `2*ln(abs(x))` is better than `ln(x^2)`.

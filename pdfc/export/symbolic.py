@@ -130,6 +130,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "besseli": sympy.besseli,
     "expint": sympy.E1,
     "expi": sympy.Ei,
+    **dict.fromkeys(("hyp1f2", "hyp2f2", "hyp3f2"), lambda *a: sympy.hyper(a[:-3], a[-3:-1], a[-1])),
     "hyp0f1": lambda b, x: sympy.hyper([], [b], x),
     "hyp1f1": lambda a, b, x: sympy.hyper([a], [b], x),
     "hyp2f1c": lambda a, b, c, y: sympy.hyper([a, b], [c], 1 - y),

@@ -28,7 +28,7 @@ _LETTERS = {
     "owens_t": "T",
     "voigt": "V",
 }
-_HYPERGEOMETRIC = {"hyp0f1": 0, "hyp1f1": 1, "hyp2f1": 2}  # with the numbers of their upper parameters
+_HYPERGEOMETRIC = ("hyp0f1", "hyp1f1", "hyp2f1", "hyp1f2", "hyp2f2", "hyp3f2")
 _SMALL_EXPONENT = 8  # nodes; a larger one is written with `exp`
 
 # Some typeset text, and how tightly it binds.
@@ -232,10 +232,15 @@ class _Layout:
         return self._n.fenced("(", self._n.row(*parts[1:]), ")")
 
     def _hypergeometric(self, op: str, args: tuple[Term, ...]) -> str:
-        n, upper = self._n, _HYPERGEOMETRIC[op]
-        head = n.row(n.scripts(n.row(), n.number(str(upper))), n.scripts(n.name("F"), n.number("1")))
-        parts = [part for arg in args[:upper] for part in (n.symbol(","), self.at(arg))][1:]
-        parts += [part for arg in args[upper:] for part in (n.symbol(";"), self.at(arg))]
+        n, upper, lower = self._n, op[3], op[5]
+        head = n.row(n.scripts(n.row(), n.number(upper)), n.scripts(n.name("F"), n.number(lower)))
+        parts = []
+        for at, arg in enumerate(args):
+            if at in (int(upper), len(args) - 1):
+                parts.append(n.symbol(";"))
+            elif at:
+                parts.append(n.symbol(","))
+            parts.append(self.at(arg))
         return n.row(head, n.fenced("(", n.row(*parts), ")"))
 
     def _call(self, op: str, args: tuple[Term, ...]) -> str:

@@ -22,7 +22,7 @@ from pdfc.terms.grammar import (
     Syntax,
 )
 from pdfc.terms.names import did_you_mean, quote
-from pdfc.terms.operators import OPERATORS
+from pdfc.terms.operators import OPERANDS, OPERATORS
 from pdfc.terms.terms import REDUCTIONS
 from pdfc.terms.types import INT, REAL, Type
 
@@ -219,7 +219,7 @@ class CoreParser(Cursor, ABC):
         if function.variadic and len(args) > function.count:
             self._check_commas(args, span)
             return
-        usage = f"Write `{name}({function.parameters or ', '.join('abcd'[: function.count])})`."
+        usage = f"Write `{name}({function.parameters or ', '.join(OPERANDS[: function.count])})`."
         if self._has_tight_comma(args) and len(args) > function.count:
             usage += f" A comma stands between two digits. {DECIMAL_COMMA}"
         raise TypingError(f"`{name}` takes {function.arity}, not {len(args)}.", span, usage)

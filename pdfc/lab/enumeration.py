@@ -12,7 +12,7 @@ from pdfc.errors import LimitError, UsageError
 from pdfc.numeric.multiprecision.evaluation import Value, evaluate
 from pdfc.rewrites.matching.patterns import COMMUTATIVE
 from pdfc.terms.names import did_you_mean
-from pdfc.terms.operators import OPERATORS
+from pdfc.terms.operators import OPERANDS, OPERATORS
 from pdfc.terms.terms import Term, make, var
 from pdfc.terms.types import BOOL, REAL
 
@@ -27,7 +27,7 @@ _SORTS = {
 }
 # Reversed, so that `-` is subtraction.
 _BY_SYMBOL = {OPERATORS[name].symbol or name: name for name in reversed(_SORTS)}
-_OPERANDS = tuple(var(name) for name in "abcd")
+_OPERANDS = tuple(var(name) for name in OPERANDS)
 
 
 def operators_named(names: Iterable[str]) -> list[str]:

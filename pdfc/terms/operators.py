@@ -50,7 +50,7 @@ class Operator:
     forms: Forms | None = None
 
 
-OPERANDS = "abcd"  # their names in formulas
+OPERANDS = "abcdef"  # their names in formulas
 _1: tuple[Sort, ...] = ("number",)
 _2: tuple[Sort, ...] = ("number", "number")
 _3: tuple[Sort, ...] = ("number", "number", "number")
@@ -64,6 +64,13 @@ _HYP2F1C = (
     "(c > 0 or floor(c) != c) and "
     "(d > 0 or d == 0 and a + b < c or a <= 0 and floor(a) == a or b <= 0 and floor(b) == b)"
 )
+_HYP1F2 = "(b > 0 or floor(b) != b) and (c > 0 or floor(c) != c)"
+_HYP2F2 = "(c > 0 or floor(c) != c) and (d > 0 or floor(d) != d)"
+_HYP3F2 = (
+    "(d > 0 or floor(d) != d) and (e > 0 or floor(e) != e) and (-1 < f and f < 1 or f == 1 and a + b + c < d + e or "
+    "a <= 0 and floor(a) == a or b <= 0 and floor(b) == b or c <= 0 and floor(c) == c)"
+)
+_GENERALISED = (("hyp1f2", 4, _HYP1F2), ("hyp2f2", 5, _HYP2F2), ("hyp3f2", 6, _HYP3F2))
 _VOIGT = "b > 0 and c > 0"
 _LOG_0 = "logabs(0)"
 
@@ -94,14 +101,14 @@ def _own(name: str, count: int, domain: str, positive: str = "") -> Forms:
 def _own_logarithm(name: str, count: int, domain: str) -> Operator:
     letters = ", ".join(OPERANDS[:count])
     forms = Forms(f"log_{name}", "", f"mp.log(abs({name}(mp, {letters})))", domain, _LOG_0)
-    return _logarithmic(f"log_{name}", _4[:count], f"logabs({name}({letters}))", forms)
+    return _logarithmic(f"log_{name}", _1 * count, f"logabs({name}({letters}))", forms)
 
 
 def _own_slope(name: str, count: int, domain: str, n: int) -> Operator:
     letters = ", ".join(OPERANDS[:count])
     meaning = f"the derivative of logabs({name}({letters})) in {OPERANDS[n - 1]}"
     forms = Forms(f"partial(slope_{name}, moved={n})", "", f"slope_of(mp, {name}, {n}, {letters})", domain)
-    return _logarithmic(f"slope{n}_{name}", _4[:count], meaning, forms)
+    return _logarithmic(f"slope{n}_{name}", _1 * count, meaning, forms)
 
 
 # fmt: off
@@ -207,6 +214,12 @@ OPERATORS = {operator.name: operator for operator in (
              _own("hyp1f1", 3, _HYP1F1, "b > 0 and (a >= 0 and c >= 0 or a <= b and c <= 0)")),
     _special("hyp2f1", _4, "Gauss's function 2F1(a, b; c; d); 0 if c is 0, -1, ... or it has no real value",
              Forms(means="hyp2f1c(a, b, c, 1 - d)")),
+    _special("hyp1f2", _4, "the hypergeometric function 1F2(a; b, c; d); 0 if b or c is 0, -1, ...",
+             _own("hyp1f2", 4, _HYP1F2, "min(min(a, b), c) > 0 and d >= 0")),
+    _special("hyp2f2", _1 * 5, "the hypergeometric function 2F2(a, b; c, d; e); 0 if c or d is 0, -1, ...",
+             _own("hyp2f2", 5, _HYP2F2, "min(min(a, b), min(c, d)) > 0 and e >= 0")),
+    _special("hyp3f2", _1 * 6, "the series 3F2(a, b, c; d, e; f); 0 if d or e is 0, -1, ..., or it diverges",
+             _own("hyp3f2", 6, _HYP3F2, "min(min(min(a, b), c), min(d, e)) > 0 and f >= 0")),
     _special("hyperu", _3, "Tricomi's function U(a, b, c); 0 for c <= 0",
              _own("hyperu", 3, "c > 0", "a >= 0 or a + 1 >= b")),
     _special("owens_t", _2, "Owen's function T(a, b)",
@@ -273,6 +286,8 @@ OPERATORS = {operator.name: operator for operator in (
     _own_logarithm("owens_t", 2, "b != 0"),
     _own_logarithm("owens_tc", 2, "b > 0"),
     _own_logarithm("voigt", 3, _VOIGT),
+    *(_own_logarithm(*function) for function in _GENERALISED),
+    *(_own_slope(name, count, domain, n) for name, count, domain in _GENERALISED for n in range(1, count)),
     _own_slope("hyp0f1", 2, _NO_POLE, 1),
     *(_own_slope("hyp1f1", 3, _HYP1F1, n) for n in (1, 2)),
     *(_own_slope("hyp2f1c", 4, _HYP2F1C, n) for n in (1, 2, 3)),
@@ -286,7 +301,7 @@ LOGARITHMIC = tuple(name for name, operator in OPERATORS.items() if operator.log
 HIGHER = tuple(
     name
     for name in OPERATORS
-    if any(family in name for family in ("hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "owens", "voigt"))
+    if any(family in name for family in ("hyp", "owens", "voigt"))
 )
 
 CHAINS = {"lt_lt": ("lt", "lt"), "lt_le": ("lt", "le"), "le_lt": ("le", "lt"), "le_le": ("le", "le")}

@@ -7,6 +7,7 @@ from functools import cache
 
 from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra.cases import as_choice
+from pdfc.terms.operators import OPERANDS
 from pdfc.terms.terms import (
     DATA,
     INF,
@@ -86,6 +87,9 @@ _PARTIALS: dict[str, tuple[str | None, ...]] = {
     "hyp0f1": (None, "hyp0f1(a + 1, b)/a"),
     "hyp1f1": (None, None, "a*hyp1f1(a + 1, b + 1, c)/b"),
     "hyp2f1": (None, None, None, "a*b*hyp2f1(a + 1, b + 1, c + 1, d)/c"),
+    "hyp1f2": (*[None] * 3, "a*hyp1f2(a + 1, b + 1, c + 1, d)/(b*c)"),
+    "hyp2f2": (*[None] * 4, "a*b*hyp2f2(a + 1, b + 1, c + 1, d + 1, e)/(c*d)"),
+    "hyp3f2": (*[None] * 5, "a*b*c*hyp3f2(a + 1, b + 1, c + 1, d + 1, e + 1, f)/(d*e)"),
     "hyperu": (None, None, "-a*hyperu(a + 1, b + 1, c)"),
     "owens_t": (
         "-exp(-a^2/2)*erf(a*b/sqrt(2))/sqrt(8*pi)",
@@ -97,6 +101,9 @@ SLOPES = {
     "hyp0f1": "slope{}_hyp0f1(a, b)",
     "hyp1f1": "slope{}_hyp1f1(a, b, c)",
     "hyp2f1": "slope{}_hyp2f1c(a, b, c, 1 - d)",
+    "hyp1f2": "slope{}_hyp1f2(a, b, c, d)",
+    "hyp2f2": "slope{}_hyp2f2(a, b, c, d, e)",
+    "hyp3f2": "slope{}_hyp3f2(a, b, c, d, e, f)",
     "hyperu": "slope{}_hyperu(a, b, c)",
     "voigt": "slope{}_voigt(a, b, c)",
 }
@@ -110,7 +117,7 @@ _parsed = cache(parse_term)
 
 
 def _instance(formula: str, term: Term) -> Term:
-    operands = {var(name): operand for name, operand in zip("abcd", term.args, strict=False)}
+    operands = {var(name): operand for name, operand in zip(OPERANDS, term.args, strict=False)}
     return substitute(_parsed(formula), operands)
 
 

@@ -12,7 +12,7 @@ from pdfc.rewrites.algebra.intervals import EVERYTHING, POSITIVES, Interval, of_
 from pdfc.rewrites.algebra.poly import UNITY, Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 
-FUNCTIONS = ("expi", "hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "owens_t", "voigt")
+FUNCTIONS = ("expi", "hyp0f1", "hyp1f1", "hyp2f1", "hyp1f2", "hyp2f2", "hyperu", "owens_t", "voigt")
 _FROM_ONE, _UP_TO_ONE = Interval(1), Interval(0, 1, True)
 _ZERO_OF_EI = Fraction(3725, 10_000), Fraction(3726, 10_000)
 
@@ -27,6 +27,8 @@ def image(op: str, operands: Sequence[Poly], interval: Callable[[Poly], Interval
     x = operands[-1]
     match op, operands:
         case "hyp0f1", [b, _] if positive(b) and at_least_zero(x):
+            return _FROM_ONE
+        case "hyp1f2" | "hyp2f2", _ if positive(*operands[:-1]) and at_least_zero(x):
             return _FROM_ONE
         case "hyp1f1", [a, b, _] if positive(b):
             if at_least_zero(a, x) or at_least_zero(-a, -x):

@@ -6,7 +6,7 @@ from functools import cache
 
 from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra.derivatives import SLOPES, NoDerivativeError, Tangents
-from pdfc.terms.operators import LOGARITHMIC, OPERATORS
+from pdfc.terms.operators import LOGARITHMIC, OPERANDS, OPERATORS
 from pdfc.terms.terms import FALSE, ONE, ZERO, Term, make, num, product, substitute, summed, var
 
 # The operands are a, b and c, and their derivatives da, db and dc.
@@ -86,7 +86,7 @@ class LogTangents(Tangents):
         if op in _SLOPES:
             return self._instance(_SLOPES[op], term)
         if forms and forms.means:
-            return self.of(substitute(_parsed(forms.means), dict(zip(map(var, "abcd"), args, strict=False))))
+            return self.of(substitute(_parsed(forms.means), dict(zip(map(var, OPERANDS), args, strict=False))))
         if op.startswith("log_") and op[4:] in OPERATORS:
             return self.of_logarithm(make(op[4:], *args))
         raise NoDerivativeError(term)

@@ -22,7 +22,7 @@ from pdfc.frontend.reading import parse_term
 from pdfc.numeric.function import BLOCK, Function
 from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.numeric.values import Injection
-from pdfc.terms.operators import OPERATORS
+from pdfc.terms.operators import OPERANDS, OPERATORS
 from pdfc.terms.terms import make, num, var
 from pdfc.terms.types import BOOL, INT, REAL, UNIT, pair_of, sum_of
 
@@ -72,7 +72,7 @@ def test_corpus_formula(case):
 def test_operator_agrees_with_high_precision(op):
     entry = OPERATORS[op]
     inputs = [
-        var(name, INT if sort == "int" else REAL) for name, sort in zip("abcd", entry.operands, strict=False)
+        var(name, INT if sort == "int" else REAL) for name, sort in zip(OPERANDS, entry.operands, strict=False)
     ]
     term, draw = make(op, *inputs), random.Random(0)
     f = Function(term, inputs, log=entry.log_space)

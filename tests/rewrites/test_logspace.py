@@ -40,9 +40,10 @@ def points_of(rule):
         (True, False) if x.type == BOOL else WHOLE if x.value == "?n" or x.type == INT else NUMBERS
         for x in variables
     ]
-    points = [dict(zip(variables, values, strict=True)) for values in itertools.product(*choices)]
+    rows, rng = itertools.product(*choices), random.Random(0)
     if rule.left.uses(*HIGHER):  # which are slow in high precision
-        points = random.Random(0).sample(points, 100)
+        rows = [[rng.choice(choice) for choice in choices] for _ in range(100)]
+    points = [dict(zip(variables, values, strict=True)) for values in rows]
     return [point for point in points if all(holds(condition, point) for condition in rule.conditions)]
 
 

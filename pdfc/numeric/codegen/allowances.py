@@ -16,6 +16,9 @@ _LOGARITHMS = {
     "hyp0f1": _of_logarithm("a", "ln(1 + abs(b))"),
     "hyp1f1": _of_logarithm("ab", "ln(1 + abs(c))"),
     "hyp2f1c": _of_logarithm("abc", "abs(ln(max(abs(d), 1e-300)))"),
+    "hyp1f2": _of_logarithm("abc", "ln(1 + abs(d))") + " + 8*sqrt(abs(d))",
+    "hyp2f2": _of_logarithm("abcd", "ln(1 + abs(e))") + " + 8*abs(e)",
+    "hyp3f2": _of_logarithm("abcde", "1") + " + 8/max(abs(1 - f), 1e-4)",
     "hyperu": _of_logarithm("ab", "abs(ln(max(c, 1e-300)))"),
     **dict.fromkeys(("owens_t", "owens_tc", "voigt"), "2000"),
 }

@@ -40,7 +40,7 @@ def literal(term: Term) -> str:
 
 def run_source(source: str, namespace: Mapping[str, Any]) -> dict[str, Any]:
     """The names that generated code defines. It holds no text from the user: every name is invented."""
-    defined = {**vars(incomplete), **vars(hypergeometric), **vars(gaussian), **namespace}
+    defined = {**vars(incomplete), **vars(hypergeometric), **vars(generalised), **vars(gaussian), **namespace}
     if "sc." in source:
         import scipy.special
 

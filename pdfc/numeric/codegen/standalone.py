@@ -96,7 +96,8 @@ def _names_in(tree: ast.AST) -> set[str]:
 def _runtime() -> dict[str, tuple[str, set[str]]]:
     """For each name that the runtime defines, in order: its source, and the names that this uses."""
     found: dict[str, tuple[str, set[str]]] = {}
-    for module in (*RUNTIME[:2], nodes, *RUNTIME[2:], sums, hypergeometric, gaussian, standalone_runtime):
+    higher = (sums, hypergeometric, generalised, gaussian)
+    for module in (*RUNTIME[:2], nodes, *RUNTIME[2:], *higher, standalone_runtime):
         source = inspect.getsource(module)
         lines = source.splitlines()
         for node in ast.parse(source).body:

@@ -249,7 +249,7 @@ def _tricomi(moves: Moves, a: Array, b: Array, x: Array) -> Array:
     )
 
 
-def _hypergeometric(method: Callable[..., Array], *operands: Array, moved: int = 0) -> Array:
+def by_method(method: Callable[..., Array], *operands: Array, moved: int = 0) -> Array:
     """The three rows of a result, each in the shape of the operands. `moved` counts the parameters from 1."""
     arrays = [np.asarray(operand, float) for operand in operands]
     shape = np.broadcast(*arrays).shape
@@ -265,54 +265,54 @@ def _hypergeometric(method: Callable[..., Array], *operands: Array, moved: int =
     return result.reshape(3, *shape)
 
 
-def _value_of(result: Array) -> Array:
+def value_from(result: Array) -> Array:
     """One that underflows keeps its sign."""
     return result[1] * np.exp(np.maximum(result[0], -744.0))
 
 
 def value_hyp0f1(b: Array, x: Array) -> Array:
-    return _value_of(_hypergeometric(_limit_function, b, x))
+    return value_from(by_method(_limit_function, b, x))
 
 
 def log_hyp0f1(b: Array, x: Array) -> Array:
-    return _hypergeometric(_limit_function, b, x)[0]
+    return by_method(_limit_function, b, x)[0]
 
 
 def slope_hyp0f1(b: Array, x: Array, moved: int) -> Array:
-    return _hypergeometric(_limit_function, b, x, moved=moved)[2]
+    return by_method(_limit_function, b, x, moved=moved)[2]
 
 
 def value_hyp1f1(a: Array, b: Array, x: Array) -> Array:
-    return _value_of(_hypergeometric(_kummer, a, b, x))
+    return value_from(by_method(_kummer, a, b, x))
 
 
 def log_hyp1f1(a: Array, b: Array, x: Array) -> Array:
-    return _hypergeometric(_kummer, a, b, x)[0]
+    return by_method(_kummer, a, b, x)[0]
 
 
 def slope_hyp1f1(a: Array, b: Array, x: Array, moved: int) -> Array:
-    return _hypergeometric(_kummer, a, b, x, moved=moved)[2]
+    return by_method(_kummer, a, b, x, moved=moved)[2]
 
 
 def value_hyp2f1c(a: Array, b: Array, c: Array, y: Array) -> Array:
-    return _value_of(_hypergeometric(_gauss, a, b, c, y))
+    return value_from(by_method(_gauss, a, b, c, y))
 
 
 def log_hyp2f1c(a: Array, b: Array, c: Array, y: Array) -> Array:
-    return _hypergeometric(_gauss, a, b, c, y)[0]
+    return by_method(_gauss, a, b, c, y)[0]
 
 
 def slope_hyp2f1c(a: Array, b: Array, c: Array, y: Array, moved: int) -> Array:
-    return _hypergeometric(_gauss, a, b, c, y, moved=moved)[2]
+    return by_method(_gauss, a, b, c, y, moved=moved)[2]
 
 
 def value_hyperu(a: Array, b: Array, x: Array) -> Array:
-    return _value_of(_hypergeometric(_tricomi, a, b, x))
+    return value_from(by_method(_tricomi, a, b, x))
 
 
 def log_hyperu(a: Array, b: Array, x: Array) -> Array:
-    return _hypergeometric(_tricomi, a, b, x)[0]
+    return by_method(_tricomi, a, b, x)[0]
 
 
 def slope_hyperu(a: Array, b: Array, x: Array, moved: int) -> Array:
-    return _hypergeometric(_tricomi, a, b, x, moved=moved)[2]
+    return by_method(_tricomi, a, b, x, moved=moved)[2]

@@ -21,7 +21,7 @@ Moves = tuple[float, ...]
 Case = tuple[Array, Callable[..., Array]]
 
 _NEGLIGIBLE_SHARE = 1e-18
-_SHORT_SERIES, _MAX_ADDED_TERMS, _MAX_BELL_NODES = 600, 20_000, 20_000
+_SHORT_SERIES, MAX_ADDED_TERMS, _MAX_BELL_NODES = 600, 20_000, 20_000
 _CELLS_AT_ONCE = 8192
 _MAX_SERIES_LOSS = 1500  # roundings, beyond those that the size of the parameters explains
 # The trapezoidal rule is right to 1e-17 at these steps: for exp(-exp(2*u)), and in units of a Gaussian's sd.
@@ -88,19 +88,21 @@ def _running(operation: np.ufunc, rows: Array) -> Array:
     return rows
 
 
-def _added_up(moves: Moves, least: Array, parameters: Sequence[Array], x: Array) -> Array:
+def added_up(moves: Moves, least: Array, parameters: Sequence[Array], x: Array, bottoms: int = 1) -> Array:
     """Term by term, and `least` terms at least. NaN where that cancels or does not end."""
     count, start = len(x), 0
     allowed = _MAX_SERIES_LOSS + 8 * sum(map(np.abs, parameters))
     # The latest term, the sum without its first 1, its error, its slope; that of ln(term); the scale of the rest.
     state, done, at = np.zeros((6, count)), np.full((6, count), np.nan), np.arange(count)
     state[0] = 1.0
-    while len(at) and start < _MAX_ADDED_TERMS:
+    while len(at) and start < MAX_ADDED_TERMS:
         length = min(max(_CELLS_AT_ONCE // len(at), 12), 64)
         k = np.arange(start, start + length, dtype=float)[:, None]
         start += length
-        ratios = 1 / ((parameters[-1] + k) * (k + 1))
-        for top in parameters[:-1]:
+        ratios = 1 / (k + 1)
+        for bottom in parameters[-bottoms:]:
+            ratios = ratios / (bottom + k)
+        for top in parameters[:-bottoms]:
             ratios = ratios * (top + k)
         terms = ratios * x
         terms[0] *= state[0]
@@ -108,7 +110,7 @@ def _added_up(moves: Moves, least: Array, parameters: Sequence[Array], x: Array)
         state[1] += terms.sum(axis=0)
         state[2] += (2 * k[:, 0] + 4) @ np.abs(terms)
         if moves:
-            speeds = (*moves[:-1], -moves[-1])
+            speeds = (*moves[:-bottoms], *(-move for move in moves[-bottoms:]))
             steps = sum(
                 [speed / (p + k) for speed, p in zip(speeds, parameters, strict=True) if speed], 0 * k
             )
@@ -146,7 +148,7 @@ def signed_series(moves: Moves, *operands: Array) -> Array:
     for top in tops:
         least = np.where(is_pole(top), np.minimum(least, -top), least)
     return by_cases(
-        (least + 1, *operands), (least < _MAX_ADDED_TERMS, lambda n, *v: _added_up(moves, n, v[:-1], v[-1]))
+        (least + 1, *operands), (least < MAX_ADDED_TERMS, lambda n, *v: added_up(moves, n, v[:-1], v[-1]))
     )
 
 
@@ -250,7 +252,7 @@ def positive_series(moves: Moves, *operands: Array) -> Array:
     length = peak + 10 * np.sqrt(peak / np.abs(bends)) + 40 / (y if len(tops) == 2 else np.abs(bends))
 
     def added(peak: Array, _: Array, *v: Array) -> Array:
-        return with_factor(_added_up(moves, peak, v[:-2], v[-1]), -v[-1] if len(tops) == 1 else 0.0)
+        return with_factor(added_up(moves, peak, v[:-2], v[-1]), -v[-1] if len(tops) == 1 else 0.0)
 
     return by_cases(
         (peak, curvature, *operands),

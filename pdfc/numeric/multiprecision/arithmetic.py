@@ -61,7 +61,7 @@ def _context(digits: int) -> Any:
 @cache
 def _compiled(expression: str) -> Callable[..., Number]:
     function: Callable[..., Number] = eval(
-        f"lambda mp, a, b=None, c=None, d=None: {expression}",
+        f"lambda mp, a, b=None, c=None, d=None, e=None, f=None: {expression}",
         vars(incomplete) | vars(bessel) | vars(hypergeometric) | vars(gaussian),
     )
     return function

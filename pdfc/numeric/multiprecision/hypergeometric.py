@@ -71,6 +71,15 @@ def hyperu(mp: Any, a: Any, b: Any, x: Any) -> Any:
     return mp.hyperu(a, b, x)
 
 
+def generalised(mp: Any, *operands: Any) -> Any:
+    """Of any number of tops, two bottoms and x."""
+    *tops, first, second, x = operands
+    return mp.hyper(tops, [first, second], x, maxterms=10**5, zeroprec=4 * mp.prec)
+
+
+hyp1f2 = hyp2f2 = hyp3f2 = generalised
+
+
 def slope_of(mp: Any, function: Callable[..., Any], moved: int, *operands: Any) -> Any:
     """Of ln|f| in the operand that `moved` counts from 1, by a central difference with the digits to spare."""
     at = moved - 1

@@ -1,0 +1,49 @@
+"""Published relations between distributions: they close, and have the right values."""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+import scipy.stats
+
+import pdfc
+from pdfc.frontend.reading import parse_term
+from pdfc.terms.sizes import printed_size
+from tests.support.catalogue import HANDBOOK, corpus
+from tests.support.sampling import disagreement
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+KNOWN = {case["name"]: case for case in corpus("known")}
+
+
+def is_closed(density):
+    return not density.expr.integrals and not density.expr.uses("root")
+
+
+@cache
+def compiled(name):
+    return pdfc.compile(KNOWN[name]["program"], **KNOWN[name].get("options", {}))
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_a_known_result(name):
+    case, density = KNOWN[name], compiled(name)
+    assert is_closed(density) or not case["closed"], density.expr
+    for method, arguments, expected in case["checks"]:
+        points = [tuple(point) if isinstance(point, list) else point for point in arguments]
+        assert getattr(density, method)(*points, **case.get("params", {})) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("case", HANDBOOK, ids=lambda case: case["name"])
+def test_a_relation_from_the_handbooks(case):
+    density, params = pdfc.compile(case["program"]), case.get("params", {})
+    assert is_closed(density) == ("open" not in case), density.expr
+    if "scipy" not in case:
+        assert disagreement(density, params=params) is None
+        return
+    law = eval(case["scipy"], vars(scipy.stats) | {"pi": math.pi, "exp": math.exp} | params)
+    points = law.ppf([0.001, 0.2, 0.55, 0.9, 0.9999])
+    expected = law.pdf(points) if hasattr(law, "pdf") else law.pmf(points)
+    np.testing.assert_allclose(density.pdf(points, **params), expected, rtol=1e-7)
