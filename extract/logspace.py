@@ -18,7 +18,19 @@ _SMALL_LITERAL = 0.01  # the cheapest of all terms, which is how a power tells t
 # A function that can overflow or underflow is dearer than any way round it.
 _OUT_OF_RANGE = 200.0
 _LOGARITHMS = {"logabs": 20.0, "log1p": 15.0, "xlogy": 50.0}
-_HIGHER = ("expint", "expi", "hyp0f1", "hyp1f1", "hyp2f1", "hyp1f2", "hyp2f2", "hyp3f2", "hyperu", "owens_t", "voigt")
+_HIGHER = (
+    "expint",
+    "expi",
+    "hyp0f1",
+    "hyp1f1",
+    "hyp2f1",
+    "hyp1f2",
+    "hyp2f2",
+    "hyp3f2",
+    "hyperu",
+    "owens_t",
+    "voigt",
+)
 _PRICES = {
     **dict.fromkeys(_HIGHER, _OUT_OF_RANGE),
     **{f"log_{name}": 20.0 for name in _HIGHER},

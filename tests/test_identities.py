@@ -33,7 +33,9 @@ def test_a_known_result(name):
     assert is_closed(density) or not case["closed"], density.expr
     for method, arguments, expected in case["checks"]:
         points = [tuple(point) if isinstance(point, list) else point for point in arguments]
-        assert getattr(density, method)(*points, **case.get("params", {})) == pytest.approx(expected, rel=1e-7)
+        assert getattr(density, method)(*points, **case.get("params", {})) == pytest.approx(
+            expected, rel=1e-7
+        )
 
 
 @pytest.mark.parametrize("case", HANDBOOK, ids=lambda case: case["name"])

@@ -86,7 +86,9 @@ class LogTangents(Tangents):
         if op in _SLOPES:
             return self._instance(_SLOPES[op], term)
         if forms and forms.means:
-            return self.of(substitute(_parsed(forms.means), dict(zip(map(var, OPERANDS), args, strict=False))))
+            return self.of(
+                substitute(_parsed(forms.means), dict(zip(map(var, OPERANDS), args, strict=False)))
+            )
         if op.startswith("log_") and op[4:] in OPERATORS:
             return self.of_logarithm(make(op[4:], *args))
         raise NoDerivativeError(term)

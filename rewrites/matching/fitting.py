@@ -97,6 +97,10 @@ def _multiple(body: Poly, shaped: Poly, x: Term, scope: Facts) -> Poly | None:
     """The c, free of x, with `body = c*shaped`. This check is what makes the guesses of the matcher safe."""
     if body == shaped:
         return UNITY
+    if len(shaped.terms) == 1 and shaped.single[1] == 1 and set(shaped.single[0]) <= set(body.single[0]):
+        rest = Poly({tuple(f for f in body.single[0] if f not in shaped.single[0]): body.single[1]})
+        if not rest.has(x):
+            return rest
     ours, theirs = scope.collect(scope.pack(body), x), scope.collect(scope.pack(shaped), x)
     if len(ours) != 1 or ours.keys() != theirs.keys():
         return None

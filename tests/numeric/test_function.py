@@ -72,7 +72,8 @@ def test_corpus_formula(case):
 def test_operator_agrees_with_high_precision(op):
     entry = OPERATORS[op]
     inputs = [
-        var(name, INT if sort == "int" else REAL) for name, sort in zip(OPERANDS, entry.operands, strict=False)
+        var(name, INT if sort == "int" else REAL)
+        for name, sort in zip(OPERANDS, entry.operands, strict=False)
     ]
     term, draw = make(op, *inputs), random.Random(0)
     f = Function(term, inputs, log=entry.log_space)

@@ -47,6 +47,8 @@ def measure(kind, text, rules):
         return error_in_floats(term)
     if kind in ("logpdf", "log", "steadied"):
         return costs.Prices(logspace.of_term).of(term)
+    if kind == "plainer":
+        return costs.Prices(costs.size).rounded(term)
     return len(str(term)) if kind == "text" else (term.integrals, printed_size(term))
 
 

@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 
+HANDBOOK = tomllib.loads(Path(__file__).with_name("handbook.toml").read_text(encoding="utf-8"))["case"]
+
+
 class Listed(NamedTuple):
     program: str
     params: dict

@@ -23,6 +23,6 @@ def outcome(kind, text, rules):
         return to_log_space(pdfc.compile(text).expr, rules)
     if kind == "log":
         return to_log_space(pdfc.simplify(text), rules)
-    if kind in ("simplify", "equations"):
-        return pdfc.simplify(text, rules=rules if kind == "simplify" else equations_of(rules))
+    if kind in ("simplify", "plainer", "equations"):
+        return pdfc.simplify(text, rules=equations_of(rules) if kind == "equations" else rules)
     return pdfc.compile(text, rules=equations_of(rules) if kind == "bare" else rules).expr

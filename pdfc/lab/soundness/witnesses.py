@@ -43,6 +43,11 @@ _FORMS = (
     "let u = UniformReal(0, 1) in u / (2 - u)",
     "let x = Exponential(2) in let y = UniformReal(1, 3) in (x + y, x - y)",
     "max(Exponential(2), UniformReal(0, 3))",
+    "max(Poisson(2), Binomial(5, 0.3), 1)",
+    "min(Poisson(2), Binomial(5, 0.3), 3)",
+    "let x = Gaussian(1, 2) in let y = Gaussian(x/2 - 3, 2) in x^2 + 3*x*y + y^2",
+    "let x = Gaussian(1, 2) in let y = Gaussian(-0.5, 2) in x^2 + x*y + y^2",
+    "Gaussian(1, 2)^2 + Gaussian(-3, 2)^2 + Gaussian(0.5, 2)^2",
     "floor(Exponential(0.7))",
     "let x = Gaussian(0.3, 1) in x^5 + x",
     *(
@@ -56,6 +61,8 @@ _FORMS = (
             "if w > 2.5 then Bernoulli(0.2) else Bernoulli(0.9)",
             "observe 1.5 ~ Exponential(w) in w",
             "let b = Bernoulli(w / 5) in (b, w)",
+            "max(Poisson(w), Binomial(5, 0.3))",
+            "min(Poisson(w), Binomial(5, 0.3))",
         )
     ),
 )
@@ -197,6 +204,9 @@ TERMS = (
     "[x > 0]*exp(y + 2*ln(x))",
     "[a > 0]*gamma(a + 2)/gamma(a)",
     "[y > 1]*integral(x, 1, y, 1/(x*(x + 2)))",
+    "[a > 0]*[b > 0]*sum(k, 1, inf, gamma(k + a)*y^k/(gamma(k + b)*gamma(k + 1)))",
+    "[a > 0]*sum(k, 0, inf, gamma(2*k + a)/(gamma(k + 1)^2*(k + 3/2)*7^k))",
+    "[a > 0]*[y > 2]*sum(k, 0, floor(y), gamma(k + a)*3^k/(gamma(k + 1)*gamma(floor(y) - k + 1)))",
     "gamma(7/2) + ln(8) + floor(pi)",
     "let y = x + 1 in integral(x, 0, 1, x*y)",
 )

@@ -8,7 +8,7 @@ from typing import Any
 
 from pdfc.numeric import incomplete
 from pdfc.numeric.build import forms_of, to_float
-from pdfc.numeric.higher import gaussian, hypergeometric
+from pdfc.numeric.higher import gaussian, generalised, hypergeometric
 from pdfc.terms.terms import Term, postorder
 from pdfc.terms.types import BOOL
 

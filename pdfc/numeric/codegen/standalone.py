@@ -15,7 +15,7 @@ from pdfc.errors import UsageError
 from pdfc.numeric.codegen import standalone_runtime
 from pdfc.numeric.codegen.array_code import definition
 from pdfc.numeric.codegen.scaled_code import RUNTIME, ScaledCode
-from pdfc.numeric.higher import gaussian, hypergeometric, sums
+from pdfc.numeric.higher import gaussian, generalised, hypergeometric, sums
 from pdfc.numeric.quadrature import nodes
 from pdfc.terms.terms import Term
 from pdfc.terms.types import Type
