@@ -70,6 +70,7 @@ def main():
     parser.add_argument("first", type=int, nargs="?", default=random.randrange(10**9))
     parser.add_argument("processes", type=int, nargs="?")
     parser.add_argument("--only", choices=KINDS)
+    parser.add_argument("--all", action="store_true", help="also list the programs that pass")
     given = parser.parse_args()
     outcomes = {kind: Counter() for kind in KINDS if given.only in (None, kind)}
     tasks = [(kind, given.first + at) for at in range(given.count) for kind in outcomes]
@@ -80,7 +81,7 @@ def main():
             for kind, seed, found, details in pool.imap_unordered(attempt, tasks):
                 outcomes[kind].update(found)
                 done[kind] += 1
-                if details:
+                if details or given.all:
                     print(f"{kind}, seed {seed}: {', '.join(found)}: {details}", flush=True)
     finally:  # also after Ctrl-C
         for kind, counts in outcomes.items():

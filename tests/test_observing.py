@@ -20,6 +20,10 @@ COIN = "let x = Gaussian(0, 1) in let c = Bernoulli(0.3) in "
     [
         (TWO + "observe 1 ~ x in x + y", 0.5, normal(1) * normal(-0.5)),
         (TWO + "observe 1 ~ x + 2*y in x", 0.4, normal(0.4) * normal(0.3) / 2),
+        (TWO + "observe 0 ~ abs(x - y) in x", 0.4, 2 * normal(0.4) ** 2),
+        (TWO + "observe 1 ~ 1 - abs(x) in y", 0.4, 2 * normal(0) * normal(0.4)),
+        (TWO + "observe 0 ~ abs(Gaussian(x, 1)) in x", 0.4, 2 * normal(0.4) ** 2),
+        (TWO + "observe 0 ~ (if x > 0 then x else 2*x) in ()", (), normal(0)),
         (TWO + "observe x ~ y in x", 0.7, normal(0.7) ** 2),
         (TWO + "observe (1, 2) ~ (x, x + y) in ()", (), normal(1) ** 2),
         (
@@ -74,6 +78,11 @@ def test_a_parameter_may_hit_the_point_mass():
     assert density.pdf((), v=0.5) == pytest.approx(normal(0.5))
     with pytest.raises(pdfc.NoDensityError, match="At v = 0"):
         density.pdf((), v=0)
+
+
+def test_a_reading_may_lie_at_the_end_of_the_support():
+    density = pdfc.compile("param m, y: real[] in observe y ~ [abs(Gaussian(m, 1)) for v in y] in ()")
+    assert density.mass(m=0.7, y=[0, 1.5]) == pytest.approx(stats.foldnorm(0.7).pdf([0, 1.5]).prod())
 
 
 def test_draws_and_the_evidence():

@@ -266,20 +266,25 @@ class Function:
         points = [a[at] if a.ndim else a for a in block]
         is_extreme, is_infinite = (extreme & ~infinite)[at], infinite[at]
         out[at], doubt = self._scaled.at(points, len(at), is_extreme, is_infinite)
+        far_doubt = 0.0
         # A root that has gone to infinity is not found, and would pass for 0.
         if len(undefined := at[is_infinite & (np.isnan(out[at]) | self._folded.uses("root"))]):
-            out[undefined] = self._limits([a[undefined] if a.ndim else a for a in block], len(undefined))
+            there = [a[undefined] if a.ndim else a for a in block]
+            out[undefined], far_doubt = self._limits(there, len(undefined))
         if self._has_integrals:
-            return out, float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0
+            return out, max(float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0, far_doubt)
         if not len(at := at[(doubt > FORMULA_TOLERANCE) | is_extreme]):
-            return out, 0.0
+            return out, far_doubt
         columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
         out[at], is_sure = self._in_multiprecision(columns, out[at])
-        return out, 0.0 if is_sure else math.inf
+        return out, far_doubt if is_sure else math.inf
 
-    def _limits(self, block: list[Array], count: int) -> Array:
-        """At infinite inputs, as judged from two points far out; NaN where these show no trend."""
-        found = []
+    def _limits(self, block: list[Array], count: int) -> tuple[Array, float]:
+        """At infinite inputs, as judged from two points far out; NaN where these show no trend.
+
+        The doubt is that of the two points, if a limit rests on them.
+        """
+        found, worst = [], 0.0
         for far in FAR:
             # Two infinite inputs must not meet on the way.
             columns = [
@@ -290,7 +295,11 @@ class Function:
             if doubt > 1 and self._has_integrals and not self.log:
                 values = np.where(values == 0, 0.0, math.nan)
             found.append(values)
-        return limit(found[0], found[1], self.log)
+            worst = max(worst, doubt)
+        limits = limit(found[0], found[1], self.log)
+        if self._has_integrals:  # a rough integral still shows that it vanishes or grows without end
+            return limits, worst if np.any(np.isfinite(limits) & (self.log | (limits != 0))) else 0.0
+        return limits, 0.0 if np.isnan(limits).all() else worst
 
     def _in_multiprecision(self, columns: list[Array], rough: Array) -> tuple[Array, bool]:
         """The values, and whether all are sure."""

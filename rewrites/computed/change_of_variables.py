@@ -6,12 +6,14 @@ from dataclasses import dataclass, field, replace
 
 from pdfc.frontend.formulas import density_of
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError, guarded_by
+from pdfc.rewrites.algebra.derivatives import derivative
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.piecewise import guarded, minimal_guard
 from pdfc.rewrites.algebra.poly import Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.rewrites.computed.binders import nest_of, nested
+from pdfc.rewrites.computed.extremes import EXTREMES, winners
 from pdfc.rewrites.computed.inverses import Inverse, invert
 from pdfc.rewrites.computed.roots import numeric_inverse
 from pdfc.terms.distributions import DISTRIBUTIONS
@@ -69,6 +71,9 @@ class _State:
     defined: frozenset[Term] = frozenset()
     # So many of the first equations are observations. They are solved first, and are no part of the result.
     pins: int = 0
+    # The brackets that splitting has added to the weight, and the first equation's value before any of them.
+    cuts: frozenset[Term] = frozenset()
+    whole: Term | None = None
 
 
 def density_of_draw(term: Term, facts: Facts) -> Term:
@@ -147,13 +152,19 @@ class _Solver:
         reals = sum(v.mask for v in state.variables if v.type.kind == "real")
         equations = state.equations[: state.pins] if state.pins else state.equations
         for position, (value, point) in enumerate(equations):
-            cases = _smooth_cases(value, reals, scope, state.defined)
-            if [smooth for _, smooth, _ in cases] != [value]:
+            cases = _smooth_cases(state, value, reals, scope)
+            if [smooth for _, smooth, _, _ in cases] != [value]:
                 return summed(
                     self.solve(
-                        _with_equation(state, position, (smooth, point), minimal_guard(inner, scope), cause)
+                        _with_equation(
+                            replace(state, weight=product([num(count), state.weight])),
+                            position,
+                            (smooth, point),
+                            minimal_guard(inner, scope),
+                            cause,
+                        )
                     )
-                    for inner, smooth, cause in cases
+                    for inner, smooth, cause, count in cases
                 )
         polys = [scope.rewritten(scope.normal(value)) for value, _ in equations]
         polys = [poly if scope.canonical(poly).mask == poly.mask else scope.canonical(poly) for poly in polys]
@@ -208,10 +219,13 @@ class _Solver:
             at_x = {x: substitute(branch.value, observed)}
             conditions = [make("bracket", substitute(condition, observed)) for condition in branch.conditions]
             slope = substitute(branch.slope, observed)
+            weight = substitute(state.weight, at_x)
+            if position == 0 and state.cuts and not point.mask & self.facts.generic:
+                weight = substitute(_with_limits(state, x, branch.value, t, self.facts), observed)
             solved = _Solver(self.facts.almost_everywhere(t), self.singular).solve(
                 _State(
                     tuple(v for v in state.variables if v is not x),
-                    product([*regular, *conditions, substitute(state.weight, at_x), slope]),
+                    product([*regular, *conditions, weight, slope]),
                     tuple((substitute(value, at_x), z) for value, z in others),
                     state.cause,
                     state.solved if state.pins else (*state.solved, t),
@@ -268,21 +282,66 @@ def _with_equation(
     unchanged = bool(guard) and is_known and equation == state.equations[position]
     defined = state.defined | {cause} if unchanged else state.defined
     weight = product([state.weight, guarded(guard, ONE)])
-    return replace(state, weight=weight, equations=equations, cause=cause, defined=defined)
+    cuts, whole = (
+        state.cuts | {*factors_of(guarded(guard, ONE))} - {ONE},
+        state.whole or state.equations[0][0],
+    )
+    return replace(
+        state, weight=weight, equations=equations, cause=cause, defined=defined, cuts=cuts, whole=whole
+    )
+
+
+def _with_limits(state: _State, x: Term, inverse: Term, t: Term, facts: Facts) -> Term:
+    """The weight at `x = inverse`, for a `t` that may lie on a cut, as a reading of 0 does for `abs(x)`.
+
+    Its value there is the limit from the right, or from the left where the support ends.
+    """
+    factors = factors_of(state.weight)
+    uncut = guarded_by(product(factor for factor in factors if factor not in state.cuts), facts) or facts
+    reals = sum(v.mask for v in state.variables if v.type.kind == "real")
+
+    def closed(factor: Term) -> Term:
+        moved = substitute(factor, {x: inverse})
+        if factor not in state.cuts or factor.args[0].op != "lt" or moved.uses("root", "floor"):
+            return moved
+        low, high = moved.args[0].args
+        gap = facts.normal(make("sub", high, low)).term
+        if gap.mask & reals or not gap.has(t):
+            return moved
+        rises = make("lt", ZERO, derivative(gap, t))
+        if uncut.decide(rises) or uncut.decide(make("le", ZERO, substitute(gap, {t: state.whole or t}))):
+            return make("bracket", make("le", ZERO, gap))
+        if uncut.decide(rises) is False:
+            return moved
+        return make("bracket", make("or", make("lt", ZERO, gap), make("and", make("eq", gap, ZERO), rises)))
+
+    return product(map(closed, factors))
 
 
 def _smooth_cases(
-    value: Term, reals: int, scope: Facts, defined: frozenset[Term]
-) -> list[tuple[Facts, Term, Term]]:
-    """The first split of `value` at a choice, or at the edge of a function's domain, with the subterm split."""
-    splitter = Splitter(mask=reals)
-    for part in postorder(value):
-        if not part.mask & reals or part.op in BINDERS or not part.type.numeric or part in defined:
+    state: _State, value: Term, reals: int, scope: Facts
+) -> list[tuple[Facts, Term, Term, int]]:
+    """The first split of `value` at a choice, or at the edge of a function's domain.
+
+    With each case come the subterm that was split, and the number of cases that it stands for.
+    """
+    splitter, parts = Splitter(mask=reals), list(postorder(value))
+    links = {arg for part in parts if part.op in EXTREMES for arg in part.args if arg.op == part.op}
+    # A link of a longer `max` is split with it, unless it has a use of its own.
+    links -= {arg for part in parts for arg in part.args if arg.op != part.op}
+    for part in parts:
+        if not part.mask & reals or part.op in BINDERS or not part.type.numeric:
             continue
+        if part in state.defined or part in links:
+            continue
+        if any(arg in links for arg in part.args):
+            around = [state.weight, state.ties, *(side for equation in state.equations for side in equation)]
+            found = winners(part, state.variables, around, scope)
+            return [(inner, replaced(value, {part: case}), part, count) for inner, case, count in found]
         cases = splitter.cases(part, scope) if splitter.has_choice(part) else _domain_cases(part, scope)
         if [case for _, case in cases] != [part]:
-            return [(inner, replaced(value, {part: case}), part) for inner, case in cases]
-    return [(scope, value, value)]
+            return [(inner, replaced(value, {part: case}), part, 1) for inner, case in cases]
+    return [(scope, value, value, 1)]
 
 
 def _domain_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:

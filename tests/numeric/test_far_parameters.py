@@ -42,6 +42,22 @@ def test_a_scale_that_vanishes():
     assert density.logpdf(1, a=[1e-18, 1e-40, 1e-200], b=2) == pytest.approx(stats.laplace.logpdf(1, scale=2))
 
 
+def test_a_peak_at_zero_is_followed_or_reported():
+    density = pdfc.compile("param a in Gaussian(0, a) + StudentT(3)")
+    assert density.pdf(1, a=1e-288) == pytest.approx(stats.t(3).pdf(1))
+    for a in (1e-300, 5e-324):
+        with pytest.warns(AccuracyWarning):
+            density.pdf(1, a=a)
+
+
+def test_a_limit_from_unsettled_points_is_reported(monkeypatch):
+    function = Function(parse_term("z/(z + 1)"), [var("z")])
+    assert function(math.inf) == 1
+    monkeypatch.setattr(function, "_in_multiprecision", lambda columns, rough: (rough, False))
+    with pytest.warns(AccuracyWarning):
+        function(math.inf)
+
+
 def test_an_infinite_scale_or_rate():
     density = pdfc.compile("param m, s, r in Gaussian(m, s) + Exponential(r)")
     assert density.logpdf(1, m=0, s=math.inf, r=1) == -math.inf

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 import pdfc
 
@@ -25,8 +26,13 @@ def test_the_density_is_that_of_the_draws(value):
     assert heights.reshape(5, -1).mean(axis=1) == pytest.approx(shares, abs=0.01)
 
 
-@pytest.mark.parametrize("step", ["pow(2, floor(x))", "fact(floor(x))"])
-def test_steps(step):
-    density = pdfc.compile(f"let x = Uniform(-1, 2) in x + exp(x) - {step}")
-    share = np.mean(np.abs(density.rvs(200_000, 0) - 0.3) < 0.05)
-    assert density.pdf(0.3) == pytest.approx(share * 10, rel=0.06)
+@pytest.mark.parametrize(
+    ("step", "heights"), [("pow(2, floor(x))", [0, 1, 2, 4]), ("fact(floor(x))", [1, 1, 1, 2])]
+)
+def test_steps(step, heights):
+    density = pdfc.compile(f"let x = Uniform(-1, 3) in x + exp(x) - {step}")
+    z, expected = np.linspace(-1.9, 19.1, 15), np.zeros(15)
+    for k, height in enumerate(heights, -1):
+        x = z + height - special.lambertw(np.exp(z + height)).real
+        expected += (np.floor(x) == k) / (1 + np.exp(x)) / 4
+    assert density.pdf(z) == pytest.approx(expected, rel=1e-7)

@@ -19,6 +19,7 @@ _POLE_PROBES = 2.0**-50 * np.array([1.0, 4.0, 16.0])
 _POLE_DECADES = np.arange(0.0, 241, 6)
 _SHEER_RISE = 10.0  # of the body's logarithm from one float to the next; more than a pole has
 _HARMLESS_SHARE = 1e-8  # of that logarithm
+_TINY_RANGE = 1e-270
 _IN_SIGHT = -600.0  # a logarithm that a float can show
 
 
@@ -49,6 +50,19 @@ def add_hidden_peaks(rows: Rows, totals: Totals, row: Array, a: Array, b: Array)
     top = np.where((at_knot > np.maximum(last, _IN_SIGHT)) & (at_knot < np.inf), at_knot, last + 2 * rise)
     gap = np.abs(x[:, 1] - x[:, 0])
     totals.add(*(part[steep] for part in (row, top, 0 * gap, 0 * gap, gap)))
+
+
+def add_peaks_at_zero(rows: Rows, totals: Totals, row: Array, a: Array, b: Array) -> None:
+    """Likewise at 0, for a range that is too short to split, and in which the body still shoots up."""
+    at = np.flatnonzero(((a == 0) | (b == 0)) & (b - a < _TINY_RANGE))
+    if not len(at):
+        return
+    width = (b - a)[at]
+    x = np.sign(a + b)[at, None] * np.stack([np.full(len(at), np.nextafter(0, 1)), width], axis=1)
+    values, shift, _ = rows.sample(np.repeat(row[at], 2), x.reshape(-1, 1))
+    top, foot = (np.log(np.abs(values[:, 0])) + shift).reshape(-1, 2).T
+    steep = (top > foot - _IN_SIGHT + np.abs(top) * _HARMLESS_SHARE) & (top < np.inf)
+    totals.add(*(part[steep] for part in (row[at], top, 0 * width, 0 * width, width)))
 
 
 def _cut_towards_zero(rows: Rows, row: Array, a: Array, b: Array) -> Triple:

@@ -20,7 +20,7 @@ from pdfc.numeric.quadrature.batches import (
     Triple,
     batched,
 )
-from pdfc.numeric.quadrature.ends import add_hidden_peaks, without_hard_ends
+from pdfc.numeric.quadrature.ends import add_hidden_peaks, add_peaks_at_zero, without_hard_ends
 from pdfc.numeric.quadrature.nodes import (
     FINITE_WEIGHTS,
     HALF_LINE_WEIGHTS,
@@ -38,7 +38,8 @@ MAX_PANELS = 400  # that one row may add by splitting
 NEGLIGIBLE = 1e-13
 _WIDEST = 2.0**40  # a range, in units of its inner end
 _FAR_DOWN = -100.0  # an exponent
-_NEAR_ZERO = 1e-290
+_NEAR_ZERO = 1e-307
+_SHORT = 1e-80  # a length that takes the sums of a panel below the floats, if its values are all negligible
 
 
 def integrate(run: Run, problem: Problem, needed: Array, *values: Array) -> Triple:
@@ -81,6 +82,7 @@ def _integrate(rows: Rows) -> Triple:
             panels.add_to(totals, ~again)
             if (lost := unresolved & ~again).any():
                 add_hidden_peaks(rows, totals, panels.row[lost], panels.a[lost], panels.b[lost])
+                add_peaks_at_zero(rows, totals, panels.row[lost], panels.a[lost], panels.b[lost])
             np.maximum.at(summit, panels.row, panels.shift)
             halves.append(panels.split(again))
         row, a, b, scale = (np.concatenate(parts) for parts in zip(*halves, strict=True))
@@ -185,7 +187,9 @@ class _Panels:
 
     def is_far_down_and_unresolved(self) -> Array:
         """Nearer to 1, the error that a panel owns up to is enough to put its logarithm in doubt."""
-        return (self.shift < _FAR_DOWN) & (self.error + self.noise + self.grain > self.size / 1000)
+        has_underflowed = (self.shift <= LOWEST_EXPONENT) & (self.length < _SHORT)
+        is_unresolved = self.error + self.noise + self.grain > self.size / 1000
+        return (self.shift < _FAR_DOWN) & (is_unresolved | has_underflowed)
 
     def reopen_towards_zero(self, among: Array) -> None:
         """A panel that looks negligible may still be rising at 0, to a peak nearer than any of its points."""
