@@ -14,10 +14,14 @@ from pdfc.terms.terms import INTEGRALS, Term
 _WEIGHTS = {
     "exp": 2,
     **dict.fromkeys(("ln", "abs", "min", "max", "floor", "erf", "atan", "asin", "gamma"), 8),
+    **dict.fromkeys(("sin", "cos", "tan", "erfinv"), 8),
+    **dict.fromkeys(("acos", "sinh", "cosh", "tanh"), 32),
     **dict.fromkeys(("erfc", "fact", "pow"), 32),
     **dict.fromkeys(("binom", "digamma", "expint"), 100),
     **dict.fromkeys(("gammainc", "betainc", "besselk", "besseli"), 1000),
     "gammaincc": 4000,
+    "expi": 400,
+    **dict.fromkeys(("hyp0f1", "hyp1f1", "hyp2f1", "hyperu", "owens_t", "voigt"), 20_000),
 }
 # The table knows only the logarithm of a line, so even `2*ln(abs(x))` is better than `ln(x^2)`.
 _UNSPLIT_LOGARITHM = 80

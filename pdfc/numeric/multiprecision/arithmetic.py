@@ -12,7 +12,7 @@ from typing import Any
 
 from pdfc.errors import LimitError
 from pdfc.limits import MAX_BITS
-from pdfc.numeric.multiprecision import bessel, incomplete
+from pdfc.numeric.multiprecision import bessel, hypergeometric, incomplete
 
 Number = Any  # a Fraction or an mpmath float
 
@@ -21,11 +21,21 @@ _MAX_ORDER_BITS = 60  # for the functions that mpmath sums as series
 _MAX_FACTORIAL = 5_000
 _NOISE_BITS = 16
 _COST_OF_A_SERIES, _COST_OF_AN_INTEGRAL = 30_000, 1_000_000  # at 40 digits, in the units of `Run`
-_GROWING = frozenset({"exp", "expm1", "gamma", "erfcx"})
+_GROWING = frozenset({"exp", "expm1", "sinh", "gamma", "erfcx", "expi"})
 _SERIES = frozenset(
     prefix + name
     for prefix in ("", "log_")
-    for name in ("gammainc", "gammaincc", "betainc", "besselk", "besseli")
+    for name in (
+        "gammainc",
+        "gammaincc",
+        "betainc",
+        "besselk",
+        "besseli",
+        "hyp0f1",
+        "hyp1f1",
+        "hyp2f1",
+        "hyperu",
+    )
 )
 _threads = threading.local()
 
@@ -44,7 +54,8 @@ def _context(digits: int) -> Any:
 @cache
 def _compiled(expression: str) -> Callable[..., Number]:
     function: Callable[..., Number] = eval(
-        f"lambda mp, a, b=None, c=None: {expression}", vars(incomplete) | vars(bessel)
+        f"lambda mp, a, b=None, c=None, d=None: {expression}",
+        vars(incomplete) | vars(bessel) | vars(hypergeometric),
     )
     return function
 
@@ -86,12 +97,13 @@ _RATIONAL: dict[str, Callable[..., Fraction | None]] = {
     "power": _power,
     "sqrt": _square_root,
     "gamma": _gamma,
-    **dict.fromkeys(("exp", "erfc", "erfcx"), _only_at(0, 1)),
-    **dict.fromkeys(("ln", "logabs"), _only_at(1, 0)),
+    **dict.fromkeys(("exp", "erfc", "erfcx", "cos"), _only_at(0, 1)),
+    **dict.fromkeys(("ln", "logabs", "acos"), _only_at(1, 0)),
+    **dict.fromkeys(("sin", "tan", "sinh", "tanh", "erfinv"), _only_at(0, 0)),
     **dict.fromkeys(("erf", "atan", "asin", "log1p", "expm1"), _only_at(0, 0)),
 }
 
-_SATURATING = ("erf", "erfc", "gammainc", "gammaincc", "betainc")
+_SATURATING = ("tanh", "erf", "erfc", "gammainc", "gammaincc", "betainc")
 
 
 class Arithmetic:
@@ -169,6 +181,14 @@ class Arithmetic:
             return self._floor(operands[0])
         if op == "power":
             return self._power(args[0], args[1])
+        if op in ("sin", "cos", "tan"):
+            return self._circular(op, operands[0])
+        if op in ("asin", "acos", "erfinv"):
+            # Beside 1 they are steep, and rounding may have put the operand just beyond it.
+            gap = 1 - abs(operands[0])
+            self.lost = max(self.lost, -mp.mag(gap) if gap else mp.prec * (abs(args[0]) != 1))
+            if op != "erfinv" and self.compare(abs(args[0]), Fraction(1)) == 0:
+                operands[0] = mp.sign(operands[0])
         if op in ("ln", "logabs") and type(args[0]) is Fraction and abs(args[0] - 1) < Fraction(1, 2):
             return mp.log1p(self.inexact(args[0] - 1))
         if op in ("exp", "erfc", "gamma") and operands[0] and mp.isfinite(operands[0]):
@@ -187,7 +207,7 @@ class Arithmetic:
             if op in _GROWING or mp.mag(operands[0]) > limit or mp.mag(operands[-1]) > _MAX_EXPONENT_BITS:
                 raise self._too_large(op)
         if op in _SERIES:
-            is_integral = max(operands[:-1]) > incomplete.LONGEST_SERIES and "bessel" not in op
+            is_integral = max(operands[:-1]) > incomplete.LONGEST_SERIES and "inc" in op
             self.work += (_COST_OF_AN_INTEGRAL if is_integral else _COST_OF_A_SERIES) * (
                 self.digits / 40
             ) ** 2
@@ -204,6 +224,20 @@ class Arithmetic:
         if op in _SATURATING and value and mp.isint(value.real) and operands[-1] not in (0, 1):
             self.saturated = True
         return value.real
+
+    def _circular(self, op: str, a: Number) -> Number:
+        """Beside a multiple of pi/2, only the last digits of the angle count."""
+        mp = self.mp
+        if not mp.isfinite(a) or mp.mag(a) > _MAX_EXPONENT_BITS:
+            raise self._too_large(op)
+        cosine, sine = mp.cos_sin(a)
+        small = sine if op == "sin" else cosine if op == "cos" else sine * cosine
+        lost = mp.mag(a) - mp.mag(small) if small else 0
+        self.lost = max(self.lost, lost)
+        if lost > mp.prec - _NOISE_BITS:
+            self.height = max(self.height, mp.mag(a))
+            return Fraction(0)
+        return sine / cosine if op == "tan" else small
 
     def _far_erfc(self, a: Number) -> Number:
         return self.mp.exp(-a * a) * self._far_erfcx(a)
