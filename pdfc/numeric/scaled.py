@@ -52,7 +52,8 @@ class ScaledFloats:
         code, evaluate = self._loaded[is_wide]
         with charged_run(count) as run:
             granted = run.budget
-            run.repair = Repair(code.bodies, granted) if repairing else None
+            if repairing:
+                run.repair, run.tables = Repair(code.bodies, granted), {}
             value, error = evaluate(run, *points)
         if run.went_far and not code.is_wide:
             return self._run(points, count, True, repairing)

@@ -25,8 +25,9 @@ def one_budget(points: int) -> Iterator[None]:
 
 @contextmanager
 def charged_run(points: int) -> Iterator[Run]:
-    """A run whose work counts against that budget, if there is one."""
+    """A run whose work counts against that budget, if there is one. It has the tables of the earlier runs."""
     run, query = Run(points), _query.get()
+    run.tables = (query or run).tables
     run.budget = granted = min(_SHARE_OF_A_RUN * run.budget, query.budget if query else math.inf)
     try:
         yield run

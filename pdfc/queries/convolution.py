@@ -34,14 +34,16 @@ def convolution(compiled: Compiled) -> Convolution | None:
     """None unless the program has such parts, each with a tail that is quick to evaluate."""
     if (parts := independent_parts(compiled.program)) is None:
         return None
-    options = Options(simplify=False, rules=compiled.options.rules, limits=compiled.options.limits)
+    options = Options(rules=compiled.options.rules, limits=compiled.options.limits)
     try:
         with compiling_again():
             each_part = [compile_program(program, options)[0] for program in parts.programs]
     except (NoDensityError, UnsupportedError):
         return None
     marginals = [Marginal(Tails(ProgramMeasure(part)), 0) for part in each_part]
-    if any(nesting(marginal.tail(False).term) > _MAX_NESTING for marginal in marginals):
+    # A part that nests as deep as the whole density is slower in its many values than the whole in a few.
+    deepest = min(_MAX_NESTING, nesting(compiled.expr) - 1)
+    if any(nesting(marginal.tail(False).term) > deepest for marginal in marginals):
         return None
     return Convolution(marginals, is_product=parts.op == "mul")
 

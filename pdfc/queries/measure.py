@@ -25,7 +25,7 @@ from pdfc.terms.types import BOOL, INT, REAL, UNIT
 Weights = Mapping[int, Callable[[Term], Term]]
 
 # Shares of the simplifier's budget. A closed form is worth less where one integral would be left anyway.
-_SLIGHT, _MODERATE, _FULL = 0.15, 0.35, 1.0
+_SLIGHT, _MODERATE, _FULL = 0.1, 0.25, 0.6
 _MAX_TIDIED = 600  # nodes
 _FEW_DRAWS = 3  # with more, a weight that ties them together is no easier draw by draw
 
@@ -148,7 +148,9 @@ class ProgramMeasure(Measure):
 
     def _candidates(self, weights: Weights, smooth: bool) -> Iterator[Term]:
         """Without weights, they are of the mass before any normalising."""
-        ways: list[Callable[[Weights], Term | None]] = [self._by_compiler]
+        ways: list[Callable[[Weights], Term | None]] = []
+        if not (weights and self._has_folded_draws):
+            ways.append(self._by_compiler)
         if not self.has_atoms and (weights or not self.options.normalize):
             ways.insert(1 if nesting(self.density) else 0, self._of_density)
         # A long chain is small only as the lets that the compiler has given it.
@@ -175,6 +177,13 @@ class ProgramMeasure(Measure):
         term = self._as_compiled(weights)
         has_easy_way = len(self.variables) == 1 and not self.has_atoms and not nesting(self.density)
         return term and self._effort(_SLIGHT if has_easy_way else _FULL).reduced(term)
+
+    @cached_property
+    def _has_folded_draws(self) -> bool:
+        """Whether the density has done away with many draws, which a weight would tie together again."""
+        count = len(self.draws.draws) if self.draws else 0
+        is_plain = len(self.variables) == 1 and not self.has_atoms
+        return is_plain and count > _FEW_DRAWS and 0 < nesting(self.density) <= min(count - _FEW_DRAWS, 2)
 
     def _as_compiled(self, weights: Weights) -> Term | None:
         if not weights:

@@ -51,7 +51,7 @@ class Integrator:
         self._resplits = 0
 
     def reduce(self, term: Term, facts: Facts) -> Term:
-        if not term.integrals or self.run.budget <= 0:
+        if not term.integrals or not self.run.can_integrate():
             return term
         if term.op == "total" and term.integrals > 1:
             # A density that a `max` uses twice is then reduced once, not once on each path that leads to it.
@@ -262,7 +262,7 @@ class Integrator:
 
     def _close(self, term: Term, facts: Facts) -> Term:
         """An integral with tight bounds. What does not close keeps its constant factors outside."""
-        if term.op not in INTEGRALS:
+        if term.op not in INTEGRALS or not self.run.can_integrate():
             return term
         run = self.run
         if (pulled := run.apply(Stage.HOIST, term, facts)) is not None:

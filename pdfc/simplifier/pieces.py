@@ -36,7 +36,9 @@ class Pieces:
 
     def scope(self, parameters: int = -1) -> Facts:
         """A scope with no assumptions."""
-        return Facts(self._opened_aside, parameters)
+        facts = Facts(self._opened_aside, parameters)
+        facts.meter = self.run.meter
+        return facts
 
     def unbind(self, term: Term, facts: Facts) -> Term:
         """Without `let`, and without projections of pairs and matches on injections."""

@@ -12,6 +12,7 @@ from pdfc.errors import UnsoundRuleError
 from pdfc.extract.checks import fault_in
 from pdfc.limits import INTEGRALS_PER_BUDGET, Limits
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.meter import Meter
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.rewrites.stages import Stage
 from pdfc.simplifier.plan import plan_of
@@ -19,6 +20,8 @@ from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 # What one step costs at most, so that a term with much sharing is not charged as if it were a tree.
 _MAX_STEP_COST = 200
+# A budget below this bounds the algebra well enough.
+_FEW_STEPS = 10_000
 # Writing a result out takes many small steps, whose number its size bounds, so they are not charged.
 _FREE = (Stage.SPELL, Stage.FLATTEN, Stage.EVALUATE, Stage.IDENTITY)
 
@@ -39,7 +42,8 @@ class Run:
         self.offered: list[Rewrite] = []
         self.saturations: list[Saturation] = []
         self.sources: dict[Term, tuple[Term, Facts]] = {}
-        self.budget = limits.steps
+        self.budget = self._algebra_allowed = limits.steps
+        self.meter = Meter()
         self.runaways: set[Block] = set()
         self._allowed = False
 
@@ -47,8 +51,20 @@ class Run:
         """Once in a run: a long program gets the budget of steps again for each so many integrals."""
         if not self._allowed and term.integrals >= INTEGRALS_PER_BUDGET:
             count = sum(part.op in INTEGRALS for part in postorder(term))
-            self.budget += self.limits.steps * (count // INTEGRALS_PER_BUDGET)
+            more = self.limits.steps * (count // INTEGRALS_PER_BUDGET)
+            self.budget, self._algebra_allowed = self.budget + more, self._algebra_allowed + more
         self._allowed = True
+
+    @property
+    def steps_left(self) -> int:
+        return min(self.budget, self._algebra_allowed - self.meter.steps)
+
+    def can_integrate(self) -> bool:
+        """The algebra inside the rules has a budget as large as that of the steps. Past it, those end too."""
+        if self.steps_left <= 0 and self._algebra_allowed > _FEW_STEPS:
+            self.budget = min(self.budget, 0)
+            self.report.stop(StopReason.STEP_LIMIT)
+        return self.budget > 0
 
     def afford(self, cost: int) -> bool:
         if self.budget <= 0:

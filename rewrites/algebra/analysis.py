@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from pdfc.rewrites.algebra.normal import ARITHMETIC
 from pdfc.rewrites.algebra.nullsets import almost_never_zero
+from pdfc.rewrites.algebra.meter import SIGN_OF_A_FACTOR
 from pdfc.rewrites.algebra.poly import (
     EULER,
     Factor,
@@ -117,6 +118,7 @@ class Analysis(Ranges):
         return signs if unit > 0 else negated(signs)
 
     def _factor_sign(self, factor: Factor, asked: Term) -> int:
+        self.meter.steps += SIGN_OF_A_FACTOR
         base, exponent = factor
         if base is EULER:
             return POSITIVE

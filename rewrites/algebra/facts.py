@@ -64,7 +64,7 @@ class Facts(Analysis):
         child = Facts(self.identities, ~self.leading)
         child.parent, child.added, child._touched = self, added, touched
         child.known, child.values, child.generic = self.known, self.values, self.generic
-        child.polys, child._root = self.polys, self._root
+        child.polys, child._root, child.meter = self.polys, self._root, self.meter
         if added is not None:
             child.known = dict(self.known)
             for key in self.known:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 from pdfc.rewrites.algebra import rings
+from pdfc.rewrites.algebra.meter import NORMAL_FORM, Meter
 from pdfc.rewrites.algebra.poly import (
     EULER,
     NIL,
@@ -48,7 +49,7 @@ class NormalForm(Products):
     """`values` holds the variables, lengths and elements that an assumed equality fixes."""
 
     def __init__(self, values: dict[Term, Term]) -> None:
-        self.values = values
+        self.values, self.meter = values, Meter()
         self._normal: dict[Term, Poly] = {}
         self._packed: dict[Term, Poly] = {}
         self._expanded: dict[tuple[Monomial, int], Poly] = {}
@@ -65,6 +66,7 @@ class NormalForm(Products):
         return poly
 
     def _read(self, term: Term) -> Poly:
+        self.meter.steps += NORMAL_FORM
         args = term.args
         match term.op:
             case "num":

@@ -282,7 +282,9 @@ def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term 
         # Where k is floor(u), the integral over u should go first and leave no floor behind.
         floored = x.type.kind == "int" and any(side.op == "floor" and side.mask & block for side in sides)
         chosen = first is not None and x is variables[first]
-        ease = floored, (around & block).bit_count(), x not in sides, around.bit_count(), age[x]
+        # The hub of a star waits for its last ray, or their integrals would nest.
+        is_hub = sum(bool(factor.integrals) for factor in group) > (first is None)
+        ease = floored, (around & block).bit_count(), x not in sides, is_hub, around.bit_count(), age[x]
         # A sum over data is an answer, and would keep the reals inside it from being integrated.
         is_late = bool(term.ops & DATA) and x.type.kind == "int" and x not in sides
         return not chosen, not x.type.element, is_late, *ease

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.meter import Meter
 from pdfc.rewrites.algebra.poly import NIL, UNITY, Poly, atom, total
 from pdfc.rewrites.algebra.rings import Embedding
 from pdfc.rewrites.algebra.signs import NULL
@@ -13,6 +15,10 @@ from pdfc.terms.terms import INF, NEG_INF, ONE, Term, make, num, product, summed
 
 # Of the denominator, by the number of other symbols in it: greatest common divisors soon take minutes.
 _MAX_DEGREES = (16, 16, 8, 4, 3)
+
+# Of the arithmetic for one decomposition, in steps of `Limits`.
+_MAX_STEPS = 100_000
+_WEIGHT_OF_A_QUOTIENT = 2
 
 # A numerator, an irreducible denominator, and the power of that denominator.
 Fraction = tuple[Poly, Poly, int]
@@ -41,7 +47,10 @@ def partial_fractions(term: Term, facts: Facts) -> Term | None:
             bottoms.append((poly, -exponent))
     if not bottoms or any(scope.sign(poly) & NULL for poly, _ in bottoms):
         return None
-    found = _decompose(top, bottoms, x, scope)
+    try:
+        found = _decompose(top, bottoms, x, scope)
+    except _TooLongError:
+        return None
     if found is None:
         return None
     polynomial, fractions, divisors = found
@@ -106,11 +115,10 @@ def _decompose(
     field = sympy.QQ.frac_field(*others) if others else sympy.QQ
     ring = sympy.ring([whole.symbols[0]], field)[0]
     numerator, *factors = (ring.from_expr(element.as_expr()) for element in (numerator, *elements))
-    denominator = ring.one
-    for factor, (_, power) in zip(factors, bottoms, strict=True):
-        denominator *= factor**power
-    if denominator.degree() > _MAX_DEGREES[len(others)]:
+    powers = [power for _, power in bottoms]
+    if sum(f.degree() * power for f, power in zip(factors, powers, strict=True)) > _MAX_DEGREES[len(others)]:
         return None
+    arithmetic = _Arithmetic(scope.meter)
     divisors: list[Poly] = []
 
     def back(element: Any) -> Poly:
@@ -126,15 +134,61 @@ def _decompose(
             terms.append(scope.times(scope.div(above, below), atom(x, degree) if degree else UNITY))
         return total(terms)
 
-    polynomial, remainder = numerator.div(denominator)
-    fractions = []
+    repeated = [factor for factor, power in zip(factors, powers, strict=True) for _ in range(power)]
+    polynomial, remainder = arithmetic.divided(numerator, reduce(arithmetic.times, repeated))
+    digits = []
     for factor, (poly, power) in zip(factors, bottoms, strict=True):
-        inverse, _, unit = denominator.quo(factor**power).gcdex(factor**power)
-        if unit != ring.one:
+        cofactor = reduce(arithmetic.times, [other for other in repeated if other is not factor], ring.one)
+        if (inverse := arithmetic.inverse(cofactor, factor)) is None:
             return None
-        part = (remainder * inverse).rem(factor**power)
+        rest = remainder
         for level in range(power, 0, -1):
-            part, digit = part.div(factor)
-            if digit:
-                fractions.append((read(digit), poly, level))
+            digit = arithmetic.divided(
+                arithmetic.times(arithmetic.divided(rest, factor)[1], inverse), factor
+            )[1]
+            digits += [(digit, poly, level)] if digit else []
+            if level > 1:
+                rest = arithmetic.divided(rest - arithmetic.times(digit, cofactor), factor)[0]
+    fractions = [(read(digit), poly, level) for digit, poly, level in digits]
     return read(polynomial), fractions, divisors
+
+
+class _TooLongError(Exception):
+    pass
+
+
+class _Arithmetic:
+    """On polynomials whose coefficients are quotients. Each product is charged before SymPy starts on it."""
+
+    def __init__(self, meter: Meter) -> None:
+        self._meter, self._last_step = meter, meter.steps + _MAX_STEPS
+
+    def times(self, a: Any, b: Any) -> Any:
+        self._meter.steps += _weight(a) * _weight(b)
+        if self._meter.steps > self._last_step:
+            raise _TooLongError
+        return a * b
+
+    def divided(self, a: Any, b: Any) -> tuple[Any, Any]:
+        """The quotient and the remainder."""
+        ring, quotient = a.ring, a.ring.zero
+        while a and a.degree() >= b.degree():
+            step = self.times(ring.gens[0] ** (a.degree() - b.degree()) * a.LC, ring(1 / b.LC))
+            a, quotient = a - self.times(step, b), quotient + step
+        return quotient, a
+
+    def inverse(self, a: Any, modulus: Any) -> Any:
+        """By Euclid's algorithm; None if the two have a common factor."""
+        ring = a.ring
+        (high, of_high), (low, of_low) = (modulus, ring.zero), (self.divided(a, modulus)[1], ring.one)
+        while low.degree() > 0:
+            quotient, rest = self.divided(high, low)
+            high, of_high, low, of_low = low, of_low, rest, of_high - self.times(quotient, of_low)
+        return self.times(of_low, ring(1 / low.LC)) if low else None
+
+
+def _weight(polynomial: Any) -> int:
+    """Its square is about the steps that the product with itself takes, most of them to cancel the quotients."""
+    if polynomial.ring.domain.is_QQ:
+        return len(polynomial)
+    return sum(_WEIGHT_OF_A_QUOTIENT + len(c.numer) + len(c.denom) for c in polynomial.values())

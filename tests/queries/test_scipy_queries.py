@@ -91,6 +91,15 @@ def test_a_studentized_range():
     assert density.cdf(3.5, n=7) == pytest.approx(stats.studentized_range.cdf(3.5, 3, 7), rel=1e-7)
 
 
+@pytest.mark.parametrize("count", [4, 5])
+def test_a_studentized_range_of_more_draws(count):
+    names = ", ".join("abcde"[:count])
+    draws = "".join(f"let {name} = {G} in " for name in "abcde"[:count])
+    density = pdfc.compile(f"{draws} (max({names}) - min({names}))/sqrt(ChiSquared(10)/10)")
+    assert density.expr.integrals == 2
+    assert density.cdf(3.5) == pytest.approx(stats.studentized_range.cdf(3.5, count, 10), rel=1e-7)
+
+
 def test_scipy_answers_with_our_values():
     ours, theirs = pdfc.compile("Gaussian(1000, 1)").to_scipy(), stats.norm(1000, 1)
     assert_allclose([ours.entropy(), ours.moment(5)], [stats.norm.entropy(), 1e15 + 1e10 + 15e3])

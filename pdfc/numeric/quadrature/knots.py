@@ -30,6 +30,8 @@ from pdfc.terms.types import INT
 MAX_KNOTS = 600  # of an integral that stands inside another
 # Where each of these has its step, which at a large shape is narrow.
 _STEEPEST = {"gammainc": "b - a", "gammaincc": "b - a", "betainc": "c - a/(a + b)"}
+# The operands that a term is a multiple of.
+_FACTORS = {"mul": (0, 1), "div": (0,), "neg": (0,), "if": (1, 2)}
 _SMALL = 60  # nodes
 _ADVICE = "Simplify the density first, so that fewer integrals are left."
 
@@ -87,19 +89,23 @@ class KnotFinder:
         terms: dict[Term, None] = {}
         equations: set[Term] = set()
         irregular = 0
-        seen, stack = set(), list(roots)
+        seen, stack = set(), [(root, True) for root in roots]
         while stack:
-            part = stack.pop()
-            if part in seen or not part.mask:
+            part, is_factor = entry = stack.pop()
+            if entry in seen or not part.mask:
                 continue
-            seen.add(part)
+            seen.add(entry)
             if part.op in BINDERS:
                 inner = self._from_outside(part)
                 terms |= dict.fromkeys(inner.terms)
                 equations |= inner.equations
                 irregular |= inner.irregular
                 continue
-            stack += part.args
+            stack += [
+                (arg, is_factor and at in _FACTORS.get(part.op, ())) for at, arg in enumerate(part.args)
+            ]
+            if is_factor and _is_power_of_chance(part):
+                continue
             own = [collected(g) for g in _own_critical_terms(part)]
             terms |= dict.fromkeys(own)
             if part.op in ("eq", "near"):
@@ -161,6 +167,13 @@ class KnotFinder:
             if not part.integrals and all(g in solved or not g.has(x) for g in self._critical(part).terms):
                 result = both(result, part)
         return result
+
+
+def _is_power_of_chance(term: Term) -> bool:
+    """As `(erf(a) - erf(b))^2` is. As a factor it is smooth at its zeros, which would take a search to find."""
+    if term.op != "power" or term.args[1].op != "num" or term.args[1].type != INT or term.args[1].value < 0:
+        return False
+    return term.args[0].uses("erf", "erfc")
 
 
 def _has_steps(g: Term, x: Term) -> bool:
