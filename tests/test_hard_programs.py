@@ -122,3 +122,8 @@ def test_a_point_out_of_reach_does_not_spoil_the_others():
 def test_a_rounded_equality_as_the_result():
     raw = pdfc.compile("UniformInt(0, 4) == (2 * pow(-1, min(0, 2))) ^ 2", simplify=False)
     assert raw.pdf([True, False]) == pytest.approx([1 / 5, 4 / 5])
+
+
+def test_a_huge_power_is_not_taken_apart_into_fractions():
+    density = pdfc.compile("StudentT(430000001) + UniformReal(0, 1)")
+    assert density.pdf(0.5) == pytest.approx(math.erf(0.5 / math.sqrt(2)), rel=1e-5)

@@ -76,6 +76,18 @@ def test_a_chain_that_is_written_out_closes_and_stays_linear(start, step, turn):
         assert getattr(long, query)(*arguments, a=0.8, b=0.4) == pytest.approx(expected, rel=1e-9)
 
 
+def test_a_state_of_an_int_and_a_bool():
+    density = pdfc.compile(
+        """param y: real[] in loop (count, odd) = (0, false) for v in y do
+        let next = min(count + int(Bernoulli(0.3)), 2) in observe v ~ Gaussian(next, 1) in (next, not odd)"""
+    )
+    y, table = [0.5, 1.5, -0.2], np.array([1.0, 0, 0])
+    for v in y:
+        table = table @ [[0.7, 0.3, 0], [0, 0.7, 0.3], [0, 0, 1]] * stats.norm.pdf(v, [0, 1, 2])
+    assert density.pdf((np.arange(4), True), y=y) == pytest.approx([*table, 0])
+    assert density.pdf((1, False), y=y) == 0
+
+
 def test_a_loop_with_no_rule_is_written_out_if_it_is_short():
     density = pdfc.compile("sum([UniformReal(0, 1) for i in range(3)])")
     assert density.pdf(1.5) == pytest.approx(stats.irwinhall(3).pdf(1.5))

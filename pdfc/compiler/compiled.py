@@ -99,7 +99,10 @@ def _refuse_open_loops(term: Term, places: Mapping[Term, Span]) -> None:
     """What stays of a loop or of an array of draws is an integral in as many dimensions as there are data."""
     for part in postorder(term) if term.integrals and term.ops & DATA else ():
         if part.op == "iterate":
-            cause = "No rule closes this loop: its state is not finite, and a turn changes the shape of its density."
+            cause = (
+                "No rule closes this loop: a turn changes the shape of its state's density, and the state is "
+                "neither one bounded int nor a tuple of ints and bools with at most 16 values."
+            )
             raise UnsupportedError(cause, places.get(part.args[0]))
         if part.op == "total" and part.args[0].type.element:
             cause = "No rule integrates this array of draws out: a factor or the result ties several of its elements."

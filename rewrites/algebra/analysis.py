@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from fractions import Fraction
 
+from pdfc.rewrites.algebra.meter import SIGN_OF_A_FACTOR
 from pdfc.rewrites.algebra.normal import ARITHMETIC
 from pdfc.rewrites.algebra.nullsets import almost_never_zero
-from pdfc.rewrites.algebra.meter import SIGN_OF_A_FACTOR
 from pdfc.rewrites.algebra.poly import (
     EULER,
     Factor,

@@ -3,36 +3,61 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.computed.supports import bound_of
 from pdfc.rewrites.computed.turns import Helpers, Turns
 from pdfc.terms.arrays import over
-from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, product, substitute, summed
+from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, num, product, substitute, summed
 from pdfc.terms.types import BOOL, INT, REAL, array_of
 from pdfc.terms.values import choice
 
-# Each bool doubles the entries, and each entry is a sum over all of them.
-_MAX_BOOLS = 4
+# Of a tuple. Each has an entry, which is a sum over all of them.
+_MAX_STATES = 16
 
 
 def chain_of_tables(term: Term, facts: Facts, helpers: Helpers) -> Term | None:
     turns = Turns(term, facts)
     types = [leaf.type for leaf in turns.leaves]
     scope = turns.in_a_turn(turns.scope) or turns.scope
+    found = None
     if types == [INT]:
         found = _over_ints(turns, scope, helpers)
-    else:
-        found = (
-            _over_bools(turns, scope, helpers) if set(types) == {BOOL} and len(types) <= _MAX_BOOLS else None
-        )
+    elif set(types) <= {BOOL, INT} and (values := _values_of_leaves(turns, scope, helpers)):
+        found = _over_points(turns, values, scope, helpers)
     return found and turns.at_the_point(found)
 
 
-def _over_bools(turns: Turns, scope: Facts, helpers: Helpers) -> Term:
-    points = list(itertools.product((TRUE, FALSE), repeat=len(turns.leaves)))
+def _values_of_leaves(turns: Turns, scope: Facts, helpers: Helpers) -> dict[Term, list[Term]] | None:
+    """Few values for each part of the state, which hold it at the start, and out of which no turn leads."""
+    ints = [leaf for leaf in turns.leaves if leaf.type == INT]
+    ranges: dict[Term, range] = {}
+    density, facts = turns.first, turns.scope
+    while True:
+        settled = helpers.settle(density, facts) if ints else density
+        wider = {}
+        for leaf in ints:
+            ends = [bound_of(settled, leaf, upper, facts) for upper in (False, True)]
+            numbers = [int(end.value) for end in ends if end is not None and end.op == "num"]
+            if len(numbers) < 2:
+                return None
+            numbers += [ranges[leaf][0], ranges[leaf][-1]] if ranges else []
+            wider[leaf] = range(min(numbers), max(numbers) + 1)
+        count = math.prod(span.stop - span.start for span in wider.values())
+        if count << len(turns.leaves) - len(ints) > _MAX_STATES:
+            return None
+        if wider == ranges:
+            return {x: [*map(num, ranges[x])] if x in ranges else [TRUE, FALSE] for x in turns.leaves}
+        ranges = wider
+        box = product(make("bracket", make("le_le", num(r[0]), x, num(r[-1]))) for x, r in ranges.items())
+        density, facts = turns.after(box), scope
+
+
+def _over_points(turns: Turns, values: dict[Term, list[Term]], scope: Facts, helpers: Helpers) -> Term:
+    points = list(itertools.product(*values.values()))
     entries = [turns.fresh("p", REAL) for _ in points]
-    table = _selected(turns.leaves, entries)
+    table = _selected([*values.items()], entries)
 
     def entries_of(density: Term, facts: Facts) -> list[Term]:
         values = [substitute(density, dict(zip(turns.leaves, point, strict=True))) for point in points]
@@ -40,7 +65,8 @@ def _over_bools(turns: Turns, scope: Facts, helpers: Helpers) -> Term:
 
     # A turn is linear in the table. As sums of terms that are not negative, the new entries do not cancel.
     units = [
-        _selected(turns.leaves, [ONE if other is entry else ZERO for other in entries]) for entry in entries
+        _selected([*values.items()], [ONE if other is entry else ZERO for other in entries])
+        for entry in entries
     ]
     rows = [entries_of(turns.after(unit), scope) for unit in units]
     news = [
@@ -58,11 +84,18 @@ def _over_bools(turns: Turns, scope: Facts, helpers: Helpers) -> Term:
     return substitute(make("mul", make("exp", logarithm), table), turns.looped(starts, updates))
 
 
-def _selected(leaves: list[Term], entries: list[Term]) -> Term:
+def _selected(leaves: list[tuple[Term, list[Term]]], entries: list[Term]) -> Term:
     if not leaves:
         return entries[0]
-    half = len(entries) // 2
-    return choice(leaves[0], _selected(leaves[1:], entries[:half]), _selected(leaves[1:], entries[half:]))
+    (leaf, values), size = leaves[0], len(entries) // len(leaves[0][1])
+    parts = [_selected(leaves[1:], entries[at : at + size]) for at in range(0, len(entries), size)]
+    if leaf.type == BOOL:
+        return choice(leaf, *parts)
+    return summed(
+        product([make("bracket", make("eq", leaf, value)), part])
+        for value, part in zip(values, parts, strict=True)
+        if part is not ZERO
+    )
 
 
 def _over_ints(turns: Turns, scope: Facts, helpers: Helpers) -> Term | None:

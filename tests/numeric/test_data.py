@@ -278,6 +278,16 @@ def test_no_peak_of_a_mixture_is_missed(centre, shift):
     assert found == pytest.approx(special.logsumexp(heights) + math.log(2 * 0.01), abs=1e-7)
 
 
+@pytest.mark.parametrize(("shift", "gap"), [(1000, 3), (-52_000, 8)])
+def test_a_narrow_peak_does_not_hide_its_twin(shift, gap):
+    y, x = np.random.default_rng(6).normal(gap, 1, 2000), np.linspace(gap - 0.4, gap + 0.4, 161)
+    heights = np.logaddexp(-((y - x[:, None]) ** 2) / 2, -((y + x[:, None]) ** 2) / 2).sum(axis=1)
+    bump = "exp(-(y[i] - {0})*(2*y[i] - 2*{0})/4)"
+    factor = f"{bump.format('(x - q)')} + {bump.format('(q - x)')}"
+    found = logarithm(f"integral(x, -inf, inf, product(i, 0, len(y) - 1, {factor}))", y=y, q=shift)
+    assert found == pytest.approx(special.logsumexp(heights) + math.log(2 * 0.005), abs=1e-6)
+
+
 def test_the_data_may_leave_a_narrow_support():
     y = np.random.default_rng(6).uniform(41, 43, 500)
     for text in (

@@ -21,6 +21,7 @@ _FIRST_EDGES = np.arange(-704.0, 705, 8) + 0.3  # off 0, where a knot often is
 _NARROWEST_CELL = 1e-6
 _MARGIN = 1e-12  # within which rounding may put a point on the wrong side of an edge
 _NEGLIGIBLE_LOGARITHM = -2000.0
+_ALL_NOISE = 0.1  # a relative error
 _MAX_TABLES = 16  # that one batch uses
 _COST_OF_A_LOOKUP = 6
 
@@ -152,12 +153,23 @@ class _Table:
         )
         # One bad node should not spoil the points of a whole cell.
         fits = (misfit <= TOLERANCE / 4 + worst) & (worst <= 10 * TOLERANCE + 100 * np.median(noise, axis=1))
+        fits &= worst < 1
         # So far down, the values only have to show the way up.
         fits |= (top < _NEGLIGIBLE_LOGARITHM) & (misfit < -top / 10)
         fits &= np.ptp(np.sign(mantissa), axis=1) == 0
+        signs, errors = np.sign(mantissa[:, 0]), np.expm1(np.minimum(misfit + 2 * worst, 100.0))
+        # Where every node has cancelled, all that is known is a bound.
+        bound = (np.log(np.abs(mantissa) + error) + exponent).max(axis=1)
+        is_noise = ~fits & (noise.min(axis=1) > _ALL_NOISE) & np.isfinite(bound)
+        coefficients[is_noise], signs[is_noise], errors[is_noise] = 0.0, 0.0, 2.0
+        coefficients[is_noise, 0] = bound[is_noise]
+        fits |= is_noise
         good, bad = cells[fits], cells[~fits]
-        self._coefficients[good], self._sign[good] = coefficients[fits], np.sign(mantissa[fits, 0])
-        self._error[good] = np.expm1(np.minimum(misfit + 2 * worst, 100.0))[fits]
+        self._coefficients[good], self._sign[good], self._error[good] = (
+            coefficients[fits],
+            signs[fits],
+            errors[fits],
+        )
         self._demand[bad] = 0
         self._edges = np.insert(self._edges, bad + 1, (self._edges[bad] + self._edges[bad + 1]) / 2)
         self._demand, self._sign, self._error, self._coefficients = (
