@@ -23,7 +23,7 @@ _MAX_STEP_COST = 200
 # A budget below this bounds the algebra well enough.
 _FEW_STEPS = 10_000
 # Writing a result out takes many small steps, whose number its size bounds, so they are not charged.
-_FREE = (Stage.SPELL, Stage.FLATTEN, Stage.EVALUATE, Stage.IDENTITY)
+_FREE = (Stage.SPELL, Stage.FLATTEN, Stage.EVALUATE, Stage.IDENTITY, Stage.STEADY)
 
 
 class Run:
