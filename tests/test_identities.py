@@ -49,3 +49,17 @@ def test_a_relation_from_the_handbooks(case):
     points = law.ppf([0.001, 0.2, 0.55, 0.9, 0.9999])
     expected = law.pdf(points) if hasattr(law, "pdf") else law.pmf(points)
     np.testing.assert_allclose(density.pdf(points, **params), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("program", "params"),
+    [
+        ("param a, s in Gamma(a, s) - Gamma(a, s)", {"a": 1.7, "s": 0.8}),
+        ("param a, b in Gamma(a, 1) - Gamma(b, 2)", {"a": 0.7, "b": 2.4}),
+        ("param q in observe q > 0 in Gaussian(0, 1)/Uniform(0, 1)^(1/q)", {"q": 2.5}),
+        ("param a, b in Gaussian(0, sqrt(Beta(a, b)))", {"a": 1.7, "b": 2.4}),
+    ],
+)
+def test_the_density_is_continuous_where_its_function_is_singular(program, params):
+    density = pdfc.compile(program)
+    assert density.pdf(0, **params) == pytest.approx(density.pdf(1e-9, **params), rel=1e-6)

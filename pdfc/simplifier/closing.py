@@ -45,6 +45,8 @@ class Closer:
         self._detours = self._detours_left = 0
         self._open_entries: Counter[PatternRule] = Counter()
         self._endless: set[PatternRule] = set()
+        # The conditions for want of which an entry was not used.
+        self.unproved: dict[Term, None] = {}
 
     @property
     def is_on_detour(self) -> bool:
@@ -87,6 +89,7 @@ class Closer:
     def _attempts(self, term: Term, facts: Facts) -> Iterator[Attempt]:
         run, entries = self.run, Entries(self.run, term, facts)
         yield from self._by_entries(entries.fitted(), facts)
+        self.unproved |= dict.fromkeys(entries.open_conditions)
         for stage in (Stage.INTEGRATE, Stage.IDENTITY):
             yield from (partial(run.take, offer) for offer in run.offers(stage, term, facts))
         if term.integrals > 1:
