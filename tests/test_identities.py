@@ -8,8 +8,6 @@ import pytest
 import scipy.stats
 
 import pdfc
-from pdfc.frontend.reading import parse_term
-from pdfc.terms.sizes import printed_size
 from tests.support.catalogue import HANDBOOK, corpus
 from tests.support.sampling import disagreement
 

@@ -5,7 +5,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
-
 HANDBOOK = tomllib.loads(Path(__file__).with_name("handbook.toml").read_text(encoding="utf-8"))["case"]
 
 
