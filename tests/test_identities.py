@@ -8,6 +8,7 @@ import pytest
 import scipy.stats
 
 import pdfc
+from tests.support import gallery
 from tests.support.catalogue import HANDBOOK, corpus
 from tests.support.sampling import disagreement
 
@@ -29,6 +30,7 @@ def compiled(name):
 def test_a_known_result(name):
     case, density = KNOWN[name], compiled(name)
     assert is_closed(density) or not case["closed"], density.expr
+    assert gallery.is_current(gallery.KNOWN.get(name, ("", ""))[1], case["program"], density)
     for method, arguments, expected in case["checks"]:
         points = [tuple(point) if isinstance(point, list) else point for point in arguments]
         assert getattr(density, method)(*points, **case.get("params", {})) == pytest.approx(
@@ -40,6 +42,7 @@ def test_a_known_result(name):
 def test_a_relation_from_the_handbooks(case):
     density, params = pdfc.compile(case["program"]), case.get("params", {})
     assert is_closed(density) == ("open" not in case), density.expr
+    assert gallery.is_current(case["name"], case["program"], density)
     if "scipy" not in case:
         assert disagreement(density, params=params) is None
         return
@@ -61,3 +64,13 @@ def test_a_relation_from_the_handbooks(case):
 def test_the_density_is_continuous_where_its_function_is_singular(program, params):
     density = pdfc.compile(program)
     assert density.pdf(0, **params) == pytest.approx(density.pdf(1e-9, **params), rel=1e-6)
+
+
+def test_the_gallery_shows_only_laws_that_are_tested_here():
+    shown = [
+        line.split(" | ")[0][2:]
+        for line in gallery.PAGE.read_text("utf-8").splitlines()
+        if line.endswith("` |")
+    ]
+    assert len(shown) >= 60
+    assert set(shown) <= {name for _, name, _ in gallery.laws()}

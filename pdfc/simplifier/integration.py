@@ -244,7 +244,8 @@ class Integrator:
         return run.take((result, steps))
 
     def _unrolled(self, term: Term, facts: Facts) -> Term | None:
-        if self.closer.is_on_detour and support(term, facts, _SHORT_SUM) is None:
+        has_free_bounds = term.op == "sum" and bool(term.args[1].mask | term.args[2].mask)
+        if self.closer.is_on_detour and (has_free_bounds or support(term, facts, _SHORT_SUM) is None):
             return None  # the sum that the detour started from is no longer, and has fewer parts
         unrolled = self.run.apply(Stage.UNROLL, term, facts)
         return unrolled and self._after_substitution(unrolled, facts)

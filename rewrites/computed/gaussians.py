@@ -33,6 +33,11 @@ class Draw:
         return density_of(DISTRIBUTIONS["Gaussian"], [self.mean, self.sd], self.variable)
 
     @property
+    def variance(self) -> Term:
+        """Where the draw is valid."""
+        return self.sd.args[0] if self.sd.op == "sqrt" else make("power", self.sd, num(2))
+
+    @property
     def validity(self) -> Term:
         return make("bracket", make("lt", ZERO, self.sd))
 

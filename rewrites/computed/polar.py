@@ -34,7 +34,7 @@ def _weights_of_square(draw: Draw, nest: Nest) -> tuple[tuple[Term, Poly], ...] 
     forms, at = forms_in(uses, variables, scope), variables.index(draw.variable)
     if forms is None or any(at in key and key != (at, at) for form in forms.values() for key in form):
         return None
-    variance = scope.power(scope.normal(draw.sd), 2)
+    variance = scope.normal(draw.variance)
     weights = [(part, scope.mul(form[at, at], variance)) for part, form in forms.items() if (at, at) in form]
     return tuple(sorted(weights, key=lambda weight: weight[0].digest))
 
@@ -49,7 +49,7 @@ def _in_polar(nest: Nest, block: list[Draw]) -> Term | None:
         length = scope.power(total(scope.power(mean, 2) for mean in means), Fraction(1, 2))
         densities[along] = Draw(along, (means[0] if len(means) == 1 else length).term, ONE).density
     positions = [variables.index(draw.variable) for draw in block]
-    variance = scope.power(scope.normal(block[0].sd), 2)
+    variance = scope.normal(block[0].variance)
 
     def in_polar(form: Form) -> Term:
         weight = scope.mul(form.get((positions[0],) * 2, NIL), variance)

@@ -104,7 +104,7 @@ class _Rotation:
             [main.get((min(i, j), max(i, j)), NIL).scale(1 if i == j else _HALF) for j in positions]
             for i in positions
         ]
-        variances = [scope.power(scope.normal(self.draws[at].sd), 2) for at in positions]
+        variances = [scope.normal(self.draws[at].variance) for at in positions]
         entries, spreads = _ratios([entry for row in matrix for entry in row]), _ratios(variances)
         axes = entries and spreads and _principal_axes(entries, spreads)
         if not axes or not spreads:
