@@ -15,7 +15,7 @@ _WEIGHTS = {
     "exp": 2,
     **dict.fromkeys(("ln", "abs", "min", "max", "floor", "erf", "atan", "asin", "gamma"), 8),
     **dict.fromkeys(("sin", "cos", "tan", "erfinv"), 8),
-    **dict.fromkeys(("acos", "sinh", "cosh", "tanh"), 32),
+    **dict.fromkeys(("acos", "atan2", "sinh", "cosh", "tanh"), 32),
     **dict.fromkeys(("erfc", "fact", "pow"), 32),
     **dict.fromkeys(("binom", "digamma", "expint"), 100),
     **dict.fromkeys(("gammainc", "betainc", "besselk", "besseli"), 1000),

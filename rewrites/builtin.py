@@ -6,6 +6,7 @@ from functools import cache
 from importlib.resources import files
 
 from pdfc.rewrites.computed import (
+    angles,
     arithmetic,
     arrangements,
     binders,
@@ -43,6 +44,7 @@ PATTERN_GROUPS = (
     "function",
     "shorten",
     "integral",
+    "trigonometry",
     "data",
     "logspace",
 )
@@ -54,6 +56,7 @@ _PIECES = (*_NORMAL, "split-cases")
 _WRITTEN = (*_PIECES, "write-out")
 
 _SUMS, _PRODUCTS, _BOUNDED = ("add", "sub"), ("mul", "div", "neg"), ("integral", "sum")
+_WAVES = ("sin", "cos", "tan")
 
 # Each has its name, group, equation, function, the rules that it needs, its stage, and the operators it works on.
 # Within a stage they are tried in this order.
@@ -133,6 +136,20 @@ COMPUTED = (
                  substitutions.change_variable, _NORMAL, Stage.DETOUR, _BOUNDED),
     ComputedRule("split-degenerate", "integral", "f => [b == 0]*f + [b != 0]*f, for a power b^k in an integrand",
                  conditions.split_degenerate, (*_NORMAL, "split-on-condition"), Stage.DETOUR, _BOUNDED),
+
+    ComputedRule("fold-angle", "trigonometry", "sin(pi/6), atan(sqrt(3)) and the like => their values",
+                 angles.fold_angle, _FOLDING, Stage.EVALUATE, (*_WAVES, "asin", "atan")),
+    ComputedRule("isolate-arcs", "trigonometry", "sin(a + n*asin(u)) and the like => by the addition theorems",
+                 angles.isolate_arcs, _NORMAL, Stage.IDENTITY, _WAVES),
+    ComputedRule("unwind-angle", "trigonometry", "asin(sin(a)) => asin(sin(b)), with b between -pi/2 and pi/2",
+                 angles.unwind_angle, _NORMAL, Stage.IDENTITY, ("asin", "atan")),
+    ComputedRule("products-to-sums", "trigonometry", "products of sines and cosines => sums, in an integrand",
+                 angles.products_to_sums, _NORMAL, Stage.FRACTIONS, ("integral",)),
+    ComputedRule("substitute-angle", "trigonometry",
+                 "integral(x, f(sin(x), cos(x))) => integrals over cos(x), sin(x), tan(x) or tan(x/2)",
+                 angles.substitute_angle, _NORMAL, Stage.FRACTIONS, ("integral",)),
+    ComputedRule("substitute-inverse", "trigonometry", "integral(x, f(x, asin(x))) => one over asin(x), and the like",
+                 angles.substitute_inverse, _NORMAL, Stage.DETOUR, ("integral",)),
 
     ComputedRule("shape-reduction", "data", "a body => its factors or terms, those free of the index apart",
                  data.shape_reduction, _PIECES, Stage.SHAPE),

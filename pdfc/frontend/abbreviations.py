@@ -19,7 +19,7 @@ def written_out(name: str, operands: list[Node], span: Span, names: NameSupply) 
     formula = read_formula(ABBREVIATIONS[name].formula)
     values, bindings = {}, []
     for letter, operand in zip("ab", operands, strict=False):
-        if operand.args and _count(formula, letter) > 1:
+        if not _is_plain(operand) and _count(formula, letter) > 1:
             bindings.append((names.invent("t"), operand))
             operand = Node("var", (), bindings[-1][0], operand.type, operand.span)
         values[letter] = operand
@@ -29,13 +29,27 @@ def written_out(name: str, operands: list[Node], span: Span, names: NameSupply) 
     return result
 
 
+def _is_plain(node: Node) -> bool:
+    """A name, or arithmetic on constants such as `2*pi`."""
+    return node.op == "var" or _is_constant(node)
+
+
+def _is_constant(node: Node) -> bool:
+    return node.op in ("num", "pi", "add", "sub", "mul", "div", "neg") and all(map(_is_constant, node.args))
+
+
+def _copy(node: Node) -> Node:
+    """A program is a tree."""
+    return replace(node, args=tuple([_copy(arg) for arg in node.args]))
+
+
 def _count(term: Term, letter: str) -> int:
     return (term.value == letter) + sum(_count(arg, letter) for arg in term.args)
 
 
 def _node(term: Term, values: dict[str, Node], span: Span) -> Node:
     if term.op == "var":
-        return replace(values[term.value])  # a copy keeps the program a tree
+        return _copy(node) if _is_plain(node := values[term.value]) else node
     args = [_node(arg, values, span) for arg in term.args]
     type_ = term.with_args([var("operand", arg.type) for arg in args]).type
     if term.op == "if":

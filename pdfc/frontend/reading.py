@@ -72,8 +72,8 @@ def read_formula(text: str) -> Term:
 
 
 def applied(formula: str, operands: Sequence[Term]) -> Term:
-    """A formula from a table, with the operands in place of `a`, `b` and `c`."""
-    return substitute(read_formula(formula), dict(zip(map(var, "abc"), operands, strict=False)))
+    """A formula from a table, with the operands in place of `a` to `d`."""
+    return substitute(read_formula(formula), dict(zip(map(var, "abcd"), operands, strict=False)))
 
 
 class TermBuilder:

@@ -27,7 +27,11 @@ OF_DRAWS = {
     "sinh": "(exp(a) - exp(-a))/2",
     "cosh": "(exp(a) + exp(-a))/2",
     "tanh": "1 - 2/(exp(2*a) + 1)",
-    "atan2": "if b > 0 then atan(a/b) else if b < 0 then (if a >= 0 then atan(a/b) + pi else atan(a/b) - pi) "
-    "else if a > 0 then pi/2 else if a < 0 then -pi/2 else 0",
     "round": "floor(a + 1/2) - [a/2 - 1/4 == floor(a/2 - 1/4)]",
 }
+
+# atan2(a, b)
+QUADRANTS = (
+    "if b > 0 then atan(a/b) else if b < 0 then (if a >= 0 then atan(a/b) + pi else atan(a/b) - pi) "
+    "else if a > 0 then pi/2 else if a < 0 then -pi/2 else 0"
+)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from pdfc.terms.definitions import OF_DRAWS
+from pdfc.terms.definitions import OF_DRAWS, QUADRANTS
 
 # A sort is `number` (int or real), `int`, `bool`, `pair`, `array` or `any`.
 Sort = Literal["number", "int", "bool", "pair", "array", "any"]
@@ -137,7 +137,7 @@ OPERATORS = {operator.name: operator for operator in (
     _common("acos", _1, "the inverse cosine; 0 for abs(a) > 1",
             Forms("np.arccos", "math.acos", "mp.acos(a)", "-1 <= a and a <= 1", values="nonnegative")),
     _common("atan2", _2, "the angle of the point (b, a), above -pi and up to pi; 0 at the origin",
-            Forms(means=OF_DRAWS["atan2"])),
+            Forms(means=QUADRANTS)),
     _common("sin", _1, "the sine", Forms("np.sin", "math.sin", "mp.sin(a)")),
     _common("cos", _1, "the cosine", Forms("np.cos", "math.cos", "mp.cos(a)")),
     _common("tan", _1, "the tangent; 0 at its poles", Forms("np.tan", "math.tan", "mp.tan(a)")),

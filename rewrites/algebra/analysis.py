@@ -15,6 +15,7 @@ from pdfc.rewrites.algebra.poly import (
     atom,
     content,
     factor_term,
+    is_whole,
     quotient,
 )
 from pdfc.rewrites.algebra.ranges import Ranges
@@ -124,6 +125,8 @@ class Analysis(Ranges):
             return ANY_SIGN if base.op != "abs" else self._magnitude_sign(base)
         signs = self.sign_of(base) if base.op in ARITHMETIC or base is PI else self.sign(atom(base))
         if isinstance(exponent, Poly):
+            if signs & NEGATIVE and not signs & NULL and is_whole(exponent):
+                return NON_ZERO
             return POSITIVE if signs == POSITIVE else ANY_SIGN if signs & NEGATIVE else NON_NEGATIVE
         if signs & NEGATIVE and (exponent.denominator != 1 or exponent % 2 == 0):
             return signs & NON_NEGATIVE | (POSITIVE if exponent.denominator == 1 else NULL)
@@ -136,6 +139,9 @@ class Analysis(Ranges):
         is_wide = (
             len(poly.terms) > _FEW_TERMS and poly.mask.bit_count() > _FACTORED_VARIABLES - 2 * self._nesting
         )
+        if len(poly.terms) == 1 and self.known and len(poly.single[0]) > 1:
+            # What is assumed is multiplied out.
+            return signs & self._assumed_sign(self.expand(poly)) or signs
         if len(poly.terms) == 1 or is_wide:
             return signs
         factored = self.factored(poly)

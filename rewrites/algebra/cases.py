@@ -5,9 +5,11 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TypeVar
 
+from pdfc.frontend.reading import applied
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.signs import ANY_SIGN, RELATIONS
+from pdfc.terms.definitions import QUADRANTS
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import (
     BINDERS,
@@ -27,7 +29,7 @@ from pdfc.terms.terms import (
 # Cases multiply. Past this many, a term is left as it is.
 MAX_CASES = 1500
 _CHOICES = frozenset({"if", "bracket", "abs", "min", "max", "pow"})
-_CHOOSING, GUARDING = operator_bits(*_CHOICES), operator_bits("if", "bracket")
+_CHOOSING, GUARDING = operator_bits(*_CHOICES, "atan2"), operator_bits("if", "bracket")
 _LINEAR = ("add", "sub", "neg", "mul", "div")
 
 Case = tuple[Facts, Term]
@@ -66,6 +68,7 @@ class Splitter:
     def __init__(self, x: Term | None = None, mask: int | None = None) -> None:
         self.x = x
         self.mask = x.mask if x is not None else mask
+        self._turning = self.mask or 0  # an `atan2` is split into its quadrants only for these variables
         self._choices: dict[Term, bool] = {}
         self._outer: dict[Term, bool] = {}
 
@@ -75,7 +78,7 @@ class Splitter:
         if self.mask is None:
             return self
         splitter = Splitter(self.x)
-        splitter.mask = None
+        splitter.mask, splitter._turning = None, self._turning
         return splitter
 
     def has_choice(self, term: Term) -> bool:
@@ -85,8 +88,12 @@ class Splitter:
         if found is None:
             if term.op in BINDERS or (self.mask is not None and not term.mask & self.mask):
                 return False
-            found = self._choices[term] = term.op in _CHOICES or any([self.has_choice(a) for a in term.args])
+            is_choice = term.op in _CHOICES or self._turns(term)
+            found = self._choices[term] = is_choice or any([self.has_choice(a) for a in term.args])
         return found
+
+    def _turns(self, term: Term) -> bool:
+        return term.op == "atan2" and bool(term.mask & self._turning)
 
     def has_pieces(self, term: Term) -> bool:
         if not term.ops & (GUARDING if self.x is None else _CHOOSING):
@@ -150,6 +157,8 @@ class Splitter:
         """Disjoint scopes that cover `facts`, each with the value of `term` there."""
         if not self.has_choice(term):
             return [(facts, term)]
+        if self._turns(term):
+            return self.cases(applied(QUADRANTS, term.args), facts)
         if choice := as_choice(term):
             return _limited(
                 [

@@ -5,6 +5,8 @@ from __future__ import annotations
 from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.harmonics import with_one_wave
+from pdfc.rewrites.algebra.levels import against_level
 from pdfc.rewrites.algebra.poly import (
     EULER,
     NIL,
@@ -31,6 +33,7 @@ from pdfc.rewrites.algebra.signs import (
     negated,
     within,
 )
+from pdfc.rewrites.algebra.stretches import STRETCHES
 from pdfc.terms.terms import DATA, REDUCTIONS, Term, make
 
 # Each function that is undone, and each factor of unknown sign, doubles the cases.
@@ -63,6 +66,13 @@ def compare(poly: Poly, signs: int, facts: Facts, x: Term | None = None) -> list
         if len(unsigned) == 1 and isinstance(unsigned[0][1], int) and unsigned[0][1] % 2:
             rest = Poly({tuple(f for f in monomial if f not in unsigned): coefficient})
             poly, signs = facts.normal(unsigned[0][0]), multiplied(facts.sign(rest), signs)
+        elif (
+            len(unsigned) == 1
+            and isinstance(unsigned[0][1], Fraction)
+            and signs == facts.sign(packed) & NON_ZERO
+        ):
+            # A root is not 0 just where its base is positive.
+            poly, signs = facts.normal(unsigned[0][0]), POSITIVE
         elif len(unsigned) <= _MAX_FACTORS and not poly.mask & facts.generic:
             # Factor by factor, since `a/b > 0` would say nothing that later comparisons can use.
             first = next((base for base, _ in unsigned if _is_unknown(base)), None)
@@ -209,6 +219,8 @@ class _Solver:
             for low, high in ((0, 1), (1, 0)):
                 if facts.power(kernels[low], 2) == kernels[high] and self._invertible(kernels[low]):
                     return self._quadratic(kernels[low], weights[high], weights[low], offset, signs, facts)
+        for single in with_one_wave(poly, self.x, facts) if self.x.mask & facts.generic else ():
+            return self.solve(single, signs, facts)
         return self._by_squaring(poly, signs, facts)
 
     def _by_squaring(self, poly: Poly, signs: int, facts: Facts) -> list[Facts]:
@@ -247,7 +259,7 @@ class _Solver:
             return _is_positive_constant(base)
         if isinstance(exponent, Poly):
             return not exponent.has(self.x)
-        return exponent != 1 or base.op in ("ln", "floor", "var", "add")
+        return exponent != 1 or base.op in ("ln", "floor", "var", "add", *STRETCHES)
 
     def _one_kernel(self, kernel: Poly, weight: Poly, offset: Poly, signs: int, facts: Facts) -> list[Facts]:
         """`weight*kernel + offset`."""
@@ -275,6 +287,9 @@ class _Solver:
             return self._power(kernel[0], level, signs, facts)
         if base.op == "floor":
             return self._floor(facts.normal(base.args[0]), level, signs, facts)
+        if base.op in STRETCHES:
+            found = against_level(base, level, signs, facts, self.solve)
+            return _assumed(atom(base) - level, signs, facts) if found is None else found
         if base.op != "ln":
             return self.solve(facts.normal(base) - level, signs, facts)
         inner = facts.normal(base.args[0])

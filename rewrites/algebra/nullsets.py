@@ -79,6 +79,15 @@ def _varies(factor: Factor, x: Term, scope: NormalForm) -> bool:
         return _spreads(scope.normal(base), x, scope)
     if base.op in _NOWHERE_FLAT or (base.op == "ln" and scope.sign_of(base.args[0]) == POSITIVE):
         return _spreads(scope.normal(base.args[0]), x, scope)
+    if base.op in ("asin", "acos", "erfinv"):
+        operand = scope.normal(base.args[0])
+        is_inside = scope.sign(operand + 1) == POSITIVE == scope.sign(-operand + 1)
+        return is_inside and _spreads(operand, x, scope)
+    if base.op == "atan2":
+        up, across = (scope.normal(arg) for arg in base.args)
+        return not (up.has(x) and across.has(x)) and all(
+            _spreads(side, x, scope) if side.has(x) else not scope.sign(side) & NULL for side in (up, across)
+        )
     return base is x
 
 

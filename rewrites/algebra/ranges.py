@@ -21,7 +21,8 @@ from pdfc.rewrites.algebra.poly import (
     quotient,
 )
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_ZERO, NULL, POSITIVE, within
-from pdfc.terms.terms import REDUCTIONS, Term
+from pdfc.rewrites.algebra.waves import UNIT, wave_interval
+from pdfc.terms.terms import PI, REDUCTIONS, Term
 
 _PI = Interval(Fraction(314159265358979, 10**14), Fraction(314159265358980, 10**14))
 _HALF_PI = _PI.high / 2
@@ -33,18 +34,21 @@ _RANGES = {
     "gammaincc": _FRACTIONS,
     "betainc": _FRACTIONS,
     "erfc": Interval(0, 2, True, True),
-    "asin": Interval(-_HALF_PI, _HALF_PI),
-    "acos": Interval(0, _PI.high),
     "atan2": Interval(-_PI.high, _PI.high),
-    "sin": Interval(-1, 1),
-    "cos": Interval(-1, 1),
     "cosh": Interval(1),
     "fact": POSITIVES,
     "expint": _NON_NEGATIVES,
     "len": _NON_NEGATIVES,
 }
 _FROM_ARGUMENTS = ("ln", "abs", "floor", "min", "max", "if", "erf", "atan", "gamma", "besselk")
-_FROM_ARGUMENTS += ("sinh", "tanh", "round")
+_FROM_ARGUMENTS += ("sinh", "tanh", "round", "asin", "acos", "erfinv")
+# The ranges of angles in multiples of pi, which rational ends would miss.
+_ARCS = {
+    "asin": Interval(Fraction(-1, 2), Fraction(1, 2)),
+    "atan": Interval(Fraction(-1, 2), Fraction(1, 2), True, True),
+    "acos": Interval(0, 1),
+    "atan2": Interval(-1, 1, True),
+}
 # Linear elimination takes time that is exponential in the number of unknowns.
 _MAX_UNKNOWNS = 10
 
@@ -128,6 +132,10 @@ class Ranges(NormalForm):
             if term.op == "floor":
                 gap = self.normal(term.args[0]) - atom(term)
                 linked.append((gap, Interval(0, 1, False, True), (term, 0)))
+            if arc := _ARCS.get(term.op):
+                low, high = (atom(term) - atom(PI).scale(Fraction(end)) for end in arc[:2])
+                linked.append((low, Interval(0, math.inf, arc.low_open), (term, 0)))
+                linked.append((high, Interval(-math.inf, 0, False, arc.high_open), (term, 0)))
             for poly, allowed, source in linked:
                 new = [m for m, _ in poly.ordered() if m and m not in unknowns]
                 if monomial in poly.terms and (not new or len(unknowns) + len(new) <= _MAX_UNKNOWNS):
@@ -171,6 +179,8 @@ class Ranges(NormalForm):
     def _function_interval(self, term: Term) -> Interval:
         if term.op in _RANGES:
             return _RANGES[term.op]
+        if term.op in ("sin", "cos", "tan"):
+            return wave_interval(term.op, self.normal(term.args[0]), self.interval, self.sign)
         if term.op == "root":
             low, high = [self.interval(self.normal(bound)) for bound in term.args[1:3]]
             return low.hull(high).hull(point(0))
@@ -205,6 +215,8 @@ def _image(op: str, first: Interval, last: Interval) -> Interval:
             return image.meet(Interval(-1, 1, True, True))
         case "atan":
             return first.increasing(math.atan, {-math.inf: -_HALF_PI, 0: 0, math.inf: _HALF_PI})
+        case "asin" | "acos" | "erfinv":
+            return _of_inverse(op, first)
         case "sinh":
             return first.increasing(math.sinh, {-math.inf: -math.inf, 0: 0, math.inf: math.inf})
         case "tanh":
@@ -215,6 +227,27 @@ def _image(op: str, first: Interval, last: Interval) -> Interval:
         case "gamma":
             return of_signs(first.signs) if first.low >= 0 else EVERYTHING
     return POSITIVES if last.signs == POSITIVE else _NON_NEGATIVES
+
+
+def _of_inverse(op: str, operand: Interval) -> Interval:
+    """These are 0 beyond 1 and -1."""
+    if operand.low > 1 or operand.high < -1:
+        return point(0)
+    inside = operand.meet(UNIT)
+    if op == "erfinv":
+        image = inside.increasing(_inverse_erf, {-1: -math.inf, 0: 0, 1: math.inf})
+        return image if operand.low > -1 and operand.high < 1 else image.hull(point(0))
+    arcs = Interval(-_HALF_PI, _HALF_PI)
+    image = inside.increasing(math.asin, {-1: -_HALF_PI, 0: 0, 1: _HALF_PI}).meet(arcs)
+    if op == "acos":
+        image = image.scale(-1).plus(_PI.scale(Fraction(1, 2))).meet(_NON_NEGATIVES)
+    return image if inside == operand else image.hull(point(0))
+
+
+def _inverse_erf(value: float) -> float:
+    from scipy.special import erfinv
+
+    return float(erfinv(value))
 
 
 def _strict(a: Interval, b: Interval) -> tuple[bool, bool]:

@@ -12,7 +12,8 @@ from pdfc.rewrites.algebra.piecewise import guarded, minimal_guard
 from pdfc.rewrites.algebra.poly import Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.rewrites.computed.binders import nest_of, nested
-from pdfc.rewrites.computed.inverses import Inverse, invert
+from pdfc.rewrites.computed.inverses import TURNS, Branch, Inverse, invert
+from pdfc.rewrites.computed.polar import from_polar, to_polar
 from pdfc.rewrites.computed.roots import numeric_inverse
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.terms import (
@@ -69,6 +70,10 @@ class _State:
     defined: frozenset[Term] = frozenset()
     # So many of the first equations are observations. They are solved first, and are no part of the result.
     pins: int = 0
+
+    def fresh(self, name: str, type_: Type = REAL, *others: Term) -> Term:
+        sides = [side for equation in self.equations for side in equation]
+        return fresh(name, type_, self.weight, self.ties, *self.variables, *self.solved, *sides, *others)
 
 
 def density_of_draw(term: Term, facts: Facts) -> Term:
@@ -141,11 +146,16 @@ class _Solver:
     def solve(self, state: _State) -> Term:
         if not state.equations:
             return nested(list(state.variables), product([state.weight, state.ties]))
-        scope = guarded_by(state.weight, self.facts)
+        scope = _scope_of(state.weight, self.facts)
         if scope is None:
             return ZERO
         reals = sum(v.mask for v in state.variables if v.type.kind == "real")
         equations = state.equations[: state.pins] if state.pins else state.equations
+        if (polar := self._in_polar_form(state, scope)) is not None:
+            radius, angle = polar.variables[-2:]
+            return _Solver(
+                self.facts.almost_everywhere(radius).almost_everywhere(angle), self.singular
+            ).solve(polar)
         for position, (value, point) in enumerate(equations):
             cases = _smooth_cases(value, reals, scope, state.defined)
             if [smooth for _, smooth, _ in cases] != [value]:
@@ -168,7 +178,43 @@ class _Solver:
                 raise UnsolvedError(state.cause)
             self._record(state, polys, reals)
             return ZERO
-        return self._change_variable(state, polys, scope)
+        return self._by_polar_form(state, polys, scope) or self._change_variable(state, polys, scope)
+
+    def _in_polar_form(self, state: _State, scope: Facts) -> _State | None:
+        """With a radius and an angle in the place of two draws, if an equation has the angle of their point."""
+        values = [value for value, _ in state.equations]
+        if not any(value.uses("atan2") for value in values):
+            return None
+        radius, angle = state.fresh("r"), state.fresh("t")
+        change = to_polar(values, [v for v in state.variables if v.type == REAL], radius, angle, scope)
+        if change is None:
+            return None
+
+        def moved(term: Term) -> Term:
+            return substitute(replaced(term, {change.arc: angle}), change.draws)
+
+        return replace(
+            state,
+            variables=(*(v for v in state.variables if v not in change.draws), radius, angle),
+            weight=product([change.weight, moved(state.weight)]),
+            equations=tuple((moved(value), point) for value, point in state.equations),
+            ties=moved(state.ties),
+        )
+
+    def _by_polar_form(self, state: _State, polys: list[Poly], scope: Facts) -> Term | None:
+        """From the density of a radius and an angle, if two results are the coordinates of their point."""
+        points = [point for _, point in state.equations]
+        change = None if state.pins else from_polar(polys, points, state.variables, scope)
+        if change is None:
+            return None
+        radius, angle = state.fresh("r"), state.fresh("t")
+        others = [equation for at, equation in enumerate(state.equations) if at not in change.positions]
+        equations = ((change.angle, angle), (change.radius, radius), *others)
+        singular: list[Singular] = []
+        solver = _Solver(self.facts.almost_everywhere(radius).almost_everywhere(angle), singular)
+        polar = solver.solve(replace(state, equations=equations))
+        self.singular += [replace(part, atoms=None) for part in singular]
+        return change.density(polar, radius, angle, scope)
 
     def _record(self, state: _State, polys: list[Poly], reals: int) -> None:
         if state.pins:
@@ -188,15 +234,7 @@ class _Solver:
 
     def _change_variable(self, state: _State, polys: list[Poly], scope: Facts) -> Term:
         # The inverse is found for a variable of its own, which then stands for that part of the result.
-        t = fresh(
-            "t",
-            REAL,
-            state.weight,
-            state.ties,
-            *state.variables,
-            *state.solved,
-            *(side for equation in state.equations for side in equation),
-        )
+        t = state.fresh("t")
         position, x, inverse = self._choose(state, polys, t, scope)
         point = state.equations[position][1]
         others = tuple(equation for at, equation in enumerate(state.equations) if at != position)
@@ -205,12 +243,13 @@ class _Solver:
         # An observed value is put in at once, so that the rest has the point masses of that one slice.
         observed = {t: point} if state.pins else {}
         for branch in inverse.branches:
-            at_x = {x: substitute(branch.value, observed)}
-            conditions = [make("bracket", substitute(condition, observed)) for condition in branch.conditions]
-            slope = substitute(branch.slope, observed)
+            turns = _turns_of(branch, state)
+            at_x = {x: substitute(branch.value, observed | turns)}
+            conditions = [make("bracket", substitute(c, observed | turns)) for c in branch.conditions]
+            slope = substitute(branch.slope, observed | turns)
             solved = _Solver(self.facts.almost_everywhere(t), self.singular).solve(
                 _State(
-                    tuple(v for v in state.variables if v is not x),
+                    (*(v for v in state.variables if v is not x), *turns.values()),
                     product([*regular, *conditions, substitute(state.weight, at_x), slope]),
                     tuple((substitute(value, at_x), z) for value, z in others),
                     state.cause,
@@ -252,6 +291,23 @@ class _Solver:
         raise UnsolvedError(state.cause)
 
 
+def _scope_of(weight: Term, facts: Facts) -> Facts | None:
+    """An int that a bracket ties to a floor stays a variable, or an equation would have the jumps of that floor."""
+    scope = guarded_by(weight, facts)
+    if scope is None or not any(value.uses("floor") for value in scope.values.values()):
+        return scope
+    return guarded_by(product(f for f in factors_of(weight) if not f.uses("floor")), facts)
+
+
+def _turns_of(branch: Branch, state: _State) -> dict[Term, Term]:
+    """A variable to sum over for each count of periods."""
+    names: dict[Term, Term] = {}
+    for count in branch.value.variables:
+        if count.value.startswith(TURNS):
+            names[count] = state.fresh("k", count.type, *names.values())
+    return names
+
+
 def _on_side(part: Singular, point: Term, side: Term, at: int) -> Singular:
     if part.atoms is None:
         return part
@@ -277,12 +333,20 @@ def _smooth_cases(
     """The first split of `value` at a choice, or at the edge of a function's domain, with the subterm split."""
     splitter = Splitter(mask=reals)
     for part in postorder(value):
-        if not part.mask & reals or part.op in BINDERS or not part.type.numeric or part in defined:
+        is_varying = part.mask & reals or _alternates(part)
+        if not is_varying or part.op in BINDERS or not part.type.numeric or part in defined:
             continue
         cases = splitter.cases(part, scope) if splitter.has_choice(part) else _domain_cases(part, scope)
         if [case for _, case in cases] != [part]:
             return [(inner, replaced(value, {part: case}), part) for inner, case in cases]
     return [(scope, value, value)]
+
+
+def _alternates(term: Term) -> bool:
+    """Whether it is a power such as `(-1)^k`."""
+    return (
+        term.op == "power" and term.args[0].op == "num" and term.args[0].value < 0 and bool(term.args[1].mask)
+    )
 
 
 def _domain_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from pdfc.frontend.reading import applied
+from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.harmonics import with_one_wave
 from pdfc.rewrites.algebra.inequalities import joined_logarithms
 from pdfc.rewrites.algebra.poly import (
     EULER,
@@ -20,10 +23,17 @@ from pdfc.rewrites.algebra.poly import (
     quotient,
 )
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
-from pdfc.terms.terms import ONE, ZERO, Term, make, num, postorder, product, replaced, substitute
+from pdfc.rewrites.algebra.stretches import PERIODS, STRETCHES, Placed, stretches_met
+from pdfc.rewrites.computed.renamings import renamings
+from pdfc.rewrites.computed.surds import LEVEL, by_squaring
+from pdfc.terms.terms import ONE, PI, ZERO, Term, make, num, product, replaced, substitute, var
+from pdfc.terms.types import INT
 
 # How hard an inverse makes what remains.
 SHIFT, SCALE, FUNCTION, RATIONAL, QUADRATIC, NUMERIC = range(6)
+# An int variable whose name starts so counts periods. A branch that has one stands for one at each of its values.
+TURNS = "%turns"
+_MAX_RENAMINGS = 3
 
 
 @dataclass(frozen=True)
@@ -67,7 +77,7 @@ class _Inverter:
     def __init__(self, x: Term, scope: Facts) -> None:
         self.x, self.scope = x, scope
 
-    def solve(self, poly: Poly, target: Term, rename: bool = True) -> Inverse | None:
+    def solve(self, poly: Poly, target: Term) -> Inverse | None:
         scope, x = self.scope, self.x
         for form in (poly, scope.expand(poly, variable=x)):
             parts = scope.collect(form, x)
@@ -78,7 +88,34 @@ class _Inverter:
             return found
         if found := self._rational(poly, target):
             return found
-        return self._reparametrised(poly, target) if rename else None
+        for single in with_one_wave(poly, x, scope):
+            if found := self.solve(single, target):
+                return found
+        if found := self._squared(poly, target):
+            return found
+        return self._renamed(poly, target)
+
+    def _by_table(self, function: Term, t: Term) -> Inverse | None:
+        """A branch for each stretch on which the function is monotone."""
+        op, inner = function.op, self.scope.normal(function.args[0])
+        stretches = stretches_met(op, inner, self.scope)
+        if stretches is None:
+            turns = product([num(PERIODS[op]), PI, var(f"{TURNS}{function.size}", INT)])
+            stretches = [Placed(stretch, self.scope.normal(turns)) for stretch in STRETCHES[op]]
+        steps = [
+            Branch(p.inverse(t), applied(p.stretch.slope, [t]), (*p.stretch.takes(t),)) for p in stretches
+        ]
+        return self._then(inner, steps, QUADRATIC if op in PERIODS else FUNCTION)
+
+    def _squared(self, poly: Poly, t: Term) -> Inverse | None:
+        found = by_squaring(poly, self.x, self.scope)
+        if found is None:
+            return None
+        branches = []
+        for value, slope, conditions in found.roots:
+            at_t = [substitute(part, {LEVEL: t}) for part in (value, slope, *conditions)]
+            branches.append(Branch(at_t[0], at_t[1], tuple(at_t[2:])))
+        return Inverse(branches, QUADRATIC, [(zero, poly.term) for zero in found.zeros])
 
     def _logarithms(self, parts: dict[Monomial, Poly], offset: Poly, target: Term) -> Inverse | None:
         """Multiples of one weight, each times a logarithm, as that weight times one logarithm."""
@@ -142,6 +179,8 @@ class _Inverter:
         [(base, exponent)] = kernel
         if exponent == 1 and base.op == "ln":
             return self._then(scope.normal(base.args[0]), [Branch(make("exp", t), make("exp", t))], FUNCTION)
+        if exponent == 1 and base.op in STRETCHES:
+            return self._by_table(base, t)
         if exponent == 1:
             return (
                 self._then(scope.normal(base), [Branch(t)], SHIFT)
@@ -273,22 +312,31 @@ class _Inverter:
                 return None
         return found
 
-    def _reparametrised(self, poly: Poly, t: Term) -> Inverse | None:
-        """Through `w = exp(x)`, where x only stands in exponents."""
-        x = self.x
-        scope = self.scope.owner(0).almost_everywhere(x).assume(atom(x), POSITIVE)
-        if scope is None or not any(part.op == "exp" and part.has(x) for part in postorder(poly.term)):
+    def _in_terms_of(self, w: Term, term: Term, t: Term, positive: list[Term]) -> Inverse | None:
+        """For f as a term in a new variable, of which some functions are known to be positive."""
+        scope: Facts | None = self.scope.almost_everywhere(w)
+        for part in positive:
+            scope = scope and assuming(make("lt", ZERO, part), scope)
+        return scope and _Inverter(w, scope).solve(scope.rewritten(scope.normal(term)), t)
+
+    def _renamed(self, poly: Poly, t: Term) -> Inverse | None:
+        """Through a new variable for an exponential, a root or another function that holds every x."""
+        scope, x = self.scope, self.x
+        w = var(f"{x.value}%")
+        if x.value.count("%") >= _MAX_RENAMINGS:
             return None
-        for variable in poly.term.variables:
-            scope = scope.almost_everywhere(variable) if variable.mask & self.scope.generic else scope
-        inner = scope.rewritten(scope.normal(substitute(poly.term, {x: make("ln", x)})))
-        found = _Inverter(x, scope).solve(inner, t, rename=False)
-        if found is None or found.flat:
-            return None
-        branches = [
-            Branch(
-                make("ln", b.value), make("div", b.slope, b.value), (*b.conditions, make("lt", ZERO, b.value))
-            )
-            for b in found.branches
-        ]
-        return Inverse(branches, found.rank)
+        for inner, term, positive, value, slope in renamings(poly, x, w, scope):
+            if term.has(x) or (found := self._in_terms_of(w, term, t, positive)) is None:
+                continue
+            steps = [
+                Branch(
+                    substitute(value, {w: b.value}),
+                    product([b.slope, substitute(slope, {w: b.value})]),
+                    (*b.conditions, *[make("lt", ZERO, b.value)] * bool(positive)),
+                )
+                for b in found.branches
+            ]
+            if (result := self._then(inner, steps, max(found.rank, FUNCTION))) is not None:
+                result.flat = [(zero, poly.term) for zero, _ in (*found.flat, *result.flat)]
+                return result
+        return None
