@@ -28,7 +28,6 @@ from pdfc.terms.values import choice, default_value, equal, is_left, leaves_in, 
 
 # A longer array of weights stays an array.
 _LISTED_WEIGHTS = 100
-_NOWHERE_FLAT = ("sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf", "erfc")
 _FOLDS: dict[str, Callable[..., Fraction]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -107,7 +106,7 @@ class Elaborator:
         if op in ("if", "match", "pair"):
             return self.dense(args[-2]) and self.dense(args[-1])
         spread = [arg.type == REAL and self.dense(arg) for arg in args]
-        if op in ("add", "sub", "neg", "exp", "abs", *_NOWHERE_FLAT):
+        if op in ("add", "sub", "neg", "exp", "abs"):
             return any(spread)
         if op == "power":
             exponent = self.literal(args[1])

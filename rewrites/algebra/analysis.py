@@ -13,6 +13,7 @@ from pdfc.rewrites.algebra.poly import (
     Poly,
     as_poly,
     atom,
+    constant,
     content,
     factor_term,
     is_whole,
@@ -152,15 +153,31 @@ class Analysis(Ranges):
         if self._nesting < _MAX_NESTING:
             self._nesting += 1
             try:
-                signs = signs & self._by_monotony(poly) or signs
+                signs = signs & self._by_monotony(poly) & self._by_roots(poly) or signs
                 for variable in poly.term.variables:
                     if signs & NON_ZERO == NON_ZERO or (signs & NULL and signs != NULL):
                         signs = signs & self._by_ends(poly, variable) or signs
-                if signs & NON_ZERO == NON_ZERO and len(poly.term.variables) > 2:
+                if signs & NON_ZERO == NON_ZERO and len(poly.term.variables) > (
+                    1 if poly.mask & ~self.generic == 0 else 2
+                ):
                     signs = signs & self._by_discriminant(poly) or signs
             finally:
                 self._nesting -= 1
         return signs
+
+    def _by_roots(self, poly: Poly) -> int:
+        """A quadratic with irrational roots has no factors, but its variable may be bounded by these."""
+        [x, *others] = poly.term.variables or [PI]
+        if others or ((x, 2),) not in poly.terms or not poly.terms.keys() <= {(), ((x, 1),), ((x, 2),)}:
+            return ANY_SIGN
+        a, b, c = (poly.terms.get(monomial, 0) for monomial in (((x, 2),), ((x, 1),), ()))
+        if b * b <= 4 * a * c or not any(key.has(x) and key.uses("power") for key in self.known):
+            return ANY_SIGN
+        centred = atom(x) + quotient(b, 2 * a)
+        radius = self.power(constant(quotient(b * b - 4 * a * c, 4 * a * a)), Fraction(1, 2))
+        return multiplied(
+            sign_of_number(a), multiplied(self.sign(centred - radius), self.sign(centred + radius))
+        )
 
     def _by_discriminant(self, poly: Poly) -> int:
         """A quadratic in a variable of unknown sign keeps that of its leading coefficient if it has no root."""

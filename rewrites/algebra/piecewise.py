@@ -167,7 +167,8 @@ def _without_conjugates(poly: Poly, scope: Facts) -> Poly:
     rooted = [
         (base, exponent)
         for base, exponent in poly.single[0]
-        if base.op == "add" and isinstance(exponent, int) and _has_root(scope.normal(base))
+        if base.op == "add" and _has_root(scope.normal(base))
+        if isinstance(exponent, int) or scope.sign_of(base) == POSITIVE
     ]
     for (a, first), (b, second) in combinations(rooted, 2):
         if first == second and not _has_root(

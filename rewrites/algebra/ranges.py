@@ -133,6 +133,8 @@ class Ranges(NormalForm):
                 gap = self.normal(term.args[0]) - atom(term)
                 linked.append((gap, Interval(0, 1, False, True), (term, 0)))
             if arc := _ARCS.get(term.op):
+                if term.op == "asin" and self._is_within_one(self.normal(term.args[0])):
+                    arc = _ARCS["atan"]
                 low, high = (atom(term) - atom(PI).scale(Fraction(end)) for end in arc[:2])
                 linked.append((low, Interval(0, math.inf, arc.low_open), (term, 0)))
                 linked.append((high, Interval(-math.inf, 0, False, arc.high_open), (term, 0)))
@@ -145,6 +147,9 @@ class Ranges(NormalForm):
                     found.append((weights, allowed.plus(point(-poly.offset))))
                     waiting = [item for item in waiting if item != source]
         return found
+
+    def _is_within_one(self, poly: Poly) -> bool:
+        return self.sign(poly + 1) == POSITIVE == self.sign(-poly + 1)
 
     def _own_interval(self, monomial: Monomial) -> Interval:
         """The range of a monomial that follows from its parts."""

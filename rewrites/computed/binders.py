@@ -260,9 +260,7 @@ def order_integrals(term: Term, facts: Facts, first: int | None = None) -> Term 
     With `first`, integrals among the factors join in, and the variable at that position goes innermost.
     """
     variables, body = nest_of(term)
-    factors = split_factors(body)
-    if first is not None:
-        variables, factors = _absorb(variables, factors, term.mask)
+    variables, factors = (variables, split_factors(body)) if first is None else flattened_nest(term)
     if len(variables) < 2 or (first or 0) >= len(variables):
         return None
     live = dict(enumerate(factors))
@@ -313,11 +311,13 @@ def _guards_first(factors: list[Term]) -> Term:
     return product(sorted(factors, key=lambda factor: (bool(factor.integrals), factor.op != "bracket")))
 
 
-def _absorb(variables: list[Term], factors: list[Term], outer: int) -> tuple[list[Term], list[Term]]:
-    variables, waiting, plain = list(variables), list(factors), []
+def flattened_nest(term: Term) -> tuple[list[Term], list[Term]]:
+    """The variables and the factors of nested integrals, with those of the integrals among the factors."""
+    variables, whole = nest_of(term)
+    waiting, plain = split_factors(whole), []
     for factor in waiting:
         inner, body = nest_of(factor)
-        if inner and not any(x in variables or x.mask & outer for x in inner):
+        if inner and not any(x in variables or x.mask & term.mask for x in inner):
             variables += inner
             waiting += split_factors(body)
         else:

@@ -25,7 +25,7 @@ from pdfc.rewrites.algebra.poly import (
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.rewrites.algebra.stretches import PERIODS, STRETCHES, Placed, stretches_met
 from pdfc.rewrites.computed.renamings import renamings
-from pdfc.rewrites.computed.surds import LEVEL, by_squaring
+from pdfc.rewrites.computed.surds import LEVEL, by_squaring, of_cubic
 from pdfc.terms.terms import ONE, PI, ZERO, Term, make, num, product, replaced, substitute, var
 from pdfc.terms.types import INT
 
@@ -91,14 +91,16 @@ class _Inverter:
         for single in with_one_wave(poly, x, scope):
             if found := self.solve(single, target):
                 return found
-        if found := self._squared(poly, target):
+        if found := self._by_radicals(poly, target):
             return found
         return self._renamed(poly, target)
 
     def _by_table(self, function: Term, t: Term) -> Inverse | None:
         """A branch for each stretch on which the function is monotone."""
         op, inner = function.op, self.scope.normal(function.args[0])
-        stretches = stretches_met(op, inner, self.scope)
+        stretches = (
+            None if op in PERIODS and self._goes_round(inner) else stretches_met(op, inner, self.scope)
+        )
         if stretches is None:
             turns = product([num(PERIODS[op]), PI, var(f"{TURNS}{function.size}", INT)])
             stretches = [Placed(stretch, self.scope.normal(turns)) for stretch in STRETCHES[op]]
@@ -107,8 +109,14 @@ class _Inverter:
         ]
         return self._then(inner, steps, QUADRATIC if op in PERIODS else FUNCTION)
 
-    def _squared(self, poly: Poly, t: Term) -> Inverse | None:
-        found = by_squaring(poly, self.x, self.scope)
+    def _goes_round(self, angle: Poly) -> bool:
+        """Whether x takes it round the circle from an unknown start, so that no list of stretches would be short."""
+        start = self.scope.collect(angle, self.x).get((), NIL)
+        low, high = self.scope.interval(angle - start)[:2]
+        return bool(start.mask) and high - low > 6
+
+    def _by_radicals(self, poly: Poly, t: Term) -> Inverse | None:
+        found = by_squaring(poly, self.x, self.scope) or of_cubic(poly, self.x, self.scope)
         if found is None:
             return None
         branches = []

@@ -110,10 +110,14 @@ class _Changes:
             if part.op == "floor" and part.has(self.x):
                 inner, gap = scope.normal(part.args[0]), scope.normal(make("sub", *test.args))
                 weight = scope.collect(gap, self.x).get(((part, 1),), NIL)
-                if not scope.sign(weight) & NULL and scope.vanishes(
-                    gap + scope.times(weight, inner - atom(part))
-                ):
-                    return inner
+                if scope.sign(weight) & NULL:
+                    continue
+                # The test is that the fractional part of `inner` is this.
+                rest = scope.div(
+                    scope.pack(scope.expand(gap + scope.times(weight, inner - atom(part)))), weight
+                )
+                if (fraction := rest.number) is not None and 0 <= fraction < 1:
+                    return inner - fraction
         return None
 
     def _residue(self, tested: Poly) -> tuple[Term, Term] | None:

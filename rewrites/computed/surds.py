@@ -1,4 +1,4 @@
-"""Solving `f(x) = t` where f has a square root, by squaring."""
+"""Solving `f(x) = t` by radicals, where f has a square root or is a cubic."""
 
 from __future__ import annotations
 
@@ -9,13 +9,27 @@ from pdfc.frontend.reading import applied
 from pdfc.rewrites.algebra.derivatives import derivative
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import NIL, UNITY, Poly, atom
-from pdfc.rewrites.algebra.signs import NULL, POSITIVE
+from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.terms.terms import ZERO, Term, make, product, substitute, var
 
 LEVEL = var("%level")
 
+# The real roots of y^3 + 3*sign*y = 2*a, each with the size of its slope in a, and where it exists.
+_RISING, _FALLING = "(a + sqrt(a^2 + 1))^(1/3)", "(abs(a) + sqrt(a^2 - 1))^(1/3)"
+_CUBIC_ROOTS = {
+    POSITIVE: [(f"{_RISING} - 1/{_RISING}", f"({_RISING} + 1/{_RISING})/(3*sqrt(a^2 + 1))", "true")],
+    NULL: [("(2*a)^(1/3)", "2/(3*(2*a)^(2/3))", "a > 0"), ("-(-2*a)^(1/3)", "2/(3*(-2*a)^(2/3))", "a < 0")],
+    NEGATIVE: [
+        ("-2*sin(asin(a)/3)", "2*cos(asin(a)/3)/(3*sqrt(1 - a^2))", "-1 < a < 1"),
+        ("2*cos(asin(a)/3 - pi/6)", "-2*sin(asin(a)/3 - pi/6)/(3*sqrt(1 - a^2))", "-1 < a < 1"),
+        ("-2*cos(asin(a)/3 + pi/6)", "2*sin(asin(a)/3 + pi/6)/(3*sqrt(1 - a^2))", "-1 < a < 1"),
+        (f"{_FALLING} + 1/{_FALLING}", f"({_FALLING} - 1/{_FALLING})/(3*sqrt(a^2 - 1))", "a > 1"),
+        (f"-{_FALLING} - 1/{_FALLING}", f"({_FALLING} - 1/{_FALLING})/(3*sqrt(a^2 - 1))", "a < -1"),
+    ],
+}
 
-class Squared(NamedTuple):
+
+class Roots(NamedTuple):
     """Each root in `LEVEL`, the size of its slope, and its conditions: right unless one of `zeros` is 0."""
 
     roots: list[tuple[Term, Term, tuple[Term, ...]]]
@@ -36,8 +50,10 @@ def coefficients(poly: Poly, x: Term, scope: Facts, degree: int) -> list[Poly] |
     return None if parts else found
 
 
-def by_squaring(poly: Poly, x: Term, scope: Facts) -> Squared | None:
-    """For `p + q*sqrt(s)`, with rational functions p and q and a quadratic s, if `(t - p)^2 = q^2*s` is quadratic."""
+def by_squaring(poly: Poly, x: Term, scope: Facts) -> Roots | None:
+    """For `p + q*sqrt(s)`, with rational functions p and q and a quadratic s, if `(t - p)^2 = q^2*s` is quadratic
+    in x or in its square.
+    """
     poly = scope.expand(poly, variable=x)
     roots = radicands(poly, x)
     inner = coefficients(scope.normal(product(roots)), x, scope, 2) if roots else None
@@ -53,8 +69,10 @@ def by_squaring(poly: Poly, x: Term, scope: Facts) -> Squared | None:
     gap = atom(LEVEL) - (poly - rooted)
     difference = scope.factored(scope.expand(scope.power(gap, 2) - scope.power(rooted, 2)))
     factors = [base for base, _ in difference.factors() if base.has(x) and base.has(LEVEL)]
-    found = coefficients(scope.normal(factors[0]), x, scope, 2) if len(factors) == 1 else None
-    if found is None or len(found) < 2 or not weight:
+    found = coefficients(scope.normal(factors[0]), x, scope, 4) if len(factors) == 1 else None
+    is_even = found is not None and len(found) == 5 and not found[1] and not found[3]
+    found = found[::2] if found and is_even else found
+    if found is None or len(found) not in (2, 3) or not weight:
         return None
     # The function is flat on some interval only if the root drops out, or is that of a square.
     c, b, a = (part.term for part in [*inner, NIL][:3])
@@ -68,10 +86,15 @@ def by_squaring(poly: Poly, x: Term, scope: Facts) -> Squared | None:
     else:
         values = [applied(f"(-b {sign} sqrt(b^2 - 4*a*c))/(2*a)", [a, b, c]) for sign in "+-"]
         exists = [applied("b^2 - 4*a*c > 0", [a, b, c])]
+    branches = [(value, exists) for value in values]
+    if is_even:
+        branches = [
+            (applied(y, [v]), [*exists, make("lt", ZERO, v)]) for v in values for y in ("sqrt(a)", "-sqrt(a)")
+        ]
     # Squaring lets in the solutions of the equation with the other root.
     agrees = make("lt", ZERO, make("mul", gap.term, weight.term))
-    return Squared(
-        [(v, make("abs", derivative(v, LEVEL)), (*exists, substitute(agrees, {x: v}))) for v in values],
+    return Roots(
+        [(v, make("abs", derivative(v, LEVEL)), (*real, substitute(agrees, {x: v}))) for v, real in branches],
         [zero for zero in dict.fromkeys(zeros) if zero is not None and scope.sign(zero) & NULL],
     )
 
@@ -85,3 +108,25 @@ def _scale_of(packed: Poly, x: Term, scope: Facts) -> Poly | None:
         elif all(scope.sign(c) & NULL for c in coefficients(scope.normal(base), x, scope, 4) or ()):
             return None
     return fixed
+
+
+def of_cubic(poly: Poly, x: Term, scope: Facts) -> Roots | None:
+    """By Cardano's and Viete's formulas, if it is known whether the cubic turns."""
+    found = coefficients(poly, x, scope, 3)
+    if found is None or len(found) < 4 or scope.sign(found[3]) & NULL:
+        return None
+    d, c, b, a = (part.term for part in found)
+    middle = scope.normal(applied("-b/(3*a)", [a, b])).term
+    spread = scope.canonical(scope.normal(applied("c/(3*a) - b^2/(9*a^2)", [a, b, c, d])))
+    if (sign := scope.sign(spread)) not in _CUBIC_ROOTS:
+        return None
+    unit = applied("sqrt(abs(a))", [spread.term]) if sign != NULL else UNITY.term
+    rise = applied("2*a*b^3", [a, unit])
+    level = applied("(a - b)/c", [LEVEL, substitute(poly.term, {x: middle}), rise])
+    roots: list[tuple[Term, Term, tuple[Term, ...]]] = []
+    for formulas in _CUBIC_ROOTS[sign]:
+        y, slope, exists = (applied(text, [level]) for text in formulas)
+        roots.append(
+            (applied("a + b*c", [middle, unit, y]), applied("a*b/abs(c)", [slope, unit, rise]), (exists,))
+        )
+    return Roots(roots, [])
