@@ -37,6 +37,7 @@ class Stage(StrEnum):
     FRACTIONS = "an integral => simpler ones, tried before an entry that brings in a special function"
     CASES = "an integral, and a condition that an entry needs => its two cases"
     DETOUR = "an integral that fits no entry => others, which start from the beginning"
+    RESUM = "an integral that stays => sums of integrals, which are kept if only the sums stay"
 
     SHAPE = "a reduction over data, and a variable => the same, in the shape that frees the variable from it"
     CENTRE = "a term with statistics of data => the same with statistics that do not cancel"

@@ -292,6 +292,10 @@ class Integrator:
         result = self.closer.close(term, facts)
         if result is not term:
             return result
+        for series in () if self.closer.is_on_detour else run.offers(Stage.RESUM, term, facts):
+            summed = run.after(series, lambda given: self.reduce(given, facts))
+            if not summed[0].uses("integral", "total"):
+                return run.take(summed)
         return run.apply(Stage.HOIST, term, facts) or term
 
 

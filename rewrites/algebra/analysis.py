@@ -157,9 +157,8 @@ class Analysis(Ranges):
                 for variable in poly.term.variables:
                     if signs & NON_ZERO == NON_ZERO or (signs & NULL and signs != NULL):
                         signs = signs & self._by_ends(poly, variable) or signs
-                if signs & NON_ZERO == NON_ZERO and len(poly.term.variables) > (
-                    1 if poly.mask & ~self.generic == 0 else 2
-                ):
+                fewest = 3 if poly.mask & ~self.generic else 2
+                if signs & NON_ZERO == NON_ZERO and len(poly.term.variables) >= fewest:
                     signs = signs & self._by_discriminant(poly) or signs
             finally:
                 self._nesting -= 1

@@ -130,7 +130,7 @@ class Splitter:
             return found + [(scope, make("neg", body)) for scope, body in self.pieces(args[-1], facts)]
         if op == "mul":
             partial: list[tuple[Facts, list[Term]]] = [(facts, [])]
-            for factor in sorted(factors_of(term), key=lambda f: (f.op != "bracket", self.has_pieces(f))):
+            for factor in sorted(factors_of(term), key=self._turn_of):
                 partial = [(s, [*done, b]) for scope, done in partial for s, b in self.pieces(factor, scope)]
                 if len(partial) > MAX_CASES:
                     raise TooManyCasesError
@@ -149,6 +149,11 @@ class Splitter:
                 for piece in self.pieces(branch, scope)
             ]
         return self.cases(term, facts)
+
+    def _turn_of(self, factor: Term) -> tuple[bool, bool, bool]:
+        """Brackets come first, but one with a wave can be solved only once the bounds of its angle are known."""
+        is_bracket = factor.op == "bracket"
+        return is_bracket and factor.uses("sin", "cos", "tan"), not is_bracket, self.has_pieces(factor)
 
     def _denominators(self, term: Term, facts: Facts) -> list[Case]:
         return self.cases(term, facts) if self.has_pieces(term) else [(facts, term)]

@@ -106,8 +106,12 @@ def of_one_angle(term: Term, x: Term, facts: Facts) -> OneAngle | None:
     counts = [int(quotient(rate, unit)) for rate in rates]
     if len(set(shapes)) > 1 or max(map(abs, counts)) > MAX_MULTIPLE:
         return None
-    count, phase = min(zip(counts, phases, strict=True), key=lambda pair: (abs(pair[0]), pair[1].term.size))
-    origin = phase.scale(quotient(1, count))
+    # A wave in an exponent is the hardest to move, so the others take its phase.
+    raised = set(postorder(*[part for part in postorder(term) if part.op == "exp"]))
+    first = min(
+        range(len(waves)), key=lambda i: (abs(counts[i]), waves[i] not in raised, phases[i].term.size)
+    )
+    origin = phases[first].scale(quotient(1, counts[first]))
     parts = {
         wave: by_addition(wave.op, SINE, COSINE, n, (phase - origin.scale(n)).term)
         for wave, n, phase in zip(waves, counts, phases, strict=True)
@@ -145,7 +149,7 @@ def with_one_wave(poly: Poly, x: Term, facts: Facts) -> Iterator[Poly]:
     """Spellings of a term with several waves of x that have a single one. They are right for almost every x."""
     if len(waves_in(poly.term, x)) < 2:
         return
-    if (single := _as_one_harmonic(without_products(poly, x, facts), x, facts)) is not None:
+    if (single := _as_one_harmonic(poly, x, facts)) is not None:
         yield single
     if (one := of_one_angle(poly.term, x, facts)) and not one.body.has(x):
         yield from (one.through(op) for op in BY_ONE_FUNCTION if one.has_symmetry(op))
@@ -153,6 +157,7 @@ def with_one_wave(poly: Poly, x: Term, facts: Facts) -> Iterator[Poly]:
 
 def _as_one_harmonic(poly: Poly, x: Term, facts: Facts) -> Poly | None:
     """`a*cos(u) + b*sin(u) + c` as one cosine with an amplitude and a phase."""
+    poly = without_products(poly, x, facts)
     if len(waves_in(poly.term, x)) < 2:
         return poly
     one = of_one_angle(poly.term, x, facts)

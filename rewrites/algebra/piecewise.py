@@ -168,11 +168,17 @@ def _without_conjugates(poly: Poly, scope: Facts) -> Poly:
         (base, exponent)
         for base, exponent in poly.single[0]
         if base.op == "add" and _has_root(scope.normal(base))
-        if isinstance(exponent, int) or scope.sign_of(base) == POSITIVE
+        if not isinstance(exponent, Poly) or scope.sign_of(base) == POSITIVE
     ]
     for (a, first), (b, second) in combinations(rooted, 2):
-        if first == second and not _has_root(
-            both := scope.expand(scope.times(scope.normal(a), scope.normal(b)))
+        # The roots of two negative numbers are 0, and that of their product is not.
+        are_negative = (
+            isinstance(first, Fraction) and scope.sign(scope.normal(a) + scope.normal(b)) & NEGATIVE
+        )
+        if (
+            first == second
+            and not are_negative
+            and not _has_root(both := scope.expand(scope.times(scope.normal(a), scope.normal(b))))
         ):
             monomial, coefficient = poly.single
             rest = Poly({tuple(f for f in monomial if f not in ((a, first), (b, second))): coefficient})

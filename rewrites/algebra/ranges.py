@@ -35,13 +35,12 @@ _RANGES = {
     "betainc": _FRACTIONS,
     "erfc": Interval(0, 2, True, True),
     "atan2": Interval(-_PI.high, _PI.high),
-    "cosh": Interval(1),
     "fact": POSITIVES,
     "expint": _NON_NEGATIVES,
     "len": _NON_NEGATIVES,
 }
 _FROM_ARGUMENTS = ("ln", "abs", "floor", "min", "max", "if", "erf", "atan", "gamma", "besselk")
-_FROM_ARGUMENTS += ("sinh", "tanh", "round", "asin", "acos", "erfinv")
+_FROM_ARGUMENTS += ("sinh", "cosh", "tanh", "round", "asin", "acos", "erfinv", "besseli", "digamma")
 # The ranges of angles in multiples of pi, which rational ends would miss.
 _ARCS = {
     "asin": Interval(Fraction(-1, 2), Fraction(1, 2)),
@@ -199,6 +198,8 @@ class Ranges(NormalForm):
         if term.op not in _FROM_ARGUMENTS:
             return EVERYTHING
         args = [self.interval(self.normal(arg)) for arg in term.args if arg.type.numeric]
+        if term.op in ("asin", "acos", "erfinv") and self._is_within_one(self.normal(term.args[0])):
+            args[0] = args[0].meet(Interval(-1, 1, True, True))
         return _image(term.op, args[0], args[-1])
 
 
@@ -224,6 +225,14 @@ def _image(op: str, first: Interval, last: Interval) -> Interval:
             return first.increasing(math.atan, {-math.inf: -_HALF_PI, 0: 0, math.inf: _HALF_PI})
         case "asin" | "acos" | "erfinv":
             return _of_inverse(op, first)
+        case "besseli" if first.low >= 0 and last.low >= 0:
+            return Interval(1) if first.high == 0 else of_signs(last.signs | POSITIVE)
+        case "digamma" if first.low > 0:  # it is between ln(a) - 1/a and ln(a) - 1/(2*a)
+            return first.ln().plus(first.power(-1).times(Interval(-1, Fraction(-1, 2))))
+        case "besseli" | "digamma":
+            return EVERYTHING
+        case "cosh":
+            return first.magnitude().increasing(math.cosh, {0: 1, math.inf: math.inf}).meet(Interval(1))
         case "sinh":
             return first.increasing(math.sinh, {-math.inf: -math.inf, 0: 0, math.inf: math.inf})
         case "tanh":

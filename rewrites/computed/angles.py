@@ -10,7 +10,9 @@ from pdfc.frontend.reading import applied, read_formula
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.harmonics import (
     BY_ONE_FUNCTION,
+    COSINE,
     MAX_MULTIPLE,
+    SINE,
     OneAngle,
     by_addition,
     of_one_angle,
@@ -97,6 +99,8 @@ def isolate_arcs(term: Term, facts: Facts) -> Term | None:
 def unwind_angle(term: Term, facts: Facts) -> Term | None:
     """In `asin(sin(a))` and its like, the angle between -pi/2 and pi/2 with the same value."""
     wave = term.args[0]
+    if term.op == "atan" and wave.op == "power" and wave.args[0].op == "tan" and wave.args[1] is num(-1):
+        wave = applied("tan(pi/2 - a)", wave.args[0].args)
     if (term.op, wave.op) not in (("asin", "sin"), ("asin", "cos"), ("atan", "tan")):
         return None
     op, angle = wave.op, facts.normal(wave.args[0])
@@ -108,7 +112,7 @@ def unwind_angle(term: Term, facts: Facts) -> Term | None:
     low, high = stretches[0].ends(facts)
     from_middle = angle - (low + high).scale(Fraction(1, 2))
     principal = from_middle if stretches[0].stretch.direction == POSITIVE else -from_middle
-    return None if make(op, principal.term) is wave else make(term.op, make(op, principal.term))
+    return None if make(op, principal.term) is term.args[0] else make(term.op, make(op, principal.term))
 
 
 def products_to_sums(term: Term, facts: Facts) -> Term | None:
@@ -146,15 +150,29 @@ def substitute_angle(term: Term, facts: Facts) -> Iterator[Term]:
     inner = between_bounds(plain, facts)
     if inner is None:
         return
-    if (plain.args[1:3], inner.normal(plain.args[3])) != ((low, high), scope.normal(body)):
+    is_moved = (one.angle, first, last) != (
+        atom(x),
+        *[facts.expand(facts.normal(end)) for end in (low, high)],
+    )
+    if is_moved or inner.rewritten(inner.normal(plain.args[3])) != scope.rewritten(scope.normal(body)):
         yield make("mul", size, plain.with_args([*plain.args[:3], inner.normal(plain.args[3]).term]))
         return
     # Bioche's rules: the substitution that leaves no root is the one under which the differential is unchanged.
     rootless = [op for op in BY_ONE_FUNCTION if one.has_symmetry(op, 1 if op == "tan" else -1)]
-    for op in dict.fromkeys([*rootless, "half", "cos", "sin"]):
+    direct = [op for op in ("tan", "cos", "sin") if one.has_symmetry(op)]
+    for op in dict.fromkeys(
+        [*rootless, "half", *direct] if _is_rational(one.body) else [*direct, *rootless, "cos"]
+    ):
         angle = atom(x).scale(Fraction(1, 2)) if op == "half" else atom(x)
         if stretches := stretches_met("tan" if op == "half" else op, angle, inner):
             yield summed(_over_values(plain, one, op, placed) for placed in stretches)
+
+
+def _is_rational(body: Term) -> bool:
+    parts = [part for part in postorder(body) if part.args and (part.has(SINE) or part.has(COSINE))]
+    powers = [part.args[1] for part in parts if part.op == "power"]
+    is_plain = all(part.op in ("add", "sub", "neg", "mul", "div", "power") for part in parts)
+    return is_plain and all(power.op == "num" and power.value.denominator == 1 for power in powers)
 
 
 def _over_values(term: Term, one: OneAngle, op: str, placed: Placed) -> Term:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from pdfc.frontend.formulas import density_of
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.harmonics import waves_in
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.piecewise import guarded, minimal_guard
 from pdfc.rewrites.algebra.poly import Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.rewrites.computed.binders import nest_of, nested
-from pdfc.rewrites.computed.inverses import TURNS, Branch, Inverse, invert
+from pdfc.rewrites.computed.inverses import SCALE, TURNS, Branch, Inverse, invert
 from pdfc.rewrites.computed.polar import from_polar, to_polar
 from pdfc.rewrites.computed.roots import numeric_inverse
 from pdfc.terms.distributions import DISTRIBUTIONS
@@ -183,7 +184,7 @@ class _Solver:
     def _in_polar_form(self, state: _State, scope: Facts) -> _State | None:
         """With a radius and an angle in the place of two draws, if an equation has the angle of their point."""
         values = [value for value, _ in state.equations]
-        if not any(value.uses("atan2") for value in values):
+        if not any(value.uses("atan2", "sqrt") for value in values):
             return None
         radius, angle = state.fresh("r"), state.fresh("t")
         change = to_polar(values, [v for v in state.variables if v.type == REAL], radius, angle, scope)
@@ -277,12 +278,15 @@ class _Solver:
             if x.type.kind == "real" and p.has(x)
         ]
         for method in (invert, numeric_inverse):
-            options: list[tuple[tuple[int, ...], int, tuple[int, Term, Inverse]]] = []
+            options: list[tuple[tuple[float, ...], int, tuple[int, Term, Inverse]]] = []
             for position, x in pairs:
                 if (inverse := method(polys[position], t, x, scope.almost_everywhere(t))) is not None:
                     uses = [factor for factor in factors if factor.has(x)]
                     bounds = sum(len(f.args[0].args) - 1 for f in uses if f.op == "bracket")
-                    ease = (inverse.rank, len(inverse.flat), len(inverse.branches), bounds, len(uses))
+                    # Solving for a uniform angle leaves roots, which the table knows better than waves.
+                    is_spun = waves_in(polys[position].term, x) and all(f.op == "bracket" for f in uses)
+                    rank = min(inverse.rank, SCALE - 0.5) if is_spun and inverse.is_listed else inverse.rank
+                    ease = (rank, len(inverse.flat), len(inverse.branches), bounds, len(uses))
                     options.append((ease, len(options), (position, x, inverse)))
                     if len(options) >= 12:
                         break

@@ -54,6 +54,12 @@ class Inverse:
     flat: list[tuple[Poly, Term]] = field(default_factory=list)
     inner: Term = ZERO  # for a function of an inner one, which the values in `flat` are then those of
 
+    @property
+    def is_listed(self) -> bool:
+        """Whether it has formulas for its branches, and no sum over periods."""
+        names = [variable.value for branch in self.branches for variable in branch.value.variables]
+        return self.rank < NUMERIC and not any(name.startswith(TURNS) for name in names)
+
 
 def invert(poly: Poly, target: Term, x: Term, scope: Facts) -> Inverse | None:
     return _Inverter(x, scope).solve(poly, target)

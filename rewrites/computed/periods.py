@@ -5,14 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from pdfc.frontend.reading import applied
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.harmonics import of_one_angle, waves_in
 from pdfc.rewrites.algebra.piecewise import Piece, merged, pieces_of, term_of
 from pdfc.rewrites.algebra.poly import atom
 from pdfc.rewrites.algebra.signs import NULL
+from pdfc.rewrites.algebra.stretches import stretches_met
 from pdfc.rewrites.computed.binders import flattened_nest, nested, order_integrals
+from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.terms.terms import (
     BINDERS,
+    INF,
+    NEG_INF,
+    ZERO,
     Term,
+    factors_of,
+    fresh,
     make,
     num,
     operator_bits,
@@ -23,6 +32,7 @@ from pdfc.terms.terms import (
     summed,
     transform,
 )
+from pdfc.terms.types import INT
 
 _FEW_VALUES, _FEW_FLOORS = 4, 4
 
@@ -81,3 +91,24 @@ def _collected(factor: Term, k: Term, facts: Facts) -> Term:
         return plain if is_sum and not (plain := facts.expand(facts.normal(part)).term).has(k) else part
 
     return transform(factor, step)
+
+
+def integrate_by_periods(term: Term, facts: Facts) -> Term | None:
+    """Where a bracket turns on and off too often for its cases to be listed."""
+    x, low, high, body = term.args
+    waves = [wave for f in factors_of(body) if f.op == "bracket" for wave in waves_in(f, x)]
+    scope = between_bounds(term, facts) if waves else None
+    if scope is None or stretches_met(waves[0].op, scope.normal(waves[0].args[0]), scope) is not None:
+        return None
+    one = of_one_angle(product(waves), x, scope)
+    line = one and facts.linear(one.angle, x)
+    if not line or facts.sign(line[0]) & NULL or body.uses(*BINDERS):
+        return None
+    # The angle becomes the variable, and its waves have no k in them.
+    k = fresh("k", INT, term, x)
+    old = applied("(a + 2*pi*b - c)/d", [x, k, line[1].term, line[0].term])
+    same = {wave: substitute(wave, {x: substitute(old, {k: ZERO})}) for wave in waves}
+    ends = [make("le", low, old)] * (low is not NEG_INF) + [make("le", old, high)] * (high is not INF)
+    guards = [make("bracket", condition) for condition in (applied("0 <= a < 2*pi", [x]), *ends)]
+    slope = applied("1/abs(a)", [line[0].term])
+    return nested([k, x], product([*guards, slope, replaced(body, same | {x: old})]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations, permutations
 from typing import NamedTuple
 
@@ -11,7 +11,19 @@ from pdfc.frontend.reading import applied
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
-from pdfc.terms.terms import PI, Term, fresh, make, num, operator_bits, postorder, product, substitute, summed
+from pdfc.terms.terms import (
+    ONE,
+    PI,
+    Term,
+    fresh,
+    make,
+    num,
+    postorder,
+    product,
+    replaced,
+    substitute,
+    summed,
+)
 from pdfc.terms.types import INT
 
 # A longer range of an angle gives a sum.
@@ -29,24 +41,50 @@ class ToPolar(NamedTuple):
 def to_polar(
     values: Sequence[Term], draws: Sequence[Term], radius: Term, angle: Term, scope: Facts
 ) -> ToPolar | None:
-    """For an `atan2` of a point that is an affine image of two draws."""
-    for arc in postorder(*values, using=operator_bits("atan2")):
-        for x, y in combinations([draw for draw in draws if arc.has(draw)] if arc.op == "atan2" else [], 2):
-            rows = [_plane(scope.normal(arg), x, y, scope) for arg in arc.args]
-            if rows[0] is None or rows[1] is None:
+    """For a point that is an affine image of two draws, if the values have its angle or its direction."""
+    for up, across in _points(values, draws):
+        for x, y in combinations([draw for draw in draws if up.has(draw) or across.has(draw)], 2):
+            first, second = (_plane(scope.normal(side), x, y, scope) for side in (up, across))
+            if first is None or second is None:
                 continue
-            (a, b, first), (c, d, second) = rows[0], rows[1]
-            determinant = applied("a*d - b*c", [a, b, c, d])
-            if not scope.sign_of(determinant) & NULL:
-                up = applied("a*sin(b) - c", [radius, angle, first])
-                across = applied("a*cos(b) - c", [radius, angle, second])
-                tops = {
-                    x: applied("a*d - b*c", [up, b, across, d]),
-                    y: applied("a*d - b*c", [a, up, c, across]),
-                }
-                weight = applied("[a > 0]*[-pi < b < pi]*(a/abs(c))", [radius, angle, determinant])
-                return ToPolar(arc, {v: make("div", top, determinant) for v, top in tops.items()}, weight)
+            (a, b, e), (c, d, f) = first, second
+            if scope.sign_of(determinant := _cross(a, b, c, d)) & NULL:
+                continue
+            u, v = applied("a*sin(b) - c", [radius, angle, e]), applied("a*cos(b) - c", [radius, angle, f])
+            moved = {x: _cross(u, b, v, d), y: _cross(a, u, c, v)}
+            weight = applied("[a > 0]*[-pi < b < pi]*(a/abs(c))", [radius, angle, determinant])
+            arc = make("atan2", up, across)
+            return ToPolar(arc, {draw: make("div", top, determinant) for draw, top in moved.items()}, weight)
     return None
+
+
+def _cross(*entries: Term) -> Term:
+    return applied("a*d - b*c", entries)
+
+
+def _points(values: Sequence[Term], draws: Sequence[Term]) -> Iterator[tuple[Term, Term]]:
+    """The operands of each `atan2`; then each pair of draws that is divided by its length, or the like."""
+    parts = list(postorder(*values))
+    yield from (part.args for part in parts if part.op == "atan2")  # type: ignore[misc]
+    for part in parts:
+        squared = [_squared(arg) for arg in part.args] if part.op == "add" else [None]
+        if len(set(squared)) == 2 and all(draw in draws for draw in squared):
+            x, y = squared
+            is_rooted = any(p.op == "sqrt" and part in postorder(p) for p in parts)
+            if x and y and is_rooted and any(v.has(x) or v.has(y) for v in _without(part, values)):
+                yield y, x
+
+
+def _squared(term: Term) -> Term | None:
+    is_square = (term.op == "power" and term.args[1] is num(2)) or (
+        term.op == "mul" and len({*term.args}) == 1
+    )
+    return term.args[0] if is_square else None
+
+
+def _without(part: Term, values: Sequence[Term]) -> list[Term]:
+    """Those of the values that have the part, with 1 in its place."""
+    return [replaced(value, {part: ONE}) for value in values if part in postorder(value)]
 
 
 def _plane(poly: Poly, x: Term, y: Term, scope: Facts) -> tuple[Term, Term, Term] | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import combinations
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import ceiling_of, floor_of
@@ -153,6 +154,8 @@ class _Changes:
         if (low is NEG_INF and high is not INF) or within(scope.sign(atom(x)), NON_POSITIVE):
             yield self._affine(-UNITY, NIL)
             return
+        if scope.sign(atom(x)) == POSITIVE and self._has_mirrored_factors():
+            yield self._power(as_poly(2))
         inner = [factor for outer in self.outer for factor in self._inside(outer)]
         for base, exponent in inner:
             if base is EULER and (line := scope.linear(as_poly(exponent), x)):
@@ -187,6 +190,14 @@ class _Changes:
             and self._holds(high, NON_NEGATIVE)
         ):
             yield make("add", self._over(ZERO, high, self.body), self._over(low, ZERO, self.body))
+
+    def _has_mirrored_factors(self) -> bool:
+        """Whether `p + q*x` and `p - q*x` have one power, so that together they are a function of x^2."""
+        lines = [(self.scope.linear(self.scope.normal(b), self.x), e) for b, e in self.outer if b.op == "add"]
+        return any(
+            a and b and a[0] and e == f and (a[0], a[1]) in ((-b[0], b[1]), (b[0], -b[1]))
+            for (a, e), (b, f) in combinations(lines, 2)
+        )
 
     def _holds(self, bound: Term, signs: int) -> bool:
         return bound is INF or bound is NEG_INF or within(self.facts.sign_of(bound), signs)

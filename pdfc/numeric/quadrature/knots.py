@@ -164,7 +164,7 @@ class KnotFinder:
 
 
 def _has_steps(g: Term, x: Term) -> bool:
-    return any(part.op == "floor" and part.has(x) for part in postorder(g))
+    return any(part.op in ("floor", "sin", "cos", "tan") and part.has(x) for part in postorder(g))
 
 
 def _alternates(g: Term, x: Term) -> bool:
