@@ -216,10 +216,11 @@ class Function:
                 out = np.where((number == 0) | (number == 1), out, self._nothing + 0 * np.sign(number))
         return out if shape else float(out), doubt
 
-    def _in_floats(self, flat: list[Array], out: Array) -> list[tuple[int, bool]]:
+    def _in_floats(self, flat: list[Array], out: Array, relative: bool = False) -> list[tuple[int, bool]]:
         """Fill in the blocks that the formula can do. The starts of the others, and whether it tried them."""
         pattern = tuple([a.ndim > 0 for a in flat])
-        prepare = self._once(pattern, array_kernels, self._folded, self._variables, pattern, self.log)
+        arguments = self._folded, self._variables, pattern, self.log, relative
+        prepare = self._once((pattern, relative), array_kernels, *arguments)
         scalars = [(a, x) for a, x in zip(flat, self._variables, strict=True) if not a.ndim]
         arrays = [(a, x) for a, x in zip(flat, self._variables, strict=True) if a.ndim]
         flags: list[str] = []
@@ -246,8 +247,12 @@ class Function:
                     for block, (_, x) in zip(blocks, arrays, strict=True)
                     if not (everywhere and x in self._passing_nan)
                 )
-                if spoilt or flags or not (ordinary and loss <= MAX_LOSS and highest(value) < math.inf):
+                if spoilt or flags or not (ordinary and highest(value) < math.inf):
                     rejected.append((start, True))
+                elif not loss <= MAX_LOSS:
+                    block = [a[start : start + BLOCK] if a.ndim else a for a in flat]
+                    if relative or not self.log or self._in_floats(block, target, relative=True):
+                        rejected.append((start, True))
         return rejected
 
     def _in_scaled_floats(self, block: list[Array], count: int) -> tuple[Array, float]:
@@ -268,16 +273,18 @@ class Function:
         points = [a[at] if a.ndim else a for a in block]
         is_extreme, is_infinite = (extreme & ~infinite)[at], infinite[at]
         out[at], doubt = self._scaled.at(points, len(at), is_extreme, is_infinite)
+        far_doubt = 0.0
         # A root that has gone to infinity is not found, and would pass for 0.
         if len(undefined := at[is_infinite & (np.isnan(out[at]) | self._folded.uses("root"))]):
-            out[undefined] = self._limits([a[undefined] if a.ndim else a for a in block], len(undefined))
+            there = [a[undefined] if a.ndim else a for a in block]
+            out[undefined], far_doubt = self._limits(there, len(undefined))
         if self._has_integrals:
-            return out, float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0
+            return out, max(float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0, far_doubt)
         if not len(at := at[(doubt > self._tolerance(doubt)) | is_extreme]):
-            return out, 0.0
+            return out, far_doubt
         columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
         out[at], is_sure = self._in_multiprecision(columns, out[at])
-        return out, 0.0 if is_sure else math.inf
+        return out, far_doubt if is_sure else math.inf
 
     def _tolerance(self, doubt: Array) -> float:
         """A function that stands for an integral is slow in high precision, and its bound has room to spare."""
@@ -286,9 +293,12 @@ class Function:
         is_many = np.count_nonzero((doubt > _HIGHER_TOLERANCE) & (doubt <= INTEGRAL_TOLERANCE)) > _FEW_POINTS
         return INTEGRAL_TOLERANCE if is_many else _HIGHER_TOLERANCE
 
-    def _limits(self, block: list[Array], count: int) -> Array:
-        """At infinite inputs, as judged from two points far out; NaN where these show no trend."""
-        found = []
+    def _limits(self, block: list[Array], count: int) -> tuple[Array, float]:
+        """At infinite inputs, as judged from two points far out; NaN where these show no trend.
+
+        The doubt is that of the two points, if a limit rests on them.
+        """
+        found, worst = [], 0.0
         for far in FAR:
             # Two infinite inputs must not meet on the way.
             columns = [
@@ -299,7 +309,11 @@ class Function:
             if doubt > 1 and self._has_integrals and not self.log:
                 values = np.where(values == 0, 0.0, math.nan)
             found.append(values)
-        return limit(found[0], found[1], self.log)
+            worst = max(worst, doubt)
+        limits = limit(found[0], found[1], self.log)
+        if self._has_integrals:  # a rough integral still shows that it vanishes or grows without end
+            return limits, worst if np.any(np.isfinite(limits) & (self.log | (limits != 0))) else 0.0
+        return limits, 0.0 if np.isnan(limits).all() else worst
 
     def _in_multiprecision(self, columns: list[Array], rough: Array) -> tuple[Array, bool]:
         """The values, and whether all are sure."""

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 
 from pdfc.frontend.formulas import density_of
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError, guarded_by
+from pdfc.rewrites.algebra.derivatives import derivative
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.harmonics import waves_in
-from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.piecewise import guarded, minimal_guard
 from pdfc.rewrites.algebra.poly import Poly
-from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.rewrites.computed.binders import nest_of, nested
+from pdfc.rewrites.computed.domains import alternates, domain_cases
+from pdfc.rewrites.computed.extremes import EXTREMES, winners
 from pdfc.rewrites.computed.inverses import SCALE, TURNS, Branch, Inverse, invert
 from pdfc.rewrites.computed.polar import from_polar, to_polar
 from pdfc.rewrites.computed.roots import numeric_inverse
@@ -71,6 +72,9 @@ class _State:
     defined: frozenset[Term] = frozenset()
     # So many of the first equations are observations. They are solved first, and are no part of the result.
     pins: int = 0
+    # The brackets that splitting has added to the weight, and the first equation's value before any of them.
+    cuts: frozenset[Term] = frozenset()
+    whole: Term | None = None
 
     def fresh(self, name: str, type_: Type = REAL, *others: Term) -> Term:
         sides = [side for equation in self.equations for side in equation]
@@ -153,18 +157,22 @@ class _Solver:
         reals = sum(v.mask for v in state.variables if v.type.kind == "real")
         equations = state.equations[: state.pins] if state.pins else state.equations
         if (polar := self._in_polar_form(state, scope)) is not None:
-            radius, angle = polar.variables[-2:]
-            return _Solver(
-                self.facts.almost_everywhere(radius).almost_everywhere(angle), self.singular
-            ).solve(polar)
+            facts = self.facts.almost_everywhere(polar.variables[-2]).almost_everywhere(polar.variables[-1])
+            return _Solver(facts, self.singular).solve(polar)
         for position, (value, point) in enumerate(equations):
-            cases = _smooth_cases(value, reals, scope, state.defined)
-            if [smooth for _, smooth, _ in cases] != [value]:
+            cases = _smooth_cases(state, value, reals, scope)
+            if [smooth for _, smooth, _, _ in cases] != [value]:
                 return summed(
                     self.solve(
-                        _with_equation(state, position, (smooth, point), minimal_guard(inner, scope), cause)
+                        _with_equation(
+                            replace(state, weight=product([num(count), state.weight])),
+                            position,
+                            (smooth, point),
+                            minimal_guard(inner, scope),
+                            cause,
+                        )
                     )
-                    for inner, smooth, cause in cases
+                    for inner, smooth, cause, count in cases
                 )
         polys = [scope.rewritten(scope.normal(value)) for value, _ in equations]
         polys = [poly if scope.canonical(poly).mask == poly.mask else scope.canonical(poly) for poly in polys]
@@ -200,6 +208,8 @@ class _Solver:
             weight=product([change.weight, moved(state.weight)]),
             equations=tuple((moved(value), point) for value, point in state.equations),
             ties=moved(state.ties),
+            cuts=frozenset(),
+            whole=None,
         )
 
     def _by_polar_form(self, state: _State, polys: list[Poly], scope: Facts) -> Term | None:
@@ -213,7 +223,7 @@ class _Solver:
         equations = ((change.angle, angle), (change.radius, radius), *others)
         singular: list[Singular] = []
         solver = _Solver(self.facts.almost_everywhere(radius).almost_everywhere(angle), singular)
-        polar = solver.solve(replace(state, equations=equations))
+        polar = solver.solve(replace(state, equations=equations, cuts=frozenset(), whole=None))
         self.singular += [replace(part, atoms=None) for part in singular]
         return change.density(polar, radius, angle, scope)
 
@@ -243,15 +253,17 @@ class _Solver:
         parts = []
         # An observed value is put in at once, so that the rest has the point masses of that one slice.
         observed = {t: point} if state.pins else {}
-        for branch in inverse.branches:
-            turns = _turns_of(branch, state)
-            at_x = {x: substitute(branch.value, observed | turns)}
-            conditions = [make("bracket", substitute(c, observed | turns)) for c in branch.conditions]
-            slope = substitute(branch.slope, observed | turns)
+        for branch, turns in [_with_named_turns(branch, state) for branch in inverse.branches]:
+            at_x = {x: substitute(branch.value, observed)}
+            conditions = [make("bracket", substitute(condition, observed)) for condition in branch.conditions]
+            slope = substitute(branch.slope, observed)
+            weight = substitute(state.weight, at_x)
+            if position == 0 and state.cuts and not point.mask & self.facts.generic:
+                weight = substitute(_with_limits(state, x, branch.value, t, self.facts), observed)
             solved = _Solver(self.facts.almost_everywhere(t), self.singular).solve(
                 _State(
-                    (*(v for v in state.variables if v is not x), *turns.values()),
-                    product([*regular, *conditions, substitute(state.weight, at_x), slope]),
+                    (*(v for v in state.variables if v is not x), *turns),
+                    product([*regular, *conditions, weight, slope]),
                     tuple((substitute(value, at_x), z) for value, z in others),
                     state.cause,
                     state.solved if state.pins else (*state.solved, t),
@@ -303,13 +315,16 @@ def _scope_of(weight: Term, facts: Facts) -> Facts | None:
     return guarded_by(product(f for f in factors_of(weight) if not f.uses("floor")), facts)
 
 
-def _turns_of(branch: Branch, state: _State) -> dict[Term, Term]:
-    """A variable to sum over for each count of periods."""
+def _with_named_turns(branch: Branch, state: _State) -> tuple[Branch, list[Term]]:
+    """With a variable to sum over for each count of periods, and those variables."""
     names: dict[Term, Term] = {}
     for count in branch.value.variables:
         if count.value.startswith(TURNS):
             names[count] = state.fresh("k", count.type, *names.values())
-    return names
+    value, slope, *conditions = (
+        substitute(t, names) for t in (branch.value, branch.slope, *branch.conditions)
+    )
+    return Branch(value, slope, tuple(conditions)), list(names.values())
 
 
 def _on_side(part: Singular, point: Term, side: Term, at: int) -> Singular:
@@ -328,61 +343,63 @@ def _with_equation(
     unchanged = bool(guard) and is_known and equation == state.equations[position]
     defined = state.defined | {cause} if unchanged else state.defined
     weight = product([state.weight, guarded(guard, ONE)])
-    return replace(state, weight=weight, equations=equations, cause=cause, defined=defined)
+    cuts, whole = (
+        state.cuts | {*factors_of(guarded(guard, ONE))} - {ONE},
+        state.whole or state.equations[0][0],
+    )
+    return replace(
+        state, weight=weight, equations=equations, cause=cause, defined=defined, cuts=cuts, whole=whole
+    )
+
+
+def _with_limits(state: _State, x: Term, inverse: Term, t: Term, facts: Facts) -> Term:
+    """The weight at `x = inverse`, for a `t` that may lie on a cut, as a reading of 0 does for `abs(x)`.
+
+    Its value there is the limit from the right, or from the left where the support ends.
+    """
+    factors = factors_of(state.weight)
+    uncut = guarded_by(product(factor for factor in factors if factor not in state.cuts), facts) or facts
+    reals = sum(v.mask for v in state.variables if v.type.kind == "real")
+
+    def closed(factor: Term) -> Term:
+        moved = substitute(factor, {x: inverse})
+        if factor not in state.cuts or factor.args[0].op != "lt" or moved.uses("root", "floor"):
+            return moved
+        low, high = moved.args[0].args
+        gap = facts.normal(make("sub", high, low)).term
+        if gap.mask & reals or not gap.has(t):
+            return moved
+        rises = make("lt", ZERO, derivative(gap, t))
+        if uncut.decide(rises) or uncut.decide(make("le", ZERO, substitute(gap, {t: state.whole or t}))):
+            return make("bracket", make("le", ZERO, gap))
+        if uncut.decide(rises) is False:
+            return moved
+        return make("bracket", make("or", make("lt", ZERO, gap), make("and", make("eq", gap, ZERO), rises)))
+
+    return product(map(closed, factors))
 
 
 def _smooth_cases(
-    value: Term, reals: int, scope: Facts, defined: frozenset[Term]
-) -> list[tuple[Facts, Term, Term]]:
-    """The first split of `value` at a choice, or at the edge of a function's domain, with the subterm split."""
-    splitter = Splitter(mask=reals)
-    for part in postorder(value):
-        is_varying = part.mask & reals or _alternates(part)
-        if not is_varying or part.op in BINDERS or not part.type.numeric or part in defined:
+    state: _State, value: Term, reals: int, scope: Facts
+) -> list[tuple[Facts, Term, Term, int]]:
+    """The first split of `value` at a choice, or at the edge of a function's domain.
+
+    With each case come the subterm that was split, and the number of cases that it stands for.
+    """
+    splitter, parts = Splitter(mask=reals), list(postorder(value))
+    links = {arg for part in parts if part.op in EXTREMES for arg in part.args if arg.op == part.op}
+    # A link of a longer `max` is split with it, unless it has a use of its own.
+    links -= {arg for part in parts for arg in part.args if arg.op != part.op}
+    for part in parts:
+        if not (part.mask & reals or alternates(part)) or part.op in BINDERS or not part.type.numeric:
             continue
-        cases = splitter.cases(part, scope) if splitter.has_choice(part) else _domain_cases(part, scope)
+        if part in state.defined or part in links:
+            continue
+        if any(arg in links for arg in part.args):
+            around = [state.weight, state.ties, *(side for equation in state.equations for side in equation)]
+            found = winners(part, state.variables, around, scope)
+            return [(inner, replaced(value, {part: case}), part, count) for inner, case, count in found]
+        cases = splitter.cases(part, scope) if splitter.has_choice(part) else domain_cases(part, scope)
         if [case for _, case in cases] != [part]:
-            return [(inner, replaced(value, {part: case}), part) for inner, case in cases]
-    return [(scope, value, value)]
-
-
-def _alternates(term: Term) -> bool:
-    """Whether it is a power such as `(-1)^k`."""
-    return (
-        term.op == "power" and term.args[0].op == "num" and term.args[0].value < 0 and bool(term.args[1].mask)
-    )
-
-
-def _domain_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:
-    """A logarithm or a root is 0 where its operand is not positive, and an inverse sine beyond 1."""
-    if term.op in ("asin", "acos"):
-        inside = make("lt_lt", num(-1), term.args[0], ONE)
-        if not Splitter().where(inside, scope, False):
-            return [(scope, term)]
-        return Splitter().cases(make("if", inside, term, ZERO), scope)
-    if term.op == "power" and term.args[1].op != "num":
-        return _power_cases(term, scope)
-    rooted = term.op == "power" and term.args[1].type.kind != "int"
-    if term.op not in ("ln", "sqrt") and not rooted:
-        return [(scope, term)]
-    base = scope.normal(term.args[0])
-    if not compare(base, NEGATIVE | NULL, scope):
-        return [(scope, term)]
-    sides = [(scope.assume(base, POSITIVE), term), (scope.assume(base, NEGATIVE | NULL), ZERO)]
-    return [(inner, case) for inner, case in sides if inner is not None]
-
-
-def _power_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:
-    """A power of a negative base is a power of its size, up to a sign, or is 0."""
-    base, exponent = term.args
-    negative, others = (scope.assume(scope.normal(base), signs) for signs in (NEGATIVE, POSITIVE | NULL))
-    if negative is None or not compare(scope.normal(base), NEGATIVE, scope):
-        zero, positive = (scope.assume(scope.normal(base), signs) for signs in (NULL, POSITIVE))
-        moves = scope.decide(make("ne", exponent, ZERO))
-        return [(zero, ZERO), (positive, term)] if moves and zero and positive else [(scope, term)]
-    size = make("power", make("neg", base), exponent)
-    even = make("eq", exponent, make("mul", num(2), make("floor", make("div", exponent, num(2)))))
-    value = make(
-        "if", make("eq", exponent, make("floor", exponent)), make("if", even, size, make("neg", size)), ZERO
-    )
-    return [*Splitter().cases(value, negative), *([(others, term)] if others else [])]
+            return [(inner, replaced(value, {part: case}), part, 1) for inner, case in cases]
+    return [(scope, value, value, 1)]
