@@ -18,7 +18,7 @@ from pdfc.lab.soundness.compiler import among_builtin
 from pdfc.lab.soundness.equations import Effort, Trial, try_equation
 from pdfc.lab.soundness.points import MODERATE, Points
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
-from pdfc.lab.soundness.witnesses import CHAINS, LOGARITHMS, SIMPLIFIED, SIMPLIFIED_OVER_DATA, TERMS
+from pdfc.lab.soundness.witnesses import ANGLES, CHAINS, LOGARITHMS, SIMPLIFIED, SIMPLIFIED_OVER_DATA, TERMS
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE, RELATIONS, negated
@@ -41,7 +41,9 @@ def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Ran
     rules = among_builtin(rule)
     plain: Sequence[Case | str] = (*SIMPLIFIED, *TERMS)
     over_data = SIMPLIFIED_OVER_DATA
+    sources: tuple[Sequence[Case | str], ...]
     sources = (over_data, CHAINS, plain) if rule.group == "data" else (plain, over_data, CHAINS)
+    sources = (ANGLES, *sources) if rule.group == "trigonometry" else sources
     first = (LOGARITHMS,) if rule.stage is Stage.STEADY else sources
     found = (_applications(rule, witnesses, rules) for witnesses in (*first, corpus()))
     chosen = next(filter(None, found), [])

@@ -15,6 +15,8 @@ from pdfc.terms.terms import DATA, Term, num, postorder, substitute
 
 _PLAIN, _VARIED = Effort(points=150, precise=1, suspects=25), Effort(points=6, suspects=2)
 _VARIED_INSTANCES = 24
+# High precision takes many seconds for a wave that goes on for ever.
+_ENDLESS_WAVE = Effort(points=24, suspects=1)
 _ABOUT_FORM = frozenset({"free_of", "is_number", "is_bool", "is_pair", "is_finite"})
 # mpmath sums these as series, which take minutes at extreme operands.
 _SLOW = frozenset(
@@ -26,7 +28,8 @@ _PROBES = (*SIMPLEST, num(1000), num(-1000))
 
 def check_pattern(rule: PatternRule, rng: random.Random) -> Verdict:
     instances = Instances(rule)
-    plan = [(instances.plain(), _PLAIN)]
+    is_endless = rule.left.op == "integral" and rule.left.uses("inf") and rule.left.uses("sin", "cos")
+    plan = [(instances.plain(), _ENDLESS_WAVE if is_endless else _PLAIN)]
     if instances.vary:
         varied = (instances.draw(rng) for _ in range(_VARIED_INSTANCES))
         plan += [(each, _VARIED) for each in {tuple(i.bindings.values()): i for i in varied}.values()]

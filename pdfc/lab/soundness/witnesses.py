@@ -159,6 +159,20 @@ SIMPLIFIED = _cases(
     "if Bernoulli(0.3) then inl(Exponential(2)) else inr(Poisson(1.5))",
 )
 
+# For the group `trigonometry`.
+ANGLES = (
+    *_cases(
+        "cos(VonMises(1, 2))",
+        "atan(Cauchy(0, 1)) + atan(Cauchy(0, 1))",
+        "Beta(2, 3) % 0.3",
+        "(UniformReal(0, 2) + Exponential(1)) % 2",
+        "cos(Exponential(1)) > 0",
+    ),
+    "sin(7*pi/6) + cos(9*pi/5) + tan(pi/3)*atan(sqrt(3)) + cos(x - 2*atan(y))",
+    "integral(x, 0, 2, x*sin(x)^2*cos(x + y)) + integral(x, 0, 1, x*asin(x))",
+    "integral(x, 1, 2, 1/(3 + cos(2*x))) + integral(x, 0, 3, sqrt(sin(x))*cos(x)^3)",
+)
+
 # For the group `data`, and for any rule that those above leave idle.
 SIMPLIFIED_OVER_DATA = _cases(
     "param y: real[] in let m = Gaussian(1, 2) in observe y ~ [Gaussian(m, 3) for v in y] in ()",
