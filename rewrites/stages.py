@@ -9,6 +9,7 @@ class Stage(StrEnum):
     IDENTITY = "any subterm of an integrand or a result => equal terms, which join its e-graph"
 
     LOOK_UP = "a Pdf that the compiler has left => the density of that draw"
+    TURN = "nested integrals, round a Dirac or not => the same in other coordinates"
     SOLVE = "integrals round a Dirac, and a list for the parts with no density => the density of the rest"
 
     FLOAT = "a term with a long chain of lets => the same with these on the outside, where they stay"
@@ -36,6 +37,7 @@ class Stage(StrEnum):
     LINEARITY = "an integral => integrals that go to the table as they stand"
     FRACTIONS = "an integral => simpler ones, tried before an entry that brings in a special function"
     CASES = "an integral, and a condition that an entry needs => its two cases"
+    SERIES = "a sum that nothing else closes => a hypergeometric function"
     DETOUR = "an integral that fits no entry => others, which start from the beginning"
 
     SHAPE = "a reduction over data, and a variable => the same, in the shape that frees the variable from it"
