@@ -29,6 +29,8 @@ _GROWING = frozenset(
         "sinh",
         "gamma",
         "erfcx",
+        "mills",
+        "mills_excess",
         "expi",
         "log_expi",
         "owens_t",
@@ -245,17 +247,11 @@ class Arithmetic:
         return sine / cosine if op == "tan" else small
 
     def _far_erfc(self, a: Number) -> Number:
-        return self.mp.exp(-a * a) * self._far_erfcx(a)
+        return self.mp.exp(-a * a) * gaussian.scaled_erfc(self.mp, a)
 
     def _far_log_ndtr(self, a: Number) -> Number:
         """The small term is all that is left once the square has cancelled."""
-        return -a * a / 2 + self.mp.log(self._far_erfcx(-a / self.mp.sqrt(2)) / 2)
-
-    def _far_erfcx(self, a: Number) -> Number:
-        """By its asymptotic series, each term of which gives over 390 bits here."""
-        mp = self.mp
-        series = mp.fsum(mp.fac2(2 * n - 1) / (-2 * a * a) ** n for n in range(mp.prec // 390 + 2))
-        return series / (a * mp.sqrt(mp.pi))
+        return -a * a / 2 + self.mp.log(gaussian.scaled_erfc(self.mp, -a / self.mp.sqrt(2)) / 2)
 
     def _floor(self, a: Number) -> Number:
         if not self.mp.isfinite(a) or self.mp.mag(a) > self.mp.prec:
