@@ -20,8 +20,12 @@ def inside_quadratic_forms(root: Node, random: set[Node]) -> set[Node]:
         parts.update(joints)
         products = {term: found for term in terms if (found := _gaussians_of_product(term, random))}
         draws = [draw for found in products.values() for draw in found]
-        is_alike = len(products) == len(terms) == len(joints) + 1 and len({_key(d.args[1]) for d in draws}) == 1
-        is_turned = any(term.op == "mul" for term in products) or any(d.args[0].op != "num" or d.args[0].value for d in draws)
+        is_alike = (
+            len(products) == len(terms) == len(joints) + 1 and len({_key(d.args[1]) for d in draws}) == 1
+        )
+        is_turned = any(term.op == "mul" for term in products) or any(
+            d.args[0].op != "num" or d.args[0].value for d in draws
+        )
         if is_turned and len(terms) > 1 and (len(terms) <= _MAX_UNLIKE_TERMS or is_alike):
             inside.update(joints[1:], *(_above_draws(term) for term in products))
     return inside

@@ -281,8 +281,32 @@ class Function:
         if not len(at := at[(doubt > self._tolerance(doubt)) | is_extreme]):
             return out, 0.0
         columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
+        if (found := self._in_bulk_by_spare(columns)) is not None:
+            out[at] = found
+            return out, 0.0
         out[at], is_sure = self._in_multiprecision(columns, out[at])
         return out, 0.0 if is_sure else math.inf
+
+    def _in_bulk_by_spare(self, columns: list[Array]) -> Array | None:
+        """At many points an integral is quicker than a hypergeometric function in high precision.
+
+        It is tried at two of them first, where it must agree with that.
+        """
+        if (
+            self.spare is None
+            or not columns
+            or len(columns[0]) <= _FEW_POINTS
+            or not self._folded.uses(*HIGHER)
+        ):
+            return None
+        ends = [column[[0, -1]] for column in columns]
+        found, doubt = self._by_spare(ends)
+        if doubt or not np.allclose(
+            found, self._in_multiprecision(ends, found)[0], _HIGHER_TOLERANCE, _HIGHER_TOLERANCE * self.log
+        ):
+            return None
+        found, doubt = self._by_spare(columns)
+        return None if doubt else found
 
     def _tolerance(self, doubt: Array) -> float:
         """A function that stands for an integral is slow in high precision, and its bound has room to spare."""

@@ -46,7 +46,7 @@ def log_rising(a: Array, b: Array) -> Array:
     return (a - 0.5) * growth + b * (np.log(a + b) - 1) + stirling_error(a + b) - stirling_error(a)
 
 
-def log_tail_integral(slope: Array, curvature: Array, bend: Callable[[Array], Array]) -> Array:
+def _log_tail_integral(slope: Array, curvature: Array, bend: Callable[[Array], Array]) -> Array:
     """`bend(u)` starts as `curvature * u^2 / 2`. Its u has a line for each node."""
     unit = 1 / (slope + np.sqrt(curvature))
     u = _TAIL_NODES[:, None] * unit
@@ -61,7 +61,7 @@ def _log_gamma_tail(a: Array, x: Array, upper: bool) -> Array:
     """By the substitution t = x*exp(±u)."""
     side = np.where(x > a, 1.0, -1.0)
     height = np.log(a / (2 * np.pi)) / 2 - stirling_error(a) - poisson_deviance(a, x, x - a)
-    width = log_tail_integral(np.abs(x - a), x, lambda u: x * _exp_remainder(side * u))
+    width = _log_tail_integral(np.abs(x - a), x, lambda u: x * _exp_remainder(side * u))
     return _or_complement(height + width, (x > a) == upper)
 
 
@@ -79,7 +79,7 @@ def _log_beta_tail(a: Array, b: Array, x: Array) -> Array:
         near = least * _exp_remainder(side * u) - _exp_remainder(rise)
         return n * np.where(u < 1, near, rise - least * side * u)
 
-    return _or_complement(height + log_tail_integral(np.abs(excess), n * x * y, bend), excess <= 0)
+    return _or_complement(height + _log_tail_integral(np.abs(excess), n * x * y, bend), excess <= 0)
 
 
 def mended(value: Array, is_hard: Array, formula: Callable[..., Array], *operands: Array) -> Array:

@@ -92,11 +92,12 @@ _PARTIALS: dict[str, tuple[str | None, ...]] = {
         "exp(-a^2*(1 + b^2)/2)/(2*pi*(1 + b^2))",
     ),
 }
-# The derivative of the logarithm, in the operands for which the table above has none. They count from 1.
+# The derivative of the logarithm in any operand. They count from 1.
 SLOPES = {
     "hyp0f1": "slope{}_hyp0f1(a, b)",
     "hyp1f1": "slope{}_hyp1f1(a, b, c)",
     "hyp2f1": "slope{}_hyp2f1c(a, b, c, 1 - d)",
+    "hyp2f1c": "slope{}_hyp2f1c(a, b, c, d)",
     "hyperu": "slope{}_hyperu(a, b, c)",
     "voigt": "slope{}_voigt(a, b, c)",
 }
@@ -114,20 +115,19 @@ def _instance(formula: str, term: Term) -> Term:
     return substitute(_parsed(formula), operands)
 
 
-def _slope(term: Term, position: int) -> Term | None:
-    if term.op not in SLOPES or (term.op in _PARTIALS and _PARTIALS[term.op][position]):
-        return None
-    return _instance(SLOPES[term.op].format(position + 1), term)
+def _slope(term: Term, position: int) -> Term:
+    slope = _instance(SLOPES[term.op].format(position + 1), term)
+    return make("neg", slope) if term.op == "hyp2f1" and position == 3 else slope
 
 
 def _partial(term: Term, position: int) -> Term:
     if term.op == "power" and term.args[1].op == "num":
         return make("mul", term.args[1], make("power", term.args[0], num(term.args[1].value - 1)))
-    if slope := _slope(term, position):
-        return make("mul", term, slope)
-    if term.op not in _PARTIALS or (formula := _PARTIALS[term.op][position]) is None:
+    if term.op in _PARTIALS and (formula := _PARTIALS[term.op][position]):
+        return _instance(formula, term)
+    if term.op not in SLOPES:
         raise NoDerivativeError(term)
-    return _instance(formula, term)
+    return make("mul", term, _slope(term, position))
 
 
 def derivative(term: Term, x: Term) -> Term:
@@ -196,12 +196,11 @@ class Tangents:
 
     def of_logarithm(self, term: Term) -> Term:
         """For a function of `SLOPES`, which then is not divided by itself."""
-        parts = []
-        for position, arg in enumerate(term.args):
-            if (inner := self.of(arg)) is not ZERO:
-                slope = _slope(term, position) or make("div", _partial(term, position), term)
-                parts.append(product([slope, inner]))
-        return summed(parts)
+        return summed(
+            product([_slope(term, position), inner])
+            for position, arg in enumerate(term.args)
+            if (inner := self.of(arg)) is not ZERO
+        )
 
     def _of_integral(self, term: Term) -> Term:
         """Leibniz's rule. A jump that moves inside a real integral would add a term, so it is refused."""

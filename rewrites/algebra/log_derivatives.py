@@ -32,6 +32,7 @@ _RELATIVE_SLOPES = {
     "gamma": "digamma(a)*da",
     "erfc": "-sqrt(2)*mills(-sqrt(2)*a)*da",
     "erfcx": "-sqrt(2)*mills_excess(-sqrt(2)*a)*da",
+    "expint": "-da/(a*hyperu(1, 1, a))",
     "besseli": "(a/b + besseli(a + 1, b)/besseli(a, b))*db",
     "besselk": "-(abs(a)/b + besselk(abs(a) - 1, b)/besselk(a, b))*db",
 }

@@ -60,4 +60,6 @@ def _in_polar(nest: Nest, block: list[Draw]) -> Term | None:
     uses, mask = nest.uses(block), sum(draw.variable.mask for draw in block)
     forms = forms_in([use for use in uses if use.mask & mask], variables, scope) or {}
     changes = {part: in_polar(form) for part, form in forms.items() if part.mask & mask}
-    return nest.with_block(block, densities, [replaced(use, changes) if use.mask & mask else use for use in uses])
+    return nest.with_block(
+        block, densities, [replaced(use, changes) if use.mask & mask else use for use in uses]
+    )

@@ -51,7 +51,11 @@ class _Rotation:
             return None
         if self._is_diagonal() and not any(draw.mean.mask & mask for draw in self.block):
             return None
-        if not self._centre() or not all(map(self._diagonalise, self._coupled())) or not self._complete_squares():
+        if (
+            not self._centre()
+            or not all(map(self._diagonalise, self._coupled()))
+            or not self._complete_squares()
+        ):
             return None
         if not self._is_diagonal():
             return None

@@ -6,7 +6,17 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.poly import EULER, UNITY, Exponent, Poly, as_exponent, as_poly, atom, constant, total
+from pdfc.rewrites.algebra.poly import (
+    EULER,
+    UNITY,
+    Exponent,
+    Poly,
+    as_exponent,
+    as_poly,
+    atom,
+    constant,
+    total,
+)
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, within
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.terms.operators import OPERATORS

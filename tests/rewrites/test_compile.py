@@ -56,7 +56,10 @@ OVER_DATA = {
 
 def test_every_rule_has_a_witness():
     rules = pdfc.RuleSet.default()
-    assert {r.name for r in rules if isinstance(r, PatternRule) and r.name.startswith("edc_")} == {*WITNESSES, *OVER_DATA}
+    assert {r.name for r in rules if isinstance(r, PatternRule) and r.name.startswith("edc_")} == {
+        *WITNESSES,
+        *OVER_DATA,
+    }
 
 
 @pytest.mark.parametrize("name", WITNESSES)

@@ -35,7 +35,10 @@ def holds(condition, point):
 
 def points_of(rule):
     variables = rule.left.variables
-    choices = [(True, False) if x.type == BOOL else WHOLE if x.value == "?n" or x.type == INT else NUMBERS for x in variables]
+    choices = [
+        (True, False) if x.type == BOOL else WHOLE if x.value == "?n" or x.type == INT else NUMBERS
+        for x in variables
+    ]
     points = [dict(zip(variables, values, strict=True)) for values in itertools.product(*choices)]
     if rule.left.uses(*HIGHER):  # which are slow in high precision
         points = random.Random(0).sample(points, 100)

@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 from pdfc.numeric.build import instance
-from pdfc.terms.terms import Term
+from pdfc.terms.terms import Term, num
 
-
-def _of_logarithm(parameters: str, reach: str) -> str:
-    """Terms of the size of a parameter times a logarithm cancel in it."""
-    size = " + ".join(["1", *(f"abs({name})" for name in parameters)])
-    return f"2000 + ({size})*(8 + 4*ln({size}) + 4*{reach})"
-
-
-_LOGARITHMS = {
-    "hyp0f1": _of_logarithm("a", "ln(1 + abs(b))"),
-    "hyp1f1": _of_logarithm("ab", "ln(1 + abs(c))"),
-    "hyp2f1c": _of_logarithm("abc", "abs(ln(max(abs(d), 1e-300)))"),
-    "hyperu": _of_logarithm("ab", "abs(ln(max(c, 1e-300)))"),
-    **dict.fromkeys(("owens_t", "owens_tc", "voigt"), "2000"),
+_SIZES = {
+    name: "(" + " + ".join(["1", *(f"abs({parameter})" for parameter in parameters)]) + ")"
+    for name, parameters in (("hyp0f1", "a"), ("hyp1f1", "ab"), ("hyp2f1c", "abc"), ("hyperu", "ab"))
 }
-_SLOPES = {
-    **{name: (allowed, "1") for name, allowed in _LOGARITHMS.items()},
-    "hyperu": (_LOGARITHMS["hyperu"], "1 + 1/max(100*abs(a), 1e-300)"),
-    "voigt": ("1000000", "1/max(abs(a) + b + c, 1e-300)"),
+_REACHES = {
+    "hyp0f1": "ln(1 + abs(b))",
+    "hyp1f1": "ln(1 + abs(c))",
+    "hyp2f1c": "abs(ln(if abs(d) > 0 then abs(d) else 1))",
+    "hyperu": "abs(ln(max(c, 1e-300)))",
+}
+# In the logarithm, terms of the size of a parameter times a logarithm cancel.
+_ALLOWED = "2000 + {scale}*(8 + 4*ln({size}) + 4*{reach})"
+# The slope in the variable is a mean over a bell that is the narrower, the larger those terms are.
+_LEAST_SLOPES = {
+    "slope2_hyp0f1": "if a > 0 and b >= 0 then 0 else 1",
+    "slope3_hyp1f1": "if abs(c) > (abs(a) + abs(b) + 30)^2 then {size}/abs(c) else 1",
+    "slope4_hyp2f1c": "{size}/(if abs(d) > 0 then abs(d) else 1)",
+    "slope3_hyperu": "if a > 0 then 0 else {size}/c",
 }
 
 
@@ -31,12 +31,24 @@ def family(op: str) -> str:
     return op.partition("_")[2] if op.startswith(("log_", "slope")) else op
 
 
-def of_logarithm(term: Term) -> Term:
+def of_logarithm(term: Term, scale: str = "{}") -> Term:
     """The absolute error of ln|f|, beside 16 roundings of its own size."""
-    return instance(_LOGARITHMS[family(term.op)], term.args)
+    if (name := family(term.op)) not in _SIZES:
+        return num(2000)
+    return instance(
+        _ALLOWED.format(size=_SIZES[name], reach=_REACHES[name], scale=scale.format(_SIZES[name])), term.args
+    )
 
 
 def of_slope(term: Term) -> tuple[Term, Term]:
     """The relative error of a slope, and the size below which its absolute error shrinks no more."""
-    allowed, least = _SLOPES[family(term.op)]
-    return instance(allowed, term.args), instance(least, term.args)
+    name = family(term.op)
+    if name == "voigt":
+        return num(10**6), instance("1/max(abs(a) + b + c, 1e-300)", term.args)
+    if term.op in _LEAST_SLOPES:
+        return of_logarithm(term, "sqrt{}"), instance(
+            _LEAST_SLOPES[term.op].format(size=_SIZES[name]), term.args
+        )
+    return of_logarithm(term), instance(
+        "1 + 1/max(100*abs(a), 1e-300)" if name == "hyperu" else "1", term.args
+    )

@@ -25,7 +25,7 @@ from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import BINDERS, DATA, ONE, TRUE, ZERO, Term, make, num, postorder, summed
 
 GROWING = ("expint", "hyp1f1", "log_expint", "log_hyp1f1")
-NEAR_ONE = ("hyp2f1", "log_hyp2f1", "slope1_hyp2f1c", "slope2_hyp2f1c", "slope3_hyp2f1c")
+NEAR_ONE = ("hyp2f1", "log_hyp2f1", *(f"slope{n}_hyp2f1c" for n in (1, 2, 3, 4)))
 _OPAQUE = (*BINDERS, *(name for name, operator in OPERATORS.items() if operator.log_space))
 _MAX_SIZE = 200
 

@@ -15,7 +15,7 @@ from pdfc.errors import UsageError
 from pdfc.numeric.codegen import standalone_runtime
 from pdfc.numeric.codegen.array_code import definition
 from pdfc.numeric.codegen.scaled_code import RUNTIME, ScaledCode
-from pdfc.numeric.higher import gaussian, hypergeometric, sums
+from pdfc.numeric.higher import gauss, gaussian, hypergeometric, sums
 from pdfc.numeric.quadrature import nodes
 from pdfc.terms.terms import Term
 from pdfc.terms.types import Type
@@ -96,7 +96,16 @@ def _names_in(tree: ast.AST) -> set[str]:
 def _runtime() -> dict[str, tuple[str, set[str]]]:
     """For each name that the runtime defines, in order: its source, and the names that this uses."""
     found: dict[str, tuple[str, set[str]]] = {}
-    for module in (*RUNTIME[:2], nodes, *RUNTIME[2:], sums, hypergeometric, gaussian, standalone_runtime):
+    for module in (
+        *RUNTIME[:2],
+        nodes,
+        *RUNTIME[2:],
+        sums,
+        gauss,
+        hypergeometric,
+        gaussian,
+        standalone_runtime,
+    ):
         source = inspect.getsource(module)
         lines = source.splitlines()
         for node in ast.parse(source).body:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdfc.numeric.higher.sums import legendre_rule
-from pdfc.numeric.incomplete import log_tail_integral, mended
+from pdfc.numeric.incomplete import mended
 from pdfc.numeric.special import Array, log_e1
 
 _FAR_FROM_THE_GAUSSIAN = 6.2  # in sd*sqrt(2): the least term of the asymptotic series is 1e-16 there
@@ -36,29 +36,6 @@ def value_owens_t(h: Array, a: Array) -> Array:
 def log_owens_t(h: Array, a: Array) -> Array:
     with np.errstate(all="ignore"):
         return mended(np.log(np.abs(_near_owens_t(h, a))), np.abs(h) >= 3, _log_far_owens_t, h, a)
-
-
-def log_owens_tc(h: Array, a: Array) -> Array:
-    """ln(T(h, inf) - T(h, a)), for a > 0."""
-    from scipy.special import erf, log_ndtr, ndtr
-
-    def far(h: Array, a: Array) -> Array:
-        def bend(u: Array) -> Array:  # at x = a*(1 + u)
-            return np.square(a * h * u) / 2 + np.log1p(u * (2 + u) / (1 + a**-2.0))
-
-        area = log_tail_integral(np.square(a * h), np.square(a * h), bend)
-        return area - np.log(2 * np.pi * (a + 1 / a)) - (h * h + np.square(a * h)) / 2
-
-    with np.errstate(all="ignore"):
-        h = np.abs(h)
-        tail = log_ndtr(-h)
-        flat = tail + np.log(0.5 - np.exp(log_owens_t(h, a) - tail))
-        steep = np.log(value_owens_t(a * h, 1 / a) - ndtr(-a * h) * erf(h / np.sqrt(2)) / 2)
-        return mended(np.where(a > 1, steep, flat), a * h > 1, far, h, a)
-
-
-def value_owens_tc(h: Array, a: Array) -> Array:
-    return np.exp(log_owens_tc(h, a))
 
 
 def log_voigt(x: Array, sd: Array, width: Array) -> Array:

@@ -3,8 +3,8 @@
 The series is that of `(tops)_k / (bottom)_k * x^k / k!`, with up to two tops. A short one is added up. The terms
 of a long, positive one lie on a smooth bell, so a coarse trapezoidal rule gives their sum to the last digit.
 
-A result has three rows: ln|f|, the sign of f, and the slope of ln|f| as the parameters move at the speeds in
-`moves`. With no `moves` the slope is not computed. The last operand is a flat array; the others may be scalars.
+A result has three rows: ln|f|, the sign of f, and the slope of ln|f| as the parameters and ln|x| move at the
+speeds in `moves`. With no `moves` there is no slope. The last operand is a flat array; others may be scalars.
 """
 
 from __future__ import annotations
@@ -20,8 +20,8 @@ from pdfc.numeric.special import Array
 Moves = tuple[float, ...]
 Case = tuple[Array, Callable[..., Array]]
 
-_NEGLIGIBLE_SHARE = 1e-18
-_SHORT_SERIES, _MAX_ADDED_TERMS, _MAX_BELL_NODES = 600, 20_000, 20_000
+_NEGLIGIBLE_SHARE, _ALMOST_ZERO = 1e-18, np.float64(1e-100)
+SHORT_SERIES, _MAX_ADDED_TERMS, _MAX_BELL_NODES = 600, 20_000, 20_000
 _CELLS_AT_ONCE = 8192
 _MAX_SERIES_LOSS = 1500  # roundings, beyond those that the size of the parameters explains
 # The trapezoidal rule is right to 1e-17 at these steps: for exp(-exp(2*u)), and in units of a Gaussian's sd.
@@ -39,6 +39,11 @@ def with_factor(result: Array, logarithm: Array, slope: Array = 0.0) -> Array:
     result[0] += logarithm
     result[2] += slope
     return result
+
+
+def damped(moves: Moves, result: Array, x: Array) -> Array:
+    """Times exp(-x)."""
+    return with_factor(result, -x, -moves[-1] * x if moves else 0.0)
 
 
 def rows_at(at: Array, operands: Sequence[Array]) -> list[Array]:
@@ -88,6 +93,12 @@ def _running(operation: np.ufunc, rows: Array) -> Array:
     return rows
 
 
+def _speeds(moves: Moves, parameters: Sequence[Array]) -> list[tuple[float, Array]]:
+    """Each parameter that moves, with the speed at which the terms grow by it."""
+    speeds = (*moves[:-2], -moves[-2])
+    return [(speed, parameter) for speed, parameter in zip(speeds, parameters, strict=True) if speed]
+
+
 def _added_up(moves: Moves, least: Array, parameters: Sequence[Array], x: Array) -> Array:
     """Term by term, and `least` terms at least. NaN where that cancels or does not end."""
     count, start = len(x), 0
@@ -108,10 +119,7 @@ def _added_up(moves: Moves, least: Array, parameters: Sequence[Array], x: Array)
         state[1] += terms.sum(axis=0)
         state[2] += (2 * k[:, 0] + 4) @ np.abs(terms)
         if moves:
-            speeds = (*moves[:-1], -moves[-1])
-            steps = sum(
-                [speed / (p + k) for speed, p in zip(speeds, parameters, strict=True) if speed], 0 * k
-            )
+            steps = sum([speed / (p + k) for speed, p in _speeds(moves, parameters)], 0 * k + moves[-1])
             slopes = _running(np.add, steps) + state[4]
             state[3] += (terms * slopes).sum(axis=0)
             state[4] = slopes[-1]
@@ -157,6 +165,15 @@ def legendre_rule(count: int) -> tuple[Array, Array]:
     return (1 + nodes[:, None]) / 2, weights / 2
 
 
+def with_a_top_of_zero(moves: Moves, *operands: Array) -> Array:
+    """As `positive_series`. The sum is 1, but it has a slope in that top."""
+    *tops, bottom, y, x = operands
+    if not moves or moves[-1]:
+        return damped(moves, log_result(0 * x), x * (len(tops) == 1))
+    result = positive_series(moves, *[np.maximum(top, _ALMOST_ZERO) for top in tops], bottom, y, x)
+    return with_factor(result, 0.0, np.where(np.abs(result[2]) * _ALMOST_ZERO < 1e-17, 0.0, np.nan))
+
+
 def step_for(curvature: Array, widest: Array) -> Array:
     """Of the trapezoidal rule, for a bell whose logarithm has that curvature at its top."""
     return (widest**-2.0 + np.abs(curvature) / _STEP_ON_A_BELL**2) ** -0.5
@@ -196,18 +213,17 @@ def log_rising_ratio(top: Array, bottom: Array, k: Array) -> Array:
     return np.sign(top - bottom) * (main + rest)
 
 
-def _log_term(k: Array, parameters: Sequence[Array], x: Array, y: Array) -> Array:
-    """At a real k > 0. With one top it is that of the term times exp(-x)."""
+def _log_term(k: Array, parameters: Sequence[Array], y: Array, x: Array) -> Array:
+    """At a real k > 0. With fewer than two tops, y is the mean of a Poisson factor, and exp(y) is left out."""
     *tops, bottom = parameters
     if len(tops) == 2:
         large = log_rising_ratio(np.maximum(*tops), np.maximum(bottom, 1.0), k)
         small = log_rising_ratio(np.minimum(*tops), np.minimum(bottom, 1.0), k)
         return large + small + k * np.where(y < 0.5, np.log1p(-y), np.log(x))
-    mean = x if tops else np.sqrt(x)
-    poisson = -poisson_deviance(k, mean, mean - k) - np.log(2 * np.pi * k) / 2 - stirling_error(k)
+    poisson = -poisson_deviance(k, y, y - k) - np.log(2 * np.pi * k) / 2 - stirling_error(k)
     if tops:
-        return poisson + log_rising_ratio(tops[0], bottom, k)
-    return 2 * (poisson + mean) + log_rising_ratio(np.float64(1), bottom, k)
+        return poisson + k * np.log(x / y) + log_rising_ratio(tops[0], bottom, k)
+    return 2 * poisson + y + k * np.log(x / y / y) + log_rising_ratio(np.float64(1), bottom, k)
 
 
 def _as_a_bell(moves: Moves, peak: Array, curvature: Array, *operands: Array) -> Array:
@@ -217,7 +233,9 @@ def _as_a_bell(moves: Moves, peak: Array, curvature: Array, *operands: Array) ->
     *parameters, y, x = operands
     step = step_for(curvature, STEP_AT_A_CLIFF)
     peak = np.maximum(peak, 1.0)
-    height = _log_term(peak, parameters, x, y)
+    damping = x if len(parameters) == 2 else 0 * x
+    y = y if len(parameters) == 3 else np.where((peak > damping / 2) & (damping > 0), x, peak)
+    height = _log_term(peak, parameters, y, x)
     middle = np.where(curvature > _NARROW_BELL, 0.0, np.floor((3.7 + np.log(step * peak)) / step))
     middle = np.where((curvature > _NARROW_BELL) | (peak > middle), middle, np.floor(peak))
 
@@ -230,15 +248,19 @@ def _as_a_bell(moves: Moves, peak: Array, curvature: Array, *operands: Array) ->
         is_narrow = middle == 0
         k = np.where(is_narrow, peak * np.exp(step * j), whole + extra / step)
         width = np.where(is_narrow, step * k, (middle + j > 0) * (1 + extra * (1 + bend)))
-        heights = np.exp(_log_term(k, v[:-2], v[-1], v[-2]) - height) * (width / peak)
-        speeds = (*moves[:-1], -moves[-1]) if moves else ()
-        scores = [speed * (digamma(p + k) - digamma(p)) for speed, p in zip(speeds, v, strict=False) if speed]
-        return heights, sum(scores) if scores else None
+        heights = np.exp(_log_term(k, v[:-2], v[-2], v[-1]) - height) * (width / peak)
+        if not moves:
+            return heights, None
+        scores = [speed * (digamma(p + k) - digamma(p)) for speed, p in _speeds(moves, v[:-2])]
+        return heights, sum(scores, moves[-1] * (k - peak))
 
-    total, score = bell_sum(node, (step, peak, height, middle, *operands))
-    rest = height + np.log(peak * total)
-    logarithm = np.logaddexp(rest, -x if len(parameters) == 2 else 0.0)
-    return log_result(logarithm, 1.0, score * np.exp(rest - logarithm))
+    total, score = bell_sum(node, (step, peak, height, middle, *parameters, y, x))
+    rest = height + np.log(peak * total) + (0.0 if len(parameters) == 3 else y - damping)
+    logarithm = np.logaddexp(rest, -damping)
+    speed = moves[-1] if moves else 0.0
+    of_rest, of_first = score + speed * (peak - damping), -speed * damping
+    shares = [1 / (1 + np.exp(sign * (rest + damping))) for sign in (-1, 1)]
+    return log_result(logarithm, 1.0, of_rest * shares[0] + of_first * shares[1])
 
 
 def positive_series(moves: Moves, *operands: Array) -> Array:
@@ -250,12 +272,13 @@ def positive_series(moves: Moves, *operands: Array) -> Array:
     length = peak + 10 * np.sqrt(peak / np.abs(bends)) + 40 / (y if len(tops) == 2 else np.abs(bends))
 
     def added(peak: Array, _: Array, *v: Array) -> Array:
-        return with_factor(_added_up(moves, peak, v[:-2], v[-1]), -v[-1] if len(tops) == 1 else 0.0)
+        result = _added_up(moves, peak, v[:-2], v[-1])
+        return damped(moves, result, v[-1]) if len(tops) == 1 else result
 
     return by_cases(
         (peak, curvature, *operands),
-        (length < _SHORT_SERIES, added),
-        (peak < 1e280, lambda *v: _as_a_bell(moves, *v)),
+        (length < SHORT_SERIES, added),
+        ((peak < 1e280) & (x > 0), lambda *v: _as_a_bell(moves, *v)),
     )
 
 
@@ -265,9 +288,8 @@ def far_series(moves: Moves, p: Array, q: Array, x: Array) -> Array:
     for k in range(20):
         factor = 1 / ((k + 1) * x)
         if moves:
-            slope_of_term = (
-                slope_of_term * (p + k) * (q + k) + term * (moves[0] * (q + k) + moves[1] * (p + k))
-            ) * factor
+            growth = moves[0] * (q + k) + moves[1] * (p + k) - moves[2] * (p + k) * (q + k)
+            slope_of_term = (slope_of_term * (p + k) * (q + k) + term * growth) * factor
             slope = slope + slope_of_term
         term = term * ((p + k) * (q + k) * factor)
         total = total + term

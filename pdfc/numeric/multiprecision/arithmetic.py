@@ -34,9 +34,7 @@ _GROWING = frozenset(
         "expi",
         "log_expi",
         "owens_t",
-        "owens_tc",
         "log_owens_t",
-        "log_owens_tc",
     }
 )
 _SERIES = frozenset(
@@ -111,6 +109,13 @@ _RATIONAL: dict[str, Callable[..., Fraction | None]] = {
 }
 
 _SATURATING = ("tanh", "erf", "erfc", "gammainc", "gammaincc", "betainc")
+
+
+def _span_of(mp: Any, op: str, value: Number, operands: list[Number]) -> int:
+    """The bits of the exponential in such a function. As many may cancel between two of them."""
+    if "owens" in op:
+        return int(min((operands[0] * operands[1]) ** 2, 2**40))
+    return int(min(2 * abs(value), 2**40) if op.startswith("log_") else abs(mp.mag(value)))
 
 
 class Arithmetic:
@@ -214,7 +219,7 @@ class Arithmetic:
             if op in _GROWING or mp.mag(operands[0]) > limit or mp.mag(operands[-1]) > _MAX_EXPONENT_BITS:
                 raise self._too_large(op)
         if op in _SERIES:
-            is_integral = max(operands[:-1]) > incomplete.LONGEST_SERIES and "bessel" not in op
+            is_integral = max(map(abs, operands[:-1])) > incomplete.LONGEST_SERIES and "bessel" not in op
             self.work += (_COST_OF_AN_INTEGRAL if is_integral else _COST_OF_A_SERIES) * (
                 self.digits / 40
             ) ** 2
@@ -228,6 +233,8 @@ class Arithmetic:
             self.lost = max(self.lost, mp.prec)
         if op == "exp" and value and mp.isfinite(value):
             self.span = max(self.span, abs(mp.mag(value)))
+        if op in HIGHER and value and mp.isfinite(value):
+            self.span = max(self.span, _span_of(mp, op, value, operands))
         if op in _SATURATING and value and mp.isint(value.real) and operands[-1] not in (0, 1):
             self.saturated = True
         return value.real

@@ -16,12 +16,14 @@ from pdfc.numeric.multiprecision.arithmetic import Arithmetic
 from pdfc.numeric.multiprecision.evaluation import settle
 from pdfc.numeric.quadrature.batches import ROUNDING, Run, Triple
 from pdfc.numeric.special import Array
+from pdfc.terms.operators import HIGHER
 from pdfc.terms.terms import Term, postorder
 from pdfc.terms.types import BOOL
 
 _SHARE_FOR_REPAIRS = 0.3  # of the budget
 _LEAST_COST = 4_000  # of one repair
 _MAX_REPAIRS = 200  # among the values of one block of data
+_WORK_FOR_A_POINT = 30_000_000
 _DOUBLE_DIGITS = 17
 
 
@@ -54,17 +56,21 @@ class Multiprecision:
             warn_unsettled()
         return value
 
-    def _rounded(self, point: Sequence[Any]) -> tuple[float, bool]:
-        value, is_sure = self.settled(point)
+    def _rounded(self, point: Sequence[Any], run: Run | None = None) -> tuple[float, bool]:
+        value, is_sure = self.settled(point, True, run)
         return (to_float(value) if isinstance(value, Fraction) else float(value)) + 0.0, is_sure
 
     def at_each(self, columns: Sequence[Array], rough: Array) -> tuple[Array, Array]:
         """The values, and which are sure. A point that is out of reach keeps its `rough` value."""
         points = list(zip(*[column.tolist() for column in columns], strict=True)) or [()]
         found = {}
+        # One value of these may take a tenth of a second, so all the points share a budget.
+        run = Run(len(points)) if self._term.uses(*HIGHER) else None
         for point, guess in dict(zip(points, rough.tolist(), strict=True)).items():
             try:
-                found[point] = self._rounded(point)
+                if run and run.budget < _WORK_FOR_A_POINT:
+                    raise LimitError("A special function needs high precision at too many points.")
+                found[point] = self._rounded(point, run)
             except LimitError:
                 if math.isnan(guess):
                     raise

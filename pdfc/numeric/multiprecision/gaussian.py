@@ -35,19 +35,8 @@ def owens_t(mp: Any, h: Any, a: Any) -> Any:
         return _tail(mp, h) / 2 - _steep_rest(mp, h, a) if a > 1 else _series(mp, h, a)
 
 
-def owens_tc(mp: Any, h: Any, a: Any) -> Any:
-    """T(h, inf) - T(h, a), for a > 0."""
-    h = abs(h)
-    square = (a * h) ** 2
-    with mp.extraprec(20 + 2 * max(0, mp.mag(h + a * h + 1))):
-        if square > 2 * mp.prec:
-            return _far_rest(mp, h, a)
-        with mp.extraprec(int(square)):
-            return _steep_rest(mp, h, a) if a > 1 else _tail(mp, h) / 2 - _series(mp, h, a)
-
-
 def _tail(mp: Any, h: Any) -> Any:
-    return mp.ncdf(-h) if h < 2**200 else mp.npdf(h) / h * mp.hyp2f0(1, 0.5, -2 / h**2)
+    return scaled_erfc(mp, h / mp.sqrt(2)) * mp.exp(-h * h / 2) / 2
 
 
 def _series(mp: Any, h: Any, a: Any) -> Any:
@@ -66,19 +55,6 @@ def _series(mp: Any, h: Any, a: Any) -> Any:
 
 def _steep_rest(mp: Any, h: Any, a: Any) -> Any:
     return _series(mp, a * h, 1 / a) - mp.ncdf(-a * h) * mp.erf(h / mp.sqrt(2)) / 2
-
-
-def _far_rest(mp: Any, h: Any, a: Any) -> Any:
-    """By Watson's lemma, with x^2 = a^2 + 2*s/h^2."""
-    near, far = 2 / (a * h) ** 2, 2 / (h * h * (1 + a * a))
-    term = newest = total = mp.one
-    k = 0
-    while abs(term) > mp.eps and k * near < 1:
-        k += 1
-        newest *= -(k - 0.5) * near
-        term = newest - k * far * term
-        total += term
-    return total * mp.exp(-1 / far) * far / (4 * mp.pi * a)
 
 
 def voigt(mp: Any, x: Any, sd: Any, width: Any) -> Any:

@@ -20,7 +20,7 @@ def hyp0f1(mp: Any, b: Any, x: Any) -> Any:
 
 
 def hyp1f1(mp: Any, a: Any, b: Any, x: Any) -> Any:
-    if x < 0 and (b > 0 or not mp.isnpint(a)):
+    if x < 0 and not (mp.isnpint(a) and (b < 0 or -a < _LONGEST_SERIES / 10)):
         return mp.exp(x) * hyp1f1(mp, mp.fsub(b, a, exact=True), b, -x)
     if mp.isnpint(a):
         return _polynomial(mp, [a], b, x)
@@ -37,6 +37,14 @@ def hyp2f1c(mp: Any, a: Any, b: Any, c: Any, y: Any) -> Any:
     with mp.extraprec(abs(mp.mag(y)) if y else 0):
         x, mirrored = 1 - y, (y - 1) / y if y else y
     p, q = mp.fsub(c, a, exact=True), mp.fsub(c, b, exact=True)
+    if not y and c > a + b:
+        return mp.gammaprod([c, p - b], [p, q])
+    if x > 0 and c > 0 and mp.isnpint(max(a, b)):  # a polynomial with positive terms
+        n, bottom = -max(a, b), 1 - min(a, b) + max(a, b)
+        if n < _LONGEST_SERIES / 10:
+            return _polynomial(mp, [a, b], c, x)
+        if y < 0:  # summed from its other end (DLMF 15.8.6)
+            return mp.rf(bottom, n) / mp.rf(c, n) * x**n * hyp2f1c(mp, -n, 1 - c - n, bottom, -y / x)
     # The power of y, the two tops and the variable of each transformation that converges (DLMF 15.8.1).
     forms = (
         [(0, a, b, x), (mp.fsub(p, b, exact=True), p, q, x)]
