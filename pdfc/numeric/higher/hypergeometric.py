@@ -44,7 +44,7 @@ def _limit_function(moves: Moves, b: Array, x: Array) -> Array:
     return by_cases(
         (b, x),
         ((b > 0) & (x > 1e5 + 100 * b) & (not moves), by_bessel),
-        ((b > 0) & (x >= 0), lambda b, x: positive_series(moves, b, x, x)),
+        ((b > 0) & (x >= 0) & (x < 1e16 + 100 * b), lambda b, x: positive_series(moves, b, x, x)),
         (~is_pole(b), partial(signed_series, moves)),
     )
 

@@ -220,6 +220,8 @@ class Arithmetic:
                 raise self._too_large(op)
         if op in _SERIES:
             is_integral = max(map(abs, operands[:-1])) > incomplete.LONGEST_SERIES and "bessel" not in op
+            if "hyp1f1" in op and abs(operands[0] * operands[2]) + operands[2] ** 2 < 10**6:
+                is_integral = False  # the series is short
             self.work += (_COST_OF_AN_INTEGRAL if is_integral else _COST_OF_A_SERIES) * (
                 self.digits / 40
             ) ** 2

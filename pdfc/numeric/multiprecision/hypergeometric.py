@@ -93,8 +93,17 @@ def slope_of(mp: Any, function: Callable[..., Any], moved: int, *operands: Any) 
 
 
 def _gauss(mp: Any, a: Any, b: Any, c: Any, x: Any) -> Any:
-    with mp.extraprec(max(0, -mp.mag(1 - x)) if x != 1 else 0):
-        return mp.hyp2f1(a, b, c, x)
+    """So near 1 that the first terms of DLMF 15.8.4 suffice, mpmath would need all the digits of x."""
+    y, s = 1 - x, mp.fsub(mp.fsub(c, a, exact=True), b, exact=True)
+    gap = abs(s - mp.nint(s))
+    if not 0 < y * (1 + a + b + c) ** 2 < mp.eps**1.2 * min(a, b, c, gap or 1) or min(a, b, c) <= 0:
+        with mp.extraprec(max(0, -mp.mag(y)) if y else 0):
+            return mp.hyp2f1(a, b, c, x)
+    if not s:
+        return mp.gammaprod([c], [a, b]) * (-2 * mp.euler - mp.digamma(a) - mp.digamma(b) - mp.log(y))
+    with mp.extraprec(20 - mp.mag(gap or 1)):
+        regular = mp.gammaprod([c, s], [a + s, b + s]) if gap or s > 0 else 0
+        return regular + (y**s * mp.gammaprod([c, -s], [a, b]) if gap or s < 0 else 0)
 
 
 def _polynomial(mp: Any, tops: Sequence[Any], bottom: Any, x: Any) -> Any:
