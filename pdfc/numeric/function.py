@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError, UsageError
-from pdfc.numeric import scaled
+from pdfc.numeric import scaled, shortcuts
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
@@ -38,7 +38,6 @@ from pdfc.terms.types import BOOL, INT, has_array
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = scaled.TOLERANCE
-_HIGHER_TOLERANCE, _FEW_POINTS = 1e-8, 20
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
 
@@ -278,42 +277,19 @@ class Function:
             out[undefined] = self._limits([a[undefined] if a.ndim else a for a in block], len(undefined))
         if self._has_integrals:
             return out, float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0
-        if not len(at := at[(doubt > self._tolerance(doubt)) | is_extreme]):
+        is_higher = self._folded.uses(*HIGHER)
+        is_open = shortcuts.in_doubt(out[at], doubt, self.log) if is_higher else doubt > FORMULA_TOLERANCE
+        doubt = np.where(is_extreme, math.inf, doubt)[is_open | is_extreme]
+        if not len(at := at[is_open | is_extreme]):
             return out, 0.0
         columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
-        if (found := self._in_bulk_by_spare(columns)) is not None:
-            out[at] = found
-            return out, 0.0
+        if is_higher:
+            ways = self._in_multiprecision, self._by_spare if self.spare is not None else None
+            if (found := shortcuts.in_bulk(columns, out[at], doubt, self.log, *ways)) is not None:
+                out[at] = found
+                return out, 0.0
         out[at], is_sure = self._in_multiprecision(columns, out[at])
         return out, 0.0 if is_sure else math.inf
-
-    def _in_bulk_by_spare(self, columns: list[Array]) -> Array | None:
-        """At many points an integral is quicker than a hypergeometric function in high precision.
-
-        It is tried at two of them first, where it must agree with that.
-        """
-        if (
-            self.spare is None
-            or not columns
-            or len(columns[0]) <= _FEW_POINTS
-            or not self._folded.uses(*HIGHER)
-        ):
-            return None
-        ends = [column[[0, -1]] for column in columns]
-        found, doubt = self._by_spare(ends)
-        if doubt or not np.allclose(
-            found, self._in_multiprecision(ends, found)[0], _HIGHER_TOLERANCE, _HIGHER_TOLERANCE * self.log
-        ):
-            return None
-        found, doubt = self._by_spare(columns)
-        return None if doubt else found
-
-    def _tolerance(self, doubt: Array) -> float:
-        """A function that stands for an integral is slow in high precision, and its bound has room to spare."""
-        if not self._folded.uses(*HIGHER):
-            return FORMULA_TOLERANCE
-        is_many = np.count_nonzero((doubt > _HIGHER_TOLERANCE) & (doubt <= INTEGRAL_TOLERANCE)) > _FEW_POINTS
-        return INTEGRAL_TOLERANCE if is_many else _HIGHER_TOLERANCE
 
     def _limits(self, block: list[Array], count: int) -> Array:
         """At infinite inputs, as judged from two points far out; NaN where these show no trend."""

@@ -16,8 +16,9 @@ _REACHES = {
     "hyperu": "abs(ln(max(c, 1e-300)))",
 }
 # In the logarithm, terms of the size of a parameter times a logarithm cancel.
-_ALLOWED = "2000 + {scale}*(8 + 4*ln({size}) + 4*{reach})"
+_ALLOWED = "2000 + {size}*(8 + 4*max(ln({size}), {reach}))"
 # The slope in the variable is a mean over a bell that is the narrower, the larger those terms are.
+_ALLOWED_IN_THE_VARIABLE = "2000 + sqrt({size})*(8 + max(ln({size}), {reach}))"
 _LEAST_SLOPES = {
     "slope2_hyp0f1": "if a > 0 and b >= 0 then 0 else 1",
     "slope3_hyp1f1": "if abs(c) > (abs(a) + abs(b) + 30)^2 then {size}/abs(c) else 1",
@@ -31,13 +32,11 @@ def family(op: str) -> str:
     return op.partition("_")[2] if op.startswith(("log_", "slope")) else op
 
 
-def of_logarithm(term: Term, scale: str = "{}") -> Term:
+def of_logarithm(term: Term, allowed: str = _ALLOWED) -> Term:
     """The absolute error of ln|f|, beside 16 roundings of its own size."""
     if (name := family(term.op)) not in _SIZES:
         return num(2000)
-    return instance(
-        _ALLOWED.format(size=_SIZES[name], reach=_REACHES[name], scale=scale.format(_SIZES[name])), term.args
-    )
+    return instance(allowed.format(size=_SIZES[name], reach=_REACHES[name]), term.args)
 
 
 def of_slope(term: Term) -> tuple[Term, Term]:
@@ -46,7 +45,7 @@ def of_slope(term: Term) -> tuple[Term, Term]:
     if name == "voigt":
         return num(10**6), instance("1/max(abs(a) + b + c, 1e-300)", term.args)
     if term.op in _LEAST_SLOPES:
-        return of_logarithm(term, "sqrt{}"), instance(
+        return of_logarithm(term, _ALLOWED_IN_THE_VARIABLE), instance(
             _LEAST_SLOPES[term.op].format(size=_SIZES[name]), term.args
         )
     return of_logarithm(term), instance(
