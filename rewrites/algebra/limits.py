@@ -25,6 +25,7 @@ from pdfc.terms.terms import (
     product,
     replaced,
     substitute,
+    summands,
     transform,
     var,
 )
@@ -40,11 +41,16 @@ def singular_parts(term: Term, logarithms: bool = True) -> list[Term]:
     """The subterms at whose zeros the value of a normal form need not be its limit."""
     found: dict[Term, None] = {}
     for part in postorder(term):
-        if part.op == "power" and part.args[1].op == "num" and part.args[1].value < 0:
+        if part.op == "power" and _has_only_minus_signs(part.args[1]):
             found[part.args[0]] = None
-        elif part.op in ("besselk", "expint") or (logarithms and part.op == "ln"):
+        elif part.op in ("besselk", "expint", "hyperu") or (logarithms and part.op == "ln"):
             found[part.args[-1]] = None
     return [zero for part in found if not part.mask & ~term.mask for zero in _zeros(part)]
+
+
+def _has_only_minus_signs(exponent: Term) -> bool:
+    coefficients = [part.args[0] if part.op == "mul" else part for part in summands(exponent)]
+    return all(part.op == "num" and part.value < 0 for part in coefficients)
 
 
 def _zeros(term: Term) -> list[Term]:

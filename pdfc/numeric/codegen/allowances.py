@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from pdfc.numeric.build import instance
+from pdfc.terms.operators import OPERANDS, OPERATORS
 from pdfc.terms.terms import Term, num
 
-_SIZES = {
-    name: "(" + " + ".join(["1", *(f"abs({parameter})" for parameter in parameters)]) + ")"
-    for name, parameters in (("hyp0f1", "a"), ("hyp1f1", "ab"), ("hyp2f1c", "abc"), ("hyperu", "ab"))
-}
 _REACHES = {
+    "hyp1f2": "ln(1 + abs(d))",
+    "hyp2f2": "ln(1 + abs(e))",
+    "hyp3f2": "1",
     "hyp0f1": "ln(1 + abs(b))",
     "hyp1f1": "ln(1 + abs(c))",
     "hyp2f1c": "abs(ln(if abs(d) > 0 then abs(d) else 1))",
     "hyperu": "abs(ln(max(c, 1e-300)))",
 }
+_SIZES = {
+    name: "(1 + " + " + ".join(f"abs({p})" for p in OPERANDS[: len(OPERATORS[name].operands) - 1]) + ")"
+    for name in _REACHES
+}
+# These are added up term by term, however many that takes.
+_FOR_THE_TERMS = {"hyp1f2": " + 8*sqrt(abs(d))", "hyp2f2": " + 8*abs(e)", "hyp3f2": " + 8/max(abs(1 - f), 1e-4)"}
 # In the logarithm, terms of the size of a parameter times a logarithm cancel.
 _ALLOWED = "2000 + {size}*(8 + 4*max(ln({size}), {reach}))"
 # The slope in the variable is a mean over a bell that is the narrower, the larger those terms are.
@@ -36,6 +42,7 @@ def of_logarithm(term: Term, allowed: str = _ALLOWED) -> Term:
     """The absolute error of ln|f|, beside 16 roundings of its own size."""
     if (name := family(term.op)) not in _SIZES:
         return num(2000)
+    allowed += _FOR_THE_TERMS.get(name, "")
     return instance(allowed.format(size=_SIZES[name], reach=_REACHES[name]), term.args)
 
 
