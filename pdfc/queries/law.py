@@ -8,6 +8,7 @@ from typing import Any
 
 from pdfc.compiler.compiled import Compiled
 from pdfc.compiler.existence import Obstacle
+from pdfc.numeric.codegen.conditioning import with_cylinder_functions
 from pdfc.numeric.function import Function
 from pdfc.queries.convolution import convolution
 from pdfc.queries.entropy import entropy
@@ -65,7 +66,9 @@ class Law:
     def logarithm(self, term: Term) -> Function:
         """The logarithm of a term over the inputs."""
         if term not in self._logarithms:
-            logarithm = to_log_space(self._evaluable(term), self.compiled.options.rules)
+            logarithm = to_log_space(
+                with_cylinder_functions(self._evaluable(term)), self.compiled.options.rules
+            )
             if term is self.compiled.atoms:
                 logarithm = transform(logarithm, _up_to_rounding)
             self._logarithms[term] = Function(logarithm, self.inputs, log=True, spare=self._spare_for(term))
@@ -87,7 +90,7 @@ class Law:
     def gradient(self, term: Term) -> Gradient:
         """The gradient of that logarithm."""
         if term not in self._gradients:
-            self._gradients[term] = Gradient(term, self.inputs, self.logarithm(term))
+            self._gradients[term] = Gradient(with_cylinder_functions(term), self.inputs, self.logarithm(term))
         return self._gradients[term]
 
     @cached_property

@@ -20,7 +20,11 @@ _SIZES = {
     for name in _REACHES
 }
 # These are added up term by term, however many that takes.
-_FOR_THE_TERMS = {"hyp1f2": " + 8*sqrt(abs(d))", "hyp2f2": " + 8*abs(e)", "hyp3f2": " + 8/max(abs(1 - f), 1e-4)"}
+_FOR_THE_TERMS = {
+    "hyp1f2": " + 8*sqrt(abs(d))",
+    "hyp2f2": " + 8*abs(e)",
+    "hyp3f2": " + 8/max(abs(1 - f), 1e-4)",
+}
 # In the logarithm, terms of the size of a parameter times a logarithm cancel.
 _ALLOWED = "2000 + {size}*(8 + 4*max(ln({size}), {reach}))"
 # The slope in the variable is a mean over a bell that is the narrower, the larger those terms are.

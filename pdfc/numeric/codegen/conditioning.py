@@ -22,6 +22,7 @@ from pdfc.numeric.build import (
     times,
 )
 from pdfc.numeric.codegen import growth
+from pdfc.numeric.codegen.cylinders import with_halves_joined
 from pdfc.numeric.codegen.differences import LEVELLING
 from pdfc.numeric.codegen.squares import with_squares_completed
 from pdfc.terms.terms import ONE, ZERO, Term, make, num, operator_bits, postorder, product, summed, transform
@@ -48,7 +49,13 @@ def conditioned(term: Term) -> Term:
     return transform(term, in_body, using=operator_bits(*_INTEGRALS))
 
 
+def with_cylinder_functions(term: Term) -> Term:
+    """This has to come before a logarithm is taken, which would hide the sum."""
+    return _in_outermost(_SUMS, term, with_halves_joined, operator_bits("hyp1f1"))
+
+
 def _around_special_functions(term: Term) -> Term:
+    term = with_cylinder_functions(term)
     growing = operator_bits(*growth.GROWING)
     term = _in_outermost(_PRODUCTS, term, _without_growth, growing)
     term = _in_outermost(_SUMS, term, growth.in_a_logarithm, growing)

@@ -121,7 +121,9 @@ def added_up(moves: Moves, least: Array, parameters: Sequence[Array], x: Array, 
         state[1] += terms.sum(axis=0)
         state[2] += (2 * k[:, 0] + 4) @ np.abs(terms)
         if moves:
-            steps = sum([speed / (p + k) for speed, p in _speeds(moves, parameters, bottoms)], 0 * k + moves[-1])
+            steps = sum(
+                [speed / (p + k) for speed, p in _speeds(moves, parameters, bottoms)], 0 * k + moves[-1]
+            )
             slopes = _running(np.add, steps) + state[4]
             state[3] += (terms * slopes).sum(axis=0)
             state[4] = slopes[-1]
