@@ -20,7 +20,7 @@ def hyp0f1(mp: Any, b: Any, x: Any) -> Any:
 
 
 def hyp1f1(mp: Any, a: Any, b: Any, x: Any) -> Any:
-    if x < 0 and (b > 0 or not mp.isnpint(a)):
+    if x < 0 and not (mp.isnpint(a) and (b < 0 or -a < _LONGEST_SERIES / 10)):
         return mp.exp(x) * hyp1f1(mp, mp.fsub(b, a, exact=True), b, -x)
     if mp.isnpint(a):
         return _polynomial(mp, [a], b, x)
@@ -37,6 +37,14 @@ def hyp2f1c(mp: Any, a: Any, b: Any, c: Any, y: Any) -> Any:
     with mp.extraprec(abs(mp.mag(y)) if y else 0):
         x, mirrored = 1 - y, (y - 1) / y if y else y
     p, q = mp.fsub(c, a, exact=True), mp.fsub(c, b, exact=True)
+    if not y and c > a + b:
+        return mp.gammaprod([c, p - b], [p, q])
+    if x > 0 and c > 0 and mp.isnpint(max(a, b)):  # a polynomial with positive terms
+        n, bottom = -max(a, b), 1 - min(a, b) + max(a, b)
+        if n < _LONGEST_SERIES / 10:
+            return _polynomial(mp, [a, b], c, x)
+        if y < 0:  # summed from its other end (DLMF 15.8.6)
+            return mp.rf(bottom, n) / mp.rf(c, n) * x**n * hyp2f1c(mp, -n, 1 - c - n, bottom, -y / x)
     # The power of y, the two tops and the variable of each transformation that converges (DLMF 15.8.1).
     forms = (
         [(0, a, b, x), (mp.fsub(p, b, exact=True), p, q, x)]
@@ -94,8 +102,17 @@ def slope_of(mp: Any, function: Callable[..., Any], moved: int, *operands: Any) 
 
 
 def _gauss(mp: Any, a: Any, b: Any, c: Any, x: Any) -> Any:
-    with mp.extraprec(max(0, -mp.mag(1 - x)) if x != 1 else 0):
-        return mp.hyp2f1(a, b, c, x)
+    """So near 1 that the first terms of DLMF 15.8.4 suffice, mpmath would need all the digits of x."""
+    y, s = 1 - x, mp.fsub(mp.fsub(c, a, exact=True), b, exact=True)
+    gap = abs(s - mp.nint(s))
+    if not 0 < y * (1 + a + b + c) ** 2 < mp.eps**1.2 * min(a, b, c, gap or 1) or min(a, b, c) <= 0:
+        with mp.extraprec(max(0, -mp.mag(y)) if y else 0):
+            return mp.hyp2f1(a, b, c, x)
+    if not s:
+        return mp.gammaprod([c], [a, b]) * (-2 * mp.euler - mp.digamma(a) - mp.digamma(b) - mp.log(y))
+    with mp.extraprec(20 - mp.mag(gap or 1)):
+        regular = mp.gammaprod([c, s], [a + s, b + s]) if gap or s > 0 else 0
+        return regular + (y**s * mp.gammaprod([c, -s], [a, b]) if gap or s < 0 else 0)
 
 
 def _polynomial(mp: Any, tops: Sequence[Any], bottom: Any, x: Any) -> Any:
