@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-.PHONY: demo test lint bench soak clean
+.PHONY: demo test lint bench soak soak-models clean
 
 demo: $(VENV)/installed
 	$(BIN)/pdfc compare -e "let x = UniformReal(0, 1) in let y = Bernoulli(x) in if y then x + 1 else x"
@@ -23,6 +23,9 @@ bench: $(VENV)/installed-test
 
 soak: $(VENV)/installed-test
 	$(BIN)/python -m tests.soak $(COUNT)
+
+soak-models: $(VENV)/installed-test
+	$(BIN)/python -m tests.soak_models $(COUNT)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

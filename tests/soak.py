@@ -27,8 +27,14 @@ class OutOfTime(BaseException):
     pass
 
 
-def _interrupt(*_):
-    raise OutOfTime
+def _interrupt(_, frame):
+    """Only below `_run`: anywhere else it would end the worker."""
+    if any(outer.f_code is _run.__code__ for outer, _ in traceback.walk_stack(frame)):
+        raise OutOfTime
+
+
+def _run(run):
+    return run()
 
 
 def attempt(task):
@@ -51,7 +57,7 @@ def guarded(run, seconds=SECONDS_EACH):
     signal.signal(signal.SIGPROF, _interrupt)
     signal.setitimer(signal.ITIMER_PROF, seconds, 1)  # again and again, as a callback may swallow one
     try:
-        return run(), ""
+        return _run(run), ""
     except Violation as violation:
         return "WRONG", str(violation)
     except (Exception, OutOfTime) as error:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import reduce
 
 from pdfc.numeric.build import choose, either, minus, plus, times
 from pdfc.queries.draws import Draw, Draws
@@ -22,7 +23,6 @@ from pdfc.terms.terms import (
     make,
     nesting,
     num,
-    product,
     substitute,
     transform,
     var,
@@ -66,14 +66,17 @@ class _Averaging:
         self._integrals = 0
 
     def mean(self, term: Term) -> Term | None:
-        term = transform(product([*self._draws.weights, term]), folded)
+        """A weight joins in at its last draw. Before that it would be copied into every case of a later one."""
+        term, *waiting = (transform(part, folded) for part in (term, *self._draws.weights))
         try:
             with deep_recursion():
                 for number, draw in reversed(list(enumerate(self._draws.draws.values()))):
+                    term = reduce(times, [*(w for w in waiting if w.has(draw.variable)), term])
+                    waiting = [weight for weight in waiting if not weight.has(draw.variable)]
                     term = self._over(draw, number, term) if term.has(draw.variable) else term
         except (_GaveUpError, TooLongError):
             return None
-        return term
+        return reduce(times, [*waiting, term])
 
     def _over(self, draw: Draw, number: int, term: Term) -> Term:
         x, powers = draw.variable, POWERS.get(draw.distribution.name)
