@@ -168,7 +168,7 @@ class Density(Bound):
 
     def support(self, /, **params: Any) -> tuple[Any, Any]:
         """The least and the greatest possible result, or the limits of these."""
-        low, high = (self._quantile("support", level, params) for level in (0.0, 1.0))
+        low, high = self._support(params)
         return low + self.type.countable, high
 
     def mean(self, /, **params: Any) -> Any:

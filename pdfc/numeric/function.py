@@ -24,7 +24,7 @@ from pdfc.numeric.codegen.scalar_code import scalar_function
 from pdfc.numeric.codegen.scaling import DECADES
 from pdfc.numeric.codegen.standalone import standalone_source
 from pdfc.numeric.infinite import FAR, limit
-from pdfc.numeric.long_ints import exactly, has_long_ints
+from pdfc.numeric.long_ints import exactly, has_long_ints, is_long
 from pdfc.numeric.multiprecision.fallback import Multiprecision, warn_unsettled
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.snapping import snap
@@ -116,7 +116,7 @@ class Function:
                 result = None
             if result is not None:
                 return result
-        if not self._has_integrals and any(type(v) is int and abs(v) > 2**53 for v in values):
+        if not self._has_integrals and any(type(v) is int and is_long(v) for v in values):
             return self._once("multiprecision", Multiprecision, self._expanded, self._variables).at(values)
         return self._on_arrays(values)
 

@@ -16,7 +16,7 @@ from pdfc.terms.types import BOOL, INT
 # Values, and the largest relative error among those that miss their tolerance.
 Doubted = tuple[Any, float]
 
-_LONGEST_SHORT = 2**53
+_LONGEST_SHORT = 2**53 - 1  # the next is also what its neighbour rounds to
 _LARGEST_FLOAT = int(1e308)
 
 

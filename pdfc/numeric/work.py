@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 from pdfc.numeric.quadrature.batches import Run
 
-_SHARE_OF_A_RUN = 2 / 3  # so that one way to a value, if it fails, leaves some work for another
+_SHARE_OF_A_RUN = 0.8  # so that one way to a value, if it fails, leaves some work for another
 _query: ContextVar[Run | None] = ContextVar("query", default=None)
 
 

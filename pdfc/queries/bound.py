@@ -161,6 +161,12 @@ class Bound:
         flat = np.broadcast_to(levels, shape).ravel()
         return points.shaped(law.marginals[0].quantile(flat, inputs, from_above), shape)
 
+    def _support(self, params: Mapping[str, Any]) -> tuple[Any, Any]:
+        """Both ends in one search, so that they share its budget."""
+        axes = len(points.shape_of(*self._floats.values(), *self._given(params).values()))
+        low, high = self._quantile("support", np.reshape([0.0, 1.0], (2,) + (1,) * axes), params)
+        return (low, high) if axes else (float(low), float(high))
+
     def _moment(self, name: str, order: int, params: Mapping[str, Any], kind: str) -> Any:
         """`kind` names a method of `Moments`."""
         self._require(name, tuples=True)

@@ -32,6 +32,6 @@ class Effort:
         run = Run(self._rules, replace(self._limits, steps=self._steps))
         with deep_recursion():
             result = Simplifier(run).remove_integrals(term)
-        self._steps = min(self._steps, run.steps_left)
+        self._steps = min(self._steps, run.budget) - run.meter.steps
         # Work that stopped half way has mostly made the term longer.
         return term if run.budget <= 0 and nesting(result) >= nesting(term) else result

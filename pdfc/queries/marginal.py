@@ -13,6 +13,7 @@ import numpy as np
 
 from pdfc.numeric.build import both, either, opposite
 from pdfc.numeric.function import Function
+from pdfc.numeric.work import one_budget
 from pdfc.queries.points import Array, each, rows
 from pdfc.queries.search import crossing, thrifty_crossing
 from pdfc.queries.tails import ROUNDING, Tail, Tails
@@ -47,15 +48,16 @@ class Marginal:
         missing: list[Array] = []
         each(lambda leaf: missing.append(leaf != leaf), tuple(inputs))
         levels = np.where(reduce(np.logical_or, missing, False), np.nan, levels)
-        for find, is_complement, chosen in (
+        searches = (
             (partial(self._inner, is_complement=False), False, (levels > 0) & (levels <= 0.5)),
             (partial(self._inner, is_complement=True), True, (levels > 0.5) & (levels < 1)),
             (self._edge, False, levels == 0),
             (self._edge, True, levels == 1),
-        ):
-            if len(at := np.flatnonzero(chosen)):
-                upper, mass = is_complement != from_above, 1 - levels[at] if is_complement else levels[at]
-                with np.errstate(all="ignore"):
+        )
+        with one_budget(len(levels) * _PROBES), np.errstate(all="ignore"):
+            for find, is_complement, chosen in searches:
+                if len(at := np.flatnonzero(chosen)):
+                    upper, mass = is_complement != from_above, 1 - levels[at] if is_complement else levels[at]
                     out[at] = self._search(find, mass, rows(inputs, at), upper)
         return out
 

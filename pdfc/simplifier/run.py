@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from pdfc.egraph.blocks import Block
@@ -22,6 +23,7 @@ from pdfc.terms.terms import INTEGRALS, Term, postorder
 _MAX_STEP_COST = 200
 # A budget below this bounds the algebra well enough.
 _FEW_STEPS = 10_000
+_STEPS_FOR_WRITING = 5000
 # Writing a result out takes many small steps, whose number its size bounds, so they are not charged.
 _FREE = (Stage.SPELL, Stage.FLATTEN, Stage.EVALUATE, Stage.IDENTITY, Stage.STEADY)
 
@@ -43,7 +45,7 @@ class Run:
         self.saturations: list[Saturation] = []
         self.sources: dict[Term, tuple[Term, Facts]] = {}
         self.budget = self._algebra_allowed = limits.steps
-        self.meter = Meter()
+        self.meter, self._searching_until = Meter(), math.inf
         self.runaways: set[Block] = set()
         self._allowed = False
 
@@ -55,16 +57,23 @@ class Run:
             self.budget, self._algebra_allowed = self.budget + more, self._algebra_allowed + more
         self._allowed = True
 
-    @property
-    def steps_left(self) -> int:
-        return min(self.budget, self._algebra_allowed - self.meter.steps)
-
     def can_integrate(self) -> bool:
         """The algebra inside the rules has a budget as large as that of the steps. Past it, those end too."""
-        if self.steps_left <= 0 and self._algebra_allowed > _FEW_STEPS:
+        if self.budget <= 0 or self.meter.steps >= self._algebra_allowed > _FEW_STEPS:
             self.budget = min(self.budget, 0)
             self.report.stop(StopReason.STEP_LIMIT)
         return self.budget > 0
+
+    def start_writing(self) -> None:
+        """Even with no budget left, a result gets its values at knots and a readable form."""
+        self.budget = max(self.budget, min(self.limits.steps, _STEPS_FOR_WRITING))
+        self._searching_until = self.meter.steps + max(self._algebra_allowed, Limits().steps) // 2
+
+    def can_search(self) -> bool:
+        """Whether equations may still be tried on the parts of a result."""
+        if self.meter.steps >= self._searching_until:
+            self.report.stop(StopReason.STEP_LIMIT)
+        return self.meter.steps < self._searching_until
 
     def afford(self, cost: int) -> bool:
         if self.budget <= 0:

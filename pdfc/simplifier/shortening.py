@@ -81,7 +81,7 @@ class Shortener:
             runaways=run.runaways,
             growth=turns,
         )
-        if written.size > SATURATED_SIZE:
+        if written.size > SATURATED_SIZE or not run.can_search():
             return replace(problem, opaque={written}), False
         rounds = _Rounds(self, facts)
         spellings = rounds.first(source, way)

@@ -29,8 +29,6 @@ _HOPELESS = 2
 _ARRANGEMENTS = 3
 # An entry of the table that matches only a written result may leave more to integrate.
 _MAX_ROUNDS = 3
-# Even with no budget left, a result gets its values at knots and a readable form.
-_STEPS_FOR_WRITING = 5000
 
 
 class Simplifier:
@@ -126,7 +124,7 @@ class Simplifier:
         term = self.integrator.reduce(term, facts) if _has_sum_type(term) else term
         for _ in range(_MAX_ROUNDS):
             settled = self.pieces.settle_any(term, facts)
-            run.budget = max(run.budget, min(run.limits.steps, _STEPS_FOR_WRITING))
+            run.start_writing()
             written = run.after((settled, ()), lambda given: self._write(given, facts, exact, source))
             if settled.ops & REDUCING and facts.generic & ~exact.generic:
                 # With the result outside the products over data, these may cancel against those of the mass.

@@ -137,6 +137,12 @@ def test_long_ints_keep_their_last_digits(as_array):
         assert N < density.rvs(1, 0, **given)[0] <= N + 4
 
 
+def test_the_int_that_its_neighbour_rounds_to():
+    density = pdfc.compile(f"UniformInt({2**53 + 1}, {2**53 + 4})")
+    assert_array_equal(density.pdf(np.arange(2) + 2**53), [0, 0.25])
+    assert density.pdf(2**53) == 0
+
+
 def test_long_ints_beside_other_values():
     density = pdfc.compile(f"({N} + UniformInt(1, 4), UniformReal(0, 2))")
     frame = pd.DataFrame({"k": [N + 1, N + 5], "x": [0.5, 0.5]})

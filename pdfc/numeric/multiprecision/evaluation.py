@@ -44,7 +44,7 @@ _SLOW = frozenset(
 )
 _KEPT_BITS = 80
 _FLOAT_BITS = 1100  # from 1 down to the least float
-_COST_OF_A_STEP = 400  # in the units of `Run`
+_COST_OF_A_STEP = 600  # in the units of `Run`
 _TINY = 1e-300
 _CANCELLING = ("add", "sub")
 _mpmath_tables = threading.RLock()  # all contexts share those of constants, which grow without a lock
