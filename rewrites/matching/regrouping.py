@@ -40,6 +40,8 @@ _OPERATIONS = SUMS | PRODUCTS
 _FLEXIBLE = operator_bits(*SUMS, *PRODUCTS, "power", "sqrt", "num", "var")
 # A pattern of bare variables has a match for each choice of operands; only the first are tried.
 _MAX_MATCHES = 200
+# In a long sum, nearly every product of factors may be the common one. Only so many pairs of summands are tried.
+_MAX_PAIRS = 4000
 # Larger terms are the same only if they are written alike.
 _COMPARED_SIZE = 200
 
@@ -159,12 +161,15 @@ def _among_operands(
         for summand in summands:
             taken = _take_factors(parts[0], summand, bindings, whole=False, scaled=True)
             multiples.update(dict.fromkeys(rest for _, rest in taken))
+    pairs = 0
     for multiple in multiples:
         quotients = [_without(summand, multiple) for summand in summands]
         apart = [summand for summand, quotient in zip(summands, quotients, strict=True) if quotient is None]
         divided = [quotient for quotient in quotients if quotient is not None]
         for found, rest_of_sum in _take_summands(parts, divided, bindings, whole=False):
             yield found, _Times(multiple), [*(multiple.times(part) for part in rest_of_sum), *apart]
+        if (pairs := pairs + len(summands) + len(divided) ** 2) > _MAX_PAIRS:
+            return
 
 
 def _in_integrand(left: Term, right: Term, term: Term) -> Iterator[tuple[Bindings, Term]]:
@@ -352,6 +357,7 @@ def _same(a: Term, b: Term) -> bool:
     return max(a.size, b.size) <= _COMPARED_SIZE and _in_order(a) is _in_order(b)
 
 
+@lru_cache(maxsize=4096)
 def _in_order(term: Term) -> Term:
     """One spelling for all orders and groupings."""
     if term.op == "sqrt":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdfc.numeric.build import absolute, all_of, choose, conjuncts, over, plus, times
+from pdfc.numeric.build import absolute, all_of, choose, conjuncts, minus, over, plus, times
 from pdfc.terms.terms import ZERO, Term, make, operator_bits, postorder
 
 _EQUATIONS = operator_bits("eq", "near")
@@ -11,6 +11,8 @@ _EQUATIONS = operator_bits("eq", "near")
 def envelope(body: Term, k: Term) -> Term | None:
     """A bound on the size of the terms that goes on through the gaps; None if no equation makes gaps."""
     bounds: dict[Term, Term] = {}
+    # Of a sum: its summands that have no gaps, which may cancel, and a bound on the others.
+    halves: dict[Term, tuple[Term, Term]] = {}
     for part in postorder(body, using=_EQUATIONS):
         op, args = part.op, part.args
         picks = op in ("if", "bracket") and _picks_some(args[0], k)
@@ -26,7 +28,11 @@ def envelope(body: Term, k: Term) -> Term | None:
             else:
                 bounds[part] = choose(args[0], sizes[1], sizes[2])
         elif op in ("add", "sub"):
-            bounds[part] = plus(*sizes)
+            (a, first), (b, second) = (
+                halves.get(arg) or ((ZERO, bounds[arg]) if arg in bounds else (arg, ZERO)) for arg in args
+            )
+            plain, rest = halves[part] = (plus if op == "add" else minus)(a, b), plus(first, second)
+            bounds[part] = rest if plain is ZERO else plus(absolute(plain), rest)
         elif op == "mul":
             bounds[part] = times(*sizes)
         elif op == "div":
