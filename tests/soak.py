@@ -20,6 +20,7 @@ from tests.support.theorem import Violation, check
 
 SECONDS_EACH = 30
 SLOW = 10  # seconds for a compile or for one query
+FURTHER = 0.2  # of the operations
 KINDS = ("densities", "queries")
 
 
@@ -40,7 +41,7 @@ def _run(run):
 def attempt(task):
     """The kind and the seed, the outcomes, and a description of what went amiss."""
     kind, seed = task
-    program = generate(random.Random(seed), wide=kind == "queries")
+    program = generate(random.Random(seed), wide=kind == "queries", further=FURTHER)
     if kind == "densities":
         outcome, fault = guarded(lambda: check(*program))
         return kind, seed, [outcome], fault and f"{program}\n    {fault}"

@@ -14,9 +14,10 @@ from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.multiprecision.fallback import Repair
 from pdfc.numeric.special import Array
 from pdfc.numeric.work import charged_run
-from pdfc.terms.terms import Term
+from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 TOLERANCE = 1e-7  # of a term with integrals
+_FAR_EXPONENT = 600
 _CHEAP_RUN = 0.25  # of its budget; to repeat a dearer one would leave no work for another formula
 
 
@@ -26,13 +27,14 @@ class ScaledFloats:
     def __init__(self, term: Term, variables: Sequence[Term], log: bool) -> None:
         self._term, self._log = term, log
         self._names = {variable: f"v{at}" for at, variable in enumerate(variables)}
+        self._has_far_constant = _has_far_constant(term)
         self._loaded: dict[bool, tuple[ScaledCode, Callable[..., Any]]] = {}
 
     def at(
         self, points: list[Array], count: int, is_extreme: Array, is_infinite: Array
     ) -> tuple[Array, Array]:
         """The values and their relative errors. At an infinite input there is a limit, or else NaN."""
-        is_wide = bool(self._term.integrals and is_extreme.any())
+        is_wide = self._has_far_constant or bool(self._term.integrals and is_extreme.any())
         values, doubt, is_wide, spent = self._run(points, count, is_wide, repairing=False)
         doubt[is_infinite] = 0.0
         at = np.flatnonzero(doubt > TOLERANCE)
@@ -62,3 +64,12 @@ class ScaledFloats:
         is_sure = np.isfinite(values) | (self._log & (values < 0) & (error < 1e-3))
         doubt = np.where(is_sure & ~np.isnan(doubt), doubt, math.inf)
         return values, doubt, is_wide, 1 - run.budget / max(granted, 1.0)
+
+
+def _has_far_constant(term: Term) -> bool:
+    """Beside one, an integrand has its features where the square of its variable leaves the floats."""
+    integrals = [part for part in postorder(term) if part.op in INTEGRALS] if term.integrals else []
+    return any(
+        part.op == "exp" and part.args[0].op == "num" and abs(part.args[0].value) > _FAR_EXPONENT
+        for part in postorder(*integrals)
+    )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -13,7 +15,7 @@ from pdfc.numeric.function import Function
 from pdfc.numeric.work import one_budget
 from pdfc.queries import decay
 from pdfc.queries.expectation import divergence
-from pdfc.queries.growth import has_all_moments
+from pdfc.queries.growth import has_all_moments, order_without_moments
 from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import ProgramMeasure
 from pdfc.queries.points import Array, rows
@@ -158,6 +160,10 @@ class Moments:
         return self._measure.program is not None and has_all_moments(self._measure.program)
 
     @cached_property
+    def _lacking_from(self) -> Fraction | float:
+        return order_without_moments(self._measure.program) if self._measure.program else math.inf
+
+    @cached_property
     def _is_never_negative(self) -> bool:
         draws = self._measure.draws
         return bool(draws and draws.decide(make("le", ZERO, draws.results[self._marginal.position])))
@@ -170,6 +176,8 @@ class Moments:
         below, above = np.zeros((2, count), bool)
         if self._is_light:
             return below, above
+        if order >= self._lacking_from:
+            return ~below, ~above
         is_signless = order % 2 == 0 or self._is_never_negative
         unsure = np.arange(count)
         if tabled := self._tabled(order if is_signless else order + 1):

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pdfc
+from pdfc.frontend.checker import load_program
+from pdfc.queries.growth import has_all_moments, order_without_moments
 from pdfc.queries.powers import POWERS
 
 G, U = "Gaussian(0, 1)", "UniformReal(0, 1)"
@@ -169,3 +171,46 @@ def test_what_has_no_moment_or_entropy():
             pdfc.compile(G).moment(order)
     with pytest.raises(pdfc.UsageError, match="no entropy"):
         pdfc.compile(f"max({G}, 0)", atoms=True).entropy()
+
+
+@pytest.mark.parametrize(
+    ("program", "is_light"),
+    [
+        ("ln(abs(Logistic(UniformReal(-1, 2), 5)))^2", True),
+        ("ln(abs(Cauchy(0, 1) + Poisson(2))/Gamma(0.1, 1))", True),
+        ("let c = Cauchy(0, 1) in observe 1 ~ Gaussian(0, abs(c)) in (atan(c), c < 1)", True),
+        ("let c = Cauchy(0, 1) in if c < 1 then Exponential(UniformInt(1, 3)) else 2^sin(c)", True),
+        (f"ln(Gamma({U}, 1))", False),
+        (f"ln(exp(-1/{U}))", False),
+        (f"ln(Pareto({U}, 1))", False),
+        (f"let x = {U} in ln(x + exp(-1/x) - x)", False),
+        (f"Exponential({U})", False),
+        (f"1/{G}", False),
+        (f"exp({G}*{G})", False),
+        (f"exp(Gaussian(0, abs({G})))", False),
+        ("let x = Exponential(1) in observe 0 ~ Gaussian(0, exp(-x)*(1 + x^2)) in x", False),
+    ],
+)
+def test_the_form_shows_that_all_moments_exist(program, is_light):
+    assert has_all_moments(load_program(program)) == is_light
+
+
+@pytest.mark.parametrize(
+    ("program", "order"),
+    [
+        ("Poisson(2) + Cauchy(InverseGaussian(9, 1), 3)", 1),
+        ("let t = StudentT(5/2) in Gaussian(-2*t, Exponential(1)) - StudentT(4, 0, 1)", 2.5),
+        (f"let c = Cauchy(0, 1) in observe abs(c) < 1 in c + {G}", math.inf),
+        (f"let c = Cauchy(0, 1) in {G} + c - c", math.inf),
+        (f"param a in a*Cauchy(0, 1) + 0*Cauchy(0, 1) + {G}/Cauchy(0, 1)", math.inf),
+        (f"if {U} < 2 then {G} else Cauchy(0, 1)", math.inf),
+    ],
+)
+def test_the_form_shows_that_moments_diverge(program, order):
+    assert order_without_moments(load_program(program)) == order
+
+
+def test_moments_of_nested_heavy_tails():
+    density = pdfc.compile("StudentT(0.5, StudentT(0.086, UniformReal(-2200, 711), 4.9e8), 39)")
+    assert math.isnan(density.mean())
+    assert density.moment(2) == math.inf

@@ -1,5 +1,6 @@
 """Well-typed programs over the whole language, at random."""
 
+import re
 from typing import NamedTuple
 
 from hypothesis import strategies
@@ -37,6 +38,22 @@ OPERATIONS = {
         "(b and b)", "(b or b)", "(not b)", "(b == b)",
     ),
 }  # fmt: skip
+# The circular and other later functions, and laws whose closed forms have higher functions.
+FURTHER = {
+    "real": (
+        *["sin(r)", "cos(r)", "atan(r)", "tanh(r)"] * 2, "tan(r)", "asin(r)", "acos(r)", "atan2(r, r)", "sinh(r)",
+        "cosh(r)", "erf(r)", "erfc(r)", "(r % 2)", "(r % 0.5)", "cos(UniformReal(0, 2*pi))", "sin(VonMises(R, p))",
+        "(Gaussian(R, p) + Cauchy(R, p))", "(Gamma(p, p) + Gamma(p, p))", "(Gamma(p, p) - Gamma(p, p))",
+        "(Beta(p, p) * Beta(p, p))", "(Beta(p, p) * Gamma(p, p))", "(Beta(p, p) / Beta(p, p))",
+        "(Beta(p, p) + Exponential(p))", "(UniformReal(0, p) * Exponential(p))", "(Exponential(p) + Pareto(p, p))",
+        "(Gaussian(R, p) + HalfNormal(p))", "(Gaussian(R, p) / sqrt(ChiSquared(p)))",
+        "max(Gaussian(R, p), Gaussian(R, p))",
+    ),
+    "int": (
+        "round(r)", "ceil(r)", "(i % 3)", "(i // 2)", "Poisson(p * Beta(p, p))", "(Poisson(p) + Binomial(n, u))",
+        "(Poisson(p) + NegativeBinomial(p, u))", "(Binomial(n, u) + Binomial(n, u))",
+    ),
+}  # fmt: skip
 LITERALS = {
     "R": ("0", "1", "2", "-1", "0.5", "-2", "3", "1.5", "-0.25"),
     "I": ("0", "1", "2", "-1", "3", "-2"),
@@ -57,9 +74,12 @@ def programs():
     return strategies.randoms(use_true_random=False).map(generate)
 
 
-def generate(random, wide=False):
-    """With `wide`, some of the literals and parameters have sizes from 1e-6 to 1e9."""
-    writer = _Writer(random, wide)
+def generate(random, wide=False, further=0.0):
+    """With `wide`, some of the literals and parameters have sizes from 1e-6 to 1e9.
+
+    `further` is the share of the operations that come from `FURTHER`.
+    """
+    writer = _Writer(random, wide, further)
     chosen = [name for name in PARAMETERS if random.random() < 0.12]
     scope = [(name, PARAMETERS[name][0]) for name in chosen]
     type_ = random.choice(["real"] * 8 + ["int"] * 3 + ["bool"] * 2 + [random.choice(COMPOUND)] * 2)
@@ -72,8 +92,8 @@ def generate(random, wide=False):
 
 
 class _Writer:
-    def __init__(self, random, wide):
-        self.random, self.wide = random, wide
+    def __init__(self, random, wide, further):
+        self.random, self.wide, self.further = random, wide, further
         self.names = 0
         # Few draws, so that the raw density can be evaluated too.
         self.draws_left = random.choice([2, 2, 3, 3, 4])
@@ -95,7 +115,7 @@ class _Writer:
                 f"(if {self.expression('bool', depth - 1, scope)} then inl({parts[0]}) else inr({parts[1]}))"
             )
         if depth > 0 and roll < 0.75 and (self.draws_left or scope):
-            return self.fill(self.random.choice(OPERATIONS[type_]), depth - 1, scope)
+            return self.fill(self.operation(type_), depth - 1, scope)
         names = [name for name, kind in scope if kind == type_]
         if names and (not self.draws_left or self.random.random() < 0.7):
             return self.random.choice(names)
@@ -104,6 +124,14 @@ class _Writer:
         return self.random.choice(
             {"real": ("0.5", "2.0", "-1.0"), "int": LITERALS["I"], "bool": ("true", "false")}[type_]
         )
+
+    def operation(self, type_):
+        if self.further and type_ in FURTHER and self.random.random() < self.further:
+            template = self.random.choice(FURTHER[type_])
+            if (draws := len(re.findall(r"[A-Z]\w+\(", template))) <= self.draws_left:
+                self.draws_left -= draws
+                return template
+        return self.random.choice(OPERATIONS[type_])
 
     def draw(self, type_, depth, scope):
         self.draws_left = max(self.draws_left - 1, 0)
