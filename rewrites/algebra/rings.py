@@ -25,6 +25,8 @@ from pdfc.rewrites.algebra.poly import (
 
 # SymPy may take seconds to factor a larger polynomial.
 _MAX_DEGREE, _MAX_TERMS, _MAX_GENERATORS = 24, 60, 8
+# To factor in several generators, it looks for a prime above the coefficients.
+_MAX_BITS = 600
 
 # A product of powers of generators, not yet multiplied together.
 Product = tuple[Number, list[Factor]]
@@ -132,7 +134,10 @@ def factor(poly: Poly) -> tuple[Number, list[tuple[list[Product], int]]] | None:
         )
     if embedding.plainly_irreducible():
         return None
-    coefficient, factors = embedding.elements()[0].factor_list()
+    [element] = embedding.elements()
+    if len(embedding.generators) > 1 and int(element.clear_denoms()[1].max_norm()).bit_length() > _MAX_BITS:
+        return None
+    coefficient, factors = element.factor_list()
     if len(factors) == 1 and factors[0][1] == 1:
         return None
     unit = quotient(int(coefficient.numerator), int(coefficient.denominator))

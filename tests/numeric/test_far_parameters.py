@@ -83,3 +83,12 @@ def test_a_steep_tail_keeps_its_logarithm():
     logarithm = Function(parse_term("logabs(integral(x, z, inf, exp(-x^2/2)))"), [var("z")], log=True)
     z = np.array([1e3, 1e6, 1e10])
     assert logarithm(z) == pytest.approx(stats.norm.logsf(z) + math.log(2 * math.pi) / 2)
+
+
+@pytest.mark.parametrize("width", ["1e-160", "1e-250"])
+@pytest.mark.parametrize(
+    ("program", "rest"),
+    [("Gaussian(0, {}) + StudentT(3)", stats.t(3)), ("Cauchy(0, {}) + LogNormal(0, 1)", stats.lognorm(1))],
+)
+def test_a_width_whose_square_leaves_the_floats(program, rest, width):
+    assert pdfc.compile(program.format(width)).pdf(1.0) == pytest.approx(rest.pdf(1), rel=1e-7)
