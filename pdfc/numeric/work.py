@@ -7,10 +7,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from pdfc.errors import LimitError
 from pdfc.numeric.quadrature.batches import Run
 
 _SHARE_OF_A_RUN = 0.8  # so that one way to a value, if it fails, leaves some work for another
+_SHARE_FOR_A_TRY = 0.1
 _query: ContextVar[Run | None] = ContextVar("query", default=None)
+_trying_down_to: ContextVar[float] = ContextVar("trying_down_to", default=math.inf)
+
+
+class CancelsError(Exception):
+    """An integrand needs high precision, and another formula is to be tried first."""
 
 
 @contextmanager
@@ -21,6 +28,32 @@ def one_budget(points: int) -> Iterator[None]:
         yield
     finally:
         _query.reset(token)
+
+
+@contextmanager
+def in_floats(is_capped: bool) -> Iterator[None]:
+    """Inside `one_budget`: a try that ends quietly, and costs nothing, if an integrand soon cancels.
+
+    If it `is_capped`, it also ends so when it has spent a small share of the budget.
+    """
+    query = _query.get()
+    assert query is not None
+    budget = query.budget
+    kept = budget * (1 - _SHARE_FOR_A_TRY) if is_capped else 0.0
+    query.budget -= kept
+    token = _trying_down_to.set(-math.inf if is_capped else budget * (1 - _SHARE_FOR_A_TRY))
+    try:
+        yield
+    except (CancelsError, LimitError) if is_capped else CancelsError:
+        query.budget = budget - kept
+    finally:
+        query.budget += kept
+        _trying_down_to.reset(token)
+
+
+def before_repairs() -> None:
+    if (query := _query.get()) and query.budget > _trying_down_to.get():
+        raise CancelsError
 
 
 @contextmanager

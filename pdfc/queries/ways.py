@@ -5,12 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from itertools import islice, takewhile
 from typing import Any, Protocol
 
 from pdfc.errors import AccuracyWarning, LimitError
 from pdfc.numeric.function import INTEGRAL_TOLERANCE, Function
-from pdfc.numeric.work import one_budget
-from pdfc.terms.terms import Term
+from pdfc.numeric.work import in_floats, one_budget
+from pdfc.terms.terms import Term, nesting
 
 # Values, and the largest relative error among those that miss their tolerance; 0 if none does.
 Doubted = tuple[Any, float]
@@ -25,6 +26,9 @@ class Ways:
 
     def __init__(self, ways: Sequence[Term | Way], inputs: Sequence[Term], log: bool = False) -> None:
         self._ways, self._inputs, self._log = list(ways), inputs, log
+        depths = [nesting(way) if isinstance(way, Term) else 0 for way in ways]
+        # How many, from the first on, are integrals that nest alike.
+        self._peers = len(list(takewhile(lambda depth: 0 < depth == depths[0], depths)))
 
     def __iter__(self) -> Iterator[Way]:
         for at, way in enumerate(self._ways):
@@ -50,7 +54,8 @@ class Ways:
         with one_budget(points):
             for way in self:
                 try:
-                    found.append(task(way))
+                    is_choice = self._peers > 1 and not (found or errors)
+                    found.append((is_choice and self._in_floats(task)) or task(way))
                 except LimitError as error:
                     errors.append(error)
                 if found and not found[-1][1]:
@@ -58,6 +63,15 @@ class Ways:
         if not found:
             raise errors[0]
         return min(found, key=lambda pair: pair[1])
+
+    def _in_floats(self, task: Callable[[Way], Doubted]) -> Doubted | None:
+        """By the first way or, if its integrand cancels, by a like one. That is far quicker than high precision."""
+        for at, way in enumerate(islice(self, self._peers)):
+            with in_floats(is_capped=at > 0):
+                found = task(way)
+                if not (at and found[1]):
+                    return found
+        return None
 
 
 class Later:
