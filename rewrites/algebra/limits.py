@@ -33,6 +33,7 @@ from pdfc.terms.types import REAL
 
 # Each round of l'Hôpital's rule makes the terms larger, so it gives up past these.
 _MAX_DERIVATIVES, _MAX_SIZE, _MAX_TERMS = 8, 3000, 6
+_CHOICES = ("min", "max", "if", "bracket", "floor")
 _HALF = num(Fraction(1, 2))
 _AT_INFINITY = {"atan": make("div", PI, num(2)), "gammainc": num(1)}
 
@@ -96,6 +97,7 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
     roots = [part.args[1] for part in postorder(shifted.term) if part.op == "power" and part.args[0] is z]
     degree = math.lcm(*(root.value.denominator for root in roots if root.op == "num"))
     shifted = near.rewritten(near.normal(substitute(shifted.term, {z: make("power", z, num(degree))})))
+    shifted = near.normal(transform(shifted.term, lambda part: _without_kink(part, z, near, at_zero)))
     # Where only the first term of an expansion is known, no derivative may be taken.
     expanded = transform(shifted.term, lambda part: _first_term(part, at_zero))
     derivatives = _MAX_DERIVATIVES if expanded is shifted.term else 1
@@ -163,13 +165,42 @@ def _quotient_limit(
         above, below = (at_zero.rewritten(at_zero.normal(part.term)) for part in (top, bottom))
         if not at_zero.vanishes(below):
             return None if at_zero.sign(below) & NULL or above.has(rest) else at_zero.div(above, below)
-        if not at_zero.vanishes(above):
+        if not at_zero.vanishes(above) or any(_may_bend(part, z, at_zero) for part in postorder(tame.term)):
             return None
         try:
             top, bottom = (near.expand(near.normal(derivative(part.term, z))) for part in (top, bottom))
         except NoDerivativeError:
             return None
     return None
+
+
+def _may_bend(part: Term, z: Term, at_zero: Facts) -> bool:
+    """Whether its derivative at 0 need not be that just above 0."""
+    if part.op == "abs" and part.has(z):
+        return bool(at_zero.sign(at_zero.rewritten(at_zero.normal(part.args[0]))) & NULL)
+    return part.op in _CHOICES and part.has(z)
+
+
+def _without_kink(part: Term, z: Term, near: Facts, at_zero: Facts) -> Term:
+    """The size of what vanishes at 0, by the sign of its first derivative that does not."""
+    if part.op != "abs" or not part.has(z):
+        return part
+    slope = near.normal(part.args[0])
+    for order in range(_MAX_DERIVATIVES):
+        if breaks_down(slope, at_zero) or any(
+            _may_bend(inner, z, at_zero) for inner in postorder(slope.term)
+        ):
+            break
+        sign = at_zero.sign(at_zero.rewritten(at_zero.normal(slope.term)))
+        if order and sign in (POSITIVE, NEGATIVE):
+            return part.args[0] if sign == POSITIVE else make("neg", part.args[0])
+        if sign != NULL or slope.term.size > _MAX_SIZE:
+            break
+        try:
+            slope = near.expand(near.normal(derivative(slope.term, z)))
+        except NoDerivativeError:
+            break
+    return part
 
 
 def _first_term(part: Term, at_zero: Facts) -> Term:

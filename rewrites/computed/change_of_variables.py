@@ -205,7 +205,7 @@ class _Solver:
         return replace(
             state,
             variables=(*(v for v in state.variables if v not in change.draws), radius, angle),
-            weight=product([change.weight, moved(state.weight)]),
+            weight=product([change.weight, _without_idle(angle, moved(state.weight), scope)]),
             equations=tuple((moved(value), point) for value, point in state.equations),
             ties=moved(state.ties),
             cuts=frozenset(),
@@ -305,6 +305,15 @@ class _Solver:
             if options:
                 return min(options)[2]
         raise UnsolvedError(state.cause)
+
+
+def _without_idle(angle: Term, weight: Term, scope: Facts) -> Term:
+    """The weight of a law that looks the same in all directions, written without the angle."""
+    turning = [factor for factor in factors_of(weight) if factor.has(angle) and factor.op != "bracket"]
+    joined = scope.rewritten(scope.normal(product(turning)))
+    if joined.has(angle):
+        return weight
+    return product([*(factor for factor in factors_of(weight) if factor not in turning), joined.term])
 
 
 def _scope_of(weight: Term, facts: Facts) -> Facts | None:

@@ -29,6 +29,7 @@ def renamings(poly: Poly, x: Term, w: Term, scope: Facts) -> Iterator[Renaming]:
     parts = [part for part in postorder(poly.term) if part.has(x)]
     if exponentials := [part for part in parts if part.op == "exp"]:
         yield from _exponential(poly, exponentials, x, w, scope)
+    yield from _symbolic_power(poly, parts, x, w, scope)
     for part in reversed(parts):
         if part.args and part.op not in ARITHMETIC and atom(part) != poly:
             is_positive = scope.sign_of(part) == POSITIVE
@@ -61,3 +62,24 @@ def _exponential(poly: Poly, exponentials: list[Term], x: Term, w: Term, scope: 
         }
         inner = shapes[0].scale(unit) + origin
         yield Renaming(inner, replaced(poly.term, powers), [w], make("ln", w), make("div", ONE, w))
+
+
+def _symbolic_power(poly: Poly, parts: list[Term], x: Term, w: Term, scope: Facts) -> Iterator[Renaming]:
+    """`w = u^g`, or `w = (u/v)^g`, if the exponents that are no numbers are multiples of g and their bases positive."""
+    powers = [p for p in parts if p.op == "power" and p.args[1].variables and not p.args[1].has(x)]
+    bases = list(dict.fromkeys(power.args[0] for power in powers))
+    if len(powers) < 2 or len(bases) > 2 or any(scope.sign_of(base) != POSITIVE for base in bases):
+        return
+    rates, shapes = zip(*[scope.normal(power.args[1]).primitive() for power in powers], strict=True)
+    if len(set(shapes)) > 1:
+        return
+    unit = content(rates)
+    units = [make("power", base, shapes[0].scale(unit).term) for base in bases]
+    below = units[1] if len(bases) == 2 else ONE
+    changes = {
+        power: applied("(a*b)^c", [w, below, num(quotient(rate, unit))])
+        for power, rate in zip(powers, rates, strict=True)
+        if power.args[0] is bases[0]
+    }
+    term = scope.pack(scope.normal(replaced(poly.term, changes))).term
+    yield Renaming(scope.normal(make("div", units[0], below)), term, [w], w, ONE)

@@ -92,11 +92,24 @@ def by_squaring(poly: Poly, x: Term, scope: Facts) -> Roots | None:
             (applied(y, [v]), [*exists, make("lt", ZERO, v)]) for v in values for y in ("sqrt(a)", "-sqrt(a)")
         ]
     # Squaring lets in the solutions of the equation with the other root.
-    agrees = make("lt", ZERO, make("mul", gap.term, weight.term))
+    side = make("mul", gap.term, weight.term)
     return Roots(
-        [(v, make("abs", derivative(v, LEVEL)), (*real, substitute(agrees, {x: v}))) for v, real in branches],
+        [
+            (v, make("abs", derivative(v, LEVEL)), (*real, _is_positive(substitute(side, {x: v}), scope)))
+            for v, real in branches
+        ],
         [zero for zero in dict.fromkeys(zeros) if zero is not None and scope.sign(zero) & NULL],
     )
+
+
+def _is_positive(term: Term, scope: Facts) -> Term:
+    """Without the factors that always are, which a long formula for `LEVEL` would hide."""
+    packed = scope.pack(scope.normal(term))
+    if not packed or radicands(packed, LEVEL):
+        return make("lt", ZERO, term)
+    factors, coefficient = packed.single
+    signed = tuple(factor for factor in factors if scope.sign_of(factor[0]) != POSITIVE)
+    return make("lt", ZERO, Poly({signed: coefficient}).term)
 
 
 def _scale_of(packed: Poly, x: Term, scope: Facts) -> Poly | None:
