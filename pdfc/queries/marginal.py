@@ -6,11 +6,13 @@ Arrays here are flat, and `inputs` has a scalar or an array of the same length f
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
+from pdfc.errors import LimitError
 from pdfc.numeric.build import both, either, opposite
 from pdfc.numeric.function import Function
 from pdfc.numeric.work import one_budget
@@ -23,6 +25,7 @@ from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, nesting, postor
 from pdfc.terms.types import REAL
 
 _NEGLIGIBLE = 1e-100  # a mass that a tail reaches within rounding of a true end, unless it is very flat there
+_FAR_OUT = 1e15  # beyond it, only the brackets tell where a support ends
 _EDGE_NOISE = 1e-13  # so near to an end, an integral has too short a range to see
 _RESOLUTION = 1e-11  # of a quantile that rests on a numerical integral
 _PROBES = 60  # values of a tail that the search for one quantile takes
@@ -115,7 +118,7 @@ class Marginal:
         return x, doubt
 
     def _edge(self, way: Way, mass: Array, inputs: Sequence[Any], upper: bool) -> tuple[Array, float]:
-        low, high = self._crossing(way, mass + _NEGLIGIBLE, inputs, upper)
+        low, high = self._towards_edge(way, len(mass), inputs, upper)
         edge, outside = (
             _tidied(low if self.is_whole and not upper else high, _EDGE_NOISE),
             high if upper else low,
@@ -123,7 +126,7 @@ class Marginal:
         # Where the tail only fades away, its brackets tell where it ends.
         at = np.flatnonzero(np.isfinite(outside))
         is_fading = self._masses(way, outside[at], rows(inputs, at))[0] > 0
-        at = at[is_fading | (np.abs(outside[at]) > 1e15)]
+        at = at[is_fading | (np.abs(outside[at]) >= _FAR_OUT)]
         if len(at):
             fading, sign = rows(inputs, at), -1 if upper else 1
             possible = self._possible(upper)
@@ -137,6 +140,16 @@ class Marginal:
             found = _tidied(low if self.is_whole else high)
             edge[at] = np.where(np.isinf(found) & (np.abs(outside[at]) < 1e-12), 0.0, found)
         return edge, 0.0
+
+    def _towards_edge(self, way: Way, count: int, inputs: Sequence[Any], upper: bool) -> tuple[Array, Array]:
+        """Where the tail becomes negligible. A numerical one that is not so far out is followed no further."""
+        far = np.full(count, _FAR_OUT if upper else -_FAR_OUT)
+        if not self.tail(upper).is_closed:
+            with suppress(LimitError):
+                masses, doubt = self._masses(way, far, inputs)
+                if doubt < 0.1 and np.all(masses > _NEGLIGIBLE):
+                    return far, far.copy()
+        return self._crossing(way, np.full(count, _NEGLIGIBLE), inputs, upper)
 
     def _possible(self, upper: bool) -> Callable[..., Array]:
         """A function that is 0 at points which are sure to be outside the support."""

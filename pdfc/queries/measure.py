@@ -18,7 +18,20 @@ from pdfc.queries.levelling import by_cases
 from pdfc.queries.ways import Ways
 from pdfc.rewrites.computed.binders import nested
 from pdfc.simplifier.integration import is_sparse
-from pdfc.terms.terms import ONE, ZERO, Term, make, nesting, num, postorder, product, transform, var
+from pdfc.terms.operators import HIGHER
+from pdfc.terms.terms import (
+    INTEGRALS,
+    ONE,
+    ZERO,
+    Term,
+    make,
+    nesting,
+    num,
+    postorder,
+    product,
+    transform,
+    var,
+)
 from pdfc.terms.types import BOOL, INT, REAL, UNIT
 
 # For some components of the result, by position: a function of its value. The weight is their product.
@@ -222,11 +235,20 @@ def _ranked(candidates: Iterator[Term]) -> list[Term]:
     return sorted(dict.fromkeys(found), key=_hardness)
 
 
-def _hardness(term: Term) -> tuple[bool, bool, int]:
-    """Whether a sum is sparse, whether an integrand has a staircase in it, and how deep integrals nest."""
-    integrals = [part for part in postorder(term) if part.op == "integral"] if term.uses("floor") else []
-    has_stairs = any(p.op == "floor" and p.has(i.args[0]) for i in integrals for p in postorder(i.args[3]))
-    return is_sparse(term), has_stairs, nesting(term)
+def _hardness(term: Term) -> tuple[bool, bool, int, bool]:
+    """Whether a sum is sparse, whether an integrand has a staircase in it, how deep integrals nest, and
+    whether an integrand has a higher function, which costs as much as a thousand additions.
+    """
+    integrals = [part for part in postorder(term) if part.op in INTEGRALS] if term.integrals else []
+    inside = [
+        (i, p)
+        for i in integrals
+        if i.uses("floor", *HIGHER)
+        for p in postorder(i.args[3])
+        if p.has(i.args[0])
+    ]
+    has_stairs = any(i.op == "integral" and p.op == "floor" for i, p in inside)
+    return is_sparse(term), has_stairs, nesting(term), any(p.op in HIGHER for _, p in inside)
 
 
 def _over(a: Term, b: Term) -> Term:

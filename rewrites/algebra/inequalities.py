@@ -219,6 +219,10 @@ class _Solver:
             for low, high in ((0, 1), (1, 0)):
                 if facts.power(kernels[low], 2) == kernels[high] and self._invertible(kernels[low]):
                     return self._quadratic(kernels[low], weights[high], weights[low], offset, signs, facts)
+            # As in sinh and cosh: multiplied by one kernel, it is a quadratic in that.
+            is_reciprocal = facts.mul(*kernels) == UNITY and facts.sign(kernels[0]) == POSITIVE
+            if is_reciprocal and self._invertible(kernels[0]):
+                return self._quadratic(kernels[0], weights[0], offset, weights[1], signs, facts)
         for single in with_one_wave(poly, self.x, facts) if self.x.mask & facts.generic else ():
             return self.solve(single, signs, facts)
         return self._by_squaring(poly, signs, facts)

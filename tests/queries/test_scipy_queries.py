@@ -120,3 +120,16 @@ def test_scipy_sums_across_gaps():
 def test_an_expectation_that_diverges_warns():
     with pytest.warns(pdfc.AccuracyWarning):
         pdfc.compile("Pareto(1.5, 1)").to_scipy().expect(np.square)
+
+
+def test_hyperbolic_functions_have_tails_in_closed_form():
+    x = np.array([-1e9, -2.0, 0.0, 1.5, 1e9])
+    sinh, cosh = (pdfc.compile(f"{name}(Gaussian(1, 20))") for name in ("sinh", "cosh"))
+    inner, reach = stats.norm(1, 20), np.arccosh(np.maximum(x, 1))
+    np.testing.assert_allclose(sinh.cdf(x), inner.cdf(np.arcsinh(x)), rtol=1e-10)
+    np.testing.assert_allclose(cosh.sf(x), inner.sf(reach) + inner.cdf(-reach), rtol=1e-10)
+    assert all(d._law.marginals[0].tail(False).is_closed for d in (sinh, cosh))
+
+
+def test_the_support_of_a_heavy_tail_that_is_an_integral():
+    assert pdfc.compile("Exponential(200) + Pareto(0.63, 1.5)").support() == (1.5, np.inf)
