@@ -331,7 +331,11 @@ class Rounding:
         error = self.carried(side)
         if not self._sharp or error is ZERO:
             return error
-        return choose(make("lt", plus(plus(side, times(num(EPSILON), error)), num(100)), other), ZERO, error)
+        # A side that is -inf through cancellation is no further down than the logarithm of the least float.
+        reach = plus(
+            choose(make("lt", negative(INF), side), side, _LEAST_EXPONENT), times(num(EPSILON), error)
+        )
+        return choose(make("lt", plus(reach, num(100)), other), ZERO, error)
 
     def _special(self, term: Term, errors: list[Error]) -> Error:
         """Any other function is tried again with each operand moved by its error."""
