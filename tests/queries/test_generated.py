@@ -21,3 +21,10 @@ def test_a_wrong_query_is_noticed(query, monkeypatch):
     monkeypatch.setattr(pdfc.Density, query, lambda *args: 1.3 * right(*args))
     with pytest.raises(Violation):
         Checks("Gamma(5, 2)", {}).outcome()
+
+
+@pytest.mark.parametrize(
+    "program", ["cosh(Gamma(2, 1))", "atan(Cauchy(3, 1e4))", "Gaussian(0, 1e-3) + Cauchy(2, 50)"]
+)
+def test_the_queries_of_further_functions(program):
+    assert Checks(program, {}).outcome() == "right"

@@ -133,3 +133,9 @@ def test_hyperbolic_functions_have_tails_in_closed_form():
 
 def test_the_support_of_a_heavy_tail_that_is_an_integral():
     assert pdfc.compile("Exponential(200) + Pareto(0.63, 1.5)").support() == (1.5, np.inf)
+
+
+def test_quantiles_where_the_density_cancels():
+    levels = [0.1, 0.5, 0.9]
+    found = pdfc.compile("Gumbel(UniformReal(0, 1), 1e8)").ppf(levels)
+    np.testing.assert_allclose(found, stats.gumbel_r(0.5, 1e8).ppf(levels), rtol=1e-9)
