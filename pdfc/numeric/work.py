@@ -42,9 +42,10 @@ def in_floats(is_capped: bool) -> Iterator[None]:
     kept = budget * (1 - _SHARE_FOR_A_TRY) if is_capped else 0.0
     query.budget -= kept
     token = _trying_down_to.set(-math.inf if is_capped else budget * (1 - _SHARE_FOR_A_TRY))
+    quiet = (CancelsError, LimitError) if is_capped else (CancelsError,)
     try:
         yield
-    except (CancelsError, LimitError) if is_capped else CancelsError:
+    except quiet:
         query.budget = budget - kept
     finally:
         query.budget += kept
