@@ -11,6 +11,7 @@ import pdfc
 from pdfc.extract import costs, logspace
 from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.numeric.sketch import Sketch
+from pdfc.terms.operators import HIGHER
 from pdfc.terms.sizes import printed_size
 from tests.support.uses import USES, outcome
 
@@ -49,7 +50,7 @@ def measure(kind, text, rules):
         return costs.Prices(logspace.of_term).of(term)
     if kind == "plainer":
         return costs.Prices(costs.size).rounded(term)
-    return len(str(term)) if kind == "text" else (term.integrals, printed_size(term))
+    return len(str(term)) if kind == "text" else (term.integrals, term.uses(*HIGHER), printed_size(term))
 
 
 def test_every_rule_has_a_use():

@@ -172,7 +172,7 @@ ANGLES = (
         "cos(VonMises(1, 2))",
         "atan(Cauchy(0, 1)) + atan(Cauchy(0, 1))",
         "Beta(2, 3) % 0.3",
-        "(UniformReal(0, 2) + Exponential(1)) % 2",
+        "(UniformReal(0, 1) + Gaussian(0, 1)) % 1",
         "cos(Exponential(1)) > 0",
     ),
     "sin(7*pi/6) + cos(9*pi/5) + tan(pi/3)*atan(sqrt(3)) + cos(x - 2*atan(y))",
