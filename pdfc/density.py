@@ -24,6 +24,8 @@ from pdfc.terms.types import Type
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from pdfc.export.estimates import Fit
+
 
 _SHOWN_SIZE = 2000  # nodes of a formula in a `repr` or a notebook
 _NO_DATA: Any = object()
@@ -206,20 +208,23 @@ class Density(Bound):
         drawn = self._sampler.draws(points.spread(arguments, shape), math.prod(shape), rng)
         return points.for_users(drawn, self.type, shape)
 
-    def fit(self, data: Any = _NO_DATA, /, **start: Any) -> dict[str, Any]:
+    def fit(self, data: Any = _NO_DATA, /, **start: Any) -> Fit:
         """The parameters under whose normalised law `data` are most likely, sought from `start`.
 
         Without `data` they are those that maximise `logmass`, the likelihood of the program's observations.
+        The result is a dict, with `stderr`, `cov`, `loglik`, `aic` and `converged`, that prints as a table.
         """
+        from pdfc.export.estimates import Fit
         from pdfc.queries.fitting import fit, starting_point
 
+        data = self._option(start, "data", data)
         binding.check_names(start, self._params, self._bound)
         law, theta = self._evaluating, starting_point(start, self._params)
         point = None if data is _NO_DATA else points.flat_point(data, self.type)
         values = self._floats | self._given(theta)
         indices.check_indices(self._original.program, values)
         indices.check_point(self._original.program, values, point or ())
-        return fit(law, point, self._floats, theta)
+        return Fit(fit(law, point, self._floats, theta))
 
     def to_sympy(self) -> Any:
         """`expr` as a SymPy expression over plain symbols, with `Piecewise` for its cases."""

@@ -15,9 +15,10 @@ from pdfc.numeric.codegen.array_code import Statements, definition, run_source
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold, guarded
 from pdfc.numeric.codegen.guards import Guards
+from pdfc.numeric.scalars import scalarize
 from pdfc.numeric.special import Array
 from pdfc.stack import deep_recursion
-from pdfc.terms.terms import NEG_INF, TRUE, Term, make, postorder
+from pdfc.terms.terms import NEG_INF, TRUE, Term, make, postorder, replaced, transform
 
 
 class Sketch:
@@ -29,7 +30,7 @@ class Sketch:
     def __init__(self, terms: Sequence[Term], inputs: Sequence[Term], varying: Sequence[Term] = ()) -> None:
         self._inputs, self._varying = tuple(inputs), tuple(varying)
         with deep_recursion():
-            parts = [guarded(fold(expand(conditioned(term))), NEG_INF) for term in terms]
+            parts = [guarded(fold(expand(_scalar(term, inputs))), NEG_INF) for term in terms]
             inside, guards = parts[0][0], Guards()
             self._outputs = [guards.apply(value, inside) for _, value in parts]
             if inside is not TRUE:
@@ -56,10 +57,38 @@ class Sketch:
         setup = Statements(hoisted, fixed, prefix="u")
         lines = [*setup.lines, *(f"h{at} = {result}" for at, result in enumerate(setup.results))]
         names = fixed | free | {part: f"h{at}" for at, part in enumerate(hoisted)}
-        rest = Statements(self._outputs, names, self._varying)
-        lines += definition(
-            "rest", list(free.values()), [*rest.lines, f"return {', '.join(rest.results)},"]
-        ).splitlines()
+        lines += definition("rest", list(free.values()), self._by_region(names)).splitlines()
         source = definition("prepare", list(fixed.values()), [*lines, "return rest"])
         prepare: Callable[..., Any] = run_source(source, vars(special) | {"np": np})["prepare"]
         return prepare
+
+    def _by_region(self, names: dict[Term, str]) -> list[str]:
+        """Often all rows lie on one side of the largest branch, and the other need not be computed."""
+
+        def lines(outputs: Sequence[Term], known: dict[Term, str]) -> list[str]:
+            statements = Statements(outputs, known, self._varying)
+            return [*statements.lines, f"return {', '.join(statements.results)},"]
+
+        parts = postorder(*self._outputs, skip=names)
+        rows = sum(x.mask for x in self._varying)
+        branches = [p for p in parts if p.op == "if" and p.args[0] not in names and p.args[0].mask & rows]
+        if not (branches := [p for p in branches if p.args[2] is not NEG_INF]):
+            return lines(self._outputs, names)
+        condition = max(branches, key=lambda part: part.size).args[0]
+        test = Statements([condition], names, prefix="c")
+        found = [*test.lines, f"where = {test.results[0]}", "count = np.count_nonzero(where)"]
+        for head, side in (("if count == where.size:", 1), ("if not count:", 2)):
+            taken = [
+                transform(
+                    output,
+                    lambda p, side=side: p.args[side] if p.op == "if" and p.args[0] is condition else p,
+                )
+                for output in self._outputs
+            ]
+            found += [head, *(f"    {line}" for line in lines(taken, names))]
+        return found + lines(self._outputs, names | {condition: "where"})
+
+
+def _scalar(term: Term, inputs: Sequence[Term]) -> Term:
+    scalar, variables = scalarize(conditioned(term), inputs)
+    return replaced(scalar, dict(zip(variables, inputs, strict=True)))

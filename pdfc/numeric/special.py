@@ -67,13 +67,13 @@ def mills(a: Array) -> Array:
 
 def mills_excess(a: Array) -> Array:
     """mills(a) + a. Where that cancels, by Laplace's continued fraction."""
-    direct = mills(a) + a
-    if not (a < -12).any():
-        return direct
+    is_far = a < -12
+    if not (count := np.count_nonzero(is_far)):
+        return mills(a) + a
     far = fraction = np.maximum(-a, 12.0)
-    for depth in range(13, 1, -1):
+    for depth in range(13 if lowest(far) < 50 else 6, 1, -1):
         fraction = far + depth / fraction
-    return np.where(a < -12, 1 / fraction, direct)
+    return 1 / fraction if count == np.size(a) else np.where(is_far, 1 / fraction, mills(a) + a)
 
 
 def log_e1(x: Array) -> Array:

@@ -4,38 +4,52 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError, UsageError
-from pdfc.queries.binding import check_complete
-from pdfc.queries.data import uses_arrays
+from pdfc.queries.allowed import Allowed, allowed_ranges
+from pdfc.queries.curvature import curvature
 from pdfc.queries.inputs import reals
 from pdfc.queries.law import Law
-from pdfc.queries.objectives import Likelihood, WholeLikelihood
+from pdfc.queries.minimising import Box, minimum, nudged
+from pdfc.queries.objectives import Likelihood, Objective, RoughLikelihood
 from pdfc.queries.points import Array, each, shape_of
+from pdfc.queries.starts import check_start, refuse_missing
+from pdfc.terms.names import quote
+from pdfc.terms.terms import postorder
 from pdfc.terms.types import REAL, Type, array_of, has_array
 
-_MAX_STEPS, _ROUNDS = 500, 6
 _MAX_ELEMENTS = 200  # of an array that is fitted; the steps take the square of this
-_GAIN = 1e-13  # in the mean log-likelihood, below which a step is not worth taking
 _LEVEL = 1e-3  # change of an observation's log-likelihood as a parameter doubles, below which it is level
 _WAY_BACK = (0.5, 0.9, 0.999, 1 - 1e-6, 1 - 1e-9, 1)  # shares of the way to 0; a step may overshoot by far
+_AGREEMENT = 1e-9  # of the rough likelihood with the one that is vouched for
+
+
+class Maximum(NamedTuple):
+    """`notes` has an entry for each number that was fitted, such as `b[0]`."""
+
+    estimates: dict[str, Any]
+    stderr: dict[str, Any]
+    cov: Array
+    loglik: float
+    converged: bool
+    notes: dict[str, str]
 
 
 def starting_point(start: Mapping[str, Any], params: Mapping[str, Type]) -> dict[str, Array]:
     if not params:
         raise UsageError("The density has no parameter to fit.", advice="Declare one with `param`.")
     for name, type_ in params.items():
-        if has_array(type_) and (name not in start or type_ != array_of(REAL)):
+        if has_array(type_) and type_ != array_of(REAL):
             cause = f"`{name}` has type {type_}. As data it needs a value, and only a `real[]` can be fitted."
             raise UsageError(cause, advice=f"Fix it first with `bind({name}=...)`.")
         if type_ not in (REAL, array_of(REAL)):
             advice = f"Fix it with `bind({name}=...)`, and compare the fits for several values."
             raise UsageError(f"Only reals can be fitted, and `{name}` has type {type_}.", advice=advice)
-    check_complete(start, params)
+    refuse_missing(start, params)
     values = {name: reals(start[name], f"The start for `{name}`") for name in params}
     for name, value in values.items():
         is_array = params[name] != REAL
@@ -51,30 +65,63 @@ def starting_point(start: Mapping[str, Any], params: Mapping[str, Type]) -> dict
 
 def fit(
     law: Law, data: Sequence[Any] | None, fixed: Mapping[str, Any], start: Mapping[str, Array]
-) -> dict[str, Any]:
-    """Quasi-Newton steps on the exact gradient. A simplex takes over at edges and kinks, where they stall."""
+) -> Maximum:
     if data is not None:
         data, fixed = _aligned(data, fixed)
-    is_whole = data is None or uses_arrays(law.compiled.program)
-    cost = (WholeLikelihood if is_whole else Likelihood)(law, data, fixed, start)
-    theta = np.array(list(cost.start.values()))
+    exact = Likelihood(law, data, fixed, start)
+    ranges = allowed_ranges(law.measure.mass, exact.logarithm())
+    box = Box([ranges.get(name, Allowed()) for name, value in start.items() for _ in range(value.size)])
+    labels, moving = list(exact.start), sum(x.mask for x in law.compiled.parameters if x.value in start)
+    density = law.measure.mass if data is None else law.compiled.expr
+    has_kinks = any(
+        part.op in ("abs", "min", "max", "if") and part.args[0].mask & moving for part in postorder(density)
+    )
     with np.errstate(all="ignore"):
-        cost.check_start(theta)
-        theta = _untied(cost, theta)
-        _check_freedom(cost, theta, list(cost.start))
-        for _ in range(_ROUNDS):
-            theta, is_optimal = _quasi_newton(cost, theta)
-            if not is_optimal:
-                before, theta = cost(theta), _simplex(cost, theta)
-                is_optimal = before - cost(theta) < 1e-10
-            if is_optimal:
-                break
-        doubt = _runaway(cost, theta, cost.start)
-        if not doubt and (not is_optimal or _is_degenerate(cost, theta)):
+        check_start(exact, box)
+        cost, theta, is_optimal = _searched(exact, box)
+        doubt = _runaway(cost, exact, theta)
+        if not doubt and (not is_optimal or _is_degenerate(exact, theta)):
             doubt = "the likelihood may have no maximum. Try another start."
-    if doubt:
-        warnings.warn(f"The fit did not converge: {doubt}", AccuracyWarning, stacklevel=3)
-    return cost.named(theta)
+        cov, on_edge, is_open = curvature(cost, box, theta, has_kinks)
+        loglik, stderr = -exact(theta) * exact.count, np.sqrt(cov.diagonal())
+    for message in [f"The fit did not converge: {doubt}"] if doubt else _cautions(labels, on_edge, is_open):
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    notes = np.where(on_edge, "on a boundary", np.where(is_open, "not determined", "")).tolist()
+    return Maximum(
+        exact.named(theta), exact.named(stderr), cov, loglik, not doubt, dict(zip(labels, notes, strict=True))
+    )
+
+
+def _searched(exact: Likelihood, box: Box) -> tuple[Objective, Array, bool]:
+    """The rough likelihood serves if it is right where the search ends. On an end of a range its slopes may not be."""
+    theta, rough = np.array(list(exact.start.values())), RoughLikelihood.of(exact)
+    first: Objective = rough if rough and rough(theta) < math.inf else exact
+    theta = _untied(first, box, theta)
+    _check_freedom(first, theta, list(exact.start))
+    if first is rough:
+        found, is_optimal = minimum(rough, box, theta)
+        is_right = abs(rough(found) - exact(found)) < _AGREEMENT * max(abs(rough(found)), 1.0)
+        if is_right and not ((found == box.low) | (found == box.high)).any():
+            return rough, found, is_optimal
+        theta = min(found, theta, key=exact)
+    return exact, *minimum(exact, box, theta)
+
+
+def _cautions(labels: Sequence[str], on_edge: Array, is_open: Array) -> Iterable[str]:
+    if on_edge.any():
+        yield (
+            f"The fit ends on a boundary of {_listed(labels, on_edge)}, at an end of its range or at infinity. "
+            "There is no standard error for that, and the others take it as fixed there."
+        )
+    if is_open.any():
+        yield (
+            f"The Hessian is singular: the data do not determine {_listed(labels, is_open)}, so there is no "
+            "standard error for that. Fix a parameter with `bind`, or try a simpler model."
+        )
+
+
+def _listed(labels: Sequence[str], chosen: Array) -> str:
+    return " and ".join(quote(label) for label, is_chosen in zip(labels, chosen, strict=True) if is_chosen)
 
 
 def _aligned(data: Sequence[Any], fixed: Mapping[str, Any]) -> tuple[Sequence[Any], Mapping[str, Any]]:
@@ -105,23 +152,20 @@ def _as_rows(value: Any) -> Any:
     return np.ravel(value) if np.ndim(value) > 1 else value
 
 
-def _nudged(theta: Array, at: int, share: float) -> Array:
-    moved = theta.copy()
-    moved[at] += share * (abs(theta[at]) or 1.0)
-    return moved
-
-
-def _untied(cost: Likelihood, theta: Array) -> Array:
+def _untied(cost: Objective, box: Box, theta: Array) -> Array:
     """Two equal rates, or equal components of a mixture, would stay equal at every step."""
     for at in range(len(theta)):
-        if theta[at] in theta[:at] and cost(moved := _nudged(theta, at, 0.1 * at)) < math.inf:
-            theta = moved
+        if theta[at] in theta[:at]:
+            value = cost(theta)
+            worst = value + (1 + abs(value)) / (10 * len(theta))
+            trials = (nudged(theta, at, share * at / len(theta)) for share in (0.2, -0.2, 2e-3, 2e-5, 2e-7))
+            theta = next((moved for moved in trials if box.holds(moved).all() and cost(moved) < worst), theta)
     return theta
 
 
-def _check_freedom(cost: Likelihood, theta: Array, names: Sequence[str]) -> None:
+def _check_freedom(cost: Objective, theta: Array, names: Sequence[str]) -> None:
     for at, name in enumerate(names):
-        if all(cost(_nudged(theta, at, share)) == math.inf for share in (1e-9, -1e-9)):
+        if all(cost(nudged(theta, at, share)) == math.inf for share in (1e-9, -1e-9)):
             raise UsageError(
                 f"The parameter `{name}` cannot move without making the data impossible.",
                 advice="If weights must sum to 1, write the last as 1 minus the others.",
@@ -134,18 +178,16 @@ def _is_degenerate(cost: Likelihood, theta: Array) -> bool:
     return bool(terms.max() > 25 and (terms.max() - np.median(terms) > 25 or np.ptp(terms) == 0))
 
 
-def _runaway(cost: Likelihood, theta: Array, start: Mapping[str, float]) -> str | None:
+def _runaway(cost: Objective, exact: Likelihood, theta: Array) -> str | None:
     """Why the likelihood has no maximum, if the steps ended only because it levels off on the way out.
 
     There the data no longer respond to the parameters. Parameters that the data merely leave open differ in
     that the way back is level too.
     """
-    units = np.maximum(np.abs(theta), np.abs(theta - list(start.values())))
+    units = np.maximum(np.abs(theta), np.abs(theta - list(exact.start.values())))
     units[units == 0] = 1.0
     try:
-        scores = np.nan_to_num(
-            cost.spread(theta, cost.scores(theta)) * units[:, None], posinf=1.0, neginf=-1.0
-        )
+        scores = np.nan_to_num(cost.spread(theta) * units[:, None], posinf=1.0, neginf=-1.0)
     except UnsupportedError:
         return None
     directions, responses, _ = np.linalg.svd(scores, full_matrices=len(theta) > scores.shape[1])
@@ -155,81 +197,12 @@ def _runaway(cost: Likelihood, theta: Array, start: Mapping[str, float]) -> str 
     value, outwards = cost(theta), units * (level @ level.T @ (theta / units))
     rises_outwards = all(cost(theta + far * outwards) < value + 1e-9 for far in (1, 4))
     if rises_outwards and any(value + 1e-7 < cost(theta - back * outwards) < math.inf for back in _WAY_BACK):
-        names = [
-            f"`{name}`" for name, share in zip(start, outwards / units, strict=True) if abs(share) > 0.01
-        ]
+        names = _listed(list(exact.start), np.abs(outwards / units) > 0.01)
         return (
-            f"the likelihood keeps rising with the size of {' and '.join(names)}, so it has no maximum. "
+            f"the likelihood keeps rising with the size of {names}, so it has no maximum. "
             "The data may be separable, or fit a limit of the model."
         )
-    if level.shape[1] == len(theta) and np.abs(cost.terms(theta)).max() < 1e-6 and cost.is_of_probabilities:
+    is_of_probabilities = exact.data is not None and exact.law.compiled.program.type.countable
+    if level.shape[1] == len(theta) and np.abs(exact.terms(theta)).max() < 1e-6 and is_of_probabilities:
         return "every observation has probability 1, so the data are separable and do not fix the estimates."
     return None
-
-
-def _quasi_newton(cost: Likelihood, theta: Array) -> tuple[Array, bool]:
-    """BFGS, from the inverse Fisher information, which makes it blind to the units of the parameters."""
-    try:
-        scores = cost.scores(theta)
-    except UnsupportedError:
-        return theta, False
-    value, slope, inverse, is_fresh = (
-        cost(theta),
-        scores.mean(axis=1),
-        _inverse_information(cost.spread(theta, scores)),
-        True,
-    )
-    for _ in range(_MAX_STEPS):
-        step = -inverse @ slope
-        found = _line_search(cost, theta, step, value, slope @ step) if -slope @ step > _GAIN**1.5 else None
-        if found is None:
-            if is_fresh:
-                # With no slope at all, nothing says that this is the best point.
-                return theta, bool(
-                    -slope @ step < 100 * _GAIN and cost.spread(theta, scores).any(axis=1).all()
-                )
-            inverse, is_fresh = _inverse_information(cost.spread(theta, scores)), True
-            continue
-        step, value = found
-        theta = theta + step
-        scores = cost.scores(theta)
-        change, slope = scores.mean(axis=1) - slope, scores.mean(axis=1)
-        if (curvature := step @ change) > 0:
-            projection = np.eye(len(theta)) - np.outer(step, change) / curvature
-            inverse = projection @ inverse @ projection.T + np.outer(step, step) / curvature
-        is_fresh = False
-    return theta, False
-
-
-def _inverse_information(scores: Array) -> Array:
-    scores = np.nan_to_num(scores, nan=0.0, posinf=0.0, neginf=0.0)
-    sizes = np.abs(scores).max(axis=1, keepdims=True)
-    sizes[sizes == 0] = 1.0
-    information = (scores / sizes) @ (scores / sizes).T / scores.shape[1]
-    information += np.diag(1e-10 * information.diagonal() + 1e-100)
-    return np.linalg.inv(information) / sizes / sizes.T
-
-
-def _line_search(
-    cost: Likelihood, theta: Array, step: Array, value: float, descent: float
-) -> tuple[Array, float] | None:
-    for halvings in range(40):
-        length = 0.5**halvings
-        if (new := cost(theta + length * step)) < value + 1e-4 * length * descent:
-            while not halvings and length < 1e6 and (further := cost(theta + 2 * length * step)) < new:
-                length, new = 2 * length, further
-            return length * step, new
-        if not -length * descent > 1e-16 * abs(value):
-            break
-    return None
-
-
-def _simplex(cost: Likelihood, theta: Array) -> Array:
-    from scipy.optimize import minimize
-
-    corners = [theta]
-    for at in range(len(theta)):
-        corners.append(min((_nudged(theta, at, share) for share in (0.1, -0.1, 1e-3, -1e-3)), key=cost))
-    tolerance = 1e-10 * max(np.abs(theta).max(), 1e-300)
-    options = {"initial_simplex": corners, "xatol": tolerance, "fatol": _GAIN, "adaptive": len(theta) > 2}
-    return minimize(cost, theta, method="Nelder-Mead", options=options | {"maxfev": 400 * len(theta)}).x

@@ -9,6 +9,7 @@ from typing import Any
 from pdfc.compiler.compiled import Compiled
 from pdfc.compiler.existence import Obstacle
 from pdfc.numeric.function import Function
+from pdfc.numeric.sketch import Sketch
 from pdfc.queries.convolution import convolution
 from pdfc.queries.entropy import entropy
 from pdfc.queries.gradients import Gradient
@@ -19,6 +20,7 @@ from pdfc.queries.tails import Tails
 from pdfc.queries.ways import Ways
 from pdfc.simplifier.integration import is_sparse
 from pdfc.simplifier.logspace import to_log_space
+from pdfc.terms.operators import LOGARITHMIC
 from pdfc.terms.terms import ZERO, Term, make, transform
 from pdfc.terms.types import REAL
 
@@ -39,6 +41,8 @@ class Law:
         self.moments = [Moments(self.measure, marginal) for marginal in self.marginals]
         self._logarithms: dict[Term, Function] = {}
         self._gradients: dict[Term, Gradient] = {}
+        self._functions: dict[Term, Function] = {}
+        self.sketches: dict[object, tuple[Sketch, Sketch]] = {}  # which `fit` has built
 
     def arguments(self, values: Mapping[str, Any]) -> list[Any]:
         """The values of the parameters in order, once it is sure that they leave a density."""
@@ -61,6 +65,12 @@ class Law:
     def _evaluable(self, term: Term) -> Term:
         """The raw density in the place of one with a sparse sum: there the sum is over the draw itself."""
         return self.compiled.raw if term is self.compiled.expr and is_sparse(term) else term
+
+    def function(self, term: Term) -> Function:
+        """That of a part of a logarithm, in its own variables."""
+        if term not in self._functions:
+            self._functions[term] = Function(term, term.variables, log=term.uses(*LOGARITHMIC))
+        return self._functions[term]
 
     def logarithm(self, term: Term) -> Function:
         """The logarithm of a term over the inputs."""

@@ -8,6 +8,7 @@ from fractions import Fraction
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly, total
+from pdfc.rewrites.computed.sums import as_square
 from pdfc.terms.operators import LOGARITHMIC
 from pdfc.terms.terms import ZERO, Term, make, num
 
@@ -86,11 +87,16 @@ def _cancelled(parts: Sequence[Summand], facts: Facts) -> tuple[Term, list[Summa
     polys = [facts.expand(facts.normal(part)).scale(factor) for part, factor in plain]
     whole = total(polys)
     chosen = [at for at, poly in enumerate(polys) if _loses_a_term(poly, whole)]
-    result = facts.factored(total([polys[at] for at in chosen]) if chosen else whole).term
+    result = _as_product(total([polys[at] for at in chosen]) if chosen else whole, facts).term
     taken = [plain[at] for at in chosen] or plain
     # Over one denominator, fractions may cancel that have no term in common.
     is_gain = chosen or whole.mask & ~result.mask
     return (result, taken) if is_gain and result.size <= _sum(taken).size else None
+
+
+def _as_product(poly: Poly, facts: Facts) -> Poly:
+    """Factoring loads SymPy, which the usual cases can do without."""
+    return facts.pack(poly) if len(poly.terms) <= 2 else as_square(poly, facts) or facts.factored(poly)
 
 
 def _loses_a_term(part: Poly, whole: Poly) -> bool:

@@ -38,7 +38,7 @@ _SPLIT_TERMS = 4
 
 def take_out_factor(term: Term, facts: Facts) -> Iterator[Term]:
     poly = facts.normal(term)
-    if len(poly.terms) < 2 or _as_square(poly, facts):
+    if len(poly.terms) < 2 or as_square(poly, facts):
         return
     if any(base.op == "add" and is_unwieldy(base) for base, _ in poly.factors()):
         return  # each link of a long chain would come in as many multiples as there are ways to it
@@ -133,7 +133,7 @@ def _without_shared_exponentials(poly: Poly, facts: Facts) -> Poly:
 
 def complete_square(term: Term, facts: Facts) -> Iterator[Term]:
     poly = facts.normal(term)
-    if square := _as_square(poly, facts):
+    if square := as_square(poly, facts):
         yield square.term
     elif _searched(term, facts) is not None:
         expanded = facts.expand(poly)
@@ -149,10 +149,10 @@ def _searched(term: Term, facts: Facts) -> Poly | None:
     bases = [base if base.op == "var" and exponent == 1 else None for base, exponent in poly.factors()]
     marks = [*bases, *(abs(c) for c in poly.terms.values() if abs(c) != 1)]
     is_plain = None not in bases and len(set(marks)) == len(marks)
-    return None if is_plain or _as_square(poly, facts) else poly
+    return None if is_plain or as_square(poly, facts) else poly
 
 
-def _as_square(poly: Poly, facts: Facts) -> Poly | None:
+def as_square(poly: Poly, facts: Facts) -> Poly | None:
     """As a multiple of the square of a sum. Every Gaussian has one."""
     known: dict[Poly, Poly | None] = facts.memo("squares")
     if poly not in known and 3 <= len(poly.terms) <= _TERMS_OF_A_SQUARE:
