@@ -27,8 +27,11 @@ def is_logarithmic(rule: Equation) -> bool:
 
 
 def steadies_a_logarithm(rule: Equation) -> bool:
-    """Whether it starts from a function that the logarithm has become, such as `log_ndtr`."""
-    return isinstance(rule, PatternRule) and rule.left.op in LOGARITHMIC and rule.left.op != "logabs"
+    """Whether it starts from a function that the logarithm has become, such as `log_ndtr`, or a sum of two."""
+    if isinstance(rule, FoldRule):
+        return False
+    parts = rule.left.args if rule.left.op == "add" else (rule.left,)
+    return all(part.op in LOGARITHMIC and part.op != "logabs" for part in parts)
 
 
 def is_entry(rule: Equation) -> bool:

@@ -113,6 +113,22 @@ def compare_(arguments: Namespace) -> int:
     return 0
 
 
+def fit(arguments: Namespace) -> int:
+    from pdfc.cli.fitting import known_and_observed, starts
+
+    program = _program(arguments.file, arguments.text)
+    fixed, given = _assigned(program, arguments.param), _assigned(program, arguments.start)
+    open_ = {name: type_ for name, type_ in program.params.items() if name not in fixed | given}
+    known, data = known_and_observed(program, open_, arguments)
+    density = _compiled(program, arguments).bind(**fixed | known)
+    result = density.fit(*data, **starts(density, data, given))
+    if arguments.format == "text":
+        print(result)
+    else:
+        _show(result.table(), arguments.format)
+    return int(not result.converged)
+
+
 def explain(arguments: Namespace) -> None:
     steps = _density(arguments).explain()
     if arguments.format == "text":
@@ -217,10 +233,14 @@ def _program(file: str | None, text: str | None) -> Program:
     return load_program(Path(file))
 
 
-def _params(program: Program, arguments: Namespace) -> dict[str, Any]:
-    texts = {_text(name): _text(value) for name, value in arguments.param}
+def _assigned(program: Program, assignments: Sequence[tuple[str, str]]) -> dict[str, Any]:
+    texts = {_text(name): _text(value) for name, value in assignments}
     binding.check_names(texts, program.params, ())
-    values = {name: read_value(text, program.params[name]) for name, text in texts.items()}
+    return {name: read_value(text, program.params[name]) for name, text in texts.items()}
+
+
+def _params(program: Program, arguments: Namespace) -> dict[str, Any]:
+    values = _assigned(program, arguments.param)
     wanted = {name: type_ for name, type_ in program.params.items() if type_.element and name not in values}
     if arguments.data and not wanted and not (program.type.element and getattr(arguments, "at", None)):
         advice = "Declare one for each column, as in `param y: real[] in`, and do not fix it with --param."
@@ -257,10 +277,16 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 def _density(arguments: Namespace) -> Density:
     program = _program(arguments.file, arguments.text)
-    params, rules = _params(program, arguments), _rules(arguments.rules, arguments.without)
+    params = _params(program, arguments)
     if getattr(arguments, "at", None) or getattr(arguments, "query", None):
         _require_all(params, program.params)
+    density = _compiled(program, arguments)
+    return density.bind(**params) if params else density
+
+
+def _compiled(program: Program, arguments: Namespace) -> Density:
+    rules = _rules(arguments.rules, arguments.without)
     density = compile(program, not arguments.raw, rules=rules, cost=arguments.cost, **_options(arguments))
     if density.report.stop_reason != "saturated":
         print(f"pdfc: warning: Simplification stopped at its {density.report.stop_reason}.", file=sys.stderr)
-    return density.bind(**params) if params else density
+    return density

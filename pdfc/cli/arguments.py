@@ -119,6 +119,24 @@ def _parser() -> argparse.ArgumentParser:
     add("--format", choices=("text", "json", "csv"), default="text")
     add("--html", metavar="FILE", help="also write a page with formulas, plots and the rules that matched")
 
+    add = command("fit", actions.fit, "estimate the parameters from data, with their standard errors")
+    add(
+        "--start",
+        metavar="NAME=VALUE",
+        type=_assignment,
+        action="append",
+        default=[],
+        help="where the search starts",
+    )
+    add(
+        "--column",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="the column of the results; one for each part",
+    )
+    add("--format", choices=("text", "json", "csv"), default="text")
+
     add = command("explain", actions.explain, "list the rules that lead from the program to its density")
     add("--format", choices=("text", "json", "csv"), default="text")
 

@@ -13,7 +13,7 @@ from pdfc.cli import cells
 from pdfc.errors import LimitError, ParseError, UsageError
 from pdfc.frontend.files import read_bytes, unix_lines, wide_encoding
 from pdfc.terms.names import did_you_mean, quote
-from pdfc.terms.types import BOOL, INT, REAL, Type
+from pdfc.terms.types import BOOL, INT, REAL, Type, array_of
 
 _MAX_BYTES = 2**28
 _DELIMITERS = ",;\t|"
@@ -42,6 +42,22 @@ def read_columns(files: Sequence[str], wanted: Mapping[str, Type], decimal: str 
             _refuse_missing(name, type_, sheets)
         values[name] = having[0].value(name, type_)
     return values
+
+
+def headings(
+    files: Sequence[str], wanted: Sequence[tuple[str, Type]], taken: Sequence[str]
+) -> tuple[dict[str, Type], list[str]]:
+    """The names that have columns, each with the last of its types that fits; and the other headings."""
+    found, unused = {}, []
+    for file in files:
+        header = _Sheet(file, dict(wanted) | dict.fromkeys(taken, array_of(REAL)), None).header
+        used = {at for name in taken for column in _positions(header, name, array_of(REAL)) for at in column}
+        for name, type_ in wanted:
+            if places := {at for column in _positions(header, name, type_) for at in column} - used:
+                found[name] = type_
+                header = ["" if at in places else cell for at, cell in enumerate(header)]
+        unused += [cell for at, cell in enumerate(header) if cell and at not in used]
+    return found, unused
 
 
 def _refuse_missing(name: str, type_: Type, sheets: list[_Sheet]) -> NoReturn:

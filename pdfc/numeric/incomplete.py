@@ -42,6 +42,10 @@ def stirling_error(a: Array) -> Array:
 
 def log_rising(a: Array, b: Array) -> Array:
     """ln(gamma(a + b)/gamma(a)), also where b is lost in a + b."""
+    if np.all(a + b < 100):
+        from scipy.special import gammaln
+
+        return gammaln(a + b) - gammaln(a)
     growth = np.where(b < a, np.log1p(b / a), np.log(a + b) - np.log(a))
     return (a - 0.5) * growth + b * (np.log(a + b) - 1) + stirling_error(a + b) - stirling_error(a)
 

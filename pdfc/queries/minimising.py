@@ -144,7 +144,8 @@ def _quasi_newton(cost: Objective, box: Box, theta: Array) -> tuple[Array, bool]
         step = np.where(power, power * (1 - 1 / unit), np.where(box.is_scale, np.log(ratio), new - theta))
         theta, before, slope = new, slope * unit, cost.slope(new) * box.stretch(new)
         inverse = inverse / unit / unit[:, None]
-        change, was_free, free = (slope - before) * free, free, box.free(theta, slope)
+        has_arrived = (power * slope > 0) & (np.abs(slope) * cost.count < _CRAWL / 1000)  # at such a limit
+        change, was_free, free = (slope - before) * free, free, box.free(theta, slope) & ~has_arrived
         if (free != was_free).any():
             inverse = None
         elif (curvature := step @ change) > 0:

@@ -32,6 +32,7 @@ class Objective(ABC):
 
     count: int
     has_rows: bool  # whether the scores are those of independent observations
+    _last_spread: tuple[bytes, Array] = b"", None
 
     @abstractmethod
     def __call__(self, theta: Array) -> float: ...
@@ -44,12 +45,19 @@ class Objective(ABC):
         return self.scores(theta).mean(axis=1)
 
     def spread(self, theta: Array) -> Array:
-        """Columns whose mean outer product is the information.
+        """Columns whose mean outer product is the information."""
+        if theta.tobytes() != self._last_spread[0]:
+            self._last_spread = (
+                theta.tobytes(),
+                self._of_rows(theta) if self.has_rows else self._of_curvature(theta),
+            )
+        return self._last_spread[1]
 
-        Without rows they come from the curvature, with every direction taken to bend upwards.
-        """
-        if self.has_rows:
-            return self.scores(theta)
+    def _of_rows(self, theta: Array) -> Array:
+        return self.scores(theta)
+
+    def _of_curvature(self, theta: Array) -> Array:
+        """With every direction taken to bend upwards."""
         units, slope = np.where(np.abs(theta) < _STEP, 1.0, np.abs(theta)), self.slope(theta)
         curvature = np.zeros((len(theta), len(theta)))
         for at, step in enumerate(np.diag(_STEP * units)):
@@ -189,5 +197,5 @@ class RoughLikelihood(Objective):
             start += rows
         return scores * (-start / self.count)
 
-    def spread(self, theta: Array) -> Array:
-        return super().spread(theta) * (math.sqrt(self.count / sum(self._rows)) if self.has_rows else 1)
+    def _of_rows(self, theta: Array) -> Array:
+        return self.scores(theta) * math.sqrt(self.count / sum(self._rows))

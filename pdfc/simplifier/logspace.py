@@ -6,12 +6,15 @@ second pass tries the rules about logarithms one by one, each in the scope of th
 
 from __future__ import annotations
 
+import itertools
+from fractions import Fraction
+
 from pdfc.egraph.saturation import Problem
 from pdfc.extract import logspace
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.computed.cancelling import summands, under_brackets
+from pdfc.rewrites.computed.cancelling import sum_of, summands, under_brackets
 from pdfc.rewrites.matching.applications import applications
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.rewrites.stages import Stage
@@ -24,6 +27,7 @@ from pdfc.terms.terms import Term, make, operator_bits, substitute, transform
 # The logarithm moves in by one level in each iteration.
 _ITERATIONS_PER_LEVEL = 3
 _MAX_SIZE = 2000  # of a term that the second pass rewrites; it still looks inside a larger one
+_MAX_PAIRED = 16  # summands, among which it tries each pair
 _MAX_SCOPES = 4  # in which it works on one term
 _SUMS = ("add", "sub")
 
@@ -83,6 +87,19 @@ class _Steadying:
                 if (cancelled := self._cancelled(trial, facts)) is not trial:
                     term = cancelled
                     break
+        return self._paired(term, facts) if term.size <= _MAX_SIZE else term
+
+    def _paired(self, term: Term, facts: Facts) -> Term:
+        parts = summands(term)
+        functions = [part for part, factor in parts if factor == 1 and part.op in LOGARITHMIC]
+        for a, b in itertools.combinations(
+            [part for part in functions if part.op != "logbracket"][:_MAX_PAIRED], 2
+        ):
+            for joined in self._rewritten(make("add", a, b), facts) if a.mask & b.mask else ():
+                if (cancelled := self._cancelled(joined, facts)) is not joined:
+                    parts.remove((a, Fraction(1)))
+                    parts[parts.index((b, Fraction(1)))] = cancelled, Fraction(1)
+                    return self._paired(sum_of(parts), facts)
         return term
 
     def _summand(self, term: Term, facts: Facts) -> Term:

@@ -38,10 +38,12 @@ def _leads_to_the_table(rule: Equation) -> bool:
 
 
 def _moves_a_logarithm(rule: Equation) -> bool:
-    """A rule with its left side in a branch of its right side has nothing to offer to an extraction."""
+    """A cost cannot judge a rule that joins two summands, or keeps its left side in a branch."""
     if isinstance(rule, FoldRule) or not forms.is_logarithmic(rule):
         return False
-    return not (forms.steadies_a_logarithm(rule) and rule.left in postorder(rule.right))
+    return not (
+        forms.steadies_a_logarithm(rule) and (rule.left.op == "add" or rule.left in postorder(rule.right))
+    )
 
 
 # From the program to the raw density.

@@ -21,7 +21,9 @@ _SLOPES = {
     "expm1": "exp(a)*da",
     "erfcx": "-sqrt(2)*mills_excess(-sqrt(2)*a)*erfcx(a)*da",
     "gammaln": "digamma(a)*da",
-    "log_rising": "(digamma(a + b) - digamma(a))*da + digamma(a + b)*db",
+    # The difference of the digammas cancels at a large a. Their series is then right to the last digit.
+    "log_rising": "(if a > 10000 then log1p(b/a) + b/(a + b)/a*(1/2 + (1/a + 1/(a + b))/12) "
+    "else digamma(a + b) - digamma(a))*da + digamma(a + b)*db",
     "log_ndtr": "mills(a)*da",
     "logaddexp": _OF_SUM,
     "logdiffexp": _OF_DIFFERENCE,

@@ -24,7 +24,7 @@ def cancel_summands(term: Term, facts: Facts) -> Term | None:
         if part.op == "if" and (merged := _into_branch(part, factor, parts[:at] + parts[at + 1 :], facts)):
             return merged
     found = _cancelled(parts, facts)
-    return found and _sum([(found[0], Fraction(1)), *_without(parts, found[1])])
+    return found and sum_of([(found[0], Fraction(1)), *_without(parts, found[1])])
 
 
 def sign_of_parts(term: Term, facts: Facts) -> Term | None:
@@ -54,10 +54,16 @@ def summands(term: Term, factor: Fraction = Fraction(1)) -> list[Summand]:
         return summands(a, -factor)
     if term.op == "logpow" and b.op == "num" and b.value and factor == 1:
         return [
-            (part, inner * b.value) if _is_finite(part) else (make("logpow", part, b), inner)
+            (part, inner * b.value) if inner != 1 or _is_finite(part) else (_raised(part, b.value), inner)
             for part, inner in summands(a)
         ]
     return [(term, factor)]
+
+
+def _raised(term: Term, power: Fraction) -> Term:
+    if term.op == "logpow" and term.args[1].op == "num" and term.args[1].value:
+        return _raised(term.args[0], power * term.args[1].value)
+    return term if power == 1 else make("logpow", term, num(power))
 
 
 def _is_finite(term: Term) -> bool:
@@ -74,9 +80,9 @@ def _into_branch(choice: Term, factor: Fraction, others: list[Summand], facts: F
     found = scope and inner and _cancelled([*others, *inner], scope)
     if not found or not (moved := [part for part in found[1] if part in others]):
         return None
-    first = _sum([(found[0], Fraction(1)), *_without([*moved, *inner], found[1])])
-    merged = make("if", condition, first, _sum([*moved, (second, factor)]))
-    return _sum([(merged, Fraction(1)), *_without(others, moved)])
+    first = sum_of([(found[0], Fraction(1)), *_without([*moved, *inner], found[1])])
+    merged = make("if", condition, first, sum_of([*moved, (second, factor)]))
+    return sum_of([(merged, Fraction(1)), *_without(others, moved)])
 
 
 def _cancelled(parts: Sequence[Summand], facts: Facts) -> tuple[Term, list[Summand]] | None:
@@ -87,11 +93,16 @@ def _cancelled(parts: Sequence[Summand], facts: Facts) -> tuple[Term, list[Summa
     polys = [facts.expand(facts.normal(part)).scale(factor) for part, factor in plain]
     whole = total(polys)
     chosen = [at for at, poly in enumerate(polys) if _loses_a_term(poly, whole)]
-    result = _as_product(total([polys[at] for at in chosen]) if chosen else whole, facts).term
     taken = [plain[at] for at in chosen] or plain
+    result = _as_product(total([polys[at] for at in chosen]) if chosen else whole, facts).term
+    if (
+        len(numbers := [part for part in parts if part[0].op == "num"]) > 1
+    ):  # as in k - 1 + 1, which would lose a small k
+        constant = sum(part.value * factor for part, factor in numbers)
+        result, taken = sum_of([(result, Fraction(1)), (num(constant), Fraction(1))]), taken + numbers
     # Over one denominator, fractions may cancel that have no term in common.
     is_gain = chosen or whole.mask & ~result.mask
-    return (result, taken) if is_gain and result.size <= _sum(taken).size else None
+    return (result, taken) if is_gain and result.size <= sum_of(taken).size else None
 
 
 def _as_product(poly: Poly, facts: Facts) -> Poly:
@@ -110,7 +121,7 @@ def _without(parts: Sequence[Summand], unwanted: Sequence[Summand]) -> list[Summ
     return left
 
 
-def _sum(parts: Sequence[Summand]) -> Term:
+def sum_of(parts: Sequence[Summand]) -> Term:
     result = ZERO
     for part, factor in parts:
         multiple = part if abs(factor) == 1 else make("mul", num(abs(factor)), part)

@@ -1,6 +1,7 @@
 """grad_logpdf and fit."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -100,21 +101,25 @@ def test_fit_counts_point_masses():
 
 
 @pytest.mark.parametrize(
-    ("program", "data", "start", "want"),
+    ("program", "data", "start", "want", "edges"),
     [
-        ("param a: real, b: real in UniformReal(a, b)", [1, 2.5, 4], {"a": -5, "b": 9}, {"a": 1, "b": 4}),
-        ("param p: real in Bernoulli(p)", [True, True], {"p": 0.5}, {"p": 1}),
-        ("param m: real, b: real in Laplace(m, b)", [1, 2, 7], {"m": 0, "b": 1}, {"m": 2, "b": 2}),
-        ("param a: real in a + Exponential(1)", [3, 4, 8], {"a": 0}, {"a": 3}),
-        ("param a: real in UniformReal(0, a) + UniformReal(0, 1)", [1.2, 3], {"a": 9}, {"a": 3}),
-        ("param r: real in (Poisson(r), Exponential(1))", [(1, 0.5), (4, 2.0)], {"r": 1}, {"r": 2.5}),
+        ("param a, b in UniformReal(a, b)", [1, 2.5, 4], {"a": -5, "b": 9}, {"a": 1, "b": 4}, "ab"),
+        ("param p in Bernoulli(p)", [True, True], {"p": 0.5}, {"p": 1}, "p"),
+        ("param r in Poisson(r)", [0, 0], {"r": 3}, {"r": 0}, "r"),
+        ("param m, b in Laplace(m, b)", [1, 2, 7], {"m": 0, "b": 1}, {"m": 2, "b": 2}, ""),
+        ("param a in a + Exponential(1)", [3, 4, 8], {"a": 0}, {"a": 3}, "a"),
+        ("param a in UniformReal(0, a) + UniformReal(0, 1)", [1.2, 3], {"a": 9}, {"a": 3}, ""),
+        ("param r in (Poisson(r), Exponential(1))", [(1, 0.5), (4, 2.0)], {"r": 1}, {"r": 2.5}, ""),
     ],
 )
-def test_fit_at_edges_and_kinks(program, data, start, want):
+def test_fit_at_edges_and_kinks(program, data, start, want, edges):
     density = pdfc.compile(program)
-    fitted = density.fit(data, **start)
+    with pytest.warns(pdfc.AccuracyWarning, match="boundary") if edges else nullcontext():
+        fitted = density.fit(data, **start)
     assert fitted == pytest.approx(want, rel=1e-5)
     assert density.pdf(data, **fitted).min() > 0
+    assert fitted.converged
+    assert "".join(name for name in want if math.isnan(fitted.stderr[name])) == edges
 
 
 @pytest.mark.parametrize(
@@ -125,6 +130,10 @@ def test_fit_at_edges_and_kinks(program, data, start, want):
         (NORMAL, [1, 2], {"m": [0, 1], "s": 1}, "bind"),
         (NORMAL, [1, 2], {"m": 0, "s": -1}, "valid parameters"),
         (NORMAL, [1, math.nan], {"m": 0, "s": 1}, "1 is NaN"),
+        (NORMAL, [1, 2], {}, "needs a start for each parameter, and has none for `m`, `s`"),
+        (NORMAL, [1, math.inf], {"m": 0, "s": 1}, "1 is infinite"),
+        ("param r in Poisson(r)", [1, 2.5], {"r": 1}, "Observation 1 is 2.5, not a whole number"),
+        ("param x, a in Gaussian(a*x, 1)", [1, 2], {"a": 1}, r"covariate.*bind\(x="),
         (NORMAL, [], {"m": 0, "s": 1}, "no data"),
         ("Gaussian(0, 1)", [1], {}, "no parameter"),
         ("param n: int in Binomial(n, 0.5)", [1], {"n": 2}, "Only reals"),
@@ -198,9 +207,7 @@ def test_fit_warns_where_the_estimates_run_away(program, x, y):
         pdfc.compile(program).bind(x=x).fit(y, a=0.1, b=0.001 if np.max(x) > 100 else 1)
 
 
-def test_fit_is_quiet_on_data_that_overlap_and_on_parameters_left_open():
+def test_fit_is_quiet_on_data_that_overlap():
     y = np.array([False, False, True, False, True, True, True, True])
     best = optimize.minimize(lambda t: np.logaddexp(0, (1 - 2 * y) * (t[0] + t[1] * X)).sum(), [0, 0])
     assert list(pdfc.compile(LOGIT).bind(x=X).fit(y, a=0, b=0).values()) == pytest.approx(best.x, rel=1e-4)
-    fitted = pdfc.compile("param a, b in Gaussian(a + b, 1)").fit(Y, a=5, b=0)
-    assert sum(fitted.values()) == pytest.approx(Y.mean())

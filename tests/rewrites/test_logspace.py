@@ -41,8 +41,8 @@ def points_of(rule):
         for x in variables
     ]
     points = [dict(zip(variables, values, strict=True)) for values in itertools.product(*choices)]
-    if rule.left.uses(*HIGHER):  # which are slow in high precision
-        points = random.Random(0).sample(points, 100)
+    # The higher functions are slow in high precision.
+    points = random.Random(0).sample(points, min(len(points), 100 if rule.left.uses(*HIGHER) else 2000))
     return [point for point in points if all(holds(condition, point) for condition in rule.conditions)]
 
 
@@ -150,6 +150,14 @@ def inflated(z, g, b):
     return (mpmath.sigmoid(g) if z == 0 else 0) + mpmath.sigmoid(-g) * poisson
 
 
+def student(z, n, m, s):
+    return (1 + ((z - m) / s) ** 2 / n) ** (-(n + 1) / 2) / (s * mpmath.sqrt(n) * mpmath.beta(n / 2, 0.5))
+
+
+def overdispersed(z, k, m):
+    return mpmath.binomial(z + k - 1, z) * (k / (k + m)) ** k * (m / (k + m)) ** z
+
+
 def mixture(z, w, m):
     return w * mpmath.npdf(z, m) + (1 - w) * mpmath.npdf(z)
 
@@ -176,6 +184,8 @@ STEADY = {
         {"g": -0.9, "b": 7},
     ),
     "mixture": ("Gaussian(if Bernoulli(w) then m else 0, 1)", mixture, [-1e6, 1, 1e4], {"w": 0.3, "m": 2}),
+    "student": ("StudentT(n, m, s)", student, [-1e4, 0.3], {"n": 1e10, "m": 0.4, "s": 2}),
+    "overdispersed": ("Poisson(Gamma(k, m/k))", overdispersed, [0, 7], {"k": 1e10, "m": 3}),
     "probit": ("Gaussian(a, 1) < 0", lambda z, a: mpmath.ncdf(-a), [True], {"a": 700}),
     "waiting": (
         "floor(Exponential(r))",
