@@ -23,6 +23,9 @@ from pdfc.rewrites.computed import (
     links,
     partial_fractions,
     plates,
+    polar,
+    rotations,
+    series,
     sharing,
     substitutions,
     sums,
@@ -44,6 +47,7 @@ PATTERN_GROUPS = (
     "function",
     "shorten",
     "integral",
+    "hypergeometric",
     "data",
     "logspace",
 )
@@ -65,6 +69,12 @@ COMPUTED = (
     ComputedRule("solve-for-draw", "compile",
                  "integral(x: real, f(x)*Dirac(g(x), z)) => the sum of f(x)/abs(g'(x)) over the x with g(x) = z",
                  change_of_variables.solve_for_draw, (), Stage.SOLVE),
+    ComputedRule("rotate-gaussians", "compile",
+                 "Gaussian draws in a quadratic form => independent ones along its principal axes",
+                 rotations.rotate_gaussians, (), Stage.TURN),
+    ComputedRule("gaussians-to-polar", "compile",
+                 "Gaussian draws in a sum of squares => one along their mean, and a chi-square across it",
+                 polar.gaussians_to_polar, (), Stage.TURN),
 
     ComputedRule("substitute", "binder", "let x = e in f(x) => f(e)", binders.substitute_lets, (), Stage.UNBIND),
     ComputedRule("rename-bound", "binder", "a binder that shadows a variable => one with a new name",
@@ -133,7 +143,11 @@ COMPUTED = (
     ComputedRule("change-variable", "integral", "integral(x, f(x)) => integral(u, f(g(u))*abs(g'(u)))",
                  substitutions.change_variable, _NORMAL, Stage.DETOUR, _BOUNDED),
     ComputedRule("split-degenerate", "integral", "f => [b == 0]*f + [b != 0]*f, for a power b^k in an integrand",
-                 conditions.split_degenerate, (*_NORMAL, "split-on-condition"), Stage.DETOUR, _BOUNDED),
+                 conditions.split_degenerate, (*_NORMAL, "split-on-condition"), Stage.DEGENERATE, _BOUNDED),
+
+    ComputedRule("hypergeometric-sum", "hypergeometric",
+                 "sum(k, t(k)), where t(k + 1)/t(k) is rational in k => its first term times a hypergeometric function",
+                 series.hypergeometric_sum, _NORMAL, Stage.SERIES, ("sum",)),
 
     ComputedRule("shape-reduction", "data", "a body => its factors or terms, those free of the index apart",
                  data.shape_reduction, _PIECES, Stage.SHAPE),

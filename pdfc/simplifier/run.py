@@ -45,7 +45,7 @@ class Run:
         self.budget = self._algebra_allowed = limits.steps
         self.meter = Meter()
         self.runaways: set[Block] = set()
-        self._allowed = False
+        self._allowed = self._renewed = False
 
     def allow_for(self, term: Term) -> None:
         """Once in a run: a long program gets the budget of steps again for each so many integrals."""
@@ -54,6 +54,12 @@ class Run:
             more = self.limits.steps * (count // INTEGRALS_PER_BUDGET)
             self.budget, self._algebra_allowed = self.budget + more, self._algebra_allowed + more
         self._allowed = True
+
+    def renew_budget(self) -> None:
+        """Once in a run: a search that has failed at length leaves half the budget of steps for the next."""
+        if not self._renewed:
+            self.budget, self._renewed = max(self.budget, self.limits.steps // 2), True
+            self._algebra_allowed = max(self._algebra_allowed, self.meter.steps + self.limits.steps // 2)
 
     @property
     def steps_left(self) -> int:
@@ -97,6 +103,14 @@ class Run:
         """The first offer; None if there is none."""
         offer = next(self.offers(stage, term, facts, *hints), None)
         return offer and self.take(offer)
+
+    def exhaust(self, stage: Stage, term: Term, facts: Facts) -> Term:
+        """Take the first offer again and again, until there is none or it leads back."""
+        seen = {term}
+        while (offer := next(self.offers(stage, term, facts), None)) and offer[0] not in seen:
+            term = self.take(offer)
+            seen.add(term)
+        return term
 
     def step(self, rule: str, source: Term, target: Term, facts: Facts, *hints: object) -> Rewritten:
         self.report.count(rule)

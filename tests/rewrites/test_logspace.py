@@ -40,9 +40,11 @@ def points_of(rule):
         (True, False) if x.type == BOOL else WHOLE if x.value == "?n" or x.type == INT else NUMBERS
         for x in variables
     ]
-    points = [dict(zip(variables, values, strict=True)) for values in itertools.product(*choices)]
-    # The higher functions are slow in high precision.
-    points = random.Random(0).sample(points, min(len(points), 100 if rule.left.uses(*HIGHER) else 2000))
+    rows, rng = itertools.product(*choices), random.Random(0)
+    most = 100 if rule.left.uses(*HIGHER) else 2000  # those are slow in high precision
+    if rule.left.uses(*HIGHER) or math.prod(map(len, choices)) > most:
+        rows = [[rng.choice(choice) for choice in choices] for _ in range(most)]
+    points = [dict(zip(variables, values, strict=True)) for values in rows]
     return [point for point in points if all(holds(condition, point) for condition in rule.conditions)]
 
 
