@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError, UsageError
-from pdfc.numeric import scaled
+from pdfc.numeric import scaled, shortcuts
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.float_code import array_kernels, passing_nan
@@ -24,7 +24,7 @@ from pdfc.numeric.codegen.scalar_code import scalar_function
 from pdfc.numeric.codegen.scaling import DECADES
 from pdfc.numeric.codegen.standalone import standalone_source
 from pdfc.numeric.infinite import FAR, limit
-from pdfc.numeric.long_ints import exactly, has_long_ints
+from pdfc.numeric.long_ints import exactly, has_long_ints, is_long
 from pdfc.numeric.multiprecision.fallback import Multiprecision, warn_unsettled
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.snapping import snap
@@ -38,7 +38,6 @@ from pdfc.terms.types import BOOL, INT, has_array
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = scaled.TOLERANCE
-_HIGHER_TOLERANCE, _FEW_POINTS = 1e-8, 20
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
 
@@ -116,7 +115,7 @@ class Function:
                 result = None
             if result is not None:
                 return result
-        if not self._has_integrals and any(type(v) is int and abs(v) > 2**53 for v in values):
+        if not self._has_integrals and any(type(v) is int and is_long(v) for v in values):
             return self._once("multiprecision", Multiprecision, self._expanded, self._variables).at(values)
         return self._on_arrays(values)
 
@@ -280,18 +279,19 @@ class Function:
             out[undefined], far_doubt = self._limits(there, len(undefined))
         if self._has_integrals:
             return out, max(float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0, far_doubt)
-        if not len(at := at[(doubt > self._tolerance(doubt)) | is_extreme]):
+        is_higher = self._folded.uses(*HIGHER)
+        is_open = shortcuts.in_doubt(out[at], doubt, self.log) if is_higher else doubt > FORMULA_TOLERANCE
+        doubt = np.where(is_extreme, math.inf, doubt)[is_open | is_extreme]
+        if not len(at := at[is_open | is_extreme]):
             return out, far_doubt
         columns = [a[at] if a.ndim else np.full(len(at), a) for a in block]
+        if is_higher:
+            ways = self._in_multiprecision, self._by_spare if self.spare is not None else None
+            if (found := shortcuts.in_bulk(columns, out[at], doubt, self.log, *ways)) is not None:
+                out[at] = found
+                return out, far_doubt
         out[at], is_sure = self._in_multiprecision(columns, out[at])
         return out, far_doubt if is_sure else math.inf
-
-    def _tolerance(self, doubt: Array) -> float:
-        """A function that stands for an integral is slow in high precision, and its bound has room to spare."""
-        if not self._folded.uses(*HIGHER):
-            return FORMULA_TOLERANCE
-        is_many = np.count_nonzero((doubt > _HIGHER_TOLERANCE) & (doubt <= INTEGRAL_TOLERANCE)) > _FEW_POINTS
-        return INTEGRAL_TOLERANCE if is_many else _HIGHER_TOLERANCE
 
     def _limits(self, block: list[Array], count: int) -> tuple[Array, float]:
         """At infinite inputs, as judged from two points far out; NaN where these show no trend.

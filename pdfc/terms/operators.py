@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from pdfc.terms.definitions import OF_DRAWS
+from pdfc.terms.definitions import OF_DRAWS, QUADRANTS
 
 # A sort is `number` (int or real), `int`, `bool`, `pair`, `array` or `any`.
 Sort = Literal["number", "int", "bool", "pair", "array", "any"]
@@ -170,7 +170,7 @@ OPERATORS = {operator.name: operator for operator in (
     _common("acos", _1, "the inverse cosine; 0 for abs(a) > 1",
             Forms("np.arccos", "math.acos", "mp.acos(a)", "-1 <= a and a <= 1", values="nonnegative")),
     _common("atan2", _2, "the angle of the point (b, a), above -pi and up to pi; 0 at the origin",
-            Forms(means=OF_DRAWS["atan2"])),
+            Forms(means=QUADRANTS)),
     _common("sin", _1, "the sine", Forms("np.sin", "math.sin", "mp.sin(a)")),
     _common("cos", _1, "the cosine", Forms("np.cos", "math.cos", "mp.cos(a)")),
     _common("tan", _1, "the tangent; 0 at its poles", Forms("np.tan", "math.tan", "mp.tan(a)")),
@@ -278,20 +278,18 @@ OPERATORS = {operator.name: operator for operator in (
                  _own("hyp2f1c", 4, _HYP2F1C,
                       "c > 0 and d > 0 and (0 <= a and a <= c or 0 <= b and (b <= c or 0 <= a and d <= 1))")),
     _logarithmic("log_hyp2f1", _4, "logabs(hyp2f1(a, b, c, d))", Forms(means="log_hyp2f1c(a, b, c, 1 - d)")),
-    _logarithmic("owens_tc", _2, "owens_t(a, inf) - owens_t(a, b); 0 for b <= 0", _own("owens_tc", 2, "b > 0")),
     _own_logarithm("hyp0f1", 2, _NO_POLE),
     _own_logarithm("hyp1f1", 3, _HYP1F1),
     _own_logarithm("hyp2f1c", 4, _HYP2F1C),
     _own_logarithm("hyperu", 3, "c > 0"),
     _own_logarithm("owens_t", 2, "b != 0"),
-    _own_logarithm("owens_tc", 2, "b > 0"),
     _own_logarithm("voigt", 3, _VOIGT),
+    *(_own_slope("hyp0f1", 2, _NO_POLE, n) for n in (1, 2)),
+    *(_own_slope("hyp1f1", 3, _HYP1F1, n) for n in (1, 2, 3)),
+    *(_own_slope("hyp2f1c", 4, _HYP2F1C, n) for n in (1, 2, 3, 4)),
+    *(_own_slope("hyperu", 3, "c > 0", n) for n in (1, 2, 3)),
     *(_own_logarithm(*function) for function in _GENERALISED),
     *(_own_slope(name, count, domain, n) for name, count, domain in _GENERALISED for n in range(1, count)),
-    _own_slope("hyp0f1", 2, _NO_POLE, 1),
-    *(_own_slope("hyp1f1", 3, _HYP1F1, n) for n in (1, 2)),
-    *(_own_slope("hyp2f1c", 4, _HYP2F1C, n) for n in (1, 2, 3)),
-    *(_own_slope("hyperu", 3, "c > 0", n) for n in (1, 2)),
     *(_own_slope("voigt", 3, _VOIGT, n) for n in (1, 2, 3)),
 )}
 # fmt: on
