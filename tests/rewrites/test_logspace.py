@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import pdfc
 from pdfc.frontend.reading import parse_term
 from pdfc.numeric.function import Function
 from pdfc.numeric.multiprecision.evaluation import evaluate
@@ -96,7 +97,7 @@ TAILS = {
     "logistic": ("exp(-z)/(1 + exp(-z))^2", "logaddexp", [-900, 0, 900], stats.logistic.logpdf),
     "two-rates": (
         "[z >= 0]*(exp(-z) - exp(-3*z))",
-        "logcombine",
+        "expm1",
         [1e-14, 1, 2000],
         lambda z: math.log(-math.expm1(-2 * z)) - z,
     ),
@@ -127,7 +128,7 @@ def test_the_logarithm_goes_in_and_keeps_its_digits(text, op, points, formula):
     term = to_log_space(parse_term(text, {"z": REAL}))
     ops = {part.op for part in postorder(term)}
     assert op in ops
-    assert "exp" not in ops or op in ("integral", "logcombine")
+    assert "exp" not in ops or op in ("integral", "log_erf_diff")  # whose tail has a ratio below 1
     f, expected = Function(term, [var("z")], log=True), [float(formula(point)) for point in points]
     np.testing.assert_allclose(f(points), expected, rtol=1e-9)
     np.testing.assert_allclose([f(point) for point in points], expected, rtol=1e-9)
@@ -135,3 +136,94 @@ def test_the_logarithm_goes_in_and_keeps_its_digits(text, op, points, formula):
 
 def test_a_logarithm_stays_outside_what_cannot_leave_the_range():
     assert to_log_space(parse_term("2*z + z^2")) is parse_term("logabs(2*z + z^2)")
+
+
+def ex_gaussian(z, m, s, r):
+    return r * mpmath.exp(r * (m - z + r * s * s / 2)) * mpmath.ncdf((z - m) / s - r * s)
+
+
+def rounded_gaussian(z, m, s):
+    side = 1 if z < m else -1
+    return side * (mpmath.ncdf(side * (z + 1 - m) / s) - mpmath.ncdf(side * (z - m) / s))
+
+
+def inflated(z, g, b):
+    poisson = mpmath.exp(b * z - mpmath.exp(b)) / mpmath.factorial(z)
+    return (mpmath.sigmoid(g) if z == 0 else 0) + mpmath.sigmoid(-g) * poisson
+
+
+def student(z, n, m, s):
+    return (1 + ((z - m) / s) ** 2 / n) ** (-(n + 1) / 2) / (s * mpmath.sqrt(n) * mpmath.beta(n / 2, 0.5))
+
+
+def overdispersed(z, k, m):
+    return mpmath.binomial(z + k - 1, z) * (k / (k + m)) ** k * (m / (k + m)) ** z
+
+
+def mixture(z, w, m):
+    return w * mpmath.npdf(z, m) + (1 - w) * mpmath.npdf(z)
+
+
+# A program, its density in high precision, points, and parameters. Written plainly, each cancels there.
+STEADY = {
+    "ex-gaussian": (
+        "Gaussian(m, s) + Exponential(r)",
+        ex_gaussian,
+        [-1e4, 0.3, 1e6],
+        {"m": 0.4, "s": 0.1, "r": 5},
+    ),
+    "nearly-gaussian": (
+        "Gaussian(m, s) + Exponential(r)",
+        ex_gaussian,
+        [-3, 0.3],
+        {"m": 0.4, "s": 0.1, "r": 1e7},
+    ),
+    "rounded": ("floor(Gaussian(m, s))", rounded_gaussian, [-10_000, 0, 8, 1_000_000], {"m": 0.4, "s": 2}),
+    "inflated": (
+        "if Bernoulli(1/(1 + exp(-g))) then 0 else Poisson(exp(b))",
+        inflated,
+        [0, 3, 1_000_000],
+        {"g": -0.9, "b": 7},
+    ),
+    "mixture": ("Gaussian(if Bernoulli(w) then m else 0, 1)", mixture, [-1e6, 1, 1e4], {"w": 0.3, "m": 2}),
+    "student": ("StudentT(n, m, s)", student, [-1e4, 0.3], {"n": 1e10, "m": 0.4, "s": 2}),
+    "overdispersed": ("Poisson(Gamma(k, m/k))", overdispersed, [0, 7], {"k": 1e10, "m": 3}),
+    "probit": ("Gaussian(a, 1) < 0", lambda z, a: mpmath.ncdf(-a), [True], {"a": 700}),
+    "waiting": (
+        "floor(Exponential(r))",
+        lambda z, r: mpmath.exp(-r * z) * -mpmath.expm1(-r),
+        [0, 10**12],
+        {"r": 1e-9},
+    ),
+    "truncated": (
+        "let x = Gaussian(m, s) in observe x > 0 in x",
+        lambda z, m, s: mpmath.npdf(z, m, s) / mpmath.ncdf(m / s),
+        [1e-8, 0.01],
+        {"m": -1000, "s": 0.7},
+    ),
+}
+
+
+@pytest.mark.parametrize(("program", "formula", "points", "params"), STEADY.values(), ids=STEADY)
+def test_floats_serve_for_the_logarithm_and_its_gradient(program, formula, points, params, monkeypatch):
+    density = pdfc.compile(f"param {', '.join(params)} in {program}", normalize="observe" in program)
+    monkeypatch.delattr(Function, "_in_multiprecision")
+    logarithms, slopes = density.logpdf(points, **params), density.grad_logpdf(points, **params)
+    with mpmath.workdps(80):
+        exact = {name: mpmath.mpf(value) for name, value in params.items()}
+        for at, z in enumerate(points):
+            assert logarithms[at] == pytest.approx(float(mpmath.log(formula(z, **exact))), rel=1e-9)
+            for name, value in exact.items():
+                slope = mpmath.diff(
+                    lambda x, z=z, name=name: mpmath.log(formula(z, **exact | {name: x})), value
+                )
+                assert slopes[name][at] == pytest.approx(float(slope), rel=1e-9, abs=1e-9)
+
+
+def test_a_part_of_weight_zero_keeps_its_slope():
+    tilted = pdfc.compile("param a in let x = Gaussian(0, 1) in observe Bernoulli(1/2 + a*exp(-x^2)) in x")
+    assert tilted.grad_logpdf(1.0, a=0)["a"] == pytest.approx(2 * math.exp(-1))
+    many = pdfc.compile(
+        "param w, y: real[] in for v in y do observe v ~ Gaussian(if Bernoulli(w) then 2 else 0, 1) in ()"
+    )
+    assert many.grad_logpdf((), w=0, y=[0.5, 1.5])["w"] == pytest.approx(math.exp(-1) + math.e - 2)
