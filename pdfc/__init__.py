@@ -107,6 +107,7 @@ from pdfc.frontend.functions import max as max
 from pdfc.frontend.functions import min as min
 from pdfc.frontend.functions import pow as pow
 from pdfc.frontend.functions import round as round
+from pdfc.frontend.models.model import model
 from pdfc.limits import Limits
 from pdfc.loading import load
 from pdfc.rewrites.rule import ComputedRule
@@ -200,6 +201,7 @@ __all__ = [
     "loop",
     "match",
     "mean",
+    "model",
     "normal_cdf",
     "observe",
     "param",

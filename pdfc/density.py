@@ -314,7 +314,7 @@ class Density(Bound):
         # The program goes as text, because pickle recurses and a tree can be deep.
         program = self._original.program
         rest: Any = replace(self._original, program=None)  # type: ignore[arg-type]
-        return _restored, (program.text, program.body.span.file, rest, self._bound)
+        return _restored, (program.text, program.file, rest, self._bound)
 
 
 def _restored(text: str, file: str | None, rest: Compiled, bound: dict[str, Any]) -> Density:

@@ -10,6 +10,7 @@ from functools import cache
 from pdfc.compiler.blocks import Block, Elaborator, any_law
 from pdfc.compiler.cautions import has_warned
 from pdfc.compiler.fusion import fused
+from pdfc.compiler.loop_starts import with_own_starts
 from pdfc.compiler.survey import TURNS, has_density, is_drawn, sink_operands
 from pdfc.errors import Span, UnsupportedError
 from pdfc.frontend.program import Node, Program
@@ -45,7 +46,7 @@ def elaborate(program: Program, mass_only: bool = False, written_out: bool = Fal
         type_, program = program.type, unrolled(program)
         if not mass_only and type_ is not program.type:
             weight, point = _as_tuple(point, program)
-    body = sink_operands(fused(program.body))
+    body = sink_operands(fused(with_own_starts(program.body)))
     elaborator = _ArrayElaborator(
         body, program, result, warn=not (mass_only or written_out or has_warned.get())
     )

@@ -80,7 +80,7 @@ def _document(compiled: Compiled, bound: Mapping[str, Any]) -> dict[str, Record]
         "format": FORMAT,
         "kind": _KIND,
         "program": program.text,
-        "file": program.body.span.file,
+        "file": program.file,
         "options": {
             "simplify": options.simplify,
             "normalize": options.normalize,
@@ -96,7 +96,7 @@ def _document(compiled: Compiled, bound: Mapping[str, Any]) -> dict[str, Record]
         "raw": positions[compiled.raw],
         "expr": positions[compiled.expr],
         "atoms": positions[compiled.atoms],
-        "obstacles": [_obstacle_record(obstacle, positions) for obstacle in compiled.obstacles],
+        "obstacles": [_obstacle_record(obstacle, positions, program.text) for obstacle in compiled.obstacles],
         "report": {
             name: getattr(report, name)
             for name in ("stop_reason", "iterations", "nodes", "graphs", "times", "matches")
@@ -104,14 +104,14 @@ def _document(compiled: Compiled, bound: Mapping[str, Any]) -> dict[str, Record]
     }
 
 
-def _obstacle_record(obstacle: Obstacle, positions: Mapping[Term, int]) -> Record:
+def _obstacle_record(obstacle: Obstacle, positions: Mapping[Term, int], text: str) -> Record:
     span = obstacle.span
     return {
         "mass": positions[obstacle.mass],
         "needed": obstacle.needed,
         "cause": obstacle.cause,
         "advice": obstacle.advice,
-        "span": span and [span.start, span.end],
+        "span": [span.start, span.end] if span and span.text == text else None,
     }
 
 

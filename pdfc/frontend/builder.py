@@ -33,10 +33,10 @@ def param(name: str, type: Type | str | type = "real") -> Expr:
     if not isinstance(name, str) or not is_name(name):
         advice = "A name has letters, digits and `_`, and is no word of the language, such as `in` or `pi`."
         raise UsageError(f"A parameter cannot be called {name!r}.", advice=advice)
-    return Expr(Vertex("param", value=(name, _read_type(type))))
+    return Expr(Vertex("param", value=(name, read_type(type))))
 
 
-def _read_type(given: object) -> Type:
+def read_type(given: object) -> Type:
     if isinstance(given, type) and given in _PYTHON_TYPES:
         return _PYTHON_TYPES[given]
     if not isinstance(given, str | Type):
@@ -129,7 +129,7 @@ class _Failure(Expr):
     """A run with no result. `fail` and `fail()` take their type from the context; `fail("real")` has one."""
 
     def __call__(self, type: Type | str | type | None = None) -> Expr:
-        return build("fail", value=None if type is None else _read_type(type))
+        return build("fail", value=None if type is None else read_type(type))
 
 
 fail = _Failure(Vertex("fail"))

@@ -10,7 +10,7 @@ from pdfc.frontend.files import decode, read_text
 from pdfc.frontend.graph import lift
 from pdfc.frontend.inference import Inference
 from pdfc.frontend.parser import Parser
-from pdfc.frontend.program import Program
+from pdfc.frontend.program import Program, Translated
 from pdfc.frontend.typed import Typer
 from pdfc.frontend.writing import write_program
 from pdfc.limits import MAX_DIGITS
@@ -46,6 +46,8 @@ def load_program(source: object) -> Program:
     """Check text, a file, or a program built in Python, which may be just a number or a tuple."""
     if isinstance(source, Program):
         return source
+    if isinstance(source, Translated):
+        return source.program()
     if isinstance(source, os.PathLike):
         return check_text(read_text(source), os.fspath(source))
     if isinstance(source, bytes):

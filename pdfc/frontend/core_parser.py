@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from itertools import pairwise
 
 from pdfc.errors import LimitError, ParseError, Span, TypingError
+from pdfc.frontend.calling import in_order, meant_function
 from pdfc.frontend.cursor import Cursor
 from pdfc.frontend.lexer import DECIMAL_COMMA, Token, read_number
 from pdfc.frontend.type_parser import read_type
@@ -21,13 +22,11 @@ from pdfc.terms.grammar import (
     Function,
     Syntax,
 )
-from pdfc.terms.names import did_you_mean, quote
+from pdfc.terms.names import quote
 from pdfc.terms.operators import OPERANDS, OPERATORS
 from pdfc.terms.terms import REDUCTIONS
 from pdfc.terms.types import INT, REAL, Type
 
-# These are no slips of the pen, though they look like `sin` and its kin.
-_MISSING_FUNCTIONS = frozenset({"sign", "sec", "csc", "cot", "asinh", "acosh", "atanh", "log2"})
 _BINARY = {infix.symbol: (op, infix.level, infix.right) for op, infix in INFIX.items()} | dict.fromkeys(
     COMPARISONS, ("compare", COMPARISON, SUM)
 )
@@ -148,16 +147,21 @@ class CoreParser(Cursor, ABC):
         opening = self.expect("(")
         bound = _BOUND_ARGUMENTS.get(function.op, {})
         args: list[Syntax] = []
-        if bound or self.peek()[0] != ")":
+        takes_names = function.op in ("draw", "call") and not function.variadic
+        if bound or not (self.peek()[0] == ")" or (takes_names and self._name_follows())):
             args.append(self._argument(bound, 0))
         if function.op == "integral" and self.accept(":"):
             function = Function("total", 2, parameters="x: T, body")
             args[0].declared = self.type()
-        while self.accept(",") and self.peek()[0] != ")":
+        while self.accept(",") and self.peek()[0] != ")" and not (takes_names and self._name_follows()):
             args.append(self._argument(bound, len(args)))
+        if takes_names and self._name_follows():
+            args = self._with_named(token, function, args)
         if self.peek()[0] == "=":
+            if takes_names:
+                raise self.unexpected("`)`")
             advice = f"Give them in order, as in `{name}({function.parameters or '...'})`. Compare with `==`."
-            raise ParseError("Arguments have no names.", self.span(*self.peek()[2:]), advice)
+            raise ParseError(f"The arguments of `{name}` have no names.", self.span(*self.peek()[2:]), advice)
         end = self.close(")", opening)
         if function.op in ("min", "max") and len(args) == 1 and self.dialect.noun == "program":
             function = Function("reduce", 1, value=function.op)
@@ -170,6 +174,31 @@ class CoreParser(Cursor, ABC):
             args[-2:] = [Syntax(function.op, (args[-2], args[-1]), None, args[-2].start, args[-1].end)]
         return Syntax(function.op, tuple(args), function.value, start, end)
 
+    def _name_follows(self) -> bool:
+        return self.peek()[0] == "name" and self.tokens[self.at + 1][0] == "="
+
+    def _with_named(self, token: Token, function: Function, args: list[Syntax]) -> list[Syntax]:
+        named: dict[str, Syntax] = {}
+        while self.peek()[0] != ")":
+            _, name, start, end = self.peek()
+            if not self._name_follows():
+                raise self.unexpected("an argument with a name", "Those without names come first.")
+            if name in named:
+                raise TypingError(f"`{token[1]}` is given {quote(name)} twice.", self.span(start, end))
+            self.at += 2
+            named[name] = self.expression(OPEN)
+            if not self.accept(","):
+                break
+        if function.longer and len(args) + len(named) > function.count:
+            function = function.longer
+        parameters = (
+            self._written(function.value) if function.op == "call" else function.parameters.split(", ")
+        )
+        return in_order(token[1], parameters, args, named, self.span(token[2], self.peek()[3]))
+
+    def _written(self, definition: Definition) -> list[str]:
+        return [self.source.text[pattern.start : pattern.end] for pattern in definition.parameters]
+
     def _function(self, name: str, span: Span) -> Function:
         if name not in self._defined:
             if name not in self.dialect.functions:
@@ -181,7 +210,7 @@ class CoreParser(Cursor, ABC):
             raise TypingError(
                 f"{quote(name)} calls itself, but a function cannot be recursive.", span, advice
             )
-        written = [self.source.text[pattern.start : pattern.end] for pattern in definition.parameters]
+        written = self._written(definition)
         return Function("call", len(written), value=definition, parameters=", ".join(written))
 
     def _argument(self, bound: dict[int, Type | None], position: int) -> Syntax:
@@ -195,12 +224,7 @@ class CoreParser(Cursor, ABC):
         if name in OPERATORS and OPERATORS[name].symbol is None:
             advice = f"The functions are {', '.join(sorted(self.dialect.functions, key=str.swapcase))}."
             return TypingError(f"Only densities have the function `{name}`.", span, advice)
-        guess = (
-            None
-            if name in _MISSING_FUNCTIONS
-            else did_you_mean(name, [*self.dialect.functions, *self._defined])
-        )
-        advice = guess or (
+        advice = meant_function(name, [*self.dialect.functions, *self._defined]) or (
             f"If it is a product, write `*`. A {self.dialect.noun} may call "
             f"{', '.join(sorted(self.dialect.functions, key=str.swapcase))}."
         )
@@ -220,6 +244,8 @@ class CoreParser(Cursor, ABC):
             self._check_commas(args, span)
             return
         usage = f"Write `{name}({function.parameters or ', '.join(OPERANDS[: function.count])})`."
+        if name == "gamma":
+            usage += " The distribution is `Gamma(shape, scale)`."
         if self._has_tight_comma(args) and len(args) > function.count:
             usage += f" A comma stands between two digits. {DECIMAL_COMMA}"
         raise TypingError(f"`{name}` takes {function.arity}, not {len(args)}.", span, usage)

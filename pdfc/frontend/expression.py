@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, NoReturn, SupportsFloat, TypeAlias
 
 from pdfc.errors import UsageError
+from pdfc.frontend.foreign import FOREIGN, ON_ARRAYS
 from pdfc.frontend.graph import Built, Vertex, is_array, lift
 from pdfc.frontend.writing import write_program
 
 # A number of any kind, a bool, an expression, or a tuple or an array of them.
 Operand: TypeAlias = "Built | SupportsFloat | Iterable[Any]"
+
+
+_MIRRORED = {
+    **{"less": "greater", "less_equal": "greater_equal", "equal": "equal"},
+    **{"greater": "less", "greater_equal": "less_equal", "not_equal": "not_equal"},
+}
 
 
 def build(op: str, *operands: Operand, value: object = None) -> Expr:
@@ -37,10 +45,8 @@ class Expr(Built):
     """A program, or a part of one. One object is one draw: `x + x` doubles `x`.
 
     It has Python's arithmetic and comparisons, and `&`, `|` and `~` for `and`, `or` and `not`.
+    NumPy's functions take it too.
     """
-
-    # Makes a NumPy scalar on the left hand the operation over.
-    __array_ufunc__ = None
 
     def __init__(self, vertex: Vertex) -> None:
         self._vertex = vertex
@@ -105,6 +111,23 @@ class Expr(Built):
     def __rfloordiv__(self, other: Operand) -> Expr:
         return build("div", other, self).__floor__()
 
+    def __matmul__(self, other: Operand) -> Expr:
+        return build("call", self, other, value="dot")
+
+    def __rmatmul__(self, other: Operand) -> Expr:
+        return build("call", other, self, value="dot")
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **named: Any) -> Expr:
+        name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+        if name in _MIRRORED and not isinstance(operands[0], Expr):  # as Python does for its own numbers
+            name, operands = _MIRRORED[name], operands[::-1]
+        return foreign_call(name, operands, named)
+
+    def __array_function__(self, function: Any, types: Any, operands: Any, named: Any) -> Any:
+        if isinstance(self, Injection) or function.__name__ in ("ndim", "shape"):
+            return function.__wrapped__(*operands, **named)  # to NumPy, a point is one object
+        return foreign_call(function.__name__, operands, named)
+
     def __getitem__(self, index: Operand) -> Expr:
         if isinstance(index, slice | tuple) or (isinstance(index, int) and index < 0):
             advice = "Write `a[i][j]` for a row's element, and `a[pdfc.len(a) - 1]` for the last."
@@ -126,13 +149,15 @@ class Expr(Built):
         raise UsageError(
             "A pdfc expression has no truth value until the program runs.",
             advice="Write `pdfc.if_(c, a, b)` for a choice, `&`, `|` and `~` for `and`, `or` and `not`, "
-            "`(0 < x) & (x < 1)` for a chain, and `pdfc.min` and `pdfc.max` for Python's.",
+            "`(0 < x) & (x < 1)` for a chain, and `pdfc.min` and `pdfc.max` for Python's. "
+            "Or write the model as a function under `@pdfc.model`.",
         )
 
     def __float__(self) -> NoReturn:
         raise UsageError(
             "A pdfc expression is not a number until the program runs.",
-            advice="Use `pdfc.exp`, `pdfc.sqrt`, `pdfc.real`, `pdfc.int` and the like, not Python's.",
+            advice="Use `pdfc.exp` or `np.exp`, `pdfc.real`, `pdfc.int` and the like, not Python's, "
+            "or write the model as a function under `@pdfc.model`.",
         )
 
     def __str__(self) -> str:
@@ -140,6 +165,28 @@ class Expr(Built):
 
     def __repr__(self) -> str:
         return str(self)
+
+
+def foreign_call(name: str, operands: Sequence[Any], named: Mapping[str, Any]) -> Expr:
+    """What the function of that name in NumPy, `math` or `scipy.special` gives."""
+    if name in ("round", "around") and len(operands) + len(named) <= 2 and named.keys() <= {"decimals"}:
+        return Expr(lift(operands[0])).__round__(*operands[1:], *named.values())
+    if name not in FOREIGN:
+        advice = "Write it with other functions, such as `np.exp`, `np.sqrt`, `np.maximum` and `np.where`."
+        raise UsageError(f"A program has no function like `{name}`.", advice=advice)
+    if named:
+        raise UsageError(
+            f"In a program `{name}` takes no `{next(iter(named))}`.", advice="Give just the operands."
+        )
+    if name not in ("equal", "not_equal", "where") and name not in ON_ARRAYS:
+        operands = [_scalar(operand) for operand in operands]
+    lifted = [Expr(lift(operand)) for operand in operands]
+    if len(lifted) != (count := len(inspect.signature(FOREIGN[name]).parameters)):
+        raise UsageError(
+            f"In a program `{name}` takes {count} operand{'s' * (count > 1)}, not {len(lifted)}."
+        )
+    result: Expr = FOREIGN[name](*lifted)
+    return result
 
 
 class Injection(Expr):

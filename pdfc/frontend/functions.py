@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 from pdfc.errors import TypingError
+from pdfc.frontend.calling import in_order
 from pdfc.frontend.checker import PROGRAMS
 from pdfc.frontend.expression import Expr, build
 from pdfc.frontend.graph import constant, is_array
@@ -58,7 +59,7 @@ def constructor(name: str, function: Function | None = None) -> Constructor:
         names = function.parameters.split(", ") if draws else "abc"[: function.count]
         parameters = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
     signature = inspect.Signature(parameters)
-    usage = f"Write `{name}{signature}`."
+    usage = f"Write `{name}{signature}`." + " The distribution is `Gamma(shape, scale)`." * (name == "gamma")
 
     def construct(*operands: Any, **named: Any) -> Expr:
         if longer and len(operands) + len(named) > function.count:
@@ -70,11 +71,10 @@ def constructor(name: str, function: Function | None = None) -> Constructor:
                 return build("call", *operands, value=name)
         elif name in _ON_ARRAYS or name in ("len", "sort"):
             operands = tuple([[*x] if _is_collection(x) and not is_array(x) else x for x in operands])
+        if named and function.variadic:
+            raise TypingError(f"`{name}` has no parameter `{next(iter(named))}`.", advice=usage)
         if named:
-            try:
-                operands = signature.bind(*operands, **named).args
-            except TypeError as error:
-                raise TypingError(f"Wrong arguments to `{name}`: {error}.", advice=usage) from None
+            operands = tuple(in_order(name, list(signature.parameters), operands, named))
         if len(operands) != function.count and not (function.variadic and len(operands) > function.count):
             raise TypingError(f"`{name}` takes {function.arity}, not {len(operands)}.", advice=usage)
         if draws and function.variadic:

@@ -7,6 +7,7 @@
 | `bound` | | none: the variable of a loop, or of a case of `match` |
 | `fail` | | its type, or None |
 | `text` | | a `Text`: a parsed program |
+| `apply` | a tuple of arguments | the pattern that names them, and the text of a model's body |
 | `call` `draw` `compare` | the operands | the function's name, or the symbol |
 | `named` | e, which gets a `let` even if it is used once | |
 | `let` | a `named` vertex, body; both run | |
@@ -25,7 +26,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pdfc.errors import LimitError, UsageError
 from pdfc.frontend.lexer import read_number
@@ -37,6 +38,11 @@ from pdfc.terms.types import Type
 
 LEAVES = frozenset({"literal", "param", "bound", "fail"})  # written out at each use
 
+_OF_DENSITIES = frozenset(
+    {"pdf", "logpdf", "pmf", "logpmf", "cdf", "logcdf", "sf", "logsf", "mass", "logmass", "loglik"}
+    | {"ppf", "isf", "median", "interval", "support", "mean", "var", "std", "moment", "entropy", "formula"}
+    | {"rvs", "fit", "bind", "plot", "latex", "to_sympy", "to_scipy", "to_jax", "to_numpyro", "to_pymc"}
+)
 _TOO_LARGE = 10**MAX_DIGITS
 # The vertices that the function for the body of a loop has made so far.
 _made: ContextVar[set[Vertex] | None] = ContextVar("made", default=None)
@@ -67,12 +73,26 @@ class Text:
     params: Mapping[str, Type]
 
 
+class _NotCompiledError(UsageError, AttributeError):
+    """A program was asked what only its density knows."""
+
+
 class Built(ABC):
     """An object that stands for a program."""
 
     @property
     @abstractmethod
     def vertex(self) -> Vertex: ...
+
+    if not TYPE_CHECKING:  # which would then take any name for a member
+
+        def __getattr__(self, name):
+            if name in _OF_DENSITIES:
+                advice = f"Compile it first: `pdfc.compile(program).{name}(...)`."
+                raise _NotCompiledError(
+                    f"This is a program, and only its density has `{name}`.", advice=advice
+                )
+            return object.__getattribute__(self, name)
 
 
 def constant(text: str) -> Vertex:
@@ -146,6 +166,8 @@ def _literal(value: object) -> Literal:
     advice = "Use a pdfc expression, a number, a bool, or a tuple or a list of them."
     if isinstance(value, str):
         advice = "`pdfc.parse(text)` reads a program, and `pdfc.param(name)` makes a parameter."
+    elif callable(value):
+        advice = "Call a distribution, as in `pdfc.Gaussian(0, 1)`. Put `@pdfc.model` above a function of your own."
     elif hasattr(value, "__len__"):
         advice = "For several values, use a tuple or a list."
     raise UsageError(f"A value of type {type(value).__name__} cannot be part of a program.", advice=advice)

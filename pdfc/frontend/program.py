@@ -32,6 +32,7 @@ is a `let` for each argument round a copy of its body.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -51,7 +52,10 @@ class Node:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """`text` is the program as written or, for one built in Python, as printed; spans point into it."""
+    """`text` is the program as written or, for one built in Python, as printed; spans point into it.
+
+    Those of a Python function point into its source.
+    """
 
     text: str
     params: Mapping[str, Type]
@@ -60,3 +64,15 @@ class Program:
     @property
     def type(self) -> Type:
         return self.body.type
+
+    @property
+    def file(self) -> str | None:
+        """The file that holds `text`, if one does."""
+        return self.body.span.file if self.body.span.text == self.text else None
+
+
+class Translated(ABC):
+    """An object that makes its own typed program."""
+
+    @abstractmethod
+    def program(self) -> Program: ...

@@ -190,7 +190,9 @@ def _copied(order: list[Vertex], chosen: dict[Vertex, Vertex]) -> dict[Vertex, V
 
 def _may_fail(vertex: Vertex) -> bool:
     """Whether the vertex itself can lose mass, whatever its inner vertices do."""
-    if vertex.op in ("observe", "weigh", "text", "index") or any(arg.op == "fail" for arg in vertex.args):
+    if vertex.op in ("observe", "weigh", "text", "apply", "index") or any(
+        arg.op == "fail" for arg in vertex.args
+    ):
         return True
     if vertex.op == "call":
         return vertex.value in ("dot", "mean") or (vertex.value in ("min", "max") and len(vertex.args) == 1)

@@ -33,6 +33,12 @@ def write_program(root: Vertex) -> str:
     return ("\n" if sum(map(len, lines)) > _LINE_WIDTH else " ").join(lines)
 
 
+def write_form(vertex: Vertex) -> Written:
+    """A small form that binds nothing. What it uses twice is written twice."""
+    writer = _Writer({}, NameSupply())
+    return _FORMS[vertex.op](writer, vertex)
+
+
 def _parameters(root: Vertex) -> dict[str, Type]:
     """The parameters in the order of their first use."""
     params: dict[str, Type] = {}
@@ -103,6 +109,10 @@ class _Writer:
 
     def _text(self, vertex: Vertex) -> Written:
         return vertex.value.body, OPEN
+
+    def _apply(self, vertex: Vertex) -> Written:
+        pattern, body = vertex.value
+        return f"let {pattern} = {self.write(vertex.args[0], OPEN)} in {body}", OPEN
 
     def _call(self, vertex: Vertex) -> Written:
         return f"{vertex.value}({', '.join([self.write(arg, OPEN) for arg in vertex.args])})", ATOM
@@ -188,6 +198,7 @@ _FORMS: dict[str, Callable[[_Writer, Vertex], Written]] = {
     "bound": _Writer._escaped,
     "fail": _Writer._fail,
     "text": _Writer._text,
+    "apply": _Writer._apply,
     "compare": _Writer._compare,
     "neg": _Writer._negation,
     "not": _Writer._not,
