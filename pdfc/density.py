@@ -17,7 +17,8 @@ from pdfc.egraph.report import Report
 from pdfc.errors import AccuracyWarning, Error, UsageError
 from pdfc.frontend.checker import check_text
 from pdfc.queries import binding, indices, inputs, points
-from pdfc.queries.bound import Bound
+from pdfc.queries.bound import UNSET, Bound
+from pdfc.terms.printer import show
 from pdfc.terms.terms import ZERO, Term
 from pdfc.terms.types import Type
 
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 
 _SHOWN_SIZE = 2000  # nodes of a formula in a `repr` or a notebook
-_NO_DATA: Any = object()
+FORMULAS = ("mean", "var", "std", "cdf", "sf", "mass")
 
 
 class Density(Bound):
@@ -86,56 +87,56 @@ class Density(Bound):
         binding.check_bound(whole._original, self._bound)
         return whole._with(self._bound) if self._bound else whole
 
-    def pdf(self, z: Any, /, **params: Any) -> Any:
+    def pdf(self, z: Any = UNSET, /, **params: Any) -> Any:
         """The density at `z`, not normalised. With `atoms=True` it is that of the continuous part."""
         value = self._quick_pdf(z, params)
         return self._evaluate("pdf", z, params) if value is None else value
 
     __call__ = pdf
 
-    def logpdf(self, z: Any, /, **params: Any) -> Any:
+    def logpdf(self, z: Any = UNSET, /, **params: Any) -> Any:
         """The logarithm of `pdf`, accurate where that underflows."""
         value = self._quick_logpdf(z, params)
         return self._evaluate("logpdf", z, params) if value is None else value
 
-    def pmf(self, z: Any, /, **params: Any) -> Any:
+    def pmf(self, z: Any = UNSET, /, **params: Any) -> Any:
         """The probability of exactly `z`."""
         return self._evaluate("pmf", z, params)
 
-    def logpmf(self, z: Any, /, **params: Any) -> Any:
+    def logpmf(self, z: Any = UNSET, /, **params: Any) -> Any:
         """The logarithm of `pmf`, accurate where that underflows."""
         return self._evaluate("logpmf", z, params)
 
-    def loglik(self, z: Any, /, **params: Any) -> Any:
+    def loglik(self, z: Any = UNSET, /, **params: Any) -> Any:
         """What `fit` adds up: `logpmf` at a point mass, else `logpdf`, of the normalised law."""
         from pdfc.queries.likelihood import loglik
 
         found = loglik(self._evaluating, self._values(self._evaluating, z, params))
         return found if found.ndim else float(found)
 
-    def grad_logpdf(self, z: Any, /, **params: Any) -> dict[str, Any]:
+    def grad_logpdf(self, z: Any = UNSET, /, **params: Any) -> dict[str, Any]:
         """The exact derivative of `logpdf` in each real parameter, by name; 0 where the density is 0."""
         return self._slopes(z, params, lambda law, at, values: law.gradient(law.compiled.expr)(at, values))
 
-    def grad_loglik(self, z: Any, /, **params: Any) -> dict[str, Any]:
+    def grad_loglik(self, z: Any = UNSET, /, **params: Any) -> dict[str, Any]:
         """The exact derivative of `loglik` in each real parameter, by name; 0 where `z` is impossible."""
         from pdfc.queries.likelihood import scores
 
         return self._slopes(z, params, scores)
 
-    def cdf(self, z: Any, /, **params: Any) -> Any:
+    def cdf(self, z: Any = UNSET, /, **params: Any) -> Any:
         """The mass at or below `z`, not normalised. For a tuple, in every component at once."""
         return self._tail("cdf", z, params)
 
-    def logcdf(self, z: Any, /, **params: Any) -> Any:
+    def logcdf(self, z: Any = UNSET, /, **params: Any) -> Any:
         """The logarithm of `cdf`, accurate where that underflows or rounds to 1."""
         return self._tail("logcdf", z, params)
 
-    def sf(self, z: Any, /, **params: Any) -> Any:
+    def sf(self, z: Any = UNSET, /, **params: Any) -> Any:
         """The mass above `z`, not normalised, and accurate far in the tail."""
         return self._tail("sf", z, params)
 
-    def logsf(self, z: Any, /, **params: Any) -> Any:
+    def logsf(self, z: Any = UNSET, /, **params: Any) -> Any:
         """The logarithm of `sf`, accurate where that underflows or rounds to 1."""
         return self._tail("logsf", z, params)
 
@@ -147,13 +148,13 @@ class Density(Bound):
         """The logarithm of `mass`, accurate where that underflows."""
         return self._mass(params, log=True)
 
-    def ppf(self, q: Any, /, **params: Any) -> Any:
+    def ppf(self, q: Any = UNSET, /, **params: Any) -> Any:
         """The least result at which the cdf of the normalised law reaches `q`."""
-        return self._quantile("ppf", q, params)
+        return self._quantile("ppf", self._first(q, params, "q"), params)
 
-    def isf(self, q: Any, /, **params: Any) -> Any:
+    def isf(self, q: Any = UNSET, /, **params: Any) -> Any:
         """The least result with at most `q` of the normalised law above it, however small `q` is."""
-        return self._quantile("isf", q, params, from_above=True)
+        return self._quantile("isf", self._first(q, params, "q"), params, from_above=True)
 
     def median(self, /, **params: Any) -> Any:
         """`ppf(0.5)`."""
@@ -189,6 +190,22 @@ class Density(Bound):
         """The mean of the result to a whole power, for each component of a tuple; inf or NaN if it diverges."""
         return self._moment("A moment", binding.order_of(self._option(params, "order", order)), params, "raw")
 
+    def formula(self, query: str) -> Any:
+        """The "mean", "var", "std", "cdf", "sf" or "mass" as a formula in the parameters that are not bound.
+
+        It has `expr`, `condition`, `latex()` and `to_sympy()`. The moments of a tuple come by component.
+        """
+        from pdfc.export.formula import formulas_of
+
+        if query not in FORMULAS:
+            raise UsageError(
+                f"There is no formula for {query!r:.80}.", advice=f"Ask for {', '.join(FORMULAS)}."
+            )
+        if query != "mass":
+            self._require(query, tuples=query != "sf")
+        found = formulas_of(self._law, query)
+        return tuple(found) if len(found) > 1 else found[0]
+
     def entropy(self, /, **params: Any) -> Any:
         """The entropy of the normalised law in nats: differential for a real, and joint for a tuple."""
         self._refuse_arrays("entropy")
@@ -208,7 +225,7 @@ class Density(Bound):
         drawn = self._sampler.draws(points.spread(arguments, shape), math.prod(shape), rng)
         return points.for_users(drawn, self.type, shape)
 
-    def fit(self, data: Any = _NO_DATA, /, **start: Any) -> Fit:
+    def fit(self, data: Any = UNSET, /, **start: Any) -> Fit:
         """The parameters under whose normalised law `data` are most likely, sought from `start`.
 
         Without `data` they are those that maximise `logmass`, the likelihood of the program's observations.
@@ -220,7 +237,7 @@ class Density(Bound):
         data = self._option(start, "data", data)
         binding.check_names(start, self._params, self._bound)
         law, theta = self._evaluating, starting_point(start, self._params)
-        point = None if data is _NO_DATA else points.flat_point(data, self.type)
+        point = None if data is UNSET else points.flat_point(data, self.type)
         values = self._floats | self._given(theta)
         indices.check_indices(self._original.program, values)
         indices.check_point(self._original.program, values, point or ())
@@ -233,12 +250,20 @@ class Density(Bound):
         self._warn_of_atoms("to_sympy")
         return to_sympy(self.expr, self._law.inputs)
 
-    def latex(self) -> str:
-        """`expr` as LaTeX, without dollar signs."""
+    def latex(self, digits: int | None = None) -> str:
+        """`expr` as LaTeX, without dollar signs. With `digits`, its numbers are decimals of that many."""
         from pdfc.export.typesetting import latex
 
         self._warn_of_atoms("latex")
-        return latex(self.expr)
+        return latex(self._for_reading(digits).expr, digits)
+
+    def _for_reading(self, digits: int | None) -> Compiled:
+        if digits is None:
+            return self._compiled
+        from pdfc.export.rounded import check_digits, with_values
+
+        check_digits(digits)
+        return with_values(self._original, self._bound, lambda: self._compiled)
 
     def to_python(self, log: bool = False) -> str:
         """A module that needs only NumPy and SciPy, and defines `pdf` or, with `log`, `logpdf`."""
@@ -265,50 +290,62 @@ class Density(Bound):
         return frozen(self._single(params, "to_scipy"))
 
     def plot(self, ax: Any = None, /, **params: Any) -> Figure:
-        """The density over a histogram of the program's own runs, on the axes `ax` or a new figure.
+        """The density over a histogram of the program's own runs, or of `data`, on the axes `ax` or a new figure.
 
-        It takes `ax`, `samples` (how many runs) and `random_state` by name, unless a parameter is so called.
+        It takes these by name, unless a parameter is so called: `ax`, `data`, `samples` (how many runs; 0 for no
+        histogram), `random_state`, `label` (of the curve) and `xlim`.
         """
-        from pdfc.export.plotting import SAMPLES, plot
+        from pdfc.export.plotting import SAMPLES, Style, plot
 
         self._refuse_arrays("plot")
         ax, samples = self._option(params, "ax", ax), self._option(params, "samples", SAMPLES)
         rng = points.generator(self._option(params, "random_state", 0))
+        style = Style(*[self._option(params, name, None) for name in ("data", "label", "xlim")])
         single = self._single(params, "plot")
-        return plot(single._law, ax, samples, rng, data=single._data)
+        return plot(single._law, ax, samples, rng, data=single._data, style=style)
 
     def __str__(self) -> str:
         return str(self.expr)
 
     def __repr__(self) -> str:
-        compiled, note = self._shown
+        compiled, digits, note = self._shown
         expr = compiled.expr
-        formula = str(expr) if expr.size <= _SHOWN_SIZE else f"a term of {expr.size} nodes"
+        formula = show(expr, digits) if expr.size <= _SHOWN_SIZE else f"a term of {expr.size} nodes"
         result = ", ".join(variable.value for variable in compiled.result)
         given = f" | {', '.join(self._params)}" if self._params else ""
-        atoms = "" if compiled.atoms is ZERO else f" with atoms {compiled.atoms!s:.400}"
+        atoms = "" if compiled.atoms is ZERO else f" with atoms {show(compiled.atoms, digits):.400}"
         return f"<Density of {self.type}: f({result}{given}) = {formula}{atoms}{f'; {note}' if note else ''}>"
 
     def _repr_latex_(self) -> str | None:
         from pdfc.export.typesetting import latex
 
-        compiled, note = self._shown
+        compiled, digits, note = self._shown
         if compiled.expr.size + compiled.atoms.size > _SHOWN_SIZE:
             return None
         remark = f" \\qquad \\text{{({note})}}" if note else ""
-        atoms = "" if compiled.atoms is ZERO else f" \\quad \\text{{with atoms }} {latex(compiled.atoms)}"
-        return f"$\\displaystyle {latex(compiled.expr)}{atoms}{remark}$"
+        atoms = (
+            "" if compiled.atoms is ZERO else f" \\quad \\text{{with atoms }} {latex(compiled.atoms, digits)}"
+        )
+        return f"$\\displaystyle {latex(compiled.expr, digits)}{atoms}{remark}$"
+
+    @property
+    def _is_rounded(self) -> bool:
+        from pdfc.export.rounded import needs_rounding
+
+        return needs_rounding(self._original, self._bound, lambda: self._compiled)
 
     @cached_property
-    def _shown(self) -> tuple[Compiled, str | None]:
-        """What a display shows, and its remark on the mass. Values that do not compile stay names in it."""
+    def _shown(self) -> tuple[Compiled, int | None, str]:
+        """What a display shows, its digits, and its remarks. Values that do not compile stay names in it."""
+        from pdfc.export.rounded import DIGITS
         from pdfc.queries.mass_note import mass_note
 
         try:
-            compiled = self._compiled
+            digits = DIGITS if self._is_rounded else None
+            compiled = self._for_reading(digits)
         except Error:
-            compiled = self._original
-        return compiled, mass_note(compiled)
+            compiled, digits = self._original, None
+        return compiled, digits, "; ".join(filter(None, ["rounded" * bool(digits), mass_note(compiled)]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The program goes as text, because pickle recurses and a tree can be deep.

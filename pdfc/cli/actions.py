@@ -25,36 +25,56 @@ from pdfc.limits import MAX_FILE_BYTES, Limits
 from pdfc.queries import binding, points
 from pdfc.queries.indices import check_indices
 from pdfc.rewrites.ruleset import RuleSet
+from pdfc.terms.printer import show
 from pdfc.terms.sizes import printed_size
 from pdfc.terms.types import REAL, Type, has_array
 
+AT_POINTS = ("pdf", "logpdf", "pmf", "cdf", "sf", "ppf")
 _DRAWS_AT_ONCE = 100_000
 
 
 def compile_(arguments: Namespace) -> None:
     density = _density(arguments)
-    query = arguments.query or "pdf"
-    type_ = REAL if query == "ppf" else density.type
-    values = [getattr(density, query)(_point(text, type_, arguments)) for text in arguments.at]
-    if arguments.query and not arguments.at:
-        values = [getattr(density, query)()]
+    queries = list(dict.fromkeys(arguments.query)) or ["pdf"] * bool(arguments.at)
+    answers = {query: _answers(density, query, arguments) for query in queries}
     if arguments.format == "json":
-        asked = {"query": query, "at": arguments.at, "values": values} if values else {}
+        asked: dict[str, Any] = {"at": arguments.at, "queries": answers} if len(queries) > 1 else {}
+        if len(queries) == 1:
+            asked = {"query": queries[0], "at": arguments.at, "values": answers[queries[0]]}
         print(to_json(_description(density) | asked))
-    elif values:
-        print("\n".join(map(write_value, values)))
+    elif queries:
+        for query, values in answers.items():
+            places = [f"({text})" for text in arguments.at] if query in AT_POINTS else [""]
+            for place, value in zip(places, values, strict=True):
+                print(f"{query}{place}: " * (len(queries) > 1) + write_value(value))
     elif arguments.format == "python":
         print(density.to_python().rstrip("\n"))
-    elif arguments.format == "latex":
-        from pdfc.export.typesetting import latex
-
-        print(latex(density.expr))
-        if arguments.atoms:
-            print(f"% point masses: {latex(density.atoms)}")
     else:
-        print(density)
-        if arguments.atoms:
-            print(f"# point masses: {density.atoms}")
+        print("\n".join(_formulas(density, arguments)))
+
+
+def _answers(density: Density, query: str, arguments: Namespace) -> list[Any]:
+    if query not in AT_POINTS:
+        return [getattr(density, query)()]
+    values = [_point(text, REAL if query == "ppf" else density.type, arguments) for text in arguments.at]
+    for text, value in zip(arguments.at, values, strict=True):
+        if query == "ppf" and not 0 <= value <= 1:
+            advice = "For 95%, write `--at 0.95`."
+            raise UsageError(f"`--query ppf` takes a probability from 0 to 1, not {text}.", advice=advice)
+    return [getattr(density, query)(value) for value in values]
+
+
+def _formulas(density: Density, arguments: Namespace) -> list[str]:
+    from pdfc.export.typesetting import latex
+
+    digits, is_latex = arguments.digits, arguments.format == "latex"
+    if arguments.formula:
+        found = density.formula(arguments.formula)
+        parts = found if isinstance(found, tuple) else [found]
+        return [part.latex(digits) if is_latex else part.text(digits) for part in parts]
+    compiled, write = density._for_reading(digits), latex if is_latex else show
+    atoms = [f"{'%' if is_latex else '#'} point masses: {write(compiled.atoms, digits)}"] * arguments.atoms
+    return [write(compiled.expr, digits), *atoms]
 
 
 def _point(text: str, type_: Type, arguments: Namespace) -> Any:

@@ -7,12 +7,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pdfc.cli import actions
+from pdfc.density import FORMULAS
 from pdfc.extract.costs import MODELS
 from pdfc.limits import Limits
 
 # What follows one of these is its value even if it starts with a minus sign.
 _TAKE_ANY_VALUE = ("-e", "--at")
-_AT_POINTS, _OF_THE_LAW = ("pdf", "logpdf", "pmf", "cdf", "sf", "ppf"), ("mass", "logmass", "mean", "var")
+_OF_THE_LAW = ("mass", "logmass", "mean", "var")
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -25,10 +26,20 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     if bool(arguments.file) == (arguments.text is not None):
         refuse("give either a FILE (- for standard input) or -e PROGRAM")
     if arguments.command == "compile":
-        if arguments.query and bool(arguments.at) != (arguments.query in _AT_POINTS):
-            refuse(f"--query {arguments.query} {'takes no' if arguments.at else 'needs'} --at")
+        at_points = [query for query in arguments.query if query in actions.AT_POINTS]
+        if arguments.query and bool(arguments.at) != bool(at_points):
+            refuse(
+                f"--query {(at_points or arguments.query)[0]} {'takes no' if arguments.at else 'needs'} --at"
+            )
+        if arguments.formula and (arguments.at or arguments.query):
+            refuse("--formula prints a formula, so it takes no --query and no --at")
         if (arguments.at or arguments.query) and arguments.format in ("latex", "python"):
             refuse(f"--format {arguments.format} is for the formula, not for values")
+        if arguments.formula and arguments.format in ("python", "json"):
+            refuse("--formula prints text or latex")
+        is_formula = not (arguments.at or arguments.query) and arguments.format in ("text", "latex")
+        if arguments.digits is not None and not is_formula:
+            refuse("--digits is for a formula as text or latex")
     return arguments
 
 
@@ -106,7 +117,15 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         help="a point, such as -1.5, 1,true or 'inl(2)'; or a column",
     )
-    add("--query", choices=(*_AT_POINTS, *_OF_THE_LAW), help="what to compute; with --at the default is pdf")
+    add(
+        "--query",
+        choices=(*actions.AT_POINTS, *_OF_THE_LAW),
+        action="append",
+        default=[],
+        help="what to compute; with --at the default is pdf",
+    )
+    add("--formula", choices=FORMULAS, help="print the formula of this, not of the density")
+    add("--digits", type=_count, metavar="N", help="round the numbers of the formula to decimals")
     add("--format", choices=("text", "latex", "python", "json"), default="text")
 
     add = command(
@@ -146,7 +165,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("plot", actions.plot, "draw the density over a histogram of the program's runs")
     add("-o", "--output", metavar="FILE", help="a .png, .svg or .pdf; by default named after the program")
-    add("-n", "--samples", type=_count, default=50_000, metavar="N", help="runs (default 50000)")
+    add("-n", "--samples", type=_count, default=50_000, metavar="N", help="runs (default 50000); 0 for none")
     add("--show", action="store_true", help="open a window")
 
     commands.add_parser("rules", help="list, check, ablate, derive and discover rewrite rules")

@@ -1,4 +1,4 @@
-"""A draw that serves only to start a loop moves into that start. Outside, it would be an integral round all the turns."""
+"""A draw that serves only to start a loop moves there. Outside, it would be an integral round all the turns."""
 
 from __future__ import annotations
 

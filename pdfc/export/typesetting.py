@@ -10,7 +10,7 @@ from pdfc.limits import MAX_PRINTED_NODES
 from pdfc.stack import deep_recursion
 from pdfc.terms.names import NameSupply
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.printer import write_integer
+from pdfc.terms.printer import write_decimal, write_integer
 from pdfc.terms.terms import Term, factors_of, num, postorder, product
 
 _OPEN, _OR, _AND, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
@@ -35,8 +35,9 @@ _SMALL_EXPONENT = 8  # nodes; a larger one is written with `exp`
 _Piece = tuple[str, int]
 
 
-def latex(term: Term) -> str:
-    return _typeset(term, Latex())
+def latex(term: Term, digits: int | None = None) -> str:
+    """With `digits`, numbers are rounded to decimals."""
+    return _typeset(term, Latex(), digits)
 
 
 def mathml(term: Term) -> str:
@@ -44,17 +45,17 @@ def mathml(term: Term) -> str:
     return _typeset(term, MathML())
 
 
-def _typeset(term: Term, notation: Notation) -> str:
+def _typeset(term: Term, notation: Notation, digits: int | None = None) -> str:
     if term.size > MAX_PRINTED_NODES:
         advice = 'Compile with `cost="dag"`.'
         raise LimitError(f"The term has more than {MAX_PRINTED_NODES:,} nodes to typeset.", advice=advice)
     with deep_recursion():
-        return _Layout(term, notation).at(term)
+        return _Layout(term, notation, digits).at(term)
 
 
 class _Layout:
-    def __init__(self, term: Term, notation: Notation) -> None:
-        self._n = notation
+    def __init__(self, term: Term, notation: Notation, digits: int | None) -> None:
+        self._n, self._digits = notation, digits
         variables = list(dict.fromkeys([*term.variables, *(p for p in postorder(term) if p.op == "var")]))
         supply = NameSupply(wanted={variable.value for variable in variables})
         self._names = {variable: supply.take(variable.value) for variable in variables}
@@ -157,12 +158,17 @@ class _Layout:
 
     def _number(self, term: Term) -> _Piece:
         n, value = self._n, term.value
-        text = n.number(write_integer(abs(value.numerator)))
-        if value.denominator != 1:
-            text = n.fraction(text, n.number(write_integer(value.denominator)))
-        if value < 0:
-            return n.row(n.symbol("−"), text), _SUM
-        return text, _ATOM if value.denominator == 1 else _PRODUCT
+        if self._digits:
+            digits, _, exponent = write_decimal(abs(value), self._digits).partition("e")
+            text, level = n.number(digits), _ATOM
+            if exponent:
+                power = n.scripts(n.number("10"), above=n.number(exponent))
+                text, level = n.row(text, n.symbol("·"), power), _PRODUCT
+        else:
+            text, level = n.number(write_integer(abs(value.numerator))), _ATOM
+            if value.denominator != 1:
+                text, level = n.fraction(text, n.number(write_integer(value.denominator))), _PRODUCT
+        return (n.row(n.symbol("−"), text), _SUM) if value < 0 else (text, level)
 
     def _relation(self, term: Term) -> str:
         symbols, operands = [_RELATIONS[op] for op in CHAINS.get(term.op, [term.op])], term.args

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from pdfc.queries.law import Law
     from pdfc.queries.sampling import Sampler
 
+UNSET: Any = object()  # the default of an argument that may come by name, among the parameters
+
 
 def _declined(z: Any, params: Any) -> None:
     """In the place of a quick path that is not built yet."""
@@ -112,7 +114,7 @@ class Bound:
         check_point(self._original.program, self._floats | given, point)
         return law.arguments(self._floats | given)
 
-    def _evaluate(self, name: str, z: Any, params: Mapping[str, Any]) -> Any:
+    def _evaluate(self, name: str, z: Any, params: dict[str, Any]) -> Any:
         law = self._evaluating
         values = self._values(law, z, params)
         function = getattr(law, name)
@@ -124,11 +126,11 @@ class Bound:
             setattr(self, f"_quick_{name}", shortcut(law, function, self._floats))
         return result
 
-    def _values(self, law: Law, z: Any, params: Mapping[str, Any]) -> list[Any]:
-        point = points.flat_point(z, self.type)
+    def _values(self, law: Law, z: Any, params: dict[str, Any]) -> list[Any]:
+        point = points.flat_point(self._first(z, params, "z", "x", "k"), self.type)
         return [*point, *self._arguments(law, params, point)]
 
-    def _slopes(self, z: Any, params: Mapping[str, Any], of: Callable[..., list[Any]]) -> dict[str, Any]:
+    def _slopes(self, z: Any, params: dict[str, Any], of: Callable[..., list[Any]]) -> dict[str, Any]:
         """By name. `of` takes a law, the positions of some parameters among its inputs, and their values."""
         law = self._evaluating
         names = [name for name, type_ in self._params.items() if type_ in (REAL, array_of(REAL))]
@@ -140,10 +142,14 @@ class Bound:
         law = self._law_for(lambda law: nesting(law.measure.mass))
         return (law.log_mass if log else law.tails.mass)(*self._arguments(law, params))
 
-    def _tail(self, name: str, z: Any, params: Mapping[str, Any]) -> Any:
+    def _tail(self, name: str, z: Any, params: dict[str, Any]) -> Any:
         upper = name.endswith("sf")
         self._require(name, tuples=not upper)
-        parts = zip(points.flat_point(z, self.type), points.components(self.type), strict=True)
+        parts = zip(
+            points.flat_point(self._first(z, params, "z", "x", "k"), self.type),
+            points.components(self.type),
+            strict=True,
+        )
         thresholds = [(wholes if type_ == INT else reals)(part, "A point") for part, type_ in parts]
         positions = tuple(range(len(thresholds)))
         law = self._law_for(lambda law: nesting(law.tails.tail(positions, upper, False).term))
@@ -208,6 +214,19 @@ class Bound:
         if arrays := [name for name, value in single._bound.items() if points.shape_of(value)]:
             raise UsageError(f"`{what}` needs one value for the parameter `{arrays[0]}`, not an array.")
         return single
+
+    def _first(self, value: Any, params: dict[str, Any], *names: str) -> Any:
+        """A query's first argument. It may have one of these names, as in SciPy, unless a parameter has."""
+        for name in names:
+            if value is UNSET and name not in self._original.program.params:
+                value = params.pop(name, UNSET)
+        if value is UNSET:
+            taken = [f"Here `{name}=` is the program's parameter. " for name in names if name in params]
+            what = "a probability" if "q" in names else "a point"
+            raise UsageError(
+                f"This query needs {what}.", advice=f"{''.join(taken)}Give it first, with no name."
+            )
+        return value
 
     def _option(self, params: dict[str, Any], name: str, default: Any) -> Any:
         return default if name in self._params else params.pop(name, default)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from pdfc.compiler.compiled import Options
@@ -25,6 +26,12 @@ class Effort:
             self._rules += RuleSet(rule for rule in options.rules if rule.name not in self._rules)
         self._limits = max(options.limits, Limits(), key=lambda limits: limits.steps)
         self._steps = int(self._limits.steps * share)
+
+    def written(self, term: Term, variables: Sequence[Term]) -> Term:
+        """The shortest form, with the same value at every point. `variables` are written first."""
+        run = Run(self._rules, replace(self._limits, steps=self._steps))
+        with deep_recursion():
+            return Simplifier(run).density(term, variables, generic=False)
 
     def reduced(self, term: Term) -> Term:
         if self._steps <= 0:

@@ -118,7 +118,11 @@ def _mismatch(first: Known, second: Known) -> tuple[int, str, int, int] | None:
 
 
 def _text(node: Node) -> str:
-    return " ".join(node.span.text[node.span.start : node.span.end].split())
+    while node.op == "each" and node.span == node.args[0].span:
+        node = node.args[0]
+    written = " ".join(node.span.text[node.span.start : node.span.end].split())
+    # In a Python function, what `zip` and its kin stand for has no text of its own.
+    return str(node.value) if node.op == "var" and not written.strip("() ").isidentifier() else written
 
 
 def _elements(count: int) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -42,13 +42,14 @@ class Node(Protocol):
     def has(self, variable: Any) -> bool: ...
 
 
-def show(term: Node) -> str:
+def show(term: Node, digits: int | None = None) -> str:
+    """With `digits`, numbers are rounded to decimals, so the text is only for reading."""
     if term.size > MAX_PRINTED_NODES:
         raise LimitError(
             f"The term has more than {MAX_PRINTED_NODES:,} nodes when its shared parts are written out.",
             advice='It can still be evaluated. To print it, compile with `cost="dag"`.',
         )
-    printer = _Printer(term)
+    printer = _Printer(term, digits)
     with deep_recursion():
         printer.write(term, OPEN)
     return "".join(printer.pieces)
@@ -59,9 +60,18 @@ def write_integer(value: int) -> str:
     return str(value) if value.bit_length() < 300 else str(Decimal(value))
 
 
-def _level(term: Node) -> int:
+def write_decimal(value: Fraction, digits: int) -> str:
+    """An int that may be a count stays whole."""
+    if value.denominator == 1 and abs(value) < 10 ** max(digits, 9):
+        return str(value)
+    context = Context(prec=digits)
+    rounded = context.divide(Decimal(value.numerator), Decimal(value.denominator)).normalize(context)
+    return format(rounded, "f" if -5 < rounded.adjusted() < digits else "e").replace("+", "")
+
+
+def _level(term: Node, digits: int | None) -> int:
     if term.op == "num":
-        return PRODUCT if term.value.denominator != 1 else SIGN if term.value < 0 else ATOM
+        return PRODUCT if term.value.denominator != 1 and not digits else SIGN if term.value < 0 else ATOM
     return _LEVELS.get(term.op, ATOM)
 
 
@@ -131,7 +141,8 @@ class _Printer:
     One that is written as a tuple pattern has a name for each part.
     """
 
-    def __init__(self, term: Node) -> None:
+    def __init__(self, term: Node, digits: int | None) -> None:
+        self._digits = digits
         self.pieces: list[str] = []
         self._names: dict[Node, Sequence[str]] = {}
         self._holders: dict[str, Node] = {}
@@ -184,7 +195,7 @@ class _Printer:
                 del self._holders[name]
 
     def write(self, term: Node, loosest: int) -> None:
-        bracketed = _level(term) < loosest
+        bracketed = _level(term, self._digits) < loosest
         if bracketed:
             self.pieces.append("(")
         _WRITERS.get(term.op, _Printer._call)(self, term)
@@ -197,6 +208,9 @@ class _Printer:
 
     def _number(self, term: Node) -> None:
         value: Fraction = term.value
+        if self._digits:
+            self.pieces.append(write_decimal(value, self._digits))
+            return
         self.pieces.append(write_integer(value.numerator))
         if value.denominator != 1:
             self.pieces.append(f"/{write_integer(value.denominator)}")

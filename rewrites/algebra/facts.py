@@ -114,10 +114,10 @@ class Facts(Analysis):
         for known, signs in outer.known.items():
             is_usable = known.op == "all" and signs == POSITIVE and not known.has(index)
             if scope and is_usable and list(map(outer.normal, known.args[1:3])) == ends:
-                scope = scope._with_plain(substitute(known.args[3], {known.args[0]: index}))
+                scope = scope.with_plain(substitute(known.args[3], {known.args[0]: index}))
         return scope
 
-    def _with_plain(self, condition: Term) -> Facts | None:
+    def with_plain(self, condition: Term) -> Facts | None:
         """Assume the comparisons that a condition is the `and` of, and nothing of its other parts."""
         scope: Facts | None = self
         for part in operands("and", condition):
@@ -131,7 +131,7 @@ class Facts(Analysis):
         inside, signs = self.within(reduction), NULL
         for part in operands("add", reduction.args[3]) if inside else ():
             conditions = [factor.args[0] for factor in operands("mul", part) if factor.op == "bracket"]
-            scope = inside and inside._with_plain(chain("and", conditions, TRUE))
+            scope = inside and inside.with_plain(chain("and", conditions, TRUE))
             signs = added(signs, scope.sign_of(part) | NULL * bool(conditions) if scope else NULL)
         return signs
 

@@ -192,6 +192,43 @@ def test_a_regression_is_fitted():
     assert fit == pytest.approx({"a": math.log(2), "b": math.log(3)})
 
 
+def test_a_first_reading_before_the_loop_leaves_no_integral():
+    @pdfc.model
+    def started(q, r, y: list[float]):
+        x = Gaussian(0, 10)
+        observe(y[0], Gaussian(x, r))
+        for v in y[1:]:
+            x = Gaussian(x, q)
+            observe(v, Gaussian(x, r))
+        return x
+
+    times, density = np.arange(len(Y)), pdfc.compile(started)
+    cov = 100 + 0.25 * np.minimum.outer(times, times) + 1.44 * np.eye(len(Y))
+    assert not density.expr.integrals
+    assert density.logmass(q=0.5, r=1.2, y=Y) == pytest.approx(stats.multivariate_normal(cov=cov).logpdf(Y))
+
+
+def test_a_start_that_is_read_again_stays_one_draw():
+    @pdfc.model
+    def change(n: int):
+        first = x = Gaussian(0, 10)
+        for _ in range(n):
+            x = Gaussian(x, 1)
+        return x - first
+
+    assert pdfc.compile(change).pdf(1, n=4) == pytest.approx(stats.norm(0, 2).pdf(1))
+
+
+def test_zip_checks_the_lengths_of_the_data():
+    @pdfc.model
+    def paired(x: list[float], y: list[float]):
+        for u, v in zip(x, y, strict=True):
+            observe(v, Gaussian(u, 1))
+
+    with pytest.raises(pdfc.UsageError, match="`x` has 1 element, but `y` has 2"):
+        pdfc.compile(paired).mass(x=[1], y=[1, 2])
+
+
 def test_ints_are_observed_as_the_results_of_bernoulli():
     @pdfc.model
     def coin(y: list[int]):

@@ -37,7 +37,7 @@ _CONSTANTS = {
 }
 # What a turn that is filtered out gives to each reduction.
 NEUTRAL = {"sum": 0, "prod": 1, "any": False, "all": True}
-_UNSUPPORTED = {
+_UNSUPPORTED: dict[Any, tuple[str, str]] = {
     **dict.fromkeys(
         (ast.Dict, ast.DictComp), ("a dict", "Use a tuple, or define the dict outside the model.")
     ),
@@ -314,8 +314,10 @@ def _known(value: Any) -> Any:
     """A value from outside the model."""
     if value is builder.fail:
         return FAIL
-    if value is functions.pi or (type(value) is float and value in _CONSTANTS):
-        return _CONSTANTS[math.pi if value is functions.pi else value]
+    if type(value) is float:
+        return _CONSTANTS.get(value, value)
+    if value is functions.pi:
+        return _CONSTANTS[math.pi]
     if isinstance(value, Expr):
         raise unsupported(
             "an expression that was built outside it", "Draw it in the model, or in one that it calls."

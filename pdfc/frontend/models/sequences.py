@@ -106,7 +106,9 @@ def zipped(out: Output, *values: Any, strict: Any = False) -> Turns:
         count = min(counts, default=0)
     else:
         for part in parts[1:] if strict else ():  # `dot` checks that two lengths are equal
-            out.named(out.marked(out.call("dot", *[out.each(side, lambda _: 0) for side in (parts[0], part)])))
+            out.named(
+                out.marked(out.call("dot", *[out.each(side, lambda _: 0) for side in (parts[0], part)]))
+            )
         if is_mixed:
             count = min(part.count for part in parts if part.is_mixed)
         elif strict or len(counts) == 1 or all(part.array for part in parts):

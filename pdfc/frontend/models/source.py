@@ -129,7 +129,7 @@ def _command(file: str) -> list[str]:
 def _is(node: Definition, code: CodeType) -> bool:
     if isinstance(node, ast.Lambda):
         return (code.co_name, code.co_firstlineno) == ("<lambda>", node.lineno)
-    first = min(part.lineno for part in (node, *node.decorator_list))
+    first = min([node.lineno, *(part.lineno for part in node.decorator_list)])
     return (code.co_name, code.co_firstlineno) == (node.name, first)
 
 

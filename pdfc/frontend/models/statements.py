@@ -23,7 +23,7 @@ from pdfc.terms.grammar import OPEN
 
 _MAX_CALLS = 100  # one inside the other
 _BOUNDED = "Write a `for` over a `range`, with a bool that says whether it is done."
-_UNSUPPORTED = {
+_UNSUPPORTED: dict[Any, tuple[str, str]] = {
     ast.While: ("`while`", f"{_BOUNDED} `pdfc.Geometric` counts the trials up to a success."),
     ast.Break: ("`break`", _BOUNDED),
     ast.Assert: ("`assert`", "`pdfc.observe(condition)` keeps only the runs in which it holds."),
