@@ -106,7 +106,7 @@ def plot(
     else:
         (parts, weights), bars = _observed(style.data, compiled.program.type), "data"
     # A further curve on the same axes takes the next colour.
-    colour = f"C{len(ax.get_legend_handles_labels()[0]) % 9 + 1}" if ax and ax.get_legend() else None
+    colour = f"C{len(ax.get_legend_handles_labels()[0]) % 9 + 1}" if ax and ax.has_data() else None
     look = _Look(bars, style.label, window, colour)
     total = law.tails.mass(*data)
     if not 1e-300 < total < 1e300:

@@ -6,6 +6,7 @@ It is for a search, which needs many values quickly, and whose outcome is checke
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,13 +79,7 @@ class Sketch:
         test = Statements([condition], names, prefix="c")
         found = [*test.lines, f"where = {test.results[0]}", "count = np.count_nonzero(where)"]
         for head, side in (("if count == where.size:", 1), ("if not count:", 2)):
-            taken = [
-                transform(
-                    output,
-                    lambda p, side=side: p.args[side] if p.op == "if" and p.args[0] is condition else p,
-                )
-                for output in self._outputs
-            ]
+            taken = [transform(output, partial(_branch, condition, side)) for output in self._outputs]
             found += [head, *(f"    {line}" for line in lines(taken, names))]
         return found + lines(self._outputs, names | {condition: "where"})
 
@@ -92,3 +87,7 @@ class Sketch:
 def _scalar(term: Term, inputs: Sequence[Term]) -> Term:
     scalar, variables = scalarize(conditioned(term), inputs)
     return replaced(scalar, dict(zip(variables, inputs, strict=True)))
+
+
+def _branch(condition: Term, side: int, part: Term) -> Term:
+    return part.args[side] if part.op == "if" and part.args[0] is condition else part

@@ -38,12 +38,12 @@ def check_names(given: Collection[str], declared: Mapping[str, Type], bound: Col
             raise UsageError(f"The density has no parameter {quote(name)}.", advice=advice)
 
 
-def check_complete(given: Collection[str], declared: Mapping[str, Type]) -> None:
+def check_complete(given: Collection[str], declared: Mapping[str, Type], hint: str = "") -> None:
     if missing := [name for name in declared if name not in given]:
         names = ", ".join(map(quote, missing))
         raise UsageError(
             f"No value is given for the parameter{'s' * (len(missing) > 1)} {names}.",
-            advice=f"Pass `{missing[0]}=...`, or fix it first with `bind`.",
+            advice=f"Pass `{missing[0]}=...`, or fix it first with `bind`.{hint}",
         )
 
 

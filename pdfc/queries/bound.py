@@ -176,6 +176,10 @@ class Bound:
     def _moment(self, name: str, order: int, params: Mapping[str, Any], kind: str) -> Any:
         """`kind` names a method of `Moments`."""
         self._require(name, tuples=True)
+        if self._params and not params:
+            binding.check_complete(
+                (), self._params, ' `formula("mean")` and `formula("var")` need no values.'
+            )
         law = self._law_for(lambda law: max(moments.depth(order) for moments in law.moments))
         shape, inputs = self._with_mass(law, params)
         count = math.prod(shape)

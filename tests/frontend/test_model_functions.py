@@ -83,6 +83,7 @@ def comprehensions(a: float, n: int, y: np.ndarray):
     steps = [b - a for a, b in zip(y, y[1:])]  # noqa: B905, RUF007
     pairs = [(v, i * a) for i, v in enumerate(reversed(y))]
     some = sum(u * w for u, w in pairs if u > 0) + sum(i * j for i in range(n) for j in range(i))
+    some += sum(u * w for u, w in zip((1, a, 3), range(1, n), strict=False))
     return max(steps) + some + pairs[1][0] + any(v > a for v in y) + len(y[2:-1]) + y[-2] + a
 
 

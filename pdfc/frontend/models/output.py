@@ -94,7 +94,7 @@ class Output:
 
     def __init__(self, params: Iterable[str], span: Span) -> None:
         self.places, self.span = Places(), span
-        self.calls = 0  # that are open
+        self.calls = self.choices = 0  # that are open
         self._names = NameSupply(params)
         self._heads: list[tuple[str, Code | None, Span]] = []  # a pattern and its value, or an observation
         self._steps = 0
@@ -224,7 +224,9 @@ class Output:
         """Only the parts in which the two values differ come out of the `if`."""
         if not isinstance(test, Code):
             return then() if test else otherwise()
+        self.choices += 1
         branches = self._apart(then), self._apart(otherwise)
+        self.choices -= 1
         leaves: list[tuple[str, Code, Code]] = []
         merged = self._merged(branches[0][1], branches[1][1], hint, leaves)
         chosen, other = (

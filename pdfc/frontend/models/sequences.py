@@ -96,10 +96,16 @@ def ranged(out: Output, *bounds: Any) -> Turns:
 
 
 def zipped(out: Output, *values: Any, strict: Any = False) -> Turns:
-    """It ends with the shortest. Among whole arrays that must be the first, which keeps the formula plain."""
+    """It ends with the shortest. Among whole arrays that must be the first, which keeps the formula plain.
+
+    Not in a branch: there an index out of range could drop runs in silence.
+    """
     parts = [out.turns(value) for value in values]
+    if not all(is_int(part.count) for part in parts):  # so the turns cannot be written out
+        parts = [out.turns(elements(out, part)) if part.is_mixed else part for part in parts]
     counts = list({unmarked(out.code(part.count).text): part.count for part in parts}.values())
     is_mixed = any(part.is_mixed for part in parts)
+    is_whole = all(part.array and not is_int(part.count) for part in parts)
     if all(map(is_int, counts)):
         if strict and len(counts) > 1:
             raise TypingError("The arguments of `zip` differ in length.")
@@ -110,8 +116,10 @@ def zipped(out: Output, *values: Any, strict: Any = False) -> Turns:
                 out.marked(out.call("dot", *[out.each(side, lambda _: 0) for side in (parts[0], part)]))
             )
         if is_mixed:
-            count = min(part.count for part in parts if part.is_mixed)
-        elif strict or len(counts) == 1 or all(part.array for part in parts):
+            raise unsupported(
+                "a `zip` of unknown length over what is no array", "Index the array, as in `a[0]`."
+            )
+        if strict or len(counts) == 1 or (is_whole and not out.choices):
             count = counts[0]
         else:
             count = out.call("min", *counts)
