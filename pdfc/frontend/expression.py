@@ -171,6 +171,11 @@ def foreign_call(name: str, operands: Sequence[Any], named: Mapping[str, Any]) -
     """What the function of that name in NumPy, `math` or `scipy.special` gives."""
     if name in ("round", "around") and len(operands) + len(named) <= 2 and named.keys() <= {"decimals"}:
         return Expr(lift(operands[0])).__round__(*operands[1:], *named.values())
+    if name == "clip" and len(operands) == 3 and (operands[1] is None) != (operands[2] is None):
+        name, operands = (
+            "minimum" if operands[1] is None else "maximum",
+            [x for x in operands if x is not None],
+        )
     if name not in FOREIGN:
         advice = "Write it with other functions, such as `np.exp`, `np.sqrt`, `np.maximum` and `np.where`."
         raise UsageError(f"A program has no function like `{name}`.", advice=advice)

@@ -41,6 +41,11 @@ def test_an_operand_that_is_used_twice_is_one_draw():
     assert pdfc.compile(np.sign(pdfc.Gaussian(1, 1))).pdf([0, 1]) == pytest.approx([0, stats.norm.cdf(1)])
 
 
+def test_clip_may_leave_an_end_open():
+    x = pdfc.let(3, lambda x: x)
+    assert (value_of(np.clip(x, None, 2)), value_of(np.clip(x, 2, None))) == (2, 3)
+
+
 def test_what_numpy_cannot_do_is_refused():
     x, y = pdfc.Gaussian(0, 1), pdfc.param("y", "real[]")
     for call, words in [
