@@ -9,6 +9,7 @@ from pdfc.density import Density
 from pdfc.errors import UsageError
 from pdfc.extract import costs
 from pdfc.frontend.checker import load_program
+from pdfc.frontend.program import Translated
 from pdfc.frontend.reading import parse_term
 from pdfc.limits import Limits
 from pdfc.rewrites.ruleset import RuleSet
@@ -29,14 +30,16 @@ def compile(
     cost: str | Callable[[Term], float] = "size",
     limits: Limits | None = None,
 ) -> Density:
-    """The density of a program: text, a `pathlib.Path`, or an expression built in Python.
+    """The density of a program: text, a `pathlib.Path`, a `pdfc.model`, or an expression built in Python.
 
     `normalize` divides by the total mass. `atoms` allows point masses in a real result. `cost` is what
     simplification minimises: "size", "dag", "speed" or a function of a term.
     """
     _check_arguments(rules, limits)
     options = Options(bool(simplify), bool(normalize), bool(atoms), rules, cost, limits or Limits())
-    return Density(compile_program(load_program(program), options)[0])
+    checked, data = program.with_data() if isinstance(program, Translated) else (load_program(program), {})
+    density = Density(compile_program(checked, options)[0])
+    return density.bind(**data) if data else density
 
 
 def simplify(

@@ -177,7 +177,9 @@ def foreign_call(name: str, operands: Sequence[Any], named: Mapping[str, Any]) -
             [x for x in operands if x is not None],
         )
     if name not in FOREIGN:
-        advice = "Write it with other functions, such as `np.exp`, `np.sqrt`, `np.maximum` and `np.where`."
+        advice = (
+            "Write it with others, such as `np.exp`, `np.sqrt` and `np.where`. Compute a constant beforehand."
+        )
         raise UsageError(f"A program has no function like `{name}`.", advice=advice)
     if named:
         raise UsageError(

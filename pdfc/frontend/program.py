@@ -76,3 +76,7 @@ class Translated(ABC):
 
     @abstractmethod
     def program(self) -> Program: ...
+
+    @abstractmethod
+    def with_data(self) -> tuple[Program, Mapping[str, Any]]:
+        """The same with its long arrays as further parameters, and their values."""

@@ -220,6 +220,28 @@ def test_a_start_that_is_read_again_stays_one_draw():
     assert pdfc.compile(change).pdf(1, n=4) == pytest.approx(stats.norm(0, 2).pdf(1))
 
 
+def test_long_data_from_outside_are_bound_as_they_are_at_the_compile():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=500), rng.normal(size=500).tolist()
+
+    @pdfc.model
+    def line(a, b):
+        for u, v in zip(x, y, strict=True):
+            observe(v, Gaussian(a + b * u, 1))
+
+    density, expected = pdfc.compile(line), np.polyfit(x, y, 1)
+    x[:] = 0
+    assert list(density.params) == ["a", "b"]
+    assert density.expr.size < 100
+    assert density.fit(a=0, b=0) == pytest.approx({"a": expected[1], "b": expected[0]}, abs=1e-6)
+
+
+def test_a_long_list_of_pairs_stays_pairs():
+    pairs = [(k, k / 2) for k in range(11)]
+    density = pdfc.compile(pdfc.model(lambda: Gaussian(sum(a - b for a, b in pairs), 1)))
+    assert density.mean() == pytest.approx(27.5)
+
+
 def test_zip_checks_the_lengths_of_the_data():
     @pdfc.model
     def paired(x: list[float], y: list[float]):
@@ -270,6 +292,9 @@ REFUSED = [
     ("for v in y:\n  return v  #", "inside a loop", "return v"),
     ("for v in y:\n  b = v\nreturn b  #", "only inside a loop", "b"),
     ("if a > 0:\n  b = 1\nreturn b  #", "may have no value", "b"),
+    ("b = Gaussian(a, 1)\nfor v in y:\n  observe(v, b)  #", "more than once", "observe"),
+    ("b = Gaussian(a, 1)\nobserve(1, b)\nobserve(2, b)  #", "more than once", "observe"),
+    ("observe(y, Gaussian(a, 1))  #", "each element", "observe"),
     ("y[0] = 1  #", "assignment to a part", "y[0]"),
     ("y.append(1)  #", "`append`", "y.append"),
     ("b = []\nc = b\nb.append(a)  #\nreturn c", "shared", "b.append"),

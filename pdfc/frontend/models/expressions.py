@@ -168,7 +168,9 @@ class Expressions(ABC):
                 raise TypingError(f"`{name}` {value.why}.", advice=value.advice)
             return value
         try:
-            return _known(self.source.outer(name))
+            value = self.source.outer(name)
+            self.out.data.suggest(name, value)
+            return _known(value)
         except KeyError:
             guess = did_you_mean(name, [*self.names, *self.source.function.__globals__])
             advice = (
@@ -250,8 +252,9 @@ class Expressions(ABC):
     def _related(self, op: ast.cmpop, a: Any, b: Any) -> Any:
         out = self.out
         if isinstance(op, ast.Is | ast.IsNot):
-            if a is not None and b is not None:
-                raise unsupported("`is`, except with None", "Compare with `==`.")
+            is_known = not any(isinstance(side, Code | Turns | tuple | list) for side in (a, b))
+            if a is not None and b is not None and not is_known:
+                raise unsupported("`is` on its own values, except with None", "Compare with `==`.")
             return (out.named(a) is out.named(b)) == isinstance(op, ast.Is)
         if isinstance(op, ast.In | ast.NotIn):
             sought = out.named(a)

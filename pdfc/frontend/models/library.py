@@ -113,6 +113,12 @@ def _int(out: Output, x: Any) -> Any:
     return out.form(foreign_call("trunc", [out.code(out.named(x))], {}))
 
 
+def _float(out: Output, x: Any) -> Any:
+    if isinstance(x, str):
+        raise unsupported("infinity, NaN or a number as text", "Leave out a bound that always holds.")
+    return out.call("real", x)
+
+
 def _round(out: Output, number: Any, ndigits: Any = None) -> Any:
     return out.form(Expr(lift(out.code(out.number(number)))).__round__(ndigits))
 
@@ -175,7 +181,7 @@ _OWN: dict[tuple[str, str], Callable[..., Any]] = {
     ("builtins", "min"): _extreme("min"),
     ("builtins", "max"): _extreme("max"),
     ("builtins", "int"): _int,
-    ("builtins", "float"): lambda out, x: out.call("real", x),
+    ("builtins", "float"): _float,
     ("builtins", "bool"): _truth,
     ("builtins", "round"): _round,
     ("builtins", "pow"): lambda out, base, exp: out.arithmetic("power", base, exp),

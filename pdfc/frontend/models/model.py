@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import FunctionType
 from typing import Any
 
@@ -42,6 +42,12 @@ class Model(Built, Translated, HasSource):
         self.source = Source(function)
 
     def program(self) -> Program:
+        return self._translated(takes_data=False)[0]
+
+    def with_data(self) -> tuple[Program, Mapping[str, Any]]:
+        return self._translated(takes_data=True)
+
+    def _translated(self, takes_data: bool) -> tuple[Program, Mapping[str, Any]]:
         source, node = self.source, self.source.node
         arguments = flow.arguments_of(node)
         for argument in arguments:
@@ -50,12 +56,14 @@ class Model(Built, Translated, HasSource):
                 raise TypingError(cause, source.span(argument), "Choose another name.")
         typed = {argument.arg: source.parameter(argument) for argument in arguments}
         values = {name: Code(name, ATOM, shape, name) for name, (_, shape) in typed.items()}
-        out = Output(typed, source.span(node))
+        out = Output(typed, source.span(node), takes_data)
         scope = Scope(out, source, None, flow.assigned(*flow.body_of(node)))
         with deep_recursion():
             body = scope.at(node, lambda: out.block(lambda: scope.run(node, values), "\n"))
-        declared = ", ".join(f"{name}: {type_}" for name, (type_, _) in typed.items())
-        return out.places.checked(f"param {declared} in\n" * bool(typed) + body.text, source.span(node))
+        types = {name: type_ for name, (type_, _) in typed.items()} | out.data.types
+        declared = ", ".join(f"{name}: {type_}" for name, type_ in types.items())
+        text = f"param {declared} in\n" * bool(types) + body.text
+        return out.places.checked(text, source.span(node)), out.data.values
 
     @property
     def vertex(self) -> Vertex:

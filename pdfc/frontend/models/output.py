@@ -15,6 +15,7 @@ from typing import Any
 from pdfc.errors import LimitError, Span, UnsupportedError, UsageError
 from pdfc.frontend.expression import Expr, build
 from pdfc.frontend.graph import Built, Literal, Vertex, is_array, lift
+from pdfc.frontend.models.data import Data
 from pdfc.frontend.models.places import Places, unmarked
 from pdfc.frontend.models.source import NUMBER, TRUTH, Shape
 from pdfc.frontend.writing import write_form
@@ -22,7 +23,7 @@ from pdfc.limits import MAX_TOKENS
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.grammar import ATOM, OPEN
 from pdfc.terms.names import NameSupply, is_name
-from pdfc.terms.types import BOOL
+from pdfc.terms.types import BOOL, REAL
 
 _SHAPES_OF_CALLS: dict[str, Shape] = {
     **dict.fromkeys(("any", "all"), TRUTH),
@@ -42,6 +43,7 @@ class Code(Built):
     level: int
     shape: Shape
     name: str | None = None
+    is_real_draw: bool = False
 
     @property
     def vertex(self) -> Vertex:
@@ -85,6 +87,10 @@ def shape_of(value: Any) -> Shape:
     return NUMBER if isinstance(value, numbers.Number) else None
 
 
+def _has_tuples(shape: Shape) -> bool:
+    return _has_tuples(shape[0]) if isinstance(shape, list) else isinstance(shape, tuple)
+
+
 def _fails(value: Any) -> bool:
     return isinstance(value, Code) and unmarked(value.text) == "fail"
 
@@ -92,10 +98,13 @@ def _fails(value: Any) -> bool:
 class Output:
     """`span` is the place that is being read."""
 
-    def __init__(self, params: Iterable[str], span: Span) -> None:
+    def __init__(self, params: Iterable[str], span: Span, takes_data: bool) -> None:
         self.places, self.span = Places(), span
         self.calls = self.choices = 0  # that are open
         self._names = NameSupply(params)
+        self.data = Data(self._names if takes_data else None)
+        self.loops = 0  # that are open
+        self.draws: dict[str, int] = {}  # the names of real draws, with the loops that were open
         self._heads: list[tuple[str, Code | None, Span]] = []  # a pattern and its value, or an observation
         self._steps = 0
 
@@ -116,6 +125,8 @@ class Output:
             raise UnsupportedError(f"This value {value.why}.", advice=value.advice)
         if isinstance(value, Turns):
             return value.array or self.each(value, lambda element: element)
+        if not _has_tuples(shape_of(value)) and (name := self.data.name_for(value)):
+            return Code(name, ATOM, shape_of(value), name)
         if isinstance(value, tuple | list):
             parts = [self.code(part) for part in value]
             value = parts if isinstance(value, list) else tuple(parts)
@@ -124,8 +135,9 @@ class Output:
     def form(self, built: Expr) -> Code:
         vertex = built.vertex
         if vertex.op == "draw":
-            shape = TRUTH if DISTRIBUTIONS[vertex.value].type == BOOL else NUMBER
-        elif vertex.op == "call":
+            type_ = DISTRIBUTIONS[vertex.value].type
+            return Code(*write_form(vertex), TRUTH if type_ == BOOL else NUMBER, is_real_draw=type_ == REAL)
+        if vertex.op == "call":
             shape = _SHAPES_OF_CALLS.get(vertex.value, NUMBER)
         else:
             shape = TRUTH if vertex.op in ("compare", "not", "and", "or") else NUMBER
@@ -189,10 +201,19 @@ class Output:
             return Code(value.name, ATOM, value.shape, value.name)
         pattern, bound = self.fresh(value.shape, hint)
         self.let(pattern, value)
+        if value.is_real_draw:
+            self.draws[pattern] = self.loops
         return bound
 
     def let(self, pattern: str, value: Code) -> None:
         self._heads.append((pattern, value, self.span))
+
+    def is_observed_again(self, law: Code) -> bool:
+        """Whether `law` names a real draw from outside this loop, or one that this block has observed."""
+        if law.name not in self.draws:
+            return False
+        earlier = [unmarked(text) for text, value, _ in self._heads if not value]
+        return self.draws[law.name] < self.loops or any(text.endswith(f"~ {law.name}") for text in earlier)
 
     def observe(self, text: str) -> None:
         self._heads.append((text, None, self.span))
@@ -201,6 +222,13 @@ class Output:
         """The value that `make` gives, after the `let`s and observations that it writes."""
         heads, value = self._apart(make)
         return self._closed(heads, self.code(value), separator)
+
+    def body(self, make: Callable[[], Any]) -> Code:
+        """The block of a loop."""
+        self.loops += 1
+        turn = self.block(make)
+        self.loops -= 1
+        return turn
 
     def _apart(self, make: Callable[[], Any]) -> tuple[list[Any], Any]:
         outer, self._heads = self._heads, []
@@ -283,7 +311,7 @@ class Output:
             raise UsageError(f"A model cannot run over a value of type {type(value).__name__}.")
         items = list(value)
         try:
-            array = None if isinstance(value, tuple) else self.code(items)
+            array = None if isinstance(value, tuple) else self.code(value if is_array(value) else items)
         except UsageError:
             array = None
         whole = array or items
@@ -308,5 +336,5 @@ class Output:
         if turns.is_mixed:
             return self.code([self.block(lambda at=at: body(turns.at(at))) for at in range(turns.count)])  # type: ignore[misc]
         head, element = self.turn(turns, hint)
-        turn = self.block(lambda: body(element()))
+        turn = self.body(lambda: body(element()))
         return Code(f"[{turn.text} for {head}]", ATOM, [turn.shape])

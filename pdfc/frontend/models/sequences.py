@@ -43,6 +43,11 @@ def indexed(out: Output, owner: Any, index: Any) -> Any:
             raise TypingError(f"There is no element {index!r}: {error}.") from None
     if isinstance(owner, Mapping):
         raise unsupported("a dict with a key that only a run knows", "Use a list.")
+    labels: Any = getattr(owner, "index", None)
+    if is_array(labels) and [*labels] != list(range(len(owner))):
+        raise unsupported(
+            "an index into a Series with labels of its own", "Use its `to_numpy()`, from outside."
+        )
     array = out.named(out.code(list(owner) if isinstance(owner, tuple) else owner))
     count, index = out.turns(array).count, out.number(index)
     return out.element(array, out.arithmetic("sub", count, -index) if is_int(index) and index < 0 else index)
@@ -119,10 +124,8 @@ def zipped(out: Output, *values: Any, strict: Any = False) -> Turns:
             raise unsupported(
                 "a `zip` of unknown length over what is no array", "Index the array, as in `a[0]`."
             )
-        if strict or len(counts) == 1 or (is_whole and not out.choices):
-            count = counts[0]
-        else:
-            count = out.call("min", *counts)
+        ends_with_first = strict or len(counts) == 1 or (is_whole and not out.choices)
+        count = counts[0] if ends_with_first else out.call("min", *counts)
     return Turns(count, lambda i: tuple([part.at(i) for part in parts]), is_mixed=is_mixed)
 
 

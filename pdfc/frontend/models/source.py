@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import builtins
 import collections.abc
 import inspect
 import linecache
@@ -71,7 +72,7 @@ class Source:
         function = self.function
         cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
         if name not in cells:
-            return (function.__globals__ if name in function.__globals__ else function.__builtins__)[name]
+            return (function.__globals__ if name in function.__globals__ else vars(builtins))[name]
         try:
             return cells[name].cell_contents
         except ValueError:

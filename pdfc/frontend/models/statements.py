@@ -169,6 +169,12 @@ class Scope(Expressions):
             return out.observe(out.code(self.test(call.args[0])).text)
         value = self.at(call.args[0], lambda: out.code(self.value(call.args[0])))
         law = self.at(call.args[1], lambda: out.block(lambda: self.value(call.args[1])))
+        if isinstance(value.shape, list) and law.shape in (NUMBER, TRUTH):
+            advice = "Observe each element in a loop: `for v in y: pdfc.observe(v, ...)`."
+            raise TypingError("This observes an array as the value of one draw.", advice=advice)
+        if out.is_observed_again(law) and not out.choices:
+            advice = "A variable is one draw, not a distribution. Call the distribution inside `observe`."
+            raise TypingError("This observes one real draw more than once.", advice=advice)
         if (value.shape, law.shape) in (
             (NUMBER, TRUTH),
             (TRUTH, NUMBER),
@@ -250,7 +256,7 @@ class Scope(Expressions):
             self.assign(node.target, element())
             return self._block(node.body, finish)
 
-        body = out.block(turn)
+        body = out.body(turn)
         if not carried:
             out.let("_", Code(f"for {head} do {body.text}", OPEN, ()))
             return ()
