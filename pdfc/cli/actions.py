@@ -25,36 +25,56 @@ from pdfc.limits import MAX_FILE_BYTES, Limits
 from pdfc.queries import binding, points
 from pdfc.queries.indices import check_indices
 from pdfc.rewrites.ruleset import RuleSet
+from pdfc.terms.printer import show
 from pdfc.terms.sizes import printed_size
 from pdfc.terms.types import REAL, Type, has_array
 
+AT_POINTS = ("pdf", "logpdf", "pmf", "cdf", "sf", "ppf")
 _DRAWS_AT_ONCE = 100_000
 
 
 def compile_(arguments: Namespace) -> None:
     density = _density(arguments)
-    query = arguments.query or "pdf"
-    type_ = REAL if query == "ppf" else density.type
-    values = [getattr(density, query)(_point(text, type_, arguments)) for text in arguments.at]
-    if arguments.query and not arguments.at:
-        values = [getattr(density, query)()]
+    queries = list(dict.fromkeys(arguments.query)) or ["pdf"] * bool(arguments.at)
+    answers = {query: _answers(density, query, arguments) for query in queries}
     if arguments.format == "json":
-        asked = {"query": query, "at": arguments.at, "values": values} if values else {}
+        asked: dict[str, Any] = {"at": arguments.at, "queries": answers} if len(queries) > 1 else {}
+        if len(queries) == 1:
+            asked = {"query": queries[0], "at": arguments.at, "values": answers[queries[0]]}
         print(to_json(_description(density) | asked))
-    elif values:
-        print("\n".join(map(write_value, values)))
+    elif queries:
+        for query, values in answers.items():
+            places = [f"({text})" for text in arguments.at] if query in AT_POINTS else [""]
+            for place, value in zip(places, values, strict=True):
+                print(f"{query}{place}: " * (len(queries) > 1) + write_value(value))
     elif arguments.format == "python":
         print(density.to_python().rstrip("\n"))
-    elif arguments.format == "latex":
-        from pdfc.export.typesetting import latex
-
-        print(latex(density.expr))
-        if arguments.atoms:
-            print(f"% point masses: {latex(density.atoms)}")
     else:
-        print(density)
-        if arguments.atoms:
-            print(f"# point masses: {density.atoms}")
+        print("\n".join(_formulas(density, arguments)))
+
+
+def _answers(density: Density, query: str, arguments: Namespace) -> list[Any]:
+    if query not in AT_POINTS:
+        return [getattr(density, query)()]
+    values = [_point(text, REAL if query == "ppf" else density.type, arguments) for text in arguments.at]
+    for text, value in zip(arguments.at, values, strict=True):
+        if query == "ppf" and not 0 <= value <= 1:
+            advice = "For 95%, write `--at 0.95`."
+            raise UsageError(f"`--query ppf` takes a probability from 0 to 1, not {text}.", advice=advice)
+    return [getattr(density, query)(value) for value in values]
+
+
+def _formulas(density: Density, arguments: Namespace) -> list[str]:
+    from pdfc.export.typesetting import latex
+
+    digits, is_latex = arguments.digits, arguments.format == "latex"
+    if arguments.formula:
+        found = density.formula(arguments.formula)
+        parts = found if isinstance(found, tuple) else [found]
+        return [part.latex(digits) if is_latex else part.text(digits) for part in parts]
+    compiled, write = density._for_reading(digits), latex if is_latex else show
+    atoms = [f"{'%' if is_latex else '#'} point masses: {write(compiled.atoms, digits)}"] * arguments.atoms
+    return [write(compiled.expr, digits), *atoms]
 
 
 def _point(text: str, type_: Type, arguments: Namespace) -> Any:
@@ -111,6 +131,22 @@ def compare_(arguments: Namespace) -> int:
         print(f"pdfc: error: These programs did not compile: {', '.join(result.errors)}.", file=sys.stderr)
         return 1
     return 0
+
+
+def fit(arguments: Namespace) -> int:
+    from pdfc.cli.fitting import known_and_observed, starts
+
+    program = _program(arguments.file, arguments.text)
+    fixed, given = _assigned(program, arguments.param), _assigned(program, arguments.start)
+    open_ = {name: type_ for name, type_ in program.params.items() if name not in fixed | given}
+    known, data = known_and_observed(program, open_, arguments)
+    density = _compiled(program, arguments).bind(**fixed | known)
+    result = density.fit(*data, **starts(density, data, given))
+    if arguments.format == "text":
+        print(result)
+    else:
+        _show(result.table(), arguments.format)
+    return int(not result.converged)
 
 
 def explain(arguments: Namespace) -> None:
@@ -217,10 +253,14 @@ def _program(file: str | None, text: str | None) -> Program:
     return load_program(Path(file))
 
 
-def _params(program: Program, arguments: Namespace) -> dict[str, Any]:
-    texts = {_text(name): _text(value) for name, value in arguments.param}
+def _assigned(program: Program, assignments: Sequence[tuple[str, str]]) -> dict[str, Any]:
+    texts = {_text(name): _text(value) for name, value in assignments}
     binding.check_names(texts, program.params, ())
-    values = {name: read_value(text, program.params[name]) for name, text in texts.items()}
+    return {name: read_value(text, program.params[name]) for name, text in texts.items()}
+
+
+def _params(program: Program, arguments: Namespace) -> dict[str, Any]:
+    values = _assigned(program, arguments.param)
     wanted = {name: type_ for name, type_ in program.params.items() if type_.element and name not in values}
     if arguments.data and not wanted and not (program.type.element and getattr(arguments, "at", None)):
         advice = "Declare one for each column, as in `param y: real[] in`, and do not fix it with --param."
@@ -257,10 +297,16 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 def _density(arguments: Namespace) -> Density:
     program = _program(arguments.file, arguments.text)
-    params, rules = _params(program, arguments), _rules(arguments.rules, arguments.without)
+    params = _params(program, arguments)
     if getattr(arguments, "at", None) or getattr(arguments, "query", None):
         _require_all(params, program.params)
+    density = _compiled(program, arguments)
+    return density.bind(**params) if params else density
+
+
+def _compiled(program: Program, arguments: Namespace) -> Density:
+    rules = _rules(arguments.rules, arguments.without)
     density = compile(program, not arguments.raw, rules=rules, cost=arguments.cost, **_options(arguments))
     if density.report.stop_reason != "saturated":
         print(f"pdfc: warning: Simplification stopped at its {density.report.stop_reason}.", file=sys.stderr)
-    return density.bind(**params) if params else density
+    return density
