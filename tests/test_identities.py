@@ -8,6 +8,9 @@ import pytest
 import scipy.stats
 
 import pdfc
+from pdfc.frontend.reading import parse_term
+from pdfc.terms.sizes import printed_size
+from pdfc.terms.terms import factors_of, product
 from tests.support import gallery
 from tests.support.catalogue import HANDBOOK, corpus
 from tests.support.sampling import disagreement
@@ -19,6 +22,10 @@ KNOWN = {case["name"]: case for case in corpus("known")}
 
 def is_closed(density):
     return not density.expr.integrals and not density.expr.uses("root")
+
+
+def is_guard(factor):
+    return factor.op == "bracket" and not any(x.value.startswith("z") for x in factor.variables)
 
 
 @cache
@@ -36,6 +43,18 @@ def test_a_known_result(name):
         assert getattr(density, method)(*points, **case.get("params", {})) == pytest.approx(
             expected, rel=1e-7
         )
+
+
+# The textbook leaves out the shapes at or below 0, for which these programs still have a density.
+WIDER = ("noncentral-beta", "ncx2-poisson")
+
+
+@pytest.mark.parametrize("name", [name for name, case in KNOWN.items() if "formula" in case])
+def test_a_known_result_is_about_as_short_as_in_the_textbook(name):
+    case = KNOWN[name]
+    parts = [factor for factor in factors_of(compiled(name).expr) if not is_guard(factor)]
+    allowed = 4.5 if name in WIDER else 1.5
+    assert printed_size(product(parts)) <= allowed * printed_size(parse_term(case["formula"]))
 
 
 @pytest.mark.parametrize("case", HANDBOOK, ids=lambda case: case["name"])

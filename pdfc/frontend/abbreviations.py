@@ -44,7 +44,7 @@ def _copy(node: Node) -> Node:
 
 
 def _count(term: Term, letter: str) -> int:
-    return (term.value == letter) + sum(_count(arg, letter) for arg in term.args)
+    return int(term.value == letter) + sum(_count(arg, letter) for arg in term.args)
 
 
 def _node(term: Term, values: dict[str, Node], span: Span) -> Node:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Abbreviation(NamedTuple):
-    count: int
+    arity: int
     meaning: str
     formula: str
 

@@ -83,7 +83,7 @@ def operator_functions(*, in_programs: bool) -> dict[str, Function]:
         if operator.symbol is None and (operator.in_programs or not in_programs)
     }
     functions |= {
-        name: Function(name, entry.count) for name, entry in ABBREVIATIONS.items() if name not in INFIX
+        name: Function(name, entry.arity) for name, entry in ABBREVIATIONS.items() if name not in INFIX
     }
     return functions | {"log": functions["ln"], "real": Function("real", 1), "int": Function("int", 1)}
 

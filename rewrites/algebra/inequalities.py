@@ -312,8 +312,8 @@ class _Solver:
         base, exponent = facts.normal(factor[0]), factor[1]
         power = as_poly(exponent)
         scopes = []
-        is_even = isinstance(exponent, int) and exponent > 0 and exponent % 2 == 0
-        if is_even and signs in (NEGATIVE, NEGATIVE | NULL):
+        is_below = signs in (NEGATIVE, NEGATIVE | NULL)
+        if is_below and isinstance(exponent, int) and exponent > 0 and exponent % 2 == 0:
             # One interval round 0, since some integrals close over it and over neither of its halves.
             for scope in compare(level, negated(signs), facts):
                 root = scope.power(scope.normal(level.term), quotient(1, exponent))

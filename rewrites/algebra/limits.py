@@ -108,7 +108,10 @@ def limit_from_above(body: Poly, z: Term, point: Poly, piece: Piece, exact: Fact
     tame = near.pack(
         near.normal(transform(shifted.term, lambda part: _without_essential(part, near, at_zero)))
     )
-    return _by_exponentials(tame, z, near, at_zero, rest, derivatives)
+    limit = _by_exponentials(tame, z, near, at_zero, rest, derivatives)
+    if limit is None and derivatives > 1 and tame and not tame.has(rest):
+        return _by_leading_terms(tame, z, near, at_zero)
+    return limit
 
 
 def _by_exponentials(
@@ -181,26 +184,45 @@ def _may_bend(part: Term, z: Term, at_zero: Facts) -> bool:
     return part.op in _CHOICES and part.has(z)
 
 
-def _without_kink(part: Term, z: Term, near: Facts, at_zero: Facts) -> Term:
-    """The size of what vanishes at 0, by the sign of its first derivative that does not."""
-    if part.op != "abs" or not part.has(z):
-        return part
-    slope = near.normal(part.args[0])
+def _leading_term(poly: Poly, z: Term, near: Facts, at_zero: Facts) -> tuple[int, Poly] | None:
+    """The power of z and its coefficient, by the first derivative that does not vanish at 0."""
     for order in range(_MAX_DERIVATIVES):
-        if breaks_down(slope, at_zero) or any(
-            _may_bend(inner, z, at_zero) for inner in postorder(slope.term)
-        ):
-            break
-        sign = at_zero.sign(at_zero.rewritten(at_zero.normal(slope.term)))
-        if order and sign in (POSITIVE, NEGATIVE):
-            return part.args[0] if sign == POSITIVE else make("neg", part.args[0])
-        if sign != NULL or slope.term.size > _MAX_SIZE:
-            break
+        if breaks_down(poly, at_zero) or poly.term.size > _MAX_SIZE:
+            return None
+        value = at_zero.rewritten(at_zero.normal(poly.term))
+        if not at_zero.vanishes(value):
+            return None if at_zero.sign(value) & NULL else (order, value.scale(Fraction(1, math.factorial(order))))
+        if any(_may_bend(part, z, at_zero) for part in postorder(poly.term)):
+            return None
         try:
-            slope = near.expand(near.normal(derivative(slope.term, z)))
+            poly = near.expand(near.normal(derivative(poly.term, z)))
         except NoDerivativeError:
-            break
-    return part
+            return None
+    return None
+
+
+def _without_kink(part: Term, z: Term, near: Facts, at_zero: Facts) -> Term:
+    """The size of what vanishes at 0, by the sign that it has just above."""
+    if part.op != "abs" or not _may_bend(part, z, at_zero):
+        return part
+    leading = _leading_term(near.normal(part.args[0]), z, near, at_zero)
+    sign = at_zero.sign(leading[1]) if leading else NULL
+    return {POSITIVE: part.args[0], NEGATIVE: make("neg", part.args[0])}.get(sign, part)
+
+
+def _by_leading_terms(packed: Poly, z: Term, near: Facts, at_zero: Facts) -> Poly | None:
+    """For a product with a root of what vanishes, which no derivative would remove."""
+    monomial, coefficient = packed.single
+    order, value = Fraction(0), UNITY.scale(coefficient)
+    for base, exponent in monomial:
+        if isinstance(exponent, Poly):
+            leading, exponent = _leading_term(atom(base, exponent), z, near, at_zero), 1
+        else:
+            leading = _leading_term(near.normal(base), z, near, at_zero)
+        if leading is None or (exponent.denominator > 1 and at_zero.sign(leading[1]) != POSITIVE):
+            return None
+        order, value = order + leading[0] * exponent, at_zero.times(value, at_zero.power(leading[1], exponent))
+    return None if order < 0 else NIL if order else value
 
 
 def _first_term(part: Term, at_zero: Facts) -> Term:

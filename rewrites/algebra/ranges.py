@@ -39,7 +39,7 @@ _RANGES = {
     "expint": _NON_NEGATIVES,
     "len": _NON_NEGATIVES,
 }
-_FROM_ARGUMENTS = ("ln", "abs", "floor", "min", "max", "if", "erf", "atan", "gamma", "besselk")
+_FROM_ARGUMENTS: tuple[str, ...] = ("ln", "abs", "floor", "min", "max", "if", "erf", "atan", "gamma", "besselk")
 _FROM_ARGUMENTS += ("sinh", "cosh", "tanh", "round", "asin", "acos", "erfinv", "besseli", "digamma")
 # The ranges of angles in multiples of pi, which rational ends would miss.
 _ARCS = {

@@ -331,7 +331,7 @@ class _Inverter:
         scope: Facts | None = self.scope.almost_everywhere(w)
         for part in positive:
             scope = scope and assuming(make("lt", ZERO, part), scope)
-        return scope and _Inverter(w, scope).solve(scope.rewritten(scope.normal(term)), t)
+        return _Inverter(w, scope).solve(scope.rewritten(scope.normal(term)), t) if scope else None
 
     def _renamed(self, poly: Poly, t: Term) -> Inverse | None:
         """Through a new variable for an exponential, a root or another function that holds every x."""

@@ -24,7 +24,7 @@ def gaussians_to_polar(term: Term, facts: Facts) -> Term | None:
     blocks = [block for block in groups.values() if len(block) > 1]
     mask = sum(draw.variable.mask for block in blocks for draw in block)
     block = next((b for b in blocks if not any((d.mean.mask | d.sd.mask) & mask for d in b)), None)
-    return block and _in_polar(nest, block)
+    return _in_polar(nest, block) if block else None
 
 
 def _weights_of_square(draw: Draw, nest: Nest) -> tuple[tuple[Term, Poly], ...] | None:

@@ -49,7 +49,7 @@ def hypergeometric_sum(term: Term, facts: Facts) -> Term | None:
     last = high if high is INF else (facts.normal(high) - start).term
     body = substitute(body, {k: (atom(k) + start).term})
     scope = between_bounds(term.with_args([k, ZERO, INF, body]), facts)
-    series = scope and _series_of(scope.normal(body), k, scope, facts)
+    series = _series_of(scope.normal(body), k, scope, facts) if scope else None
     if series is None:
         return None
     if last is not INF and not any(

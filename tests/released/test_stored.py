@@ -26,12 +26,16 @@ def test_a_pickle_has_its_value_and_can_be_stored_again(name):
     assert pickle.loads(pickle.dumps(density)).pdf(0.25) == pytest.approx(VALUES[name], rel=1e-9)
 
 
+# Today's table closes one of the two stored integrals, as Voigt's profile.
+INTEGRALS_TODAY = {"open.pickle": 1}
+
+
 @pytest.mark.parametrize("name", PICKLES)
 def test_a_pickle_is_explained_by_the_rules_of_today(name):
     density = unpickled(name)
     steps = density.explain()
     assert steps[0].phase == "derive"
-    assert steps[-1].after.integrals == density.expr.integrals
+    assert steps[-1].after.integrals == INTEGRALS_TODAY.get(name, density.expr.integrals)
     assert density.report.stop_reason == "saturated"
 
 

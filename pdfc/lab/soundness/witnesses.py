@@ -167,7 +167,7 @@ SIMPLIFIED = _cases(
 )
 
 # For the group `trigonometry`.
-ANGLES = (
+ANGLES: tuple[Case | str, ...] = (
     *_cases(
         "cos(VonMises(1, 2))",
         "atan(Cauchy(0, 1)) + atan(Cauchy(0, 1))",

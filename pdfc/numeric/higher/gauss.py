@@ -50,7 +50,7 @@ def _gauss_beside_one(a: Array, b: Array, c: Array, y: Array) -> Array:
     s = np.where(is_singular, a + b - c, c - a - b)
     a, b, p, q = (np.where(is_singular, *pair) for pair in ((c - a, a), (c - b, b), (b, c - b), (a, c - a)))
     m = np.floor(s + 0.5)
-    e, factor, total, size = s - m, np.ones(len(y)), 0.0, 0.0
+    e, factor, total, size = s - m, np.ones(len(y)), np.zeros(len(y)), np.zeros(len(y))
     for n in range(int(np.max(m))):  # the terms that have no partner
         term = np.where(n < m, p * q * factor * gamma(s - n), 0.0)
         total, size = total + term, size + np.abs(term)
