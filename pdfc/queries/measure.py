@@ -244,7 +244,7 @@ def _hardness(term: Term) -> tuple[bool, bool, int, bool]:
         (i, p)
         for i in integrals
         if i.uses("floor", *HIGHER)
-        for p in postorder(i.args[3])
+        for p in postorder(i.args[-1])
         if p.has(i.args[0])
     ]
     has_stairs = any(i.op == "integral" and p.op == "floor" for i, p in inside)
