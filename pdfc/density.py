@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pdfc.bridges.extras import require
 from pdfc.compiler.compiled import Compiled
 from pdfc.compiler.explanation import Explanation, explain
 from pdfc.egraph.report import Report
@@ -258,6 +260,30 @@ class Density(Bound):
 
         self._require("to_scipy")
         return frozen(self._single(params, "to_scipy"))
+
+    def to_jax(self, query: str = "logpdf") -> Callable[..., Any]:
+        """A function with the arguments of that query, for `jax.jit`, `jax.grad` and `jax.vmap`."""
+        require("jax")
+        from pdfc.bridges.jax_query import to_jax
+
+        return to_jax(self, query)
+
+    def to_numpyro(self, /, **params: Any) -> Any:
+        """The normalised law as a distribution of NumPyro. The parameters may be its random variables."""
+        require("numpyro")
+        from pdfc.bridges.numpyro_law import to_numpyro
+
+        return to_numpyro(self, params)
+
+    def to_pymc(self, name: str, /, observed: Any = None, **params: Any) -> Any:
+        """The normalised law as a variable of the PyMC model that is open. The parameters may be its variables.
+
+        It takes `shape`, `dims` and `initval` as PyMC's distributions do, unless a parameter is so called.
+        """
+        require("pymc")
+        from pdfc.bridges.pymc_law import to_pymc
+
+        return to_pymc(self, name, observed, params)
 
     def plot(self, ax: Any = None, /, **params: Any) -> Figure:
         """The density over a histogram of the program's own runs, on the axes `ax` or a new figure.

@@ -23,6 +23,7 @@ LAYERS = [
         "compiler",
         "queries",
         "export",
+        "bridges",
         "density",
         "compile",
         "loading",

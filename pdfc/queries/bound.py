@@ -75,6 +75,11 @@ class Bound:
         return Sampler(law.compiled.program, lambda: law)
 
     @cached_property
+    def _bridges(self) -> dict[Any, Any]:
+        """What `pdfc.bridges` has built for it, which a model asks for again in each of its runs."""
+        return {}
+
+    @cached_property
     def _floats(self) -> dict[str, Any]:
         return {name: binding.as_floats(value) for name, value in self._bound.items()}
 

@@ -6,7 +6,7 @@ one gives exactly 0 whatever the other factors are.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from fractions import Fraction
 
 from pdfc.numeric import build
@@ -22,12 +22,13 @@ _LARGEST = Fraction(10**300)
 _DIGITS = 40  # of a folded constant
 
 
-def expand(term: Term) -> Term:
+def expand(term: Term, kept: Container[str] = ()) -> Term:
+    """The operators in `kept` are not written out."""
     ties = Ties(term)
 
     def built(op: str, *args: Term) -> Term:
         forms = build.forms_of(op)
-        if forms and forms.means:
+        if forms and forms.means and op not in kept:
             return build.instance(forms.means, args, built)
         if op in ("add", "sub"):
             return stable_difference(make(op, *args), _rebuilt) or _rebuilt(op, *args)

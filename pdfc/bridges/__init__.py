@@ -1,0 +1,1 @@
+"""Densities as functions of JAX, and as distributions of NumPyro and PyMC."""

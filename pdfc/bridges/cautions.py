@@ -1,0 +1,1 @@
+def warn_of_cancelling(f): pass

@@ -1,0 +1,125 @@
+"""Compares `to_jax` and its gradient with pdfc's own evaluators, on the corpus and far from its points."""
+
+import tomllib
+import warnings
+from dataclasses import dataclass
+from importlib.resources import files
+
+import numpy as np
+
+import pdfc
+
+FAR = (1e2, 1e4, 1e8, 1e15, 1e100, 1e200)
+NEAR = (1e-3, 1e-9, 1e-30, 1e-200)
+FAR_COUNTS = (30, 300, 10**4, 10**7)
+DATA_SCALES = (1, 30, 1000)
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    program: str
+    options: dict
+    params: dict
+    points: list
+    query: str
+
+    def compile(self):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pdfc.InvalidParameterWarning)
+            return pdfc.compile(self.program, **self.options)
+
+
+def _entries(name):
+    return tomllib.loads(files("pdfc.lab").joinpath(f"corpus/{name}.toml").read_text(encoding="utf-8"))["case"]
+
+
+def _cases():
+    for entry in _entries("densities"):
+        points = [tuple(point) if isinstance(point, list) else point for point in entry["at"]]
+        yield Case(entry["name"], entry["program"], {}, entry.get("params", {}), points, "logpdf")
+    for entry in _entries("models"):
+        query = "logmass" if entry["method"] == "logmass" else "logpdf"
+        options, params = entry.get("options", {}), entry["params"]
+        yield Case(f"model {entry['name']}", entry["program"], options, params, entry["args"], query)
+
+
+CASES = {case.name: case for case in _cases()}
+
+
+def _with_tails(points):
+    """The corpus's own points, and some that are far out, near 0, or just inside a whole number."""
+    if not points or isinstance(points[0], bool | list):
+        return points
+    if isinstance(points[0], tuple):
+        far = [tuple(x * k if type(x) is float else x for x in points[-1]) for k in (1e2, -1e4, 1e8, 1e-9)]
+        return points + far
+    if isinstance(points[0], int):
+        return [*points, *FAR_COUNTS, -1000]
+    edges = [k + side * 2.0**-30 for k in (1, 2, 3, 4) for side in (-1, 1)]
+    return [*points, *[sign * x for x in (*FAR, *NEAR) for sign in (1, -1)], *edges]
+
+
+def arguments(case):
+    """Pairs of positional arguments and parameters. A model is also tried on readings that are far too large."""
+    points = _with_tails(case.points)
+    if not case.name.startswith("model"):
+        return [((point,), case.params) for point in points]
+    found = [((point,), case.params) for point in points[1:]]
+    for scale in DATA_SCALES:
+        params = {name: _scaled(v, scale) if name in ("y", "k") else v for name, v in case.params.items()}
+        found.append((tuple(_scaled(point, scale) for point in points[:1]), params))
+    return [pair for at, pair in enumerate(found) if pair not in found[:at]]
+
+
+def _scaled(value, scale):
+    if not isinstance(value, list):
+        return value
+    return [_scaled(x, scale) if isinstance(x, list) else x if type(x) is bool else x * scale for x in value]
+
+
+def error(found, wanted):
+    """Relative, or absolute below 1."""
+    found, wanted = np.asarray(found, float), np.asarray(wanted, float)
+    with np.errstate(invalid="ignore", over="ignore"):
+        gaps = np.where(found == wanted, 0.0, np.abs(found - wanted) / np.maximum(np.abs(wanted), 1.0))
+    return float(np.max(np.where(np.isnan(gaps), np.inf, gaps), initial=0.0))
+
+
+def reference(density, query, args, params):
+    """The value and the slopes by name. None stands for what pdfc itself cannot vouch for."""
+
+    def sure(function):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pdfc.AccuracyWarning)
+            try:
+                return function()
+            except (pdfc.AccuracyWarning, pdfc.LimitError):
+                return None
+
+    value = sure(lambda: getattr(density, query)(*args, **params))
+    if query == "logpdf":
+        return value, sure(lambda: density.grad_logpdf(*args, **params))
+    law = density._law
+    names = [name for name, type_ in density.params.items() if str(type_) in ("real", "real[]")]
+    positions = [list(density.params).index(name) for name in names]
+    slopes = sure(lambda: law.mass_gradient(positions, density._arguments(law, params)))
+    return value, slopes and dict(zip(names, slopes, strict=True))
+
+
+def comparisons(case):
+    """For each set of arguments: these, the error of the value, and that of the gradient, if there is one."""
+    import jax
+
+    density = case.compile()
+    function = density.to_jax(case.query)
+    names = [name for name, type_ in density.params.items() if str(type_) in ("real", "real[]")]
+    for args, params in arguments(case):
+        value, slopes = reference(density, case.query, args, params)
+        if value is None:
+            continue
+        moving = {name: np.asarray(params[name], float) for name in names}
+        found, gradient = jax.value_and_grad(lambda given: function(*args, **params | given))(moving)  # noqa: B023
+        is_judged = slopes and abs(value) < 1e300
+        of_gradient = max(error(gradient[name], slopes[name]) for name in names) if is_judged else None
+        yield (args, params), error(found, value), of_gradient
