@@ -56,10 +56,13 @@ def log_ndtr(lib: Library, a: Array) -> Array:
     return lib.where(x < 0, above, _log_erfc_of_positive(lib, lib.where(x < 0, 0.0, x)) - math.log(2))
 
 
-def log_erf_diff(lib: Library, a: Array, b: Array) -> Array:
-    """By a series about the middle where the range is narrow, and by the upper tails where it is far out."""
+def log_erf_diff(lib: Library, a: Array, b: Array, gap: Array) -> Array:
+    """By a series about the middle where the range is narrow, and by the upper tails where it is far out.
+
+    `gap` is `a - b`, which may have more digits than that difference.
+    """
     numbers = Arithmetic(lib)
-    middle, half = numbers.absolute(a + b) / 2, numbers.absolute(a - b) / 2
+    middle, half = numbers.absolute(a + b) / 2, numbers.absolute(gap) / 2
     low, high = (lib.where(a + b < 0, -x, x) for x in (a, b))
     low, high = lib.where(low < high, low, high), lib.where(low < high, high, low)
     is_narrow = half * (1 + middle) < _NARROW
@@ -71,8 +74,9 @@ def log_erf_diff(lib: Library, a: Array, b: Array) -> Array:
     series += (8 * u**3 - 60 * u * u * v + 90 * u * v * v - 15 * v**3) / 630
     narrow = numbers.log(4 * h / math.sqrt(math.pi)) + lib.log1p(series) - lib.times(m, m)
 
-    p, q = lib.where(is_far, low, 1.0), lib.where(is_far, high, 2.0)
-    share = lib.over(_erfcx_of_positive(lib, q), _erfcx_of_positive(lib, p)) * lib.exp(lib.times(p - q, p + q))
+    p, width = lib.where(is_far, low, 1.0), lib.where(is_far, 2 * half, 1.0)
+    q = p + width
+    share = lib.over(_erfcx_of_positive(lib, q), _erfcx_of_positive(lib, p)) * lib.exp(lib.times(-width, p + q))
     far = _log_erfc_of_positive(lib, p) + lib.log1p(-share)
     return lib.where(is_narrow, narrow, lib.where(is_far, far, numbers.log(lib.erf(high) - lib.erf(low))))
 
@@ -115,5 +119,5 @@ FUNCTIONS: dict[str, Callable[..., Number]] = {
     **{name: _as_it_is(name) for name in ("erf", "erfinv", "gammaln", "digamma")},
     "asin": _steep_at_one("arcsin"),
     "acos": _steep_at_one("arccos"),
-    **{function.__name__: function for function in (expm1, erfcx, log_ndtr, log_erf_diff, log_rising, sinh)},
+    **{function.__name__: function for function in (expm1, erfcx, log_ndtr, log_rising, sinh)},
 }

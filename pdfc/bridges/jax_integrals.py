@@ -57,7 +57,10 @@ def _hidden_peaks(x: Array, heights: Array) -> Array:
     slope = slopes[:-1] + bends * jnp.diff(x)[:-1]
     top = x[1:-1] - slope / (2 * bends)
     is_between = (bends < 0) & (x[:-2] < top) & (top < x[2:])
-    return jnp.where(is_between, heights[1:-1] - slope * slope / (4 * bends), -jnp.inf)
+    # On a flank that falls ever faster, a parabola overshoots.
+    bends_alike = jnp.abs(jnp.diff(bends) / bends[1:]) < 0.1
+    is_likely = ((slopes[:-1] >= 0) & (slopes[1:] <= 0)) | jnp.pad(bends_alike, (0, 1)) | jnp.pad(bends_alike, (1, 0))
+    return jnp.where(is_between & is_likely, heights[1:-1] - slope * slope / (4 * bends), -jnp.inf)
 
 
 class _Pieces(NamedTuple):
@@ -69,20 +72,26 @@ class _Pieces(NamedTuple):
     last: Array
 
     @staticmethod
-    def between(lib: Library, cuts: Array) -> _Pieces:
+    def between(lib: Library, cuts: Array, nearest: Array) -> _Pieces:
+        """`nearest` is how close each may come to its two ends, as a share of their size."""
         a, b = jax.lax.stop_gradient((cuts[:-1], cuts[1:]))
         reach, is_finite = lib.max_exponent * _REACH, jnp.isfinite(b - a)
         width = jnp.where(is_finite & (a < b), b - a, 1.0)
         origin = jnp.where(jnp.isfinite(a), a, b)
 
-        def towards(end: Array) -> Array:
-            """Nearer to an end than this, a point would have lost a third of the digits of its distance."""
-            return jnp.maximum(jnp.log(jnp.abs(_or_zero(end)) / width * lib.epsilon ** (2 / 3)), -reach)
+        def towards(end: Array, share: Array) -> Array:
+            t = jnp.maximum(jnp.log(jnp.abs(_or_zero(end)) / width * share), -reach)
+            return jnp.where(is_finite, jnp.minimum(t, -5.0), t)
 
         far = reach + jnp.log(jnp.maximum(jnp.abs(_or_zero(origin)), 1.0))
-        first, last = towards(origin), jnp.where(is_finite, -towards(b), far)
-        first, last = (jnp.where(is_finite, jnp.minimum(t, -5.0), t) for t in (first, -last))
-        return _Pieces(cuts[:-1], cuts[1:], first, -last)
+        last = jnp.where(is_finite, -towards(b, nearest[1]), far)
+        return _Pieces(cuts[:-1], cuts[1:], towards(origin, nearest[0]), last)
+
+    def outermost(self) -> tuple[Array, Array]:
+        """A row for each first end and then each last: its piece, and the t there and one and two steps inwards."""
+        steps = jnp.arange(3, dtype=self.first.dtype)
+        t = jnp.concatenate([self.first[:, None] + steps, self.last[:, None] - steps])
+        return jnp.tile(jnp.arange(len(self.first)), 2), t
 
     def image(self, piece: Array, t: Array) -> tuple[Array, Wide]:
         """The points, and their slopes in t."""
@@ -108,7 +117,8 @@ def integral(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence
         knots = [0.0]
     low, high = lib.real(low), lib.real(high)
     inner = [jnp.where(k < high, jnp.where(k > low, k, low), high) for k in (_or_zero(lib.real(k)) for k in knots)]
-    pieces = _Pieces.between(lib, jnp.stack([low, *(jnp.sort(jnp.stack(inner)) if inner else ()), high]))
+    bounds = jnp.stack([low, *(jnp.sort(jnp.stack(inner)) if inner else ()), high])
+    pieces = _Pieces.between(lib, bounds, lib.real([16 * lib.epsilon] * 2))
 
     def values(piece: Array, t: Array) -> Wide:
         x, slope = pieces.image(piece[:, None], t)
@@ -142,6 +152,10 @@ def integral(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence
         piece, panels = piece.at[places].set(owner), panels.at[places].set(halves)
         return used + 1, piece, panels, marks.at[places].set(judged(owner, halves))
 
+    # Towards a pole, a point must keep a third of the digits of its distance.
+    heights = jax.lax.stop_gradient(numbers.log(values(*pieces.outermost())))
+    has_pole = (heights[:, 2] - heights[:, 0] < 1.8).reshape(2, -1)
+    pieces = _Pieces.between(lib, bounds, lib.real(jnp.where(has_pole, lib.epsilon ** (2 / 3), 16 * lib.epsilon)))
     ends = jnp.stack([pieces.first, pieces.last], axis=1)
     cuts = jnp.clip(lib.real([-math.inf, *_FIRST_CUTS, math.inf]), ends[:, :1], ends[:, 1:])
     panels = jnp.stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()], axis=1)
@@ -152,9 +166,7 @@ def integral(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence
     _, piece, panels, marks = jax.lax.while_loop(lambda s: (s[0] < len(marks)) & is_rough(s[3]), split, start)
 
     found = numbers.times(values(piece, grid(panels)), (panels[:, 1:] - panels[:, :1]) * lib.real(weights))
-    steps = lib.real([0, 1, 2])
-    beyond = jnp.concatenate([ends[:, :1] + steps, ends[:, 1:] - steps])
-    tails, doubt = _tails(numbers, values(jnp.tile(jnp.arange(len(ends)), 2), beyond))
+    tails, doubt = _tails(numbers, values(*pieces.outermost()))
     total = numbers.add(numbers.total(Wide(found.mantissa.ravel(), found.scale.ravel())), tails)
     size = jnp.logaddexp(jax.nn.logsumexp(marks[:, 0]), numbers.log(tails))
     is_wrong = is_rough(marks) | (doubt > size + _allowed(lib, size))
@@ -165,7 +177,8 @@ def integral(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence
 
 def _allowed(lib: Library, size: Array) -> Array:
     """The logarithm of the tolerance. A huge exponent is itself rounded by more than that."""
-    return jnp.log(_tolerance(lib) + 30 * lib.epsilon * jnp.abs(_or_zero(size)))
+    rounding = 30 * lib.epsilon * jnp.abs(_or_zero(size))
+    return jnp.log(_tolerance(lib) + rounding) + rounding
 
 
 def _tails(numbers: Arithmetic, outermost: Wide) -> tuple[Number, Array]:
@@ -220,7 +233,8 @@ def series(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence[A
     found = heights(wings)
     rest = jnp.stack([outside(scan, seen), outside(wings, found)]).max()
     hidden = jnp.where((wings[2:] < first) | (wings[:-2] > k[-1]), _hidden_peaks(wings, found), -jnp.inf)
-    is_wrong = jnp.maximum(rest, hidden.max()) > size + math.log(_tolerance(lib) / 100)
+    is_wrong = jnp.maximum(rest, hidden.max()) > size + _allowed(lib, size) - 3
+    is_wrong |= (jnp.abs(peak) + _WINDOW) * lib.epsilon > 0.1  # floats no longer count there
     is_wrong |= numbers.log(total) < size + math.log(lib.epsilon / _tolerance(lib))
     return _unless(is_wrong, total)
 

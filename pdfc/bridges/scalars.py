@@ -9,7 +9,7 @@ from enum import IntEnum
 from functools import partial
 from typing import Any
 
-from pdfc.bridges.functions import FUNCTIONS
+from pdfc.bridges.functions import FUNCTIONS, log_erf_diff
 from pdfc.bridges.library import Array, Library, Number, Wide
 from pdfc.bridges.rows import Row
 from pdfc.bridges.wide import Arithmetic, is_known, parts
@@ -255,9 +255,13 @@ class ScalarTranslator:
     def _logdiffexp(self, term: Term, scope: Scope, need: Need) -> Array:
         lib, (a, b) = self.lib, (self.plain(arg, scope) for arg in term.args[:2])
         larger, is_alone = lib.maximum(a, b), lib.minimum(a, b) <= -math.inf
-        gap = lib.where(is_alone, 1.0, self.plain(collected(minus(*term.args[:2])), scope))
+        gap = lib.where(is_alone, 1.0, self.plain(difference(*term.args[:2]), scope))
         rest = self.numbers.log(lib.expm1(-self.numbers.absolute(gap)))
         return larger + lib.where(is_alone, 0.0, rest)
+
+    def _log_erf_diff(self, term: Term, scope: Scope, need: Need) -> Array:
+        operands = (*term.args, difference(*term.args))
+        return log_erf_diff(self.lib, *[self.lib.real(self.plain(operand, scope)) for operand in operands])
 
     def _logcombine(self, term: Term, scope: Scope, need: Need) -> Array:
         a, b, sign = term.args
@@ -290,6 +294,19 @@ class ScalarTranslator:
         if forms and not forms.log and forms.array.startswith("np.") and self.lib.elementwise(forms.array[3:]):
             return lambda lib, *operands: getattr(lib, forms.array[3:])(*operands)
         return None
+
+
+def difference(a: Term, b: Term) -> Term:
+    """`a - b`, without the terms that they share, also under a common factor."""
+    if a.op == b.op == "within" and a.args[1].op == b.args[1].op == "div":
+        return difference(a.args[1], b.args[1])
+    if a.op == b.op == "neg":
+        return difference(b.args[0], a.args[0])
+    if a.op == b.op and a.op in ("mul", "div") and a.args[1] is b.args[1]:
+        return make(a.op, difference(a.args[0], b.args[0]), a.args[1])
+    if a.op == b.op == "mul" and a.args[0] is b.args[0]:
+        return make("mul", a.args[0], difference(a.args[1], b.args[1]))
+    return collected(minus(a, b))
 
 
 def _sign_and_log(op: str) -> tuple[str, str]:
