@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from pdfc.bridges.squares import with_whole_squares
 from pdfc.errors import UnsupportedError, UsageError
 from pdfc.numeric.build import choose, opposite
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.expansion import expand, fold
 from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.codegen.ranges import WHOLE, Range
+from pdfc.numeric.codegen.standalone import leaf_names
 from pdfc.numeric.data.lowering import lowered, needs_writing_out
 from pdfc.numeric.function import Function
 from pdfc.numeric.scalars import leaves_of
@@ -60,6 +62,12 @@ class Formula:
     point: int
     ranges: dict[Term, Range]
 
+    @property
+    def names(self) -> dict[Term, Term]:
+        """For each variable, one with a name that the user knows."""
+        names = [name for x in self.inputs for name in leaf_names(x.value, x.type)]
+        return {x: var(name, x.type) for x, name in zip(self.variables, names, strict=True)}
+
 
 def formula_for(law: Law, query: str) -> Formula:
     if query not in QUERIES:
@@ -86,7 +94,7 @@ def prepared(term: Term, point: Sequence[Term], parameters: Sequence[Term]) -> F
     with deep_recursion():
         scalar, variables = lowered(conditioned(term), inputs)
         guards = Guards()
-        guarded = guards.apply(_folded(snap(expand(scalar, kept=_KEPT))))
+        guarded = guards.apply(_folded(snap(expand(with_whole_squares(scalar), kept=_KEPT))))
     ranges = guards.ranges
 
     def without_signs(part: Term) -> Term:

@@ -11,13 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from pdfc.bridges.arguments import Leaf, Reader, batch_rank, evaluated
+from pdfc.bridges.cautions import special_cases
 from pdfc.bridges.formulas import Formula
 from pdfc.bridges.jax_library import JaxLibrary
 from pdfc.bridges.library import Array
 from pdfc.bridges.rows import Stored, leaves, mapped
+from pdfc.bridges.translation import translated
 from pdfc.errors import UsageError
 from pdfc.terms.terms import REDUCTIONS, Term, postorder
-from pdfc.terms.types import Type
+from pdfc.terms.types import REAL, Type
 
 _BOUNDS = {**dict.fromkeys((*REDUCTIONS, "sum"), (1, 2)), "array": (1,), "loop": (3,)}
 
@@ -45,6 +47,7 @@ class JaxFormula:
             for at in _BOUNDS.get(part.op, ()):
                 counting |= part.args[at].mask & ~(formula.point if part.op == "sum" else 0)
         self._counts = [bool(x.mask & counting) and x.type.numeric for x in formula.variables[:-2]]
+        self._special_cases = special_cases(formula)
         self._compiled = jax.jit(self._batched, static_argnums=0)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -72,7 +75,7 @@ class JaxFormula:
 
         def single(found: list[Leaf]) -> Array:
             given = [leaf if count is None else count for leaf, count in zip(found, counts, strict=True)]
-            return evaluated(JaxLibrary(), self.formula, given)
+            return self._at_a_point(JaxLibrary(), given)
 
         if not shape:
             return single(arrays)
@@ -85,6 +88,31 @@ class JaxFormula:
             for leaf, own in zip(arrays, shapes, strict=True)
         ]
         return jax.vmap(single, ([0 if own else None for own in shapes],))(flat).reshape(shape)
+
+    def _at_a_point(self, lib: JaxLibrary, given: list[Leaf]) -> Array:
+        """The formula for a special case, such as two equal rates, does not show the slope there, and the general
+        one cancels near it. So there the slope is the mean of those on its two sides.
+        """
+        variables, cases = self.formula.variables[:-2], self._special_cases
+        if not cases:
+            return evaluated(lib, self.formula, given)
+        values = {x: lib.real(leaf) for x, leaf in zip(variables, given, strict=True) if x.type.numeric}
+        step, is_near = lib.epsilon**0.3, False
+        for case in cases:
+            a, b = (translated(lib, side, values) for side in case.args)
+            is_near |= jnp.abs(a - b) <= step / 8 * jnp.maximum(jnp.abs(a), jnp.abs(b))
+        moving = [x for x in variables if x.type == REAL and any(case.has(x) for case in cases)]
+
+        def beside(side: Array) -> Array:
+            sizes = {x: lib.constant(jnp.where(values[x] == 0, 1.0, values[x])) for x in moving}
+            moved = {x: values[x] + side * is_near * step * sizes[x] * at for at, x in enumerate(moving, 1)}
+            return evaluated(lib, self.formula, [moved.get(x, leaf) for x, leaf in zip(variables, given, strict=True)])
+
+        found = jax.vmap(beside)(lib.real([0, -1, 1]))
+        is_valid = jnp.isfinite(found[1:])
+        mean = jnp.where(is_valid, found[1:], 0.0).sum() / jnp.maximum(is_valid.sum(), 1)
+        is_moved = is_near & is_valid.any() & jnp.isfinite(found[0])
+        return jnp.where(is_moved, lib.constant(found[0]) + (mean - lib.constant(mean)), found[0])
 
 
 def broadcast_shape(shapes: Sequence[tuple[int, ...]]) -> tuple[int, ...]:

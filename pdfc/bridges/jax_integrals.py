@@ -23,8 +23,9 @@ _SPLITS = 56  # of panels, in one integral
 _REACH = 1 / 7  # of the range of exponents: how many powers of e a piece is followed towards an end
 _FIRST_CUTS = (-6.0, 0.0, 6.0)
 _WINDOW = 2048  # terms of a sum
-_PROBES = np.unique(np.round(1.25 ** np.arange(160))) - 1  # distances at which a sum is looked at first
-_ZOOMS, _ZOOM_POINTS = 14, 17
+# Distances at which a sum is looked at first.
+_PROBES = np.append(np.unique(np.round(1.25 ** np.arange(160))) - 1, 10.0 ** np.arange(16, 150, 2))
+_ZOOMS, _ZOOM_POINTS = 18, 17
 
 
 def _tolerance(lib: Library) -> float:
@@ -154,7 +155,7 @@ def integral(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence
 
     # Towards a pole, a point must keep a third of the digits of its distance.
     heights = jax.lax.stop_gradient(numbers.log(values(*pieces.outermost())))
-    has_pole = (heights[:, 2] - heights[:, 0] < 1.8).reshape(2, -1)
+    has_pole = (jnp.abs(heights[:, 2] - heights[:, 0] - 0.8) < 1).reshape(2, -1)
     pieces = _Pieces.between(lib, bounds, lib.real(jnp.where(has_pole, lib.epsilon ** (2 / 3), 16 * lib.epsilon)))
     ends = jnp.stack([pieces.first, pieces.last], axis=1)
     cuts = jnp.clip(lib.real([-math.inf, *_FIRST_CUTS, math.inf]), ends[:, :1], ends[:, 1:])
@@ -193,7 +194,7 @@ def _tails(numbers: Arithmetic, outermost: Wide) -> tuple[Number, Array]:
     tails = Wide(jnp.where(is_power, outermost.mantissa[:, 0] / rate, 0.0), outermost.scale[:, 0])
     error = numbers.log(tails) + jnp.log(jnp.abs(next_rate / rate - 1))
     # An end that does not fall off may hold anything, unless it is far below all the rest.
-    error = jnp.where(is_power, error, jnp.where(is_zero, -jnp.inf, heights[:, 0] + 10))
+    error = jnp.where(is_power, error, jnp.where(is_zero, -jnp.inf, heights[:, 0] + 5))
     return numbers.total(tails), jax.lax.stop_gradient(error).max()
 
 
@@ -201,11 +202,11 @@ def series(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence[A
     """The terms in a window round the largest. A scan outside it must show that the others do not count."""
     numbers = Arithmetic(lib)
     low, high = jax.lax.stop_gradient((jnp.ceil(lib.real(low)), jnp.floor(lib.real(high))))
-    probes = lib.real(_PROBES[_PROBES * lib.epsilon < 1])
+    probes = lib.real(_PROBES[np.log1p(_PROBES) < lib.max_exponent / 2])
 
     def heights(k: Array) -> Array:
         found = jax.lax.stop_gradient(numbers.log(_at_each(lib, body, k)))
-        return jnp.where((low <= k) & (k <= high), found, -jnp.inf)
+        return jnp.where((low <= k) & (k <= high) & ~jnp.isnan(found), found, -jnp.inf)
 
     def around(centre: Array) -> Array:
         return jnp.clip(centre + jnp.concatenate([-probes[::-1], probes[1:]]), low, high)
@@ -234,7 +235,7 @@ def series(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence[A
     rest = jnp.stack([outside(scan, seen), outside(wings, found)]).max()
     hidden = jnp.where((wings[2:] < first) | (wings[:-2] > k[-1]), _hidden_peaks(wings, found), -jnp.inf)
     is_wrong = jnp.maximum(rest, hidden.max()) > size + _allowed(lib, size) - 3
-    is_wrong |= (jnp.abs(peak) + _WINDOW) * lib.epsilon > 0.1  # floats no longer count there
+    is_wrong |= (jnp.abs(peak) + _WINDOW) * lib.epsilon > 1  # floats no longer count there
     is_wrong |= numbers.log(total) < size + math.log(lib.epsilon / _tolerance(lib))
     return _unless(is_wrong, total)
 

@@ -10,7 +10,7 @@ from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.stack import deep_recursion
-from pdfc.terms.terms import Term, nesting
+from pdfc.terms.terms import Term, nesting, postorder, replaced, substitute, var
 
 
 class Effort:
@@ -27,6 +27,17 @@ class Effort:
         self._steps = int(self._limits.steps * share)
 
     def reduced(self, term: Term) -> Term:
+        """What stays round the results of a loop is tried again with names for them, which make it small."""
+        steps, result = self._steps, self._reduced(term)
+        if not (nesting(result) and result.uses("loop")):
+            return result
+        results = [part for part in postorder(result) if _is_of_loop(part) and not part.mask & ~result.mask]
+        names = {part: var(f"%result{at}", part.type) for at, part in enumerate(results)}
+        self._steps = max(self._steps, steps // 2)
+        named = substitute(self._reduced(replaced(result, names)), {name: part for part, name in names.items()})
+        return named if nesting(named) < nesting(result) else result
+
+    def _reduced(self, term: Term) -> Term:
         if self._steps <= 0:
             return term
         run = Run(self._rules, replace(self._limits, steps=self._steps))
@@ -35,3 +46,11 @@ class Effort:
         self._steps = min(self._steps, int(run.budget))
         # Work that stopped half way has mostly made the term longer.
         return term if run.budget <= 0 and nesting(result) >= nesting(term) else result
+
+
+def _is_of_loop(term: Term) -> bool:
+    """Whether it is a number in the final state of a loop."""
+    whole = term
+    while whole.op in ("fst", "snd"):
+        whole = whole.args[0]
+    return whole.op == "loop" and term.type.numeric

@@ -120,6 +120,7 @@ def comparisons(case):
             continue
         moving = {name: np.asarray(params[name], float) for name in names}
         found, gradient = jax.value_and_grad(lambda given: function(*args, **params | given))(moving)  # noqa: B023
-        is_judged = slopes and abs(value) < 1e300
+        # Further out, a parameter is lost in the rounding of the point that it is subtracted from.
+        is_judged = slopes and not any(type(x) is float and abs(x) > 1e15 for x in args)
         of_gradient = max(error(gradient[name], slopes[name]) for name in names) if is_judged else None
         yield (args, params), error(found, value), of_gradient

@@ -33,7 +33,7 @@ _INTEGRALS = ("integral", "sum", "total")
 
 
 def conditioned(term: Term) -> Term:
-    term = _in_outermost(_SUMS, term, _gathered, operator_bits(*LEVELLING))
+    term = in_outermost(_SUMS, term, _gathered, operator_bits(*LEVELLING))
     term = _around_special_functions(term)
 
     def in_body(part: Term) -> Term:
@@ -41,8 +41,8 @@ def conditioned(term: Term) -> Term:
             return part
         x, body = part.args[0], part.args[-1]
         nonzero = [x] if x.type == REAL else []  # one point does not matter to an integral
-        body = _in_outermost(_SUMS, body, _without_close_exponentials, operator_bits("exp"))
-        body = _in_outermost(_SUMS, body, lambda total: with_squares_completed(total, nonzero))
+        body = in_outermost(_SUMS, body, _without_close_exponentials, operator_bits("exp"))
+        body = in_outermost(_SUMS, body, lambda total: with_squares_completed(total, nonzero))
         return part.with_args([*part.args[:-1], body])
 
     return transform(term, in_body, using=operator_bits(*_INTEGRALS))
@@ -50,8 +50,8 @@ def conditioned(term: Term) -> Term:
 
 def _around_special_functions(term: Term) -> Term:
     growing = operator_bits(*growth.GROWING)
-    term = _in_outermost(_PRODUCTS, term, _without_growth, growing)
-    term = _in_outermost(_SUMS, term, growth.in_a_logarithm, growing)
+    term = in_outermost(_PRODUCTS, term, _without_growth, growing)
+    term = in_outermost(_SUMS, term, growth.in_a_logarithm, growing)
     return transform(
         term,
         lambda part: growth.with_distance_from_one(part) if part.op in growth.NEAR_ONE else part,
@@ -78,13 +78,13 @@ def with_gamma_ratios(term: Term) -> Term:
         if part.op not in _INTEGRALS:
             return part
         x, low, high, body = part.args
-        body = _in_outermost(_PRODUCTS, body, lambda whole: _paired(whole, x), operator_bits("gamma"))
+        body = in_outermost(_PRODUCTS, body, lambda whole: _paired(whole, x), operator_bits("gamma"))
         return make(part.op, x, low, high, body)
 
     return transform(term, in_body, using=operator_bits(*_INTEGRALS)) if term.uses("gamma") else term
 
 
-def _in_outermost(ops: tuple[str, ...], term: Term, step: Callable[[Term], Term], using: int = -1) -> Term:
+def in_outermost(ops: tuple[str, ...], term: Term, step: Callable[[Term], Term], using: int = -1) -> Term:
     """Apply the step to each whole sum, or product: not to the shorter ones that it is built from."""
     parts = list(postorder(term, using=using))
     outermost = {term}.union(*[part.args for part in parts if part.op not in ops])
