@@ -10,7 +10,7 @@ import numpy as np
 
 from pdfc.bridges.formulas import Formula
 from pdfc.bridges.library import Array, Library
-from pdfc.bridges.rows import Stored, leaves, opened, padded
+from pdfc.bridges.rows import Stored, leaves, mapped, opened, padded
 from pdfc.bridges.translation import translated
 from pdfc.bridges.wide import is_known
 from pdfc.errors import UsageError
@@ -74,7 +74,10 @@ class Reader:
             if not isinstance(value, Injection):
                 raise UsageError(f"{what} has type {type_}, so it is `pdfc.inl(x)` or `pdfc.inr(x)`.")
             at = int(value.side == "inr")
-            sides = [self._traced(value.payload, type_.parts[at], what), _known(None, type_.parts[1 - at], what)]
+            sides = [
+                self._traced(value.payload, type_.parts[at], what),
+                _known(None, type_.parts[1 - at], what),
+            ]
             return [not at, *sides[at], *sides[1 - at]]
         if type_.kind == "unit":
             return []
@@ -88,7 +91,9 @@ class Reader:
             width = getattr(table.type, "shape", None) if hasattr(table, "type") else table.shape
             parts = [table[..., at] for at in range(count)] if width and width[-1] in (None, count) else ()
         if len(parts) != count:
-            raise UsageError(f"{what}, so it is a tuple of {count}, or an array with {count} along its last axis.")
+            raise UsageError(
+                f"{what}, so it is a tuple of {count}, or an array with {count} along its last axis."
+            )
         return parts
 
     def _array(self, data: Array, type_: Type, what: str, depth: int) -> Leaf:
@@ -99,7 +104,9 @@ class Reader:
             parts = zip(self._components(data, len(types), what), types, strict=True)
             return points.nest(iter([self._array(*part, what, depth) for part in parts]), type_)
         if data.ndim < depth:
-            raise UsageError(f"{what}, so it needs {depth} {'axes' if depth > 1 else 'axis'}, not {data.ndim}.")
+            raise UsageError(
+                f"{what}, so it needs {depth} {'axes' if depth > 1 else 'axis'}, not {data.ndim}."
+            )
         return data
 
 
@@ -117,7 +124,25 @@ def batch_rank(leaf: Leaf) -> int:
     """How many of its first axes belong to the batch."""
     if isinstance(leaf, Stored):
         return batch_rank(leaf.items) - 1
-    return batch_rank(next(p for p in leaf if leaves(p))) if isinstance(leaf, tuple) else getattr(leaf, "ndim", 0)
+    return (
+        batch_rank(next(p for p in leaf if leaves(p)))
+        if isinstance(leaf, tuple)
+        else getattr(leaf, "ndim", 0)
+    )
+
+
+def batch_shape(leaf: Leaf) -> tuple[int, ...]:
+    return tuple(leaves(leaf)[0].shape[: batch_rank(leaf)]) if batch_rank(leaf) else ()
+
+
+def length_of(lib: Library, formula: Formula, given: Sequence[Leaf]) -> Array:
+    """The value of a formula for a length, at the first of a batch. It is a Python number if it is known."""
+    values = {}
+    for x, leaf in zip(formula.variables, given, strict=False):
+        if formula.term.has(x):
+            held = mapped(lambda a: a if is_known(a) else lib.real(a), leaf)
+            values[x] = opened(lib, held, (0,) * batch_rank(leaf))
+    return translated(lib, formula.term, values)
 
 
 def evaluated(
@@ -141,7 +166,9 @@ def evaluated(
             leaf = lib.where(is_infinite, 0.0, lib.real(leaf))
         value = inspector.checked(leaf, x.type, ())
         values[x] = opened(lib, value, indices(leaf)) if x.type.element else value
-    scalars = sum(x.mask for x in variables if x.mask & formula.point and not x.type.countable and x.type.numeric)
+    scalars = sum(
+        x.mask for x in variables if x.mask & formula.point and not x.type.countable and x.type.numeric
+    )
     result = lib.real(translated(lib, formula.term, values, scalars))
     # The first choice gives a point with no density a gradient of 0.
     result = lib.where(inspector.is_impossible | (result <= -math.inf), -math.inf, result)

@@ -11,13 +11,27 @@ from pdfc.bridges.scalars import difference
 from pdfc.errors import AccuracyWarning
 from pdfc.numeric.build import conjuncts, linear_parts
 from pdfc.numeric.codegen.ranges import WHOLE
-from pdfc.terms.terms import BINDERS, DATA, NEG_INF, ONE, Term, make, postorder, replaced, transform
+from pdfc.terms.terms import BINDERS, DATA, NEG_INF, ONE, Term, make, postorder, replaced, transform, var
 from pdfc.terms.types import INT, REAL
 
 _SUMS = ("add", "sub")
 _LEAVES = ("var", "index", "fst", "snd", "len", "mean", "num", "pi")
 # Functions with a limit, near which their rounding is all that a difference from that limit has left.
-_LEVELLING = ("exp", "erf", "erfc", "atan", "asin", "acos", "tanh", "cos", "sin", "gammainc", "gammaincc", "betainc")
+_LEVELLING = (
+    "exp",
+    "erf",
+    "erfc",
+    "atan",
+    "asin",
+    "acos",
+    "tanh",
+    "cos",
+    "sin",
+    "gammainc",
+    "gammaincc",
+    "betainc",
+)
+_VALUES = {"if": slice(1, 3), "within": slice(1, 2), "logcombine": slice(0, 2)}
 _MAX_SIZE = 100_000  # of a subterm that a message may quote
 
 
@@ -52,13 +66,15 @@ def special_cases(formula: Formula) -> list[Term]:
     parameters = sum(x.mask for x in formula.variables[:-2]) & ~formula.point
     required = set(_required(formula.term))
     found: dict[Term, None] = {}
-    for choice in _values_in(formula.term):
-        if choice.op != "if":
+    conditions = [part.args[0] for part in _values_in(formula.term) if part.op == "if"]
+    while conditions:
+        if (part := conditions.pop()) in required:
             continue
-        for part in postorder(choice.args[0], skip=required):
-            is_equation = part.op in ("eq", "near") and not part.mask & ~parameters and not part.ops & DATA
-            if is_equation and not part.uses("floor", "inf") and any(x.type == REAL for x in part.variables):
-                found[part] = None
+        required.add(part)
+        conditions += part.args if part.op in ("and", "or", "not") else ()
+        is_equation = part.op in ("eq", "near") and not part.mask & ~parameters and not part.ops & DATA
+        if is_equation and not part.uses("floor", "inf") and any(x.type == REAL for x in part.variables):
+            found[part] = None
     return list(found)
 
 
@@ -85,7 +101,7 @@ def _values_in(term: Term) -> Iterator[Term]:
         if (part := stack.pop()) not in seen:
             seen.add(part)
             yield part
-            stack += part.args[1:] if part.op in ("if", "within") else part.args[: 2 if part.op == "logcombine" else None]
+            stack += part.args[_VALUES.get(part.op, slice(None))]
 
 
 class _Signs:
@@ -172,5 +188,6 @@ def _quoted(term: Term, formula: Formula) -> str:
     if term.size > _MAX_SIZE:
         return "..."
     plain = transform(term, lambda part: part.args[1] if part.op == "within" else part)
-    text = str(replaced(plain, formula.names))
+    bound = {x: var("i" if x.type == INT else "x", x.type) for x in postorder(plain) if x.op == "var"}
+    text = str(replaced(plain, bound | formula.names))
     return text if len(text) < 160 else f"{text[:157]}..."

@@ -9,9 +9,9 @@ from fractions import Fraction
 
 from pdfc.bridges.squares import with_whole_squares
 from pdfc.errors import UnsupportedError, UsageError
-from pdfc.numeric.build import choose, opposite
+from pdfc.numeric.build import choose, conjuncts, opposite
 from pdfc.numeric.codegen.conditioning import conditioned
-from pdfc.numeric.codegen.expansion import expand, fold
+from pdfc.numeric.codegen.expansion import expand, fold, guarded
 from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.codegen.ranges import WHOLE, Range
 from pdfc.numeric.codegen.standalone import leaf_names
@@ -28,6 +28,7 @@ from pdfc.stack import deep_recursion
 from pdfc.terms.names import did_you_mean, quote
 from pdfc.terms.terms import (
     DATA,
+    NEG_INF,
     ONE,
     ZERO,
     Term,
@@ -44,7 +45,11 @@ QUERIES = ("logpdf", "pdf", "logpmf", "pmf", "loglik", "logmass", "mass", "logcd
 # Inputs of every formula: its value where there is no density, and the sign of a point that is infinite.
 UNDEFINED, INFINITE_SIDE = var("%undefined"), var("%side")
 _NOTHING = make("logabs", ZERO)
-_KEPT = ("log_erf_diff", "logdiffexp", "logcombine")  # the translation has better forms than their definitions
+_KEPT = (
+    "log_erf_diff",
+    "logdiffexp",
+    "logcombine",
+)  # the translation has better forms than their definitions
 
 
 @dataclass(frozen=True)
@@ -94,21 +99,29 @@ def prepared(term: Term, point: Sequence[Term], parameters: Sequence[Term]) -> F
     with deep_recursion():
         scalar, variables = lowered(conditioned(term), inputs)
         guards = Guards()
-        guarded = guards.apply(_folded(snap(expand(with_whole_squares(scalar), kept=_KEPT))))
+        checked = guards.apply(_folded(snap(expand(with_whole_squares(scalar), kept=_KEPT))))
     ranges = guards.ranges
 
     def without_signs(part: Term) -> Term:
         signs = ranges.get(part.args[2], WHOLE) if part.op == "logcombine" else WHOLE
+        if part.op == "logcombine" and _exclude_each_other(*part.args[:2]):
+            return make("logaddexp", *part.args[:2])
         op = "logaddexp" if signs.low >= 0 else "logdiffexp" if signs.high <= 0 else None
         return part if op is None else make(op, *part.args[:2])
 
     done: dict[Term, Term] = {}
-    for part in postorder(guarded):
+    for part in postorder(checked):
         simpler = without_signs(part)
         done[part] = simpler.with_args([done[arg] for arg in simpler.args])
         ranges[done[part]] = ranges.get(part, WHOLE).hull(ranges.get(done[part], ranges.get(part, WHOLE)))
     of_point = variables[: sum(len(list(leaves_of(None, x.type))) for x in point)]
-    return Formula(done[guarded], inputs, tuple(variables), sum(x.mask for x in of_point), ranges)
+    return Formula(done[checked], inputs, tuple(variables), sum(x.mask for x in of_point), ranges)
+
+
+def _exclude_each_other(a: Term, b: Term) -> bool:
+    """Whether one of two logarithms is always -inf."""
+    first, second = (conjuncts(guarded(term, NEG_INF)[0]) for term in (a, b))
+    return any(opposite(condition) in second for condition in first)
 
 
 def _logarithm(law: Law, name: str) -> tuple[tuple[Term, ...], Term]:
@@ -131,7 +144,11 @@ def _logarithm(law: Law, name: str) -> tuple[tuple[Term, ...], Term]:
 def _log_mass(law: Law) -> Term:
     compiled = law.compiled
     if compiled.program.type.kind == "unit" and law.measure.mass is not ONE:
-        return substitute(law.logpdf.term, {compiled.result[0]: make("unit")}) if compiled.result else law.logpdf.term
+        return (
+            substitute(law.logpdf.term, {compiled.result[0]: make("unit")})
+            if compiled.result
+            else law.logpdf.term
+        )
     return _log(law, _respelled(law, law.measure.stable_mass))
 
 

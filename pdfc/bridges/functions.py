@@ -76,7 +76,9 @@ def log_erf_diff(lib: Library, a: Array, b: Array, gap: Array) -> Array:
 
     p, width = lib.where(is_far, low, 1.0), lib.where(is_far, 2 * half, 1.0)
     q = p + width
-    share = lib.over(_erfcx_of_positive(lib, q), _erfcx_of_positive(lib, p)) * lib.exp(lib.times(-width, p + q))
+    share = lib.over(_erfcx_of_positive(lib, q), _erfcx_of_positive(lib, p)) * lib.exp(
+        lib.times(-width, p + q)
+    )
     far = _log_erfc_of_positive(lib, p) + lib.log1p(-share)
     return lib.where(is_narrow, narrow, lib.where(is_far, far, numbers.log(lib.erf(high) - lib.erf(low))))
 

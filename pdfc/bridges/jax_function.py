@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pdfc.bridges.arguments import Leaf, Reader, batch_rank, evaluated
+from pdfc.bridges.arguments import Leaf, Reader, batch_shape, evaluated
 from pdfc.bridges.cautions import special_cases
 from pdfc.bridges.formulas import Formula
 from pdfc.bridges.jax_library import JaxLibrary
 from pdfc.bridges.library import Array
-from pdfc.bridges.rows import Stored, leaves, mapped
+from pdfc.bridges.rows import Stored, mapped
 from pdfc.bridges.translation import translated
 from pdfc.errors import UsageError
 from pdfc.terms.terms import REDUCTIONS, Term, postorder
@@ -59,7 +59,9 @@ class JaxFormula:
             leaf if is_count and isinstance(leaf, int | float) and _is_ordinary(leaf, x) else None
             for leaf, is_count, x in zip(given, self._counts, self.formula.variables, strict=False)
         )
-        arrays = [mapped(_typed, leaf) if count is None else None for leaf, count in zip(given, counts, strict=True)]
+        arrays = [
+            mapped(_typed, leaf) if count is None else None for leaf, count in zip(given, counts, strict=True)
+        ]
         return self._compiled(counts, arrays)
 
     def check(self) -> None:
@@ -70,7 +72,7 @@ class JaxFormula:
         jax.eval_shape(lambda given: self._batched(counts, given), arrays)
 
     def _batched(self, counts: tuple[float | None, ...], arrays: list[Leaf]) -> Array:
-        shapes = [() if leaf is None else leaves(leaf)[0].shape[: batch_rank(leaf)] for leaf in arrays]
+        shapes = [batch_shape(leaf) for leaf in arrays]
         shape = broadcast_shape(shapes)
 
         def single(found: list[Leaf]) -> Array:
@@ -106,7 +108,9 @@ class JaxFormula:
         def beside(side: Array) -> Array:
             sizes = {x: lib.constant(jnp.where(values[x] == 0, 1.0, values[x])) for x in moving}
             moved = {x: values[x] + side * is_near * step * sizes[x] * at for at, x in enumerate(moving, 1)}
-            return evaluated(lib, self.formula, [moved.get(x, leaf) for x, leaf in zip(variables, given, strict=True)])
+            return evaluated(
+                lib, self.formula, [moved.get(x, leaf) for x, leaf in zip(variables, given, strict=True)]
+            )
 
         found = jax.vmap(beside)(lib.real([0, -1, 1]))
         is_valid = jnp.isfinite(found[1:])

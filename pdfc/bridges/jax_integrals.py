@@ -60,7 +60,9 @@ def _hidden_peaks(x: Array, heights: Array) -> Array:
     is_between = (bends < 0) & (x[:-2] < top) & (top < x[2:])
     # On a flank that falls ever faster, a parabola overshoots.
     bends_alike = jnp.abs(jnp.diff(bends) / bends[1:]) < 0.1
-    is_likely = ((slopes[:-1] >= 0) & (slopes[1:] <= 0)) | jnp.pad(bends_alike, (0, 1)) | jnp.pad(bends_alike, (1, 0))
+    is_likely = (
+        ((slopes[:-1] >= 0) & (slopes[1:] <= 0)) | jnp.pad(bends_alike, (0, 1)) | jnp.pad(bends_alike, (1, 0))
+    )
     return jnp.where(is_between & is_likely, heights[1:-1] - slope * slope / (4 * bends), -jnp.inf)
 
 
@@ -117,7 +119,9 @@ def integral(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence
     if not knots and not any(is_known(end) and math.isfinite(end) for end in (low, high)):
         knots = [0.0]
     low, high = lib.real(low), lib.real(high)
-    inner = [jnp.where(k < high, jnp.where(k > low, k, low), high) for k in (_or_zero(lib.real(k)) for k in knots)]
+    inner = [
+        jnp.where(k < high, jnp.where(k > low, k, low), high) for k in (_or_zero(lib.real(k)) for k in knots)
+    ]
     bounds = jnp.stack([low, *(jnp.sort(jnp.stack(inner)) if inner else ()), high])
     pieces = _Pieces.between(lib, bounds, lib.real([16 * lib.epsilon] * 2))
 
@@ -156,7 +160,9 @@ def integral(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence
     # Towards a pole, a point must keep a third of the digits of its distance.
     heights = jax.lax.stop_gradient(numbers.log(values(*pieces.outermost())))
     has_pole = (jnp.abs(heights[:, 2] - heights[:, 0] - 0.8) < 1).reshape(2, -1)
-    pieces = _Pieces.between(lib, bounds, lib.real(jnp.where(has_pole, lib.epsilon ** (2 / 3), 16 * lib.epsilon)))
+    pieces = _Pieces.between(
+        lib, bounds, lib.real(jnp.where(has_pole, lib.epsilon ** (2 / 3), 16 * lib.epsilon))
+    )
     ends = jnp.stack([pieces.first, pieces.last], axis=1)
     cuts = jnp.clip(lib.real([-math.inf, *_FIRST_CUTS, math.inf]), ends[:, :1], ends[:, 1:])
     panels = jnp.stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()], axis=1)

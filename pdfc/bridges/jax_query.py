@@ -36,7 +36,9 @@ def to_jax(density: Bound, query: str) -> Callable[..., Any]:
 
     def at_point(z: Any, /, **params: Any) -> Any:
         found, known = READER.parameters(density, params)
-        return finished(formula([*READER.point(density, z, REAL if is_tail else density.type, known), *found]))
+        return finished(
+            formula([*READER.point(density, z, REAL if is_tail else density.type, known), *found])
+        )
 
     function: Callable[..., Any] = of_parameters if query.endswith("mass") else at_point
     function.__name__ = function.__qualname__ = query

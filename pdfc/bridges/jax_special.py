@@ -46,7 +46,9 @@ def _exp(lib: Library, u: Array) -> Array:
 def _exp_remainder(lib: Library, u: Array) -> Array:
     """exp(u) - 1 - u."""
     small = jnp.where(jnp.abs(u) < 0.1, u, 0.0)
-    return jnp.where(jnp.abs(u) < 0.1, small * small * polynomial(_REMAINDER_SERIES, small), _exp(lib, u) - 1 - u)
+    return jnp.where(
+        jnp.abs(u) < 0.1, small * small * polynomial(_REMAINDER_SERIES, small), _exp(lib, u) - 1 - u
+    )
 
 
 def _log_falling(lib: Library, fall: Callable[[Array], Array]) -> Array:

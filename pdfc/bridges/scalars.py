@@ -69,7 +69,20 @@ class ScalarTranslator:
         return scope.values[term]
 
     def heeds_need(self, term: Term) -> bool:
-        return term.op in ("add", "sub", "neg", "mul", "div", "power", "sqrt", "abs", "if", "within", "min", "max")
+        return term.op in (
+            "add",
+            "sub",
+            "neg",
+            "mul",
+            "div",
+            "power",
+            "sqrt",
+            "abs",
+            "if",
+            "within",
+            "min",
+            "max",
+        )
 
     def select(self, condition: Array, a: Any, b: Any) -> Any:
         if isinstance(a, Row):
@@ -283,7 +296,9 @@ class ScalarTranslator:
         if function:
             found = function(lib, *[lib.where(is_inside, operand, lib.real(_INSIDE)) for operand in operands])
         else:
-            sign, logarithm = (self.plain(instance(text, term.args), scope) for text in _sign_and_log(term.op))
+            sign, logarithm = (
+                self.plain(instance(text, term.args), scope) for text in _sign_and_log(term.op)
+            )
             found = Wide(sign, logarithm)
         return self.select(is_inside, found, self.plain(instance(forms.outside, term.args), scope))
 
@@ -291,7 +306,12 @@ class ScalarTranslator:
         forms = forms_of(op)
         if found := self.lib.functions.get(op) or FUNCTIONS.get(op):
             return found
-        if forms and not forms.log and forms.array.startswith("np.") and self.lib.elementwise(forms.array[3:]):
+        if (
+            forms
+            and not forms.log
+            and forms.array.startswith("np.")
+            and self.lib.elementwise(forms.array[3:])
+        ):
             return lambda lib, *operands: getattr(lib, forms.array[3:])(*operands)
         return None
 

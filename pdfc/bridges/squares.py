@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from fractions import Fraction
 
-from pdfc.numeric.build import linear_parts, times
+from pdfc.numeric.build import linear_parts, negative, times
 from pdfc.numeric.codegen.conditioning import in_outermost
 from pdfc.numeric.codegen.squares import with_squares_completed
 from pdfc.terms.terms import Term, make, num, operator_bits, product, summed
 
 _MAX_STEPS = 60  # in taking one product apart
+_MAX_SIZE, _MAX_TERMS = 300, 20  # of a sum that is multiplied out
 
 
 def with_whole_squares(term: Term) -> Term:
@@ -18,12 +19,30 @@ def with_whole_squares(term: Term) -> Term:
 
 
 def _completed(total: Term) -> Term:
-    parts = linear_parts(total)
-    if len(parts) < 3:
-        return total
-    opened = summed(times(num(factor), _monomial(part)) for part, factor in parts.items())
+    parts = [times(num(factor), part) for part, factor in linear_parts(total).items()]
+    opened = summed(map(_monomial, parts))
+    if len(parts) > 2 and (completed := with_squares_completed(opened, ())) is not opened:
+        return completed
+    # Multiplying out does harm, unless it leaves only terms of one sign.
+    opened = summed(map(_monomial, _multiplied_out(total)))
     completed = with_squares_completed(opened, ())
-    return total if completed is opened else completed
+    signs = {c > 0 for c in linear_parts(completed).values()}
+    return completed if completed is not opened and len(signs) == 1 else total
+
+
+def _multiplied_out(term: Term) -> list[Term]:
+    """Its terms, as far as they are few. Powers stay."""
+    if term.size > _MAX_SIZE or term.op not in ("add", "sub", "neg", "mul"):
+        return [term]
+    sides = [_multiplied_out(arg) for arg in term.args]
+    if term.op == "mul":
+        return (
+            [times(a, b) for a in sides[0] for b in sides[1]]
+            if len(sides[0]) * len(sides[1]) < _MAX_TERMS
+            else [term]
+        )
+    last = sides[-1] if term.op == "add" else [negative(part) for part in sides[-1]]
+    return last if term.op == "neg" else sides[0] + last
 
 
 def _monomial(term: Term) -> Term:

@@ -45,7 +45,9 @@ class Translator(ScalarTranslator):
             return self._nothing(term)
         low, high = self._span(index, scope)
         if is_known(row.length) and low >= 0 and high < row.length:
-            return row.at(scope.values[index] if index in scope.spans else self.lib.whole(self.plain(index, scope)))
+            return row.at(
+                scope.values[index] if index in scope.spans else self.lib.whole(self.plain(index, scope))
+            )
         at = self.plain(index, scope)
         return self._or_nothing(self.both(at >= 0, at < row.length), self.element(row, at), term.type)
 
@@ -61,7 +63,9 @@ class Translator(ScalarTranslator):
         if isinstance(value, Row):
             return Row(self.lib.where(condition, value.length, 0.0), value.capacity, value.at)
         if type(value) is tuple:
-            return tuple([self._or_nothing(condition, *pair) for pair in zip(value, type_.parts, strict=False)])
+            return tuple(
+                [self._or_nothing(condition, *pair) for pair in zip(value, type_.parts, strict=False)]
+            )
         return self.both(condition, value) if type_ == BOOL else self.select(condition, value, 0.0)
 
     def _span(self, term: Term, scope: Scope) -> Span:
@@ -143,7 +147,9 @@ class Translator(ScalarTranslator):
                     if found is None:
                         return 0.0
                     (values, keys), counts = found
-                    sums = self.lib.by_key(self.lib.where(counts, values, 0.0), keys - first, int(last - first + 1))
+                    sums = self.lib.by_key(
+                        self.lib.where(counts, values, 0.0), keys - first, int(last - first + 1)
+                    )
                     return self.lib.take(sums, [scope.values[j] - first])
         return None
 
@@ -175,7 +181,9 @@ class Translator(ScalarTranslator):
         if found is None:
             return 0.0
         largest = self.lib.reduce("max", self.lib.where(found[1], found[0], -math.inf))
-        return self.lib.where(self.plain(term.args[1], scope) <= self.plain(term.args[2], scope), largest, 0.0)
+        return self.lib.where(
+            self.plain(term.args[1], scope) <= self.plain(term.args[2], scope), largest, 0.0
+        )
 
     def _array(self, term: Term, scope: Scope, need: Need) -> Row:
         i, count, body = term.args
@@ -210,7 +218,9 @@ class Translator(ScalarTranslator):
         def turn(before: Any, index: Array) -> Any:
             inner = scope.inner({state: opened(lib, before), i: index}, {i: (0, most - 1)})
             after = self.value(body, inner, Need.FACTOR)
-            return stored(lib, after if is_known(turns) else self.select(index < turns, after, inner.values[state]))
+            return stored(
+                lib, after if is_known(turns) else self.select(index < turns, after, inner.values[state])
+            )
 
         return opened(lib, lib.loop(turn, stored(lib, self.value(start, scope, Need.FACTOR)), most))
 
@@ -223,7 +233,12 @@ class Translator(ScalarTranslator):
         if any(part.op in ("integral", "sum") and not self._is_short(part, scope) for part in _inner(term)):
             raise self.lib.refusal("an integral or an open-ended sum that stands inside another")
         knots = [self.plain(knot, scope) for knot in knots_of(term, self.lib)]
-        return self._curve(term, scope), self.plain(term.args[1], scope), self.plain(term.args[2], scope), knots
+        return (
+            self._curve(term, scope),
+            self.plain(term.args[1], scope),
+            self.plain(term.args[2], scope),
+            knots,
+        )
 
     def _integral(self, term: Term, scope: Scope, need: Need) -> Number:
         return self.lib.integral(*self._over_range(term, scope))

@@ -34,7 +34,9 @@ class Effort:
         results = [part for part in postorder(result) if _is_of_loop(part) and not part.mask & ~result.mask]
         names = {part: var(f"%result{at}", part.type) for at, part in enumerate(results)}
         self._steps = max(self._steps, steps // 2)
-        named = substitute(self._reduced(replaced(result, names)), {name: part for part, name in names.items()})
+        named = substitute(
+            self._reduced(replaced(result, names)), {name: part for part, name in names.items()}
+        )
         return named if nesting(named) < nesting(result) else result
 
     def _reduced(self, term: Term) -> Term:

@@ -209,7 +209,7 @@ class Analysis(Ranges):
         slope, offset = line
         rising = self.sign(slope)
         ends: tuple[list[int], list[int]] = ([], [])
-        for bound, side in self._bounds(x):
+        for bound, side in self.bounds_of(x):
             value = self.sign(self.expand(self.times(slope, bound) + offset))
             ends[bool(side & POSITIVE)].append(value if side & NULL else value | _OPEN)
             if (inside := added(value, multiplied(rising, side))) != ANY_SIGN:
@@ -222,7 +222,7 @@ class Analysis(Ranges):
                     return both if touches or upper & lower & NULL else both & NON_ZERO
         return ANY_SIGN
 
-    def _bounds(self, x: Term) -> list[tuple[Poly, int]]:
+    def bounds_of(self, x: Term) -> list[tuple[Poly, int]]:
         """Terms b with the signs that `x - b` is assumed to have."""
         found = []
         for key, signs in self.known.items():

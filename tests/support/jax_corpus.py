@@ -31,7 +31,9 @@ class Case:
 
 
 def _entries(name):
-    return tomllib.loads(files("pdfc.lab").joinpath(f"corpus/{name}.toml").read_text(encoding="utf-8"))["case"]
+    return tomllib.loads(files("pdfc.lab").joinpath(f"corpus/{name}.toml").read_text(encoding="utf-8"))[
+        "case"
+    ]
 
 
 def _cases():
