@@ -171,7 +171,7 @@ def evaluated(
     )
     result = lib.real(translated(lib, formula.term, values, scalars))
     # The first choice gives a point with no density a gradient of 0.
-    result = lib.where(inspector.is_impossible | (result <= -math.inf), -math.inf, result)
+    result = lib.where(lib.either(inspector.is_impossible, result <= -math.inf), -math.inf, result)
     return lib.where(inspector.is_undefined, math.nan, result)
 
 
@@ -196,13 +196,13 @@ class _Inspector:
         number = lib.real(value)
         kind = np.dtype(value.dtype).kind
 
-        def anywhere(flags: Array) -> Array:
-            return flags.any(axis=axes) if axes else flags
+        def also(known: Array, flags: Array) -> Array:
+            return lib.either(known, flags.any(axis=axes) if axes else flags)
 
         if kind == "f":
-            self.is_undefined = self.is_undefined | anywhere(~(lib.abs(number) < math.inf))
+            self.is_undefined = also(self.is_undefined, ~(lib.abs(number) < math.inf))
         if type_ == INT and kind == "f":
-            self.is_impossible = self.is_impossible | anywhere(lib.floor(number) < number)
+            self.is_impossible = also(self.is_impossible, lib.floor(number) < number)
         if type_ == BOOL and kind != "b":
-            self.is_impossible = self.is_impossible | anywhere(~(lib.equal(number, 0) | lib.equal(number, 1)))
+            self.is_impossible = also(self.is_impossible, ~(lib.equal(number, 0) | lib.equal(number, 1)))
         return number > 0 if type_ == BOOL else lib.constant(number) if type_ == INT else number

@@ -96,6 +96,12 @@ def log_rising(lib: Library, a: Array, b: Array) -> Array:
     return growth + stirling_error(lib, a + b) - stirling_error(lib, a)
 
 
+def digamma(lib: Library, a: Array) -> Array:
+    """The libraries' own derivative is wrong below 0."""
+    reflected = math.pi / lib.tan(math.pi * lib.where(a < 0, a - lib.floor(a), 0.5))
+    return lib.digamma(lib.where(a < 0, 1 - a, a)) - lib.where(a < 0, reflected, 0.0)
+
+
 def sinh(lib: Library, a: Array) -> Number:
     """Its logarithm would lose the slope at 0."""
     is_small = lib.abs(a) < 20
@@ -118,8 +124,8 @@ def _as_it_is(name: str) -> Callable[..., Array]:
 
 
 FUNCTIONS: dict[str, Callable[..., Number]] = {
-    **{name: _as_it_is(name) for name in ("erf", "erfinv", "gammaln", "digamma")},
+    **{name: _as_it_is(name) for name in ("erf", "erfinv", "gammaln")},
     "asin": _steep_at_one("arcsin"),
     "acos": _steep_at_one("arccos"),
-    **{function.__name__: function for function in (expm1, erfcx, log_ndtr, log_rising, sinh)},
+    **{function.__name__: function for function in (expm1, erfcx, log_ndtr, log_rising, digamma, sinh)},
 }

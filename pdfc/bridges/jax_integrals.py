@@ -96,11 +96,16 @@ class _Pieces(NamedTuple):
         t = jnp.concatenate([self.first[:, None] + steps, self.last[:, None] - steps])
         return jnp.tile(jnp.arange(len(self.first)), 2), t
 
+    def is_empty(self, piece: Array) -> Array:
+        """Between two knots that meet there is no area, but there is a slope."""
+        a, b = self.low[piece], self.high[piece]
+        return ~((a < b) | ((a == b) & jnp.isfinite(a)))
+
     def image(self, piece: Array, t: Array) -> tuple[Array, Wide]:
         """The points, and their slopes in t."""
         a, b = self.low[piece], self.high[piece]
         is_finite, is_rising = jnp.isfinite(a) & jnp.isfinite(b), jnp.isfinite(a)
-        is_empty = ~(a < b)
+        is_empty = self.is_empty(piece)
         a, b = _or_zero(a), _or_zero(b)
         inside = jnp.where(t < 0, a + (b - a) * jax.nn.sigmoid(t), b - (b - a) * jax.nn.sigmoid(-t))
         x = jnp.where(is_finite, inside, jnp.where(is_rising, a + jnp.exp(t), b - jnp.exp(t)))
@@ -128,7 +133,7 @@ def integral(lib: Library, body: Curve, low: Array, high: Array, knots: Sequence
     def values(piece: Array, t: Array) -> Wide:
         x, slope = pieces.image(piece[:, None], t)
         found = numbers.times(_at_each(lib, body, x), slope)
-        return numbers.select(slope.mantissa == 0, 0.0, found)  # type: ignore[no-any-return]
+        return numbers.select(pieces.is_empty(piece[:, None]), 0.0, found)  # type: ignore[no-any-return]
 
     def grid(panels: Array) -> Array:
         return panels[:, :1] + (panels[:, 1:] - panels[:, :1]) * lib.real(nodes)

@@ -14,8 +14,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from pdfc.bridges import jax_integrals
 from pdfc.bridges.functions import polynomial, stirling_error
 from pdfc.bridges.library import Array, Library, Number, Wide
+from pdfc.bridges.wide import Arithmetic
 
 _GRID, _STEP = np.linspace(-3.2, 3.2, 161, retstep=True)
 _NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_GRID)))
@@ -51,8 +53,8 @@ def _exp_remainder(lib: Library, u: Array) -> Array:
     )
 
 
-def _log_falling(lib: Library, fall: Callable[[Array], Array]) -> Array:
-    """ln of the integral of `exp(-fall(u))` over u > 0, where `fall` starts at 0 and ends by rising."""
+def _log_reach(lib: Library, fall: Callable[[Array], Array]) -> Array:
+    """ln of the u > 0 beyond which `exp(-fall(u))` no longer counts. `fall` starts at 0 and ends by rising."""
 
     def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (ends[0] + ends[1]) / 2
@@ -60,8 +62,19 @@ def _log_falling(lib: Library, fall: Callable[[Array], Array]) -> Array:
         return jnp.where(is_short, middle, ends[0]), jnp.where(is_short, ends[1], middle)
 
     reach = lib.real(lib.max_exponent - 8)
-    end = jax.lax.fori_loop(0, _HALVINGS, halve, (-reach, reach))[1]
-    return end + jnp.log(jnp.sum(lib.real(_WEIGHTS) * jnp.exp(-fall(jnp.exp(end) * lib.real(_NODES)))))
+    return jax.lax.fori_loop(0, _HALVINGS, halve, (-reach, reach))[1]
+
+
+def _log_up_to(lib: Library, fall: Callable[[Array], Array], log_end: Array) -> Array:
+    """By u = exp(v) - 1, which leaves enough points near u = 1 when the end is far."""
+    end = jax.nn.softplus(log_end)
+    v = end * lib.real(_NODES)
+    return jnp.log(end) + jnp.log(jnp.sum(lib.real(_WEIGHTS) * jnp.exp(v - fall(jnp.expm1(v)))))
+
+
+def _log_falling(lib: Library, fall: Callable[[Array], Array]) -> Array:
+    """ln of the integral of `exp(-fall(u))` over u > 0."""
+    return _log_up_to(lib, fall, _log_reach(lib, fall))
 
 
 def _log_peak(lib: Library, fall: Callable[[Array], Array]) -> Array:
@@ -140,11 +153,14 @@ def log_expint(lib: Library, x: Array) -> Array:
 def log_besselk(lib: Library, order: Array, x: Array) -> Array:
     """Half the integral of `exp(order*t - x*cosh(t))`, whose peak is where `x*sinh(t)` is the order."""
     order = jnp.where(order < 0, -order, order)
-    radius = jnp.hypot(order, x)
-    rising = (radius + order) / 2
-    falling = x * (x / rising) / 4
-    width = _log_peak(lib, lambda u: rising * _exp_remainder(lib, u) + falling * _exp_remainder(lib, -u))
-    return order * (jnp.log(2 * rising) - jnp.log(x)) - radius + width - math.log(2)
+    # The peak stays where it is when an operand moves, which then only tilts the body.
+    at = jax.lax.stop_gradient(x)
+    height = jax.lax.stop_gradient(jnp.hypot(order, x) + order) / 2
+    rising, falling = height * (x / at), x * (at / height) / 4
+    tilt = rising - falling - order
+    tilt -= jax.lax.stop_gradient(tilt)
+    width = _log_peak(lib, lambda u: tilt * u + rising * _exp_remainder(lib, u) + falling * _exp_remainder(lib, -u))
+    return order * (jnp.log(2 * height) - jnp.log(at)) - rising - falling + width - math.log(2)
 
 
 def _log_kummer(lib: Library, a: Array, b: Array, x: Array) -> Array:
@@ -165,14 +181,129 @@ def _log_kummer(lib: Library, a: Array, b: Array, x: Array) -> Array:
 
 
 @_operator
+def log_hyp0f1(lib: Library, b: Array, x: Array) -> Array:
+    """By Poisson's integral at b + 1 and b + 2, and the recurrence. NaN unless b > 0 and x >= 0."""
+    is_known, is_small = (b > 0) & (x >= 0), x < 1e-5 * jnp.minimum(b, 1.0)
+    small, b, x = jnp.where(is_small, x, 0.0), jnp.where(is_known, b, 1.0), jnp.where(is_small, 1.0, x)
+    series = jnp.log1p(small / b * (1 + small / (2 * b + 2) * (1 + small / (3 * b + 6))))
+    root = 2 * jnp.sqrt(x)
+    first, second = jax.vmap(lambda n: _log_kummer(lib, n, n, 2 * root))(b + lib.real([0.5, 1.5]))
+    large = root + jnp.logaddexp(first, second + jnp.log(x / (b * (b + 1))))
+    return jnp.where(is_known, jnp.where(is_small, series, large), jnp.nan)
+
+
+@_operator
+def log_hyp1f1(lib: Library, a: Array, b: Array, x: Array) -> Array:
+    """NaN unless 0 < a < b, which is where it is a mean over a beta law."""
+    is_known = (a > 0) & (a < b)
+    logarithm = _log_kummer(lib, jnp.where(is_known, a, 1.0), jnp.where(is_known, b - a, 1.0), x)
+    return jnp.where(is_known, logarithm + jnp.where(x > 0, x, 0.0), jnp.nan)
+
+
+@_operator
 def log_besseli(lib: Library, order: Array, x: Array) -> Array:
-    """By Poisson's integral for the next two orders, and the recurrence. NaN below -1, unless the order is whole."""
+    """NaN at an order below -1 that is not whole."""
     order = jnp.where((order < 0) & (order == jnp.floor(order)), -order, order)
-    is_zero, is_known = x <= 0, order > -1
-    at_zero = jnp.where(order == 0, 0.0, -jnp.inf)
-    order, x = jnp.where(is_known, order, 0.0), jnp.where(is_zero, 1.0, x)
-    first, second = jax.vmap(lambda n: _log_kummer(lib, n + 0.5, n + 0.5, 2 * x))(order + lib.real([1, 2]))
-    half = jnp.log(x / 2)
-    bracket = jnp.logaddexp(first, second + 2 * half - jnp.log((order + 1) * (order + 2)))
-    logarithm = order * half - lib.gammaln(order + 1) + x + bracket
-    return jnp.where(is_known, jnp.where(is_zero, at_zero, logarithm), jnp.nan)
+    power = Arithmetic(lib).log(Arithmetic(lib).power(x / 2, order, wide=True))
+    is_known = order > -1
+    order = jnp.where(is_known, order, 0.0)
+    return jnp.where(is_known, power - lib.gammaln(order + 1) + log_hyp0f1(lib, order + 1, x * x / 4), jnp.nan)
+
+
+def _log_integral(lib: Library, logarithm: Callable[[Array], Array], knots: list[Array]) -> Array:
+    """Of `exp(logarithm(u))` over all u, where that may have several peaks."""
+    found = jax_integrals.integral(lib, lambda u: Wide(1.0, logarithm(u)), -math.inf, math.inf, knots)
+    return Arithmetic(lib).log(found)
+
+
+@_operator
+def log_hyp2f1c(lib: Library, a: Array, b: Array, c: Array, y: Array) -> Array:
+    """At 1 - y, by Euler's integral in the logit. NaN unless a or b lies between 0 and c, and y > 0."""
+    is_swapped = ~((b > 0) & (b < c))
+    a, b = jnp.where(is_swapped, b, a), jnp.where(is_swapped, a, b)
+    is_known = (b > 0) & (b < c) & (y > 0)
+    b, rest, y = (jnp.where(is_known, value, 1.0) for value in (b, c - b, y))
+    p, q = b / (b + rest), rest / (b + rest)
+    odds = jnp.log(b / rest)
+
+    def logarithm(u: Array) -> Array:
+        weight = jnp.logaddexp(-jax.nn.softplus(odds + u), jnp.log(y) - jax.nn.softplus(-odds - u))
+        return -(b + rest) * _logit_bend(lib, p, q, u) - a * weight
+
+    found = _log_beta_height(lib, b, rest, p, q) + _log_integral(lib, logarithm, [0.0])
+    return jnp.where(is_known, found, jnp.nan)
+
+
+@_operator
+def log_hyperu(lib: Library, a: Array, b: Array, x: Array) -> Array:
+    """The integral of `exp(-x*t) * t^a * (1 + t)^(b - a - 1)` in ln(t). NaN unless a > 0 or a + 1 > b."""
+    is_turned = a <= 0
+    factor = jnp.where(is_turned, (1 - b) * jnp.log(x), 0.0)
+    a, b = jnp.where(is_turned, a - b + 1, a), jnp.where(is_turned, 2 - b, b)
+    is_known, a = a > 0, jnp.where(a > 0, a, 1.0)
+    linear = x + 1 - b
+    root = jnp.hypot(linear, 2 * jnp.sqrt(a * x))
+    t = jnp.where(linear > 0, 2 * a / (root + jnp.abs(linear)), (root + jnp.abs(linear)) / (2 * x))
+    t = jax.lax.stop_gradient(t)
+    p, q, n = t / (1 + t), 1 / (1 + t), a + 1 - b
+
+    def fall(u: Array) -> Array:
+        return (x * t - a + n * p) * u + x * t * _exp_remainder(lib, u) + n * _logit_bend(lib, p, q, u)
+
+    height = a * jnp.log(t) - x * t - n * jnp.log1p(t) - lib.gammaln(a)
+    return jnp.where(is_known, factor + height + _log_peak(lib, fall), jnp.nan)
+
+
+@_operator
+def log_owens_t(lib: Library, h: Array, a: Array) -> Array:
+    """By x = sinh(u) in the integral of `exp(-h^2*(1 + x^2)/2)/(1 + x^2)` up to a."""
+
+    def fall(u: Array) -> Array:
+        return _owens_fall(lib, h, 0.0, u)
+
+    end = jnp.minimum(jnp.arcsinh(jnp.abs(a)), jnp.exp(_log_reach(lib, fall)))
+    return _log_up_to(lib, fall, jnp.log(end)) - h * h / 2 - math.log(2 * math.pi)
+
+
+@_operator
+def log_owens_tc(lib: Library, h: Array, a: Array) -> Array:
+    """The same integral from a on."""
+    width = _log_falling(lib, lambda u: _owens_fall(lib, h, jnp.arcsinh(a), u))
+    return width - h * h * (1 + a * a) / 2 - jnp.log1p(a * a) / 2 - math.log(2 * math.pi)
+
+
+def _owens_fall(lib: Library, h: Array, start: Array, u: Array) -> Array:
+    u = jnp.minimum(u, 1.1 * _DROP)
+    return h * h * jnp.sinh(u) * jnp.sinh(2 * start + u) / 2 + jnp.log(jnp.cosh(u) + jnp.tanh(start) * jnp.sinh(u))
+
+
+@_operator
+def log_voigt(lib: Library, x: Array, sd: Array, width: Array) -> Array:
+    """The convolution itself, from the peak of the Gaussian or of the Cauchy law, whichever is the narrower."""
+    x, width = x / sd, width / sd
+    shift = jnp.where((width < 1) & (jnp.abs(x) < 40), x, 0.0)
+
+    def logarithm(u: Array) -> Array:
+        return -((u + shift) ** 2) / 2 - 2 * jnp.log(jnp.hypot(x - shift - u, width))
+
+    return _log_integral(lib, logarithm, [0.0, -jax.lax.stop_gradient(shift)]) + jnp.log(width / sd) - math.log(2 * math.pi**3) / 2
+
+
+@_operator
+def expi(lib: Library, x: Array) -> Number:
+    """Above 0, as `euler + ln(x)` and the integral of `expm1(t)/t` up to x."""
+    above, below = jnp.where(x > 0, x, 1.0), jnp.where(x > 0, 1.0, -x)
+    back = jnp.minimum(above, _DROP) * lib.real(_NODES)
+    t = jnp.maximum(above - back, lib.epsilon**2)
+    rest = jnp.minimum(above, _DROP) * jnp.sum(lib.real(_WEIGHTS) * jnp.exp(-back) * -jnp.expm1(-t) / t)
+    rising = rest + (np.euler_gamma + jnp.log(above)) * jnp.exp(-above)
+    return Wide(jnp.where(x > 0, rising, -1.0), jnp.where(x > 0, above, log_expint(lib, below)))
+
+
+def _from_logarithm(name: str) -> Callable[..., Number]:
+    return lambda lib, *operands: Wide(1.0, SPECIAL[f"log_{name}"](lib, *operands))
+
+
+# Each of these is positive wherever its logarithm is not NaN.
+SPECIAL |= {name: _from_logarithm(name) for name in ("besseli", "hyp0f1", "hyp1f1", "hyp2f1c", "hyperu")}
+SPECIAL["log_expi"] = lambda lib, x: Arithmetic(lib).log(expi(lib, x))

@@ -55,6 +55,16 @@ class Library(ABC):
             return a if condition else b
         return self.select(condition, a, b)
 
+    def both(self, a: Array, b: Array) -> Array:
+        if isinstance(a, bool):
+            return a and b
+        return (b and a) if isinstance(b, bool) else a & b
+
+    def either(self, a: Array, b: Array) -> Array:
+        if isinstance(a, bool):
+            return a or b
+        return (b or a) if isinstance(b, bool) else a | b
+
     def refusal(self, what: str) -> UnsupportedError:
         return UnsupportedError(
             f"{self.name} cannot compute {what}.",

@@ -112,7 +112,7 @@ class ScalarTranslator:
         if function.op != "ln":
             return self.value(function, scope, need)
         logarithm = self.value(function, scope)
-        is_inside = self._either(self.value(condition, scope), self.lib.isnan(logarithm))
+        is_inside = self.lib.either(self.value(condition, scope), self.lib.isnan(logarithm))
         return self.lib.where(is_inside, logarithm, self.plain(outside, scope))
 
     def _pair(self, term: Term, scope: Scope, need: Need) -> Any:
@@ -123,21 +123,11 @@ class ScalarTranslator:
 
     _snd = _fst
 
-    def both(self, a: Array, b: Array) -> Array:
-        if isinstance(a, bool):
-            return a and b
-        return (b and a) if isinstance(b, bool) else a & b
-
-    def _either(self, a: Array, b: Array) -> Array:
-        if isinstance(a, bool):
-            return a or b
-        return (b or a) if isinstance(b, bool) else a | b
-
     def _and(self, term: Term, scope: Scope, need: Need) -> Array:
-        return self.both(*[self.value(arg, scope) for arg in term.args])
+        return self.lib.both(*[self.value(arg, scope) for arg in term.args])
 
     def _or(self, term: Term, scope: Scope, need: Need) -> Array:
-        return self._either(*[self.value(arg, scope) for arg in term.args])
+        return self.lib.either(*[self.value(arg, scope) for arg in term.args])
 
     def _not(self, term: Term, scope: Scope, need: Need) -> Array:
         a = self.value(term.args[0], scope)
@@ -286,19 +276,18 @@ class ScalarTranslator:
         """By the table of operators: a function, or else the formula for its logarithm, within its domain."""
         lib, forms = self.lib, forms_of(term.op)
         function = self._implementation(term.op)
-        if not forms or not (function or forms.log):
+        # A sign that asks for the function itself is no formula.
+        if not forms or not (function or (forms.log and f"{term.op}(" not in forms.sign)):
             raise lib.refusal(f"`{term.op}`")
         domain = instance(forms.domain, term.args)
         is_inside = True if domain is TRUE else self.value(domain, scope)
         operands = [lib.real(self.plain(arg, scope)) for arg in term.args]
         for operand in operands if domain is not TRUE else ():
-            is_inside = self._either(is_inside, lib.isnan(operand))
+            is_inside = self.lib.either(is_inside, lib.isnan(operand))
         if function:
             found = function(lib, *[lib.where(is_inside, operand, lib.real(_INSIDE)) for operand in operands])
         else:
-            sign, logarithm = (
-                self.plain(instance(text, term.args), scope) for text in _sign_and_log(term.op)
-            )
+            sign, logarithm = (self.plain(instance(text, term.args), scope) for text in (forms.sign, forms.log))
             found = Wide(sign, logarithm)
         return self.select(is_inside, found, self.plain(instance(forms.outside, term.args), scope))
 
@@ -327,13 +316,6 @@ def difference(a: Term, b: Term) -> Term:
     if a.op == b.op == "mul" and a.args[0] is b.args[0]:
         return make("mul", a.args[0], difference(a.args[1], b.args[1]))
     return collected(minus(a, b))
-
-
-def _sign_and_log(op: str) -> tuple[str, str]:
-    forms = forms_of(op)
-    assert forms
-    # A sign that asks for the function itself is no formula.
-    return ("1" if f"{op}(" in forms.sign else forms.sign), forms.log
 
 
 def _counts(term: Term) -> bool:

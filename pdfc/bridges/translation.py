@@ -49,7 +49,7 @@ class Translator(ScalarTranslator):
                 scope.values[index] if index in scope.spans else self.lib.whole(self.plain(index, scope))
             )
         at = self.plain(index, scope)
-        return self._or_nothing(self.both(at >= 0, at < row.length), self.element(row, at), term.type)
+        return self._or_nothing(self.lib.both(at >= 0, at < row.length), self.element(row, at), term.type)
 
     def _nothing(self, term: Term) -> Any:
         """What stands outside an array."""
@@ -66,7 +66,7 @@ class Translator(ScalarTranslator):
             return tuple(
                 [self._or_nothing(condition, *pair) for pair in zip(value, type_.parts, strict=False)]
             )
-        return self.both(condition, value) if type_ == BOOL else self.select(condition, value, 0.0)
+        return self.lib.both(condition, value) if type_ == BOOL else self.select(condition, value, 0.0)
 
     def _span(self, term: Term, scope: Scope) -> Span:
         """Bounds on a number that are known while tracing."""

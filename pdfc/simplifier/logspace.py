@@ -103,6 +103,8 @@ class _Steadying:
             term = (term.size <= _MAX_SIZE and self._run.apply(Stage.STEADY, term, facts)) or term
         elif op == "gammaln" or args[0].op == "expm1":  # the rules of the first pass put differences there
             term = self._cancelled(term, facts)
+        elif op == "logabs" and term.size <= _MAX_SIZE:
+            term = self._run.apply(Stage.STEADY, term, facts) or term
         return next((other for other in self._rewritten(term, facts) if other.size < term.size), term)
 
     def _rewritten(self, term: Term, facts: Facts) -> list[Term]:

@@ -204,6 +204,7 @@ TERMS = (
 LOGARITHMS = _cases(
     "param m, s, r in Gaussian(m, s) + Exponential(r)",
     "param m, s in floor(Gaussian(m, s))",
+    "UniformReal(0, 1) + UniformReal(0, 1) + UniformReal(1, 3)",
     "param a, w in Exponential(a) + UniformReal(0, w)",
     "param k, s in floor(Weibull(k, s))",
     "param w, s in if Bernoulli(w) then Gaussian(2, s) else Gaussian(0, 3)",
