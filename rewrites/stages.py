@@ -9,6 +9,7 @@ class Stage(StrEnum):
     IDENTITY = "any subterm of an integrand or a result => equal terms, which join its e-graph"
 
     LOOK_UP = "a Pdf that the compiler has left => the density of that draw"
+    TURN = "nested integrals, round a Dirac or not => the same in other coordinates"
     SOLVE = "integrals round a Dirac, and a list for the parts with no density => the density of the rest"
 
     FLOAT = "a term with a long chain of lets => the same with these on the outside, where they stay"
@@ -37,6 +38,8 @@ class Stage(StrEnum):
     FRACTIONS = "an integral => simpler ones, tried before an entry that brings in a special function"
     CASES = "an integral, and a condition that an entry needs => its two cases"
     DETOUR = "an integral that fits no entry => others, which start from the beginning"
+    DEGENERATE = "an integral that fits no entry => a special case of it, and the rest"
+    SERIES = "a sum that nothing else closes => a hypergeometric function"
 
     SHAPE = "a reduction over data, and a variable => the same, in the shape that frees the variable from it"
     CENTRE = "a term with statistics of data => the same with statistics that do not cancel"

@@ -19,7 +19,7 @@ from pdfc.simplifier.pieces import Pieces
 from pdfc.simplifier.reductions import REDUCING
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.shortening import SATURATED_SIZE, Shortener
-from pdfc.terms.terms import Term, factors_of, product, substitute, variables_in
+from pdfc.terms.terms import Term, factors_of, make, product, substitute, variables_in
 
 # Past the first size a text is too long to print without `let`s, and past the second a repeated `root` is.
 _UNSHARED_SIZE, _UNSHARED_ROOTS = 20_000, 150
@@ -29,6 +29,8 @@ _HOPELESS = 2
 _ARRANGEMENTS = 3
 # An entry of the table that matches only a written result may leave more to integrate.
 _MAX_ROUNDS = 3
+# The density at a singular point may be finite only for some parameters. So many conditions are tried for that.
+_CONDITIONS_AT_A_POINT = 2
 # Even with no budget left, a result gets its values at knots and a readable form.
 _STEPS_FOR_WRITING = 5000
 
@@ -110,7 +112,7 @@ class Simplifier:
     def _simplified(self, term: Term, facts: Facts, exact: Facts) -> Term:
         """`facts` has the result as generic, and `exact` is the same scope without that."""
         run, source = self.run, partial(self._closed_at, term)
-        term = self.integrator.reduce(term, facts) if not _has_sum_type(term) else term
+        term = self.integrator.reduce_fully(term, facts) if not _has_sum_type(term) else term
         if (parts := run.apply(Stage.SEPARATE, term, facts)) is not None:
             term = self.pieces.unbind(parts, facts)
         if term.op == "match" and not term.args[0].integrals:
@@ -123,7 +125,7 @@ class Simplifier:
             for position in (0, 1):
                 term = run.inside(term, position, lambda part: self._simplified(part, facts, exact))
             return term
-        term = self.integrator.reduce(term, facts) if _has_sum_type(term) else term
+        term = self.integrator.reduce_fully(term, facts) if _has_sum_type(term) else term
         for _ in range(_MAX_ROUNDS):
             settled = self.pieces.settle_any(term, facts)
             run.budget = max(run.budget, min(run.limits.steps, _STEPS_FOR_WRITING))
@@ -146,11 +148,18 @@ class Simplifier:
         return self._write(term, facts, exact, source)
 
     def _closed_at(self, term: Term, variable: Term, point: Term) -> Term | None:
-        """The value at one point, if its integrals close there. It is no step of this run, and has its own budget."""
+        """The value at one point, for the parameters at which its integrals close there, and else 0.
+
+        It is no step of this run, and has its own budget.
+        """
         if not term.integrals:
             return None
         aside = Simplifier(Run(self.run.plan.rules, self.run.limits))
         value = aside.remove_integrals(substitute(term, {variable: point}))
+        conditions = [c for c in aside.integrator.closer.unproved if not c.mask & ~value.mask]
+        for condition in conditions[:_CONDITIONS_AT_A_POINT] if value.integrals else ():
+            if not (part := aside.remove_integrals(product([make("bracket", condition), value]))).integrals:
+                return part
         return None if value.integrals else value
 
     def _write(self, term: Term, facts: Facts, exact: Facts, source: Source) -> Term:
