@@ -6,6 +6,7 @@ from functools import cache
 from importlib.resources import files
 
 from pdfc.rewrites.computed import (
+    angles,
     arithmetic,
     arrangements,
     binders,
@@ -22,8 +23,9 @@ from pdfc.rewrites.computed import (
     guards,
     links,
     partial_fractions,
+    periods,
     plates,
-    polar,
+    radii,
     rotations,
     series,
     sharing,
@@ -49,6 +51,7 @@ PATTERN_GROUPS = (
     "shorten",
     "integral",
     "hypergeometric",
+    "trigonometry",
     "data",
     "logspace",
 )
@@ -60,6 +63,7 @@ _PIECES = (*_NORMAL, "split-cases")
 _WRITTEN = (*_PIECES, "write-out")
 
 _SUMS, _PRODUCTS, _BOUNDED = ("add", "sub"), ("mul", "div", "neg"), ("integral", "sum")
+_WAVES = ("sin", "cos", "tan")
 
 # Each has its name, group, equation, function, the rules that it needs, its stage, and the operators it works on.
 # Within a stage they are tried in this order.
@@ -75,7 +79,7 @@ COMPUTED = (
                  rotations.rotate_gaussians, (), Stage.TURN),
     ComputedRule("gaussians-to-polar", "compile",
                  "Gaussian draws in a sum of squares => one along their mean, and a chi-square across it",
-                 polar.gaussians_to_polar, (), Stage.TURN),
+                 radii.gaussians_to_polar, (), Stage.TURN),
 
     ComputedRule("substitute", "binder", "let x = e in f(x) => f(e)", binders.substitute_lets, (), Stage.UNBIND),
     ComputedRule("rename-bound", "binder", "a binder that shadows a variable => one with a new name",
@@ -149,6 +153,28 @@ COMPUTED = (
     ComputedRule("hypergeometric-sum", "hypergeometric",
                  "sum(k, t(k)), where t(k + 1)/t(k) is rational in k => its first term times a hypergeometric function",
                  series.hypergeometric_sum, _NORMAL, Stage.SERIES, ("sum",)),
+
+    ComputedRule("fold-angle", "trigonometry", "sin(pi/6), atan(sqrt(3)) and the like => their values",
+                 angles.fold_angle, _FOLDING, Stage.EVALUATE, (*_WAVES, "asin", "atan")),
+    ComputedRule("isolate-arcs", "trigonometry", "sin(a + n*asin(u)) and the like => by the addition theorems",
+                 angles.isolate_arcs, _NORMAL, Stage.IDENTITY, _WAVES),
+    ComputedRule("unwind-angle", "trigonometry", "asin(sin(a)) => asin(sin(b)), with b between -pi/2 and pi/2",
+                 angles.unwind_angle, _NORMAL, Stage.IDENTITY, ("asin", "atan")),
+    ComputedRule("split-floors", "trigonometry", "a result with a floor that has few values => a case for each",
+                 periods.split_floors, _PIECES, Stage.CUT),
+    ComputedRule("unwrap-periods", "trigonometry",
+                 "sum(k, integral(x, f(x + p*k)*g(x))) => integral(x, f(x)*sum(k, g(x - p*k)))",
+                 periods.unwrap_periods, ("order-integrals",), Stage.REORDER),
+    ComputedRule("integrate-by-periods", "trigonometry",
+                 "integral(x, [c(sin(x))]*f(x)) => sum(k, integral(x, 0, 2*pi, [c(sin(x))]*f(x + 2*pi*k)))",
+                 periods.integrate_by_periods, _NORMAL, Stage.RESUM, ("integral",)),
+    ComputedRule("products-to-sums", "trigonometry", "products of sines and cosines => sums, in an integrand",
+                 angles.products_to_sums, _NORMAL, Stage.FRACTIONS, ("integral",)),
+    ComputedRule("substitute-angle", "trigonometry",
+                 "integral(x, f(sin(x), cos(x))) => integrals over cos(x), sin(x), tan(x) or tan(x/2)",
+                 angles.substitute_angle, _NORMAL, Stage.FRACTIONS, ("integral",)),
+    ComputedRule("substitute-inverse", "trigonometry", "integral(x, f(x, asin(x))) => one over asin(x), and the like",
+                 angles.substitute_inverse, _NORMAL, Stage.DETOUR, ("integral",)),
 
     ComputedRule("shape-reduction", "data", "a body => its factors or terms, those free of the index apart",
                  data.shape_reduction, _PIECES, Stage.SHAPE),

@@ -40,6 +40,7 @@ class Stage(StrEnum):
     DETOUR = "an integral that fits no entry => others, which start from the beginning"
     DEGENERATE = "an integral that fits no entry => a special case of it, and the rest"
     SERIES = "a sum that nothing else closes => a hypergeometric function"
+    RESUM = "an integral that stays => sums of integrals, which are kept if only the sums stay"
 
     SHAPE = "a reduction over data, and a variable => the same, in the shape that frees the variable from it"
     CENTRE = "a term with statistics of data => the same with statistics that do not cancel"

@@ -8,13 +8,14 @@ from pdfc.frontend.formulas import density_of
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError, guarded_by
 from pdfc.rewrites.algebra.derivatives import derivative
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.inequalities import compare
+from pdfc.rewrites.algebra.harmonics import waves_in
 from pdfc.rewrites.algebra.piecewise import guarded, minimal_guard
 from pdfc.rewrites.algebra.poly import Poly
-from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.rewrites.computed.binders import nest_of, nested
+from pdfc.rewrites.computed.domains import alternates, domain_cases
 from pdfc.rewrites.computed.extremes import EXTREMES, winners
-from pdfc.rewrites.computed.inverses import Inverse, invert
+from pdfc.rewrites.computed.inverses import SCALE, TURNS, Branch, Inverse, invert
+from pdfc.rewrites.computed.polar import from_polar, to_polar
 from pdfc.rewrites.computed.roots import numeric_inverse
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.terms import (
@@ -74,6 +75,10 @@ class _State:
     # The brackets that splitting has added to the weight, and the first equation's value before any of them.
     cuts: frozenset[Term] = frozenset()
     whole: Term | None = None
+
+    def fresh(self, name: str, type_: Type = REAL, *others: Term) -> Term:
+        sides = [side for equation in self.equations for side in equation]
+        return fresh(name, type_, self.weight, self.ties, *self.variables, *self.solved, *sides, *others)
 
 
 def density_of_draw(term: Term, facts: Facts) -> Term:
@@ -146,11 +151,14 @@ class _Solver:
     def solve(self, state: _State) -> Term:
         if not state.equations:
             return nested(list(state.variables), product([state.weight, state.ties]))
-        scope = guarded_by(state.weight, self.facts)
+        scope = _scope_of(state.weight, self.facts)
         if scope is None:
             return ZERO
         reals = sum(v.mask for v in state.variables if v.type.kind == "real")
         equations = state.equations[: state.pins] if state.pins else state.equations
+        if (polar := self._in_polar_form(state, scope)) is not None:
+            facts = self.facts.almost_everywhere(polar.variables[-2]).almost_everywhere(polar.variables[-1])
+            return _Solver(facts, self.singular).solve(polar)
         for position, (value, point) in enumerate(equations):
             cases = _smooth_cases(state, value, reals, scope)
             if [smooth for _, smooth, _, _ in cases] != [value]:
@@ -179,7 +187,45 @@ class _Solver:
                 raise UnsolvedError(state.cause)
             self._record(state, polys, reals)
             return ZERO
-        return self._change_variable(state, polys, scope)
+        return self._by_polar_form(state, polys, scope) or self._change_variable(state, polys, scope)
+
+    def _in_polar_form(self, state: _State, scope: Facts) -> _State | None:
+        """With a radius and an angle in the place of two draws, if an equation has the angle of their point."""
+        values = [value for value, _ in state.equations]
+        if not any(value.uses("atan2", "sqrt") for value in values):
+            return None
+        radius, angle = state.fresh("r"), state.fresh("t")
+        change = to_polar(values, [v for v in state.variables if v.type == REAL], radius, angle, scope)
+        if change is None:
+            return None
+
+        def moved(term: Term) -> Term:
+            return substitute(replaced(term, {change.arc: angle}), change.draws)
+
+        return replace(
+            state,
+            variables=(*(v for v in state.variables if v not in change.draws), radius, angle),
+            weight=product([change.weight, moved(state.weight)]),
+            equations=tuple((moved(value), point) for value, point in state.equations),
+            ties=moved(state.ties),
+            cuts=frozenset(),
+            whole=None,
+        )
+
+    def _by_polar_form(self, state: _State, polys: list[Poly], scope: Facts) -> Term | None:
+        """From the density of a radius and an angle, if two results are the coordinates of their point."""
+        points = [point for _, point in state.equations]
+        change = None if state.pins else from_polar(polys, points, state.variables, scope)
+        if change is None:
+            return None
+        radius, angle = state.fresh("r"), state.fresh("t")
+        others = [equation for at, equation in enumerate(state.equations) if at not in change.positions]
+        equations = ((change.angle, angle), (change.radius, radius), *others)
+        singular: list[Singular] = []
+        solver = _Solver(self.facts.almost_everywhere(radius).almost_everywhere(angle), singular)
+        polar = solver.solve(replace(state, equations=equations, cuts=frozenset(), whole=None))
+        self.singular += [replace(part, atoms=None) for part in singular]
+        return change.density(polar, radius, angle, scope)
 
     def _record(self, state: _State, polys: list[Poly], reals: int) -> None:
         if state.pins:
@@ -199,15 +245,7 @@ class _Solver:
 
     def _change_variable(self, state: _State, polys: list[Poly], scope: Facts) -> Term:
         # The inverse is found for a variable of its own, which then stands for that part of the result.
-        t = fresh(
-            "t",
-            REAL,
-            state.weight,
-            state.ties,
-            *state.variables,
-            *state.solved,
-            *(side for equation in state.equations for side in equation),
-        )
+        t = state.fresh("t")
         position, x, inverse = self._choose(state, polys, t, scope)
         point = state.equations[position][1]
         others = tuple(equation for at, equation in enumerate(state.equations) if at != position)
@@ -215,7 +253,7 @@ class _Solver:
         parts = []
         # An observed value is put in at once, so that the rest has the point masses of that one slice.
         observed = {t: point} if state.pins else {}
-        for branch in inverse.branches:
+        for branch, turns in [_with_named_turns(branch, state) for branch in inverse.branches]:
             at_x = {x: substitute(branch.value, observed)}
             conditions = [make("bracket", substitute(condition, observed)) for condition in branch.conditions]
             slope = substitute(branch.slope, observed)
@@ -224,7 +262,7 @@ class _Solver:
                 weight = substitute(_with_limits(state, x, branch.value, t, self.facts), observed)
             solved = _Solver(self.facts.almost_everywhere(t), self.singular).solve(
                 _State(
-                    tuple(v for v in state.variables if v is not x),
+                    (*(v for v in state.variables if v is not x), *turns),
                     product([*regular, *conditions, weight, slope]),
                     tuple((substitute(value, at_x), z) for value, z in others),
                     state.cause,
@@ -252,18 +290,41 @@ class _Solver:
             if x.type.kind == "real" and p.has(x)
         ]
         for method in (invert, numeric_inverse):
-            options: list[tuple[tuple[int, ...], int, tuple[int, Term, Inverse]]] = []
+            options: list[tuple[tuple[float, ...], int, tuple[int, Term, Inverse]]] = []
             for position, x in pairs:
                 if (inverse := method(polys[position], t, x, scope.almost_everywhere(t))) is not None:
                     uses = [factor for factor in factors if factor.has(x)]
                     bounds = sum(len(f.args[0].args) - 1 for f in uses if f.op == "bracket")
-                    ease = (inverse.rank, len(inverse.flat), len(inverse.branches), bounds, len(uses))
+                    # Solving for a uniform angle leaves roots, which the table knows better than waves.
+                    is_spun = waves_in(polys[position].term, x) and all(f.op == "bracket" for f in uses)
+                    rank = min(inverse.rank, SCALE - 0.5) if is_spun and inverse.is_listed else inverse.rank
+                    ease = (rank, len(inverse.flat), len(inverse.branches), bounds, len(uses))
                     options.append((ease, len(options), (position, x, inverse)))
                     if len(options) >= 12:
                         break
             if options:
                 return min(options)[2]
         raise UnsolvedError(state.cause)
+
+
+def _scope_of(weight: Term, facts: Facts) -> Facts | None:
+    """An int that a bracket ties to a floor stays a variable, or an equation would have the jumps of that floor."""
+    scope = guarded_by(weight, facts)
+    if scope is None or not any(value.uses("floor") for value in scope.values.values()):
+        return scope
+    return guarded_by(product(f for f in factors_of(weight) if not f.uses("floor")), facts)
+
+
+def _with_named_turns(branch: Branch, state: _State) -> tuple[Branch, list[Term]]:
+    """With a variable to sum over for each count of periods, and those variables."""
+    names: dict[Term, Term] = {}
+    for count in branch.value.variables:
+        if count.value.startswith(TURNS):
+            names[count] = state.fresh("k", count.type, *names.values())
+    value, slope, *conditions = (
+        substitute(t, names) for t in (branch.value, branch.slope, *branch.conditions)
+    )
+    return Branch(value, slope, tuple(conditions)), list(names.values())
 
 
 def _on_side(part: Singular, point: Term, side: Term, at: int) -> Singular:
@@ -330,7 +391,7 @@ def _smooth_cases(
     # A link of a longer `max` is split with it, unless it has a use of its own.
     links -= {arg for part in parts for arg in part.args if arg.op != part.op}
     for part in parts:
-        if not part.mask & reals or part.op in BINDERS or not part.type.numeric:
+        if not (part.mask & reals or alternates(part)) or part.op in BINDERS or not part.type.numeric:
             continue
         if part in state.defined or part in links:
             continue
@@ -338,42 +399,7 @@ def _smooth_cases(
             around = [state.weight, state.ties, *(side for equation in state.equations for side in equation)]
             found = winners(part, state.variables, around, scope)
             return [(inner, replaced(value, {part: case}), part, count) for inner, case, count in found]
-        cases = splitter.cases(part, scope) if splitter.has_choice(part) else _domain_cases(part, scope)
+        cases = splitter.cases(part, scope) if splitter.has_choice(part) else domain_cases(part, scope)
         if [case for _, case in cases] != [part]:
             return [(inner, replaced(value, {part: case}), part, 1) for inner, case in cases]
     return [(scope, value, value, 1)]
-
-
-def _domain_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:
-    """A logarithm or a root is 0 where its operand is not positive, and an inverse sine beyond 1."""
-    if term.op in ("asin", "acos"):
-        inside = make("lt_lt", num(-1), term.args[0], ONE)
-        if not Splitter().where(inside, scope, False):
-            return [(scope, term)]
-        return Splitter().cases(make("if", inside, term, ZERO), scope)
-    if term.op == "power" and term.args[1].op != "num":
-        return _power_cases(term, scope)
-    rooted = term.op == "power" and term.args[1].type.kind != "int"
-    if term.op not in ("ln", "sqrt") and not rooted:
-        return [(scope, term)]
-    base = scope.normal(term.args[0])
-    if not compare(base, NEGATIVE | NULL, scope):
-        return [(scope, term)]
-    sides = [(scope.assume(base, POSITIVE), term), (scope.assume(base, NEGATIVE | NULL), ZERO)]
-    return [(inner, case) for inner, case in sides if inner is not None]
-
-
-def _power_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:
-    """A power of a negative base is a power of its size, up to a sign, or is 0."""
-    base, exponent = term.args
-    negative, others = (scope.assume(scope.normal(base), signs) for signs in (NEGATIVE, POSITIVE | NULL))
-    if negative is None or not compare(scope.normal(base), NEGATIVE, scope):
-        zero, positive = (scope.assume(scope.normal(base), signs) for signs in (NULL, POSITIVE))
-        moves = scope.decide(make("ne", exponent, ZERO))
-        return [(zero, ZERO), (positive, term)] if moves and zero and positive else [(scope, term)]
-    size = make("power", make("neg", base), exponent)
-    even = make("eq", exponent, make("mul", num(2), make("floor", make("div", exponent, num(2)))))
-    value = make(
-        "if", make("eq", exponent, make("floor", exponent)), make("if", even, size, make("neg", size)), ZERO
-    )
-    return [*Splitter().cases(value, negative), *([(others, term)] if others else [])]
