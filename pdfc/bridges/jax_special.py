@@ -159,7 +159,9 @@ def log_besselk(lib: Library, order: Array, x: Array) -> Array:
     rising, falling = height * (x / at), x * (at / height) / 4
     tilt = rising - falling - order
     tilt -= jax.lax.stop_gradient(tilt)
-    width = _log_peak(lib, lambda u: tilt * u + rising * _exp_remainder(lib, u) + falling * _exp_remainder(lib, -u))
+    width = _log_peak(
+        lib, lambda u: tilt * u + rising * _exp_remainder(lib, u) + falling * _exp_remainder(lib, -u)
+    )
     return order * (jnp.log(2 * height) - jnp.log(at)) - rising - falling + width - math.log(2)
 
 
@@ -207,7 +209,9 @@ def log_besseli(lib: Library, order: Array, x: Array) -> Array:
     power = Arithmetic(lib).log(Arithmetic(lib).power(x / 2, order, wide=True))
     is_known = order > -1
     order = jnp.where(is_known, order, 0.0)
-    return jnp.where(is_known, power - lib.gammaln(order + 1) + log_hyp0f1(lib, order + 1, x * x / 4), jnp.nan)
+    return jnp.where(
+        is_known, power - lib.gammaln(order + 1) + log_hyp0f1(lib, order + 1, x * x / 4), jnp.nan
+    )
 
 
 def _log_integral(lib: Library, logarithm: Callable[[Array], Array], knots: list[Array]) -> Array:
@@ -274,7 +278,9 @@ def log_owens_tc(lib: Library, h: Array, a: Array) -> Array:
 
 def _owens_fall(lib: Library, h: Array, start: Array, u: Array) -> Array:
     u = jnp.minimum(u, 1.1 * _DROP)
-    return h * h * jnp.sinh(u) * jnp.sinh(2 * start + u) / 2 + jnp.log(jnp.cosh(u) + jnp.tanh(start) * jnp.sinh(u))
+    return h * h * jnp.sinh(u) * jnp.sinh(2 * start + u) / 2 + jnp.log(
+        jnp.cosh(u) + jnp.tanh(start) * jnp.sinh(u)
+    )
 
 
 @_operator
@@ -286,7 +292,11 @@ def log_voigt(lib: Library, x: Array, sd: Array, width: Array) -> Array:
     def logarithm(u: Array) -> Array:
         return -((u + shift) ** 2) / 2 - 2 * jnp.log(jnp.hypot(x - shift - u, width))
 
-    return _log_integral(lib, logarithm, [0.0, -jax.lax.stop_gradient(shift)]) + jnp.log(width / sd) - math.log(2 * math.pi**3) / 2
+    return (
+        _log_integral(lib, logarithm, [0.0, -jax.lax.stop_gradient(shift)])
+        + jnp.log(width / sd)
+        - math.log(2 * math.pi**3) / 2
+    )
 
 
 @_operator

@@ -287,7 +287,9 @@ class ScalarTranslator:
         if function:
             found = function(lib, *[lib.where(is_inside, operand, lib.real(_INSIDE)) for operand in operands])
         else:
-            sign, logarithm = (self.plain(instance(text, term.args), scope) for text in (forms.sign, forms.log))
+            sign, logarithm = (
+                self.plain(instance(text, term.args), scope) for text in (forms.sign, forms.log)
+            )
             found = Wide(sign, logarithm)
         return self.select(is_inside, found, self.plain(instance(forms.outside, term.args), scope))
 

@@ -19,7 +19,9 @@ _MAX_TERMS = 300  # over all pieces
 def log_of_spline(term: Term, facts: Facts) -> Term | None:
     """Each piece in powers of the distances to its own two ends, if all its coefficients then have one sign."""
     [spline] = term.args
-    if len(spline.variables) != 1 or not (spline.uses("bracket", "if") and spline.uses("sub") and spline.uses("power")):
+    if len(spline.variables) != 1 or not (
+        spline.uses("bracket", "if") and spline.uses("sub") and spline.uses("power")
+    ):
         return None
     [x] = spline.variables
     try:
@@ -30,7 +32,11 @@ def log_of_spline(term: Term, facts: Facts) -> Term | None:
     for scope, piece in reversed(cases):
         coefficients = _coefficients(piece, x, scope)
         count += len(coefficients or ())
-        if coefficients is None or count > _MAX_TERMS or (written := _from_ends(coefficients, x, scope)) is None:
+        if (
+            coefficients is None
+            or count > _MAX_TERMS
+            or (written := _from_ends(coefficients, x, scope)) is None
+        ):
             return None
         condition = chain("and", map(condition_of, minimal_guard(scope, facts)), TRUE)
         logarithm = make("logabs", written)
@@ -59,14 +65,21 @@ def _from_ends(coefficients: list[Fraction], x: Term, scope: Facts) -> Term | No
     high = min((bound for bound, signs in bounds if not signs & POSITIVE), default=None)
     if low is None or high is None or low == high:
         return None
-    at_low = [sum(c * comb(j, k) * low ** (j - k) for j, c in enumerate(coefficients) if j >= k) for k in range(n + 1)]
+    at_low = [
+        sum(c * comb(j, k) * low ** (j - k) for j, c in enumerate(coefficients) if j >= k)
+        for k in range(n + 1)
+    ]
     weights = [
-        sum(at_low[j] * comb(n - j, k - j) / (high - low) ** (n - j) for j in range(k + 1)) for k in range(n + 1)
+        sum(at_low[j] * comb(n - j, k - j) / (high - low) ** (n - j) for j in range(k + 1))
+        for k in range(n + 1)
     ]
     if min(weights) < 0 < max(weights):
         return None
     above, below = make("sub", x, num(low)) if low else x, make("sub", num(high), x)
-    terms = [product([num(w), _power(above, k), _power(below, n - k)]) if w else ZERO for k, w in enumerate(weights)]
+    terms = [
+        product([num(w), _power(above, k), _power(below, n - k)]) if w else ZERO
+        for k, w in enumerate(weights)
+    ]
     return summed(terms)
 
 

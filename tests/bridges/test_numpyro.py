@@ -37,7 +37,9 @@ def test_nuts_finds_the_posterior_that_quadrature_does_and_predicts_from_it():
             numpyro.sample("y", EX_GAUSSIAN.to_numpyro(m=m, s=0.5, r=0.5), obs=y)
 
     grid = np.linspace(-1, 3, 2001)
-    weights = np.exp(stats.exponnorm.logpdf(y, 4, grid[:, None], 0.5).sum(axis=1) + stats.norm.logpdf(grid, 0, 5))
+    weights = np.exp(
+        stats.exponnorm.logpdf(y, 4, grid[:, None], 0.5).sum(axis=1) + stats.norm.logpdf(grid, 0, 5)
+    )
     mean = np.average(grid, weights=weights)
     sd = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
     posterior = draws_by_nuts(model)
@@ -84,7 +86,9 @@ def test_support(program, params, inside, outside):
 
 
 def test_a_count_is_discrete_and_its_law_is_normalised():
-    positive = pdfc.compile("param r in let k = Poisson(r) in observe k > 0 in k").to_numpyro(r=jnp.array([0.5, 3]))
+    positive = pdfc.compile("param r in let k = Poisson(r) in observe k > 0 in k").to_numpyro(
+        r=jnp.array([0.5, 3])
+    )
     assert (positive.batch_shape, positive.event_shape, positive.is_discrete) == ((2,), (), True)
     wanted = stats.poisson.logpmf(2, [0.5, 3]) - stats.poisson.logsf(0, [0.5, 3])
     assert positive.log_prob(2) == pytest.approx(wanted, rel=1e-12)
@@ -104,7 +108,11 @@ def test_an_array_or_a_tuple_is_one_event():
     d = pdfc.compile("param m, tau, se: real[] in [Gaussian(Gaussian(m, tau), s) for s in se]")
     se, y = np.array([1.0, 2, 3]), np.array([0.5, -1, 4])
     schools = d.to_numpyro(m=np.array([0.0, 1]), tau=2.0, se=se)
-    assert (schools.batch_shape, schools.event_shape, schools.sample(KEY, (5,)).shape) == ((2,), (3,), (5, 2, 3))
+    assert (schools.batch_shape, schools.event_shape, schools.sample(KEY, (5,)).shape) == (
+        (2,),
+        (3,),
+        (5, 2, 3),
+    )
     wanted = stats.norm.logpdf(y, [[0], [1]], np.hypot(se, 2)).sum(axis=1)
     assert jax.jit(lambda law, y: law.log_prob(y))(schools, y) == pytest.approx(wanted, rel=1e-12)
     assert pickle.loads(pickle.dumps(schools)).log_prob(y) == pytest.approx(wanted, rel=1e-12)
@@ -115,16 +123,22 @@ def test_an_array_or_a_tuple_is_one_event():
 
 def test_point_masses_can_be_observed_but_not_sampled_by_nuts():
     censored = pdfc.compile("param m in max(Gaussian(m, 1), 0)", atoms=True).to_numpyro(m=0.5)
-    assert censored.log_prob(np.array([0.0, 2])) == pytest.approx([stats.norm.logcdf(-0.5), stats.norm.logpdf(1.5)])
+    assert censored.log_prob(np.array([0.0, 2])) == pytest.approx(
+        [stats.norm.logcdf(-0.5), stats.norm.logpdf(1.5)]
+    )
     with pytest.raises(NotImplementedError):
         dist.biject_to(censored.support)
     assert not isinstance(censored.support, type(constraints.real))
 
 
 def test_a_program_that_returns_nothing_is_a_factor():
-    d = pdfc.compile("param s, y: real[] in let m = Gaussian(0, 1) in observe y ~ [Gaussian(m, s) for v in y] in ()")
+    d = pdfc.compile(
+        "param s, y: real[] in let m = Gaussian(0, 1) in observe y ~ [Gaussian(m, s) for v in y] in ()"
+    )
     y = [0.3, 1.2, -0.4]
-    total, _ = log_density(lambda: numpyro.sample("y", d.to_numpyro(s=2.0, y=y), obs=jnp.empty(0)), (), {}, {})
+    total, _ = log_density(
+        lambda: numpyro.sample("y", d.to_numpyro(s=2.0, y=y), obs=jnp.empty(0)), (), {}, {}
+    )
     assert total == pytest.approx(stats.multivariate_normal(np.zeros(3), 4 * np.eye(3) + 1).logpdf(y))
 
 

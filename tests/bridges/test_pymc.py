@@ -15,7 +15,9 @@ EX_GAUSSIAN = pdfc.compile("param m, s, r in Gaussian(m, s) + Exponential(r)")
 
 
 def draws_by_nuts(count):
-    found = pm.sample(count, tune=150, chains=1, random_seed=0, progressbar=False, compute_convergence_checks=False)
+    found = pm.sample(
+        count, tune=150, chains=1, random_seed=0, progressbar=False, compute_convergence_checks=False
+    )
     assert not found.sample_stats["diverging"].any()
     return found
 
@@ -27,18 +29,25 @@ def is_native(graph):
 def test_nuts_finds_the_posterior_that_quadrature_does_and_predicts_from_it():
     y = stats.exponnorm.rvs(4, 1.0, 0.5, size=80, random_state=1)
     grid = np.linspace(-1, 3, 2001)
-    weights = np.exp(stats.exponnorm.logpdf(y, 4, grid[:, None], 0.5).sum(axis=1) + stats.norm.logpdf(grid, 0, 5))
+    weights = np.exp(
+        stats.exponnorm.logpdf(y, 4, grid[:, None], 0.5).sum(axis=1) + stats.norm.logpdf(grid, 0, 5)
+    )
     mean = np.average(grid, weights=weights)
     sd = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
     with pm.Model():
         EX_GAUSSIAN.to_pymc("y", observed=y, m=pm.Normal("m", 0, 5), s=0.5, r=0.5)
         found = draws_by_nuts(300)
-        predicted = pm.sample_posterior_predictive(found, random_seed=0, progressbar=False).posterior_predictive
+        predicted = pm.sample_posterior_predictive(
+            found, random_seed=0, progressbar=False
+        ).posterior_predictive
     m = found.posterior["m"].values
     assert m.mean() == pytest.approx(mean, abs=sd / 3)
     assert m.std() == pytest.approx(sd, rel=0.25)
     assert predicted["y"].shape == (1, 300, 80)
-    assert stats.kstest((predicted["y"].values - m[..., None]).ravel(), stats.exponnorm(4, 0, 0.5).cdf).pvalue > 0.001
+    assert (
+        stats.kstest((predicted["y"].values - m[..., None]).ravel(), stats.exponnorm(4, 0, 0.5).cdf).pvalue
+        > 0.001
+    )
 
 
 def test_a_latent_whose_support_depends_on_another():

@@ -51,7 +51,7 @@ def conditioned(term: Term) -> Term:
 
 def with_cylinder_functions(term: Term) -> Term:
     """This has to come before a logarithm is taken, which would hide the sum."""
-    return _in_outermost(_SUMS, term, with_halves_joined, operator_bits("hyp1f1"))
+    return in_outermost(_SUMS, term, with_halves_joined, operator_bits("hyp1f1"))
 
 
 def _around_special_functions(term: Term) -> Term:
