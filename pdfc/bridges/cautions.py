@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterator
 from itertools import combinations
 
 from pdfc.bridges.formulas import Formula
-from pdfc.bridges.scalars import difference
+from pdfc.bridges.knots import unchecked
+from pdfc.bridges.scalars import difference, erfcx_ends
 from pdfc.errors import AccuracyWarning
-from pdfc.numeric.build import conjuncts, linear_parts
+from pdfc.numeric.build import conjuncts, linear_parts, to_float
 from pdfc.numeric.codegen.ranges import WHOLE
-from pdfc.terms.terms import BINDERS, DATA, NEG_INF, ONE, Term, make, postorder, replaced, transform, var
+from pdfc.terms.terms import BINDERS, DATA, NEG_INF, ONE, Term, make, postorder, replaced, var
 from pdfc.terms.types import INT, REAL
 
 _SUMS = ("add", "sub")
@@ -56,9 +58,16 @@ def cancelling(formula: Formula) -> Term | None:
                 return found
         elif part.op == "logdiffexp" or (part.op == "logcombine" and signs.of(part.args[2]) != 1):
             gap = difference(*part.args[:2])
-            if gap.uses("ln", "logabs", "log1p", "log_ndtr", "gammaln") or signs.cancelling_in(gap):
+            if any(map(_is_rounded_logarithm, _values_in(gap))) or signs.cancelling_in(gap):
                 return make("sub", *[make("exp", arg) for arg in part.args[:2]])
     return None
+
+
+def _is_rounded_logarithm(term: Term) -> bool:
+    """Whether it is one of more than a weight, such as `p` or `1 - p`."""
+    if term.op in ("ln", "logabs", "log1p"):
+        return any(part.op not in _LEAVES for part in linear_parts(term.args[0]))
+    return term.op in ("log_ndtr", "gammaln")
 
 
 def special_cases(formula: Formula) -> list[Term]:
@@ -140,7 +149,7 @@ class _Signs:
         stack = [term]
         while stack:
             part = stack.pop()
-            if part in self._checked or part.type == INT or not part.mask:
+            if part in self._checked or part.type == INT or not part.mask or erfcx_ends(part):
                 continue
             self._checked.add(part)
             if part.op in _SUMS:
@@ -187,7 +196,11 @@ def _quoted(term: Term, formula: Formula) -> str:
     """With the user's names."""
     if term.size > _MAX_SIZE:
         return "..."
-    plain = transform(term, lambda part: part.args[1] if part.op == "within" else part)
-    bound = {x: var("i" if x.type == INT else "x", x.type) for x in postorder(plain) if x.op == "var"}
-    text = str(replaced(plain, bound | formula.names))
+    plain = unchecked(term)
+    parts = list(postorder(plain))
+    bound = {x: var("i" if x.type == INT else "x", x.type) for x in parts if x.op == "var"}
+    long = [part for part in parts if part.op == "num" and part.value.denominator > 10**6]
+    names = {part: var(f"constant_{at}") for at, part in enumerate(long)}
+    text = str(replaced(plain, bound | formula.names | names))
+    text = re.sub(r"constant_(\d+)", lambda found: f"{to_float(long[int(found[1])].value):.4g}", text)
     return text if len(text) < 160 else f"{text[:157]}..."

@@ -9,8 +9,9 @@ from fractions import Fraction
 
 from pdfc.bridges.squares import with_whole_squares
 from pdfc.errors import UnsupportedError, UsageError
-from pdfc.numeric.build import choose, conjuncts, opposite
+from pdfc.numeric.build import choose, conjuncts, linear_parts, opposite
 from pdfc.numeric.codegen.conditioning import conditioned
+from pdfc.numeric.codegen.differences import LEVELLING
 from pdfc.numeric.codegen.expansion import expand, fold, guarded
 from pdfc.numeric.codegen.guards import Guards
 from pdfc.numeric.codegen.ranges import WHOLE, Range
@@ -34,9 +35,11 @@ from pdfc.terms.terms import (
     Term,
     make,
     num,
+    operator_bits,
     postorder,
     replaced,
     substitute,
+    transform,
     var,
 )
 from pdfc.terms.types import INT
@@ -99,7 +102,9 @@ def prepared(term: Term, point: Sequence[Term], parameters: Sequence[Term]) -> F
     with deep_recursion():
         scalar, variables = lowered(conditioned(term), inputs)
         guards = Guards()
-        checked = guards.apply(_folded(snap(expand(with_whole_squares(scalar), kept=_KEPT))))
+        checked = guards.apply(
+            _folded(snap(expand(_with_complements(with_whole_squares(scalar)), kept=_KEPT)))
+        )
     ranges = guards.ranges
 
     def without_signs(part: Term) -> Term:
@@ -116,6 +121,16 @@ def prepared(term: Term, point: Sequence[Term], parameters: Sequence[Term]) -> F
         ranges[done[part]] = ranges.get(part, WHOLE).hull(ranges.get(done[part], ranges.get(part, WHOLE)))
     of_point = variables[: sum(len(list(leaves_of(None, x.type))) for x in point)]
     return Formula(done[checked], inputs, tuple(variables), sum(x.mask for x in of_point), ranges)
+
+
+def _with_complements(term: Term) -> Term:
+    """`log1p(-gammainc(a, x))` with its difference in view, for which `expand` has a stable form."""
+
+    def opened(part: Term) -> Term:
+        is_complement = part.op == "log1p" and any(p.op in LEVELLING for p in linear_parts(part.args[0]))
+        return make("logabs", make("add", ONE, part.args[0])) if is_complement else part
+
+    return transform(term, opened, using=operator_bits("log1p"))
 
 
 def _exclude_each_other(a: Term, b: Term) -> bool:

@@ -18,6 +18,7 @@ _ERFCX_SERIES = np.cumprod([1.0, *(-(2 * n - 1) / 2 for n in range(1, 15))]).tol
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 _STIRLING_FROM = 15.0
 _NARROW = 0.02  # a range of `erf` below which its ends agree in two digits
+_GAUSS_RULE = np.transpose(np.polynomial.legendre.leggauss(4)).tolist()
 
 
 def polynomial(coefficients: Sequence[float], x: Array) -> Array:
@@ -81,6 +82,19 @@ def log_erf_diff(lib: Library, a: Array, b: Array, gap: Array) -> Array:
     )
     far = _log_erfc_of_positive(lib, p) + lib.log1p(-share)
     return lib.where(is_narrow, narrow, lib.where(is_far, far, numbers.log(lib.erf(high) - lib.erf(low))))
+
+
+def erfcx_gap(lib: Library, p: Array, q: Array, fall: Array, direct: Array) -> Array:
+    """`direct` is `erfcx(p) - exp(-fall)*erfcx(q)`. Where `fall` is `q^2 - p^2` and small, this is a short integral."""
+    is_narrow = (p > 1) & (lib.abs(fall) < 2 * _NARROW)
+    is_narrow &= lib.abs((q - p) * (q + p) - fall) < 64 * lib.epsilon * q * q
+    p, width = (
+        lib.where(is_narrow, p, 1.0),
+        lib.where(is_narrow, fall, 0.0) / lib.where(is_narrow, p + q, 1.0),
+    )
+    steps = [(width * (1 + node) / 2, weight) for node, weight in _GAUSS_RULE]
+    area = sum(weight * lib.exp(-u * (2 * p + u)) for u, weight in steps) * width / math.sqrt(math.pi)
+    return lib.where(is_narrow, area, direct)
 
 
 def stirling_error(lib: Library, a: Array) -> Array:

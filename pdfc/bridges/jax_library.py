@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import jax.scipy.special
 
 from pdfc.bridges import jax_integrals
+from pdfc.bridges.jax_higher import HIGHER
 from pdfc.bridges.jax_special import SPECIAL
 from pdfc.bridges.library import Array, Curve, Library, Number, Wide
 from pdfc.bridges.rows import Stored, leaves, mapped
@@ -44,7 +45,7 @@ _over.defjvps(lambda da, _, a, b: da / b, lambda db, quotient, a, b: -db * _fini
 
 class JaxLibrary(Library):
     name = "JAX"
-    functions = SPECIAL
+    functions = SPECIAL | HIGHER
 
     def __init__(self) -> None:
         super().__init__(jnp.result_type(float))
@@ -94,7 +95,7 @@ class JaxLibrary(Library):
         return jnp.sort(values)
 
     def _typed(self, value: Any) -> Any:
-        return mapped(lambda a: jnp.asarray(a) if jnp.result_type(a) == bool else self.real(a), value)
+        return mapped(lambda a: jnp.asarray(a) if jnp.result_type(a).kind == "b" else self.real(a), value)
 
     def loop(self, turn: Callable[[Any, Array], Any], start: Any, count: Array) -> Any:
         """A turn may make a number wide or an array longer, and the state of a `scan` has one form."""

@@ -14,7 +14,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pdfc.bridges import jax_integrals
 from pdfc.bridges.functions import polynomial, stirling_error
 from pdfc.bridges.library import Array, Library, Number, Wide
 from pdfc.bridges.wide import Arithmetic
@@ -25,6 +24,7 @@ _WEIGHTS = _STEP * np.pi * np.cosh(_GRID) / (2 + 2 * np.cosh(np.pi * np.sinh(_GR
 _DROP = 42.0  # of the logarithm of a body, beyond which it no longer counts
 _HALVINGS = 26
 _REMAINDER_SERIES = (1 / np.cumprod(np.arange(2.0, 12))).tolist()
+_EXPINT_SERIES = [(-1) ** (n + 1) / (n * math.factorial(n)) for n in range(1, 19)]
 
 SPECIAL: dict[str, Callable[..., Number]] = {}
 
@@ -91,7 +91,9 @@ def _deviance(lib: Library, a: Array, x: Array, excess: Array) -> Array:
 
 
 def _or_complement(logarithm: Array, is_wanted: Array) -> Array:
-    return jnp.where(is_wanted, logarithm, jnp.log(-jnp.expm1(jnp.where(is_wanted, -1.0, logarithm))))
+    other = jnp.where(is_wanted, -1.0, logarithm)
+    of_small = jnp.log1p(-jnp.exp(jnp.minimum(other, -0.5)))
+    return jnp.where(is_wanted, logarithm, jnp.where(other < -1, of_small, jnp.log(-jnp.expm1(other))))
 
 
 def _log_gamma_tail(lib: Library, a: Array, x: Array, upper: bool) -> Array:
@@ -146,7 +148,10 @@ def log_betainc(lib: Library, a: Array, b: Array, x: Array) -> Array:
 
 @_operator
 def log_expint(lib: Library, x: Array) -> Array:
-    return _log_falling(lib, lambda u: x * (_exp_remainder(lib, u) + u)) - x
+    small, large = jnp.where(x < 1, x, 0.5), jnp.where(x < 1, 1.0, x)
+    series = small * polynomial(_EXPINT_SERIES, small) - jnp.log(small) - np.euler_gamma
+    width = _log_falling(lib, lambda u: large * (_exp_remainder(lib, u) + u))
+    return jnp.where(x < 1, jnp.log(series), width - large)
 
 
 @_operator
@@ -165,41 +170,28 @@ def log_besselk(lib: Library, order: Array, x: Array) -> Array:
     return order * (jnp.log(2 * height) - jnp.log(at)) - rising - falling + width - math.log(2)
 
 
-def _log_kummer(lib: Library, a: Array, b: Array, x: Array) -> Array:
-    """ln of the mean of `exp(x*t)` for t ~ Beta(a, b), less x if that is positive."""
-    a, b, x = jnp.where(x > 0, b, a), jnp.where(x > 0, a, b), jnp.where(x > 0, x, -x)
-    # The peak in the logit of t, now for `exp(-x*t)`, solves a quadratic.
-    root = jnp.hypot(x + b - a, 2 * jnp.sqrt(a * b))
-    odds = jnp.where(x + b > a, 2 * a / (root + jnp.abs(x + b - a)), (root + jnp.abs(x + b - a)) / (2 * b))
-    odds = jax.lax.stop_gradient(odds)
+def _log_poisson_integral(lib: Library, a: Array, x: Array) -> Array:
+    """ln of the mean of `exp(-x*t)` for t ~ Beta(a, a) and x >= 0."""
+    # The peak in the logit of t solves a quadratic.
+    odds = jax.lax.stop_gradient(2 * a / (jnp.hypot(x, 2 * a) + x))
     p, q = odds / (1 + odds), 1 / (1 + odds)
 
     def fall(u: Array) -> Array:
         shrunk = jnp.exp(-jnp.abs(u))
         moved = p * q * -jnp.expm1(-jnp.abs(u)) / jnp.where(u > 0, p + q * shrunk, -q - p * shrunk)
-        return (b * p - a * q) * u + (a + b) * _logit_bend(lib, p, q, u) + x * moved
+        return a * (p - q) * u + 2 * a * _logit_bend(lib, p, q, u) + x * moved
 
-    return _log_beta_height(lib, a, b, p, q) - x * p + _log_peak(lib, fall)
+    return _log_beta_height(lib, a, a, p, q) - x * p + _log_peak(lib, fall)
 
 
-@_operator
-def log_hyp0f1(lib: Library, b: Array, x: Array) -> Array:
-    """By Poisson's integral at b + 1 and b + 2, and the recurrence. NaN unless b > 0 and x >= 0."""
-    is_known, is_small = (b > 0) & (x >= 0), x < 1e-5 * jnp.minimum(b, 1.0)
-    small, b, x = jnp.where(is_small, x, 0.0), jnp.where(is_known, b, 1.0), jnp.where(is_small, 1.0, x)
+def _log_bessel_series(lib: Library, b: Array, x: Array) -> Array:
+    """ln of `hyp0f1(b, x^2/4)` for b > 0, by Poisson's integral at b + 1 and b + 2, and the recurrence."""
+    is_small = x < 6e-3 * jnp.sqrt(jnp.minimum(b, 1.0))
+    small, x = jnp.where(is_small, x, 0.0) ** 2 / 4, jnp.where(is_small, 1.0, x)
     series = jnp.log1p(small / b * (1 + small / (2 * b + 2) * (1 + small / (3 * b + 6))))
-    root = 2 * jnp.sqrt(x)
-    first, second = jax.vmap(lambda n: _log_kummer(lib, n, n, 2 * root))(b + lib.real([0.5, 1.5]))
-    large = root + jnp.logaddexp(first, second + jnp.log(x / (b * (b + 1))))
-    return jnp.where(is_known, jnp.where(is_small, series, large), jnp.nan)
-
-
-@_operator
-def log_hyp1f1(lib: Library, a: Array, b: Array, x: Array) -> Array:
-    """NaN unless 0 < a < b, which is where it is a mean over a beta law."""
-    is_known = (a > 0) & (a < b)
-    logarithm = _log_kummer(lib, jnp.where(is_known, a, 1.0), jnp.where(is_known, b - a, 1.0), x)
-    return jnp.where(is_known, logarithm + jnp.where(x > 0, x, 0.0), jnp.nan)
+    first, second = jax.vmap(lambda n: _log_poisson_integral(lib, n, 2 * x))(b + lib.real([0.5, 1.5]))
+    large = x + jnp.logaddexp(first, second + 2 * jnp.log(x / 2) - jnp.log(b * (b + 1)))
+    return jnp.where(is_small, series, large)
 
 
 @_operator
@@ -210,52 +202,8 @@ def log_besseli(lib: Library, order: Array, x: Array) -> Array:
     is_known = order > -1
     order = jnp.where(is_known, order, 0.0)
     return jnp.where(
-        is_known, power - lib.gammaln(order + 1) + log_hyp0f1(lib, order + 1, x * x / 4), jnp.nan
+        is_known, power - lib.gammaln(order + 1) + _log_bessel_series(lib, order + 1, x), jnp.nan
     )
-
-
-def _log_integral(lib: Library, logarithm: Callable[[Array], Array], knots: list[Array]) -> Array:
-    """Of `exp(logarithm(u))` over all u, where that may have several peaks."""
-    found = jax_integrals.integral(lib, lambda u: Wide(1.0, logarithm(u)), -math.inf, math.inf, knots)
-    return Arithmetic(lib).log(found)
-
-
-@_operator
-def log_hyp2f1c(lib: Library, a: Array, b: Array, c: Array, y: Array) -> Array:
-    """At 1 - y, by Euler's integral in the logit. NaN unless a or b lies between 0 and c, and y > 0."""
-    is_swapped = ~((b > 0) & (b < c))
-    a, b = jnp.where(is_swapped, b, a), jnp.where(is_swapped, a, b)
-    is_known = (b > 0) & (b < c) & (y > 0)
-    b, rest, y = (jnp.where(is_known, value, 1.0) for value in (b, c - b, y))
-    p, q = b / (b + rest), rest / (b + rest)
-    odds = jnp.log(b / rest)
-
-    def logarithm(u: Array) -> Array:
-        weight = jnp.logaddexp(-jax.nn.softplus(odds + u), jnp.log(y) - jax.nn.softplus(-odds - u))
-        return -(b + rest) * _logit_bend(lib, p, q, u) - a * weight
-
-    found = _log_beta_height(lib, b, rest, p, q) + _log_integral(lib, logarithm, [0.0])
-    return jnp.where(is_known, found, jnp.nan)
-
-
-@_operator
-def log_hyperu(lib: Library, a: Array, b: Array, x: Array) -> Array:
-    """The integral of `exp(-x*t) * t^a * (1 + t)^(b - a - 1)` in ln(t). NaN unless a > 0 or a + 1 > b."""
-    is_turned = a <= 0
-    factor = jnp.where(is_turned, (1 - b) * jnp.log(x), 0.0)
-    a, b = jnp.where(is_turned, a - b + 1, a), jnp.where(is_turned, 2 - b, b)
-    is_known, a = a > 0, jnp.where(a > 0, a, 1.0)
-    linear = x + 1 - b
-    root = jnp.hypot(linear, 2 * jnp.sqrt(a * x))
-    t = jnp.where(linear > 0, 2 * a / (root + jnp.abs(linear)), (root + jnp.abs(linear)) / (2 * x))
-    t = jax.lax.stop_gradient(t)
-    p, q, n = t / (1 + t), 1 / (1 + t), a + 1 - b
-
-    def fall(u: Array) -> Array:
-        return (x * t - a + n * p) * u + x * t * _exp_remainder(lib, u) + n * _logit_bend(lib, p, q, u)
-
-    height = a * jnp.log(t) - x * t - n * jnp.log1p(t) - lib.gammaln(a)
-    return jnp.where(is_known, factor + height + _log_peak(lib, fall), jnp.nan)
 
 
 @_operator
@@ -284,22 +232,6 @@ def _owens_fall(lib: Library, h: Array, start: Array, u: Array) -> Array:
 
 
 @_operator
-def log_voigt(lib: Library, x: Array, sd: Array, width: Array) -> Array:
-    """The convolution itself, from the peak of the Gaussian or of the Cauchy law, whichever is the narrower."""
-    x, width = x / sd, width / sd
-    shift = jnp.where((width < 1) & (jnp.abs(x) < 40), x, 0.0)
-
-    def logarithm(u: Array) -> Array:
-        return -((u + shift) ** 2) / 2 - 2 * jnp.log(jnp.hypot(x - shift - u, width))
-
-    return (
-        _log_integral(lib, logarithm, [0.0, -jax.lax.stop_gradient(shift)])
-        + jnp.log(width / sd)
-        - math.log(2 * math.pi**3) / 2
-    )
-
-
-@_operator
 def expi(lib: Library, x: Array) -> Number:
     """Above 0, as `euler + ln(x)` and the integral of `expm1(t)/t` up to x."""
     above, below = jnp.where(x > 0, x, 1.0), jnp.where(x > 0, 1.0, -x)
@@ -310,10 +242,5 @@ def expi(lib: Library, x: Array) -> Number:
     return Wide(jnp.where(x > 0, rising, -1.0), jnp.where(x > 0, above, log_expint(lib, below)))
 
 
-def _from_logarithm(name: str) -> Callable[..., Number]:
-    return lambda lib, *operands: Wide(1.0, SPECIAL[f"log_{name}"](lib, *operands))
-
-
-# Each of these is positive wherever its logarithm is not NaN.
-SPECIAL |= {name: _from_logarithm(name) for name in ("besseli", "hyp0f1", "hyp1f1", "hyp2f1c", "hyperu")}
+SPECIAL["besseli"] = lambda lib, order, x: Wide(1.0, log_besseli(lib, order, x))
 SPECIAL["log_expi"] = lambda lib, x: Arithmetic(lib).log(expi(lib, x))

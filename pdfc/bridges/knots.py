@@ -5,7 +5,7 @@ from __future__ import annotations
 from pdfc.bridges.library import Library
 from pdfc.numeric.build import TWO, minus
 from pdfc.numeric.quadrature.solving import zeros
-from pdfc.terms.terms import Term, postorder
+from pdfc.terms.terms import Term, postorder, transform
 from pdfc.terms.types import BOOL
 
 _MAX_JUMPS = 24
@@ -17,7 +17,7 @@ def knots_of(term: Term, library: Library) -> list[Term]:
     x, body = term.args[0], term.args[3]
     jumps: dict[Term, None] = {}
     hints: dict[Term, None] = {}
-    for part in postorder(body):
+    for part in postorder(unchecked(body) if term.op == "sum" else body):
         if not part.has(x):
             continue
         is_equation = part.op in ("eq", "near") and part.args[0].type != BOOL
@@ -38,7 +38,12 @@ def knots_of(term: Term, library: Library) -> list[Term]:
     return [*jumps, *[point for point in hints if point not in jumps][:_MAX_HINTS]]
 
 
+def unchecked(term: Term) -> Term:
+    """Without the checks of the functions' domains."""
+    return transform(term, lambda part: part.args[1] if part.op == "within" else part)
+
+
 def _zeros(g: Term, x: Term, whole: Term) -> list[Term] | None:
     """None also if they differ from reading to reading."""
-    found = zeros(g, x)
+    found = zeros(unchecked(g), x)
     return None if found is None or any(point.mask & ~whole.mask for point in found) else found

@@ -45,6 +45,9 @@ class PartlyDiscrete(constraints.Constraint):  # type: ignore[type-arg]
     def __call__(self, value: Array) -> Array:
         return self.hull(value)
 
+    def __repr__(self) -> str:
+        return f"PartlyDiscrete({self.hull})"
+
     def feasible_like(self, prototype: Array) -> Array:
         return self.hull.feasible_like(prototype)
 
@@ -53,7 +56,7 @@ class PartlyDiscrete(constraints.Constraint):  # type: ignore[type-arg]
 
 
 class Compiled(Distribution):
-    """`log_prob` is the density's `loglik`. Python's ints among the parameters stay outside JAX, as they give shapes."""
+    """`log_prob` is the density's `loglik`. Parameters that are Python's ints stay outside JAX: they give shapes."""
 
     pytree_data_fields: ClassVar = ("_arrays",)  # type: ignore[misc]
     pytree_aux_fields: ClassVar = ("density", "_counts")  # type: ignore[misc]

@@ -9,12 +9,13 @@ from functools import reduce
 from pdfc.bridges.formulas import Formula, prepared
 from pdfc.compiler.compiled import Compiled
 from pdfc.errors import UnsupportedError, UsageError
-from pdfc.numeric.build import collected, minus, plus
+from pdfc.numeric.build import all_of, choose, collected, minus, plus
 from pdfc.numeric.quadrature.solving import zeros
 from pdfc.queries.bound import Bound
 from pdfc.queries.points import components
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError, guarded_by
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.piecewise import condition_of, minimal_guard
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 from pdfc.stack import deep_recursion
 from pdfc.terms.terms import ONE, ZERO, Term, factors_of, make, postorder, product, replaced, substitute, var
@@ -168,7 +169,9 @@ def _range(density: Term, x: Term, known: int) -> tuple[Term | None, Term | None
         except TooManyCasesError:
             continue
         scopes = [scope for scope, value in cases if not scope.vanishes(scope.normal(value))]
-        return _end(scopes, x, known, upper=False), _end(scopes, x, known, upper=True)
+        conditions = [[condition_of(part) for part in minimal_guard(scope, facts)] for scope in scopes]
+        guards = [all_of(c for c in own if not c.mask & ~known) for own in conditions]
+        return _end(scopes, guards, x, known, upper=False), _end(scopes, guards, x, known, upper=True)
     return None, None
 
 
@@ -176,7 +179,8 @@ def _numerator(term: Term) -> Term:
     return _numerator(term.args[0]) if term.op == "div" else term
 
 
-def _end(scopes: list[Facts], x: Term, known: int, upper: bool) -> Term | None:
+def _end(scopes: list[Facts], guards: list[Term], x: Term, known: int, upper: bool) -> Term | None:
+    """A case counts only at the parameters that meet its guard."""
     tightest, widest = ("min", "max") if upper else ("max", "min")
     ends = []
     for scope in scopes:
@@ -188,6 +192,9 @@ def _end(scopes: list[Facts], x: Term, known: int, upper: bool) -> Term | None:
         if not found:
             return None
         ends.append(_extreme(tightest, found))
+    if len(set(ends)) > 1 and any(end.mask for end in ends):
+        narrowest = _extreme(tightest, ends)
+        ends = [choose(guard, end, narrowest) for guard, end in zip(guards, ends, strict=True)]
     return _extreme(widest, ends) if ends else None
 
 

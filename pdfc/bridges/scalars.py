@@ -9,13 +9,13 @@ from enum import IntEnum
 from functools import partial
 from typing import Any
 
-from pdfc.bridges.functions import FUNCTIONS, log_erf_diff
+from pdfc.bridges.functions import FUNCTIONS, erfcx_gap, log_erf_diff
 from pdfc.bridges.library import Array, Library, Number, Wide
 from pdfc.bridges.rows import Row
 from pdfc.bridges.wide import Arithmetic, is_known, parts
-from pdfc.numeric.build import collected, forms_of, instance, minus, to_float
+from pdfc.numeric.build import collected, factors, forms_of, instance, linear_parts, minus, negative, to_float
 from pdfc.terms.operators import OPERATORS
-from pdfc.terms.terms import TRUE, ZERO, Term, make
+from pdfc.terms.terms import ONE, TRUE, ZERO, Term, make
 
 _CONSTANTS = {"true": True, "false": False, "unit": (), "pi": math.pi, "inf": math.inf}
 _GROWING = tuple(name for name, entry in OPERATORS.items() if entry.forms and entry.forms.log)
@@ -158,7 +158,11 @@ class ScalarTranslator:
 
     def _add(self, term: Term, scope: Scope, need: Need) -> Number:
         a, b = (self.value(arg, scope, need) if need else self.plain(arg, scope) for arg in term.args)
-        return self.numbers.add(a, b if term.op == "add" else self.numbers.negative(b))
+        total = self.numbers.add(a, b if term.op == "add" else self.numbers.negative(b))
+        if ends := erfcx_ends(term):
+            operands = [self.lib.real(self.plain(end, scope)) for end in ends]
+            return erfcx_gap(self.lib, *operands, self.numbers.plain(total))
+        return total
 
     _sub = _add
 
@@ -211,7 +215,10 @@ class ScalarTranslator:
         return Wide(1.0, self.plain(term.args[0], scope))
 
     def _logabs(self, term: Term, scope: Scope, need: Need) -> Array:
-        return self.numbers.log(self.value(term.args[0], scope, Need.LOGARITHM))
+        [a] = term.args
+        if a.op == "sub" and ONE in a.args:
+            return self.value(make("log1p", make("neg", a.args[a.args[0] is ONE])), scope)
+        return self.numbers.log(self.value(a, scope, Need.LOGARITHM))
 
     _ln = _logabs
 
@@ -318,6 +325,19 @@ def difference(a: Term, b: Term) -> Term:
     if a.op == b.op == "mul" and a.args[0] is b.args[0]:
         return make("mul", a.args[0], difference(a.args[1], b.args[1]))
     return collected(minus(a, b))
+
+
+def erfcx_ends(total: Term) -> tuple[Term, Term, Term] | None:
+    """p, q and f, if it is `erfcx(p) - exp(-f)*erfcx(q)`, as the difference of two far tails is written."""
+    if total.op not in ("add", "sub") or total.args[0].op != "erfcx":
+        return None
+    parts = linear_parts(total)
+    if parts.pop(total.args[0], 0) != 1 or list(parts.values()) != [-1]:
+        return None
+    found = sorted(factors(next(iter(parts))), key=lambda factor: factor.op)
+    if [factor.op for factor in found] != ["erfcx", "exp"]:
+        return None
+    return total.args[0].args[0], found[0].args[0], negative(found[1].args[0])
 
 
 def _counts(term: Term) -> bool:

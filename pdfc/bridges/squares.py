@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from fractions import Fraction
 
-from pdfc.numeric.build import linear_parts, negative, times
+from pdfc.numeric.build import TWO, both, choose, linear_parts, minus, negative, over, times
 from pdfc.numeric.codegen.conditioning import in_outermost
 from pdfc.numeric.codegen.squares import with_squares_completed
-from pdfc.terms.terms import Term, make, num, operator_bits, product, summed
+from pdfc.terms.terms import ZERO, Term, make, num, operator_bits, product, summed
 
 _MAX_STEPS = 60  # in taking one product apart
 _MAX_SIZE, _MAX_TERMS = 300, 20  # of a sum that is multiplied out
@@ -21,13 +21,36 @@ def with_whole_squares(term: Term) -> Term:
 def _completed(total: Term) -> Term:
     parts = [times(num(factor), part) for part, factor in linear_parts(total).items()]
     opened = summed(map(_monomial, parts))
-    if len(parts) > 2 and (completed := with_squares_completed(opened, ())) is not opened:
+    if (rationalised := _rationalised(total)) is not None:
+        return rationalised
+    completed = with_squares_completed(opened, ()) if len(parts) > 2 else opened
+    if completed is not opened and (_has_one_sign(completed) or not _has_one_sign(opened)):
         return completed
     # Multiplying out does harm, unless it leaves only terms of one sign.
     opened = summed(map(_monomial, _multiplied_out(total)))
     completed = with_squares_completed(opened, ())
-    signs = {c > 0 for c in linear_parts(completed).values()}
-    return completed if completed is not opened and len(signs) == 1 else total
+    return completed if completed is not opened and _has_one_sign(completed) else total
+
+
+def _has_one_sign(total: Term) -> bool:
+    return len({c > 0 for c in linear_parts(total).values()}) == 1
+
+
+def _rationalised(total: Term) -> Term | None:
+    """`sqrt(a^2 + c) + a` as `c/(sqrt(a^2 + c) - a)` where a is negative."""
+    parts = linear_parts(total)
+    for root in [part for part in parts if part.op == "sqrt"]:
+        others = {part: c / parts[root] for part, c in parts.items() if part is not root}
+        inside = linear_parts(root.args[0])
+        for square in [part for part in inside if part.op == "power" and part.args[1] is TWO]:
+            base = linear_parts(square.args[0])
+            ratios = {c / base[part] for part, c in others.items()} if others.keys() == base.keys() else set()
+            if len(ratios) == 1 and min(ratios) ** 2 == inside[square]:
+                a = times(num(min(ratios)), square.args[0])
+                rest = summed(times(num(c), part) for part, c in inside.items() if part is not square)
+                cancels = both(make("lt", a, ZERO), make("le", ZERO, root.args[0]))
+                return choose(cancels, over(times(num(parts[root]), rest), minus(root, a)), total)
+    return None
 
 
 def _multiplied_out(term: Term) -> list[Term]:

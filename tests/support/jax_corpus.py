@@ -1,13 +1,12 @@
 """Compares `to_jax` and its gradient with pdfc's own evaluators, on the corpus and far from its points."""
 
-import tomllib
 import warnings
 from dataclasses import dataclass
-from importlib.resources import files
 
 import numpy as np
 
 import pdfc
+from tests.support.catalogue import corpus
 
 FAR = (1e2, 1e4, 1e8, 1e15, 1e100, 1e200)
 NEAR = (1e-3, 1e-9, 1e-30, 1e-200)
@@ -30,17 +29,23 @@ class Case:
             return pdfc.compile(self.program, **self.options)
 
 
-def _entries(name):
-    return tomllib.loads(files("pdfc.lab").joinpath(f"corpus/{name}.toml").read_text(encoding="utf-8"))[
-        "case"
-    ]
+def _point(point):
+    return tuple(point) if isinstance(point, list) else point
 
 
 def _cases():
-    for entry in _entries("densities"):
-        points = [tuple(point) if isinstance(point, list) else point for point in entry["at"]]
+    for entry in corpus("densities"):
+        points = [_point(point) for point in entry["at"]]
         yield Case(entry["name"], entry["program"], {}, entry.get("params", {}), points, "logpdf")
-    for entry in _entries("models"):
+    for entry in corpus("known") + corpus("short"):
+        points = [_point(args[0]) for method, args, _ in entry["checks"] if method in ("pdf", "logpdf")]
+        options, params = entry.get("options", {}), entry.get("params", {})
+        yield Case(
+            entry["name"], entry["program"], options, params, points, "logpdf" if points else "logmass"
+        )
+    for entry in corpus("atoms"):
+        yield Case(entry["name"], entry["program"], entry["options"], {}, entry["args"] or [0.0], "loglik")
+    for entry in corpus("models"):
         query = "logmass" if entry["method"] == "logmass" else "logpdf"
         options, params = entry.get("options", {}), entry["params"]
         yield Case(f"model {entry['name']}", entry["program"], options, params, entry["args"], query)
@@ -66,7 +71,7 @@ def arguments(case):
     """Pairs of positional arguments and parameters. A model is also tried on readings that are far too large."""
     points = _with_tails(case.points)
     if not case.name.startswith("model"):
-        return [((point,), case.params) for point in points]
+        return [((point,), case.params) for point in points] or [((), case.params)]
     found = [((point,), case.params) for point in points[1:]]
     for scale in DATA_SCALES:
         params = {name: _scaled(v, scale) if name in ("y", "k") else v for name, v in case.params.items()}
@@ -80,11 +85,12 @@ def _scaled(value, scale):
     return [_scaled(x, scale) if isinstance(x, list) else x if type(x) is bool else x * scale for x in value]
 
 
-def error(found, wanted):
-    """Relative, or absolute below 1."""
+def error(found, wanted, together=False):
+    """Relative, or absolute below 1. `together`, it is relative to the largest of the wanted values."""
     found, wanted = np.asarray(found, float), np.asarray(wanted, float)
+    size = np.abs(wanted).max() if together else np.abs(wanted)
     with np.errstate(invalid="ignore", over="ignore"):
-        gaps = np.where(found == wanted, 0.0, np.abs(found - wanted) / np.maximum(np.abs(wanted), 1.0))
+        gaps = np.where(found == wanted, 0.0, np.abs(found - wanted) / np.maximum(size, 1.0))
     return float(np.max(np.where(np.isnan(gaps), np.inf, gaps), initial=0.0))
 
 
@@ -100,8 +106,8 @@ def reference(density, query, args, params):
                 return None
 
     value = sure(lambda: getattr(density, query)(*args, **params))
-    if query == "logpdf":
-        return value, sure(lambda: density.grad_logpdf(*args, **params))
+    if query != "logmass":
+        return value, sure(lambda: getattr(density, f"grad_{query}")(*args, **params))
     law = density._law
     names = [name for name, type_ in density.params.items() if str(type_) in ("real", "real[]")]
     positions = [list(density.params).index(name) for name in names]
@@ -124,5 +130,7 @@ def comparisons(case):
         found, gradient = jax.value_and_grad(lambda given: function(*args, **params | given))(moving)  # noqa: B023
         # Further out, a parameter is lost in the rounding of the point that it is subtracted from.
         is_judged = slopes and not any(type(x) is float and abs(x) > 1e15 for x in args)
-        of_gradient = max(error(gradient[name], slopes[name]) for name in names) if is_judged else None
-        yield (args, params), error(found, value), of_gradient
+        both = [
+            np.hstack([np.ravel(side[name]) for name in names]) for side in (gradient, slopes) if is_judged
+        ]
+        yield (args, params), error(found, value), error(*both, together=True) if is_judged else None
