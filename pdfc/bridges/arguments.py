@@ -15,6 +15,7 @@ from pdfc.bridges.translation import translated
 from pdfc.bridges.wide import is_known
 from pdfc.errors import UsageError
 from pdfc.frontend.expression import Injection
+from pdfc.numeric.arrays import Arrays
 from pdfc.numeric.scalars import leaves_of
 from pdfc.queries import binding, points
 from pdfc.queries.bound import Bound
@@ -40,23 +41,28 @@ class Reader:
         return self._is_traced(value)
 
     def parameters(self, density: Bound, params: Mapping[str, Any]) -> tuple[list[Leaf], dict[str, Any]]:
-        """The leaves of all parameters, and the values of the known ones, which get the checks of any query."""
+        """The leaves of all parameters, and what is known of their values, which gets the checks of any query."""
         binding.check_names(params, density._params, density._bound)
         binding.check_complete(params, density._params)
         given = density._given({name: v for name, v in params.items() if not self.holds_traced(v)})
         known = density._floats | given
-        check_indices(density._original.program, known)
         found: list[Leaf] = []
         for name, type_ in density._law.compiled.program.params.items():
             if name in known:
                 found += _known(known[name], type_, name)
             else:
                 found += self._traced(params[name], type_, f"The parameter {quote(name)}")
+                if type_.element and (lengths := _lengths(found[-1])) is not None:
+                    known[name] = lengths
+        check_indices(density._original.program, known)
         return found, known
 
     def point(self, density: Bound, z: Any, type_: Type, known: Mapping[str, Any]) -> list[Leaf]:
         if self.holds_traced(z):
-            return self._traced(z, type_, "A point")
+            found = self._traced(z, type_, "A point")
+            if type_.element and (lengths := _lengths(found[0])) is not None:
+                check_point(density._original.program, known, [lengths])
+            return found
         parts = points.flat_point(z, type_)
         if type_ is density.type:
             check_point(density._original.program, known, parts)
@@ -88,7 +94,7 @@ class Reader:
             parts = value if len(value) == count else list(_flat(value))
         else:
             table = self._stacked(value)
-            width = getattr(table.type, "shape", None) if hasattr(table, "type") else table.shape
+            width = _static_shape(table)
             parts = [table[..., at] for at in range(count)] if width and width[-1] in (None, count) else ()
         if len(parts) != count:
             raise UsageError(
@@ -108,6 +114,21 @@ class Reader:
                 f"{what}, so it needs {depth} {'axes' if depth > 1 else 'axis'}, not {data.ndim}."
             )
         return data
+
+
+def _static_shape(data: Array) -> tuple[int | None, ...]:
+    return tuple(data.type.shape if hasattr(data, "type") else data.shape)
+
+
+def _lengths(leaf: Leaf, count: int | None = None) -> Arrays | None:
+    """A traced array without its numbers, or `count` of them in a row; None if its length is not known yet."""
+    if not isinstance(leaf, Stored):
+        return None
+    length = _static_shape(leaves(leaf)[0])[batch_rank(leaf)]
+    if length is None:
+        return None
+    rows = _lengths(leaf.items, length * (1 if count is None else count))
+    return Arrays.of_lengths(length if count is None else np.full(count, length), rows)
 
 
 def _flat(parts: tuple[Any, ...]) -> Iterator[Any]:

@@ -42,11 +42,13 @@ class JaxFormula:
 
     def __init__(self, formula: Formula) -> None:
         self.formula = formula
-        counting = 0
+        counting = indexing = 0
         for part in postorder(formula.term):
+            indexing |= part.args[1].mask if part.op == "index" else 0
             for at in _BOUNDS.get(part.op, ()):
                 counting |= part.args[at].mask & ~(formula.point if part.op == "sum" else 0)
         self._counts = [bool(x.mask & counting) and x.type.numeric for x in formula.variables[:-2]]
+        self.indexing = {name.value for x, name in formula.names.items() if x.mask & indexing}
         self._special_cases = special_cases(formula)
         self._compiled = jax.jit(self._batched, static_argnums=0)
 

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from pdfc.bridges.cautions import warn_of_cancelling
 from pdfc.bridges.formulas import formula_for
 from pdfc.bridges.jax_function import READER, JaxFormula
+from pdfc.errors import UsageError
 from pdfc.queries.bound import Bound
-from pdfc.terms.types import REAL
+from pdfc.queries.indices import check_indices, watched_nodes
+from pdfc.terms.types import REAL, Type
 
 
 def jax_formula(density: Bound, query: str) -> JaxFormula:
@@ -24,6 +28,30 @@ def jax_formula(density: Bound, query: str) -> JaxFormula:
     return function  # type: ignore[no-any-return]
 
 
+def value_of(
+    formula: JaxFormula, density: Bound, point: Sequence[tuple[Any, Type]], params: Mapping[str, Any]
+) -> Any:
+    """A formula trusts its indices. Those that JAX is tracing are checked as it runs, and a bad one gives NaN."""
+    given, known = READER.parameters(density, params)
+    value = formula(
+        [*[leaf for z, type_ in point for leaf in READER.point(density, z, type_, known)], *given]
+    )
+    indices = {name: v for name, v in params.items() if name in formula.indexing and READER.holds_traced(v)}
+    if not indices or not watched_nodes(density._original.program):
+        return value
+
+    def fits(found: dict[str, Any]) -> Any:
+        try:
+            check_indices(density._original.program, known | density._given(jax.tree.map(np.asarray, found)))
+        except UsageError:
+            return np.False_
+        return np.True_
+
+    flag = jax.ShapeDtypeStruct((), bool)
+    is_valid = jax.pure_callback(fits, flag, jax.lax.stop_gradient(indices), vmap_method="sequential")
+    return value + jnp.where(is_valid, 0.0, jnp.nan)
+
+
 def to_jax(density: Bound, query: str) -> Callable[..., Any]:
     is_tail = query in ("cdf", "logcdf", "sf", "logsf")
     if is_tail:
@@ -32,13 +60,10 @@ def to_jax(density: Bound, query: str) -> Callable[..., Any]:
     finished = (lambda logarithm: logarithm) if query.startswith("log") else jnp.exp
 
     def of_parameters(**params: Any) -> Any:
-        return finished(formula(READER.parameters(density, params)[0]))
+        return finished(value_of(formula, density, [], params))
 
     def at_point(z: Any, /, **params: Any) -> Any:
-        found, known = READER.parameters(density, params)
-        return finished(
-            formula([*READER.point(density, z, REAL if is_tail else density.type, known), *found])
-        )
+        return finished(value_of(formula, density, [(z, REAL if is_tail else density.type)], params))
 
     function: Callable[..., Any] = of_parameters if query.endswith("mass") else at_point
     function.__name__ = function.__qualname__ = query

@@ -15,7 +15,7 @@ from pdfc.bridges.draws import drawn
 from pdfc.bridges.formulas import Formula
 from pdfc.bridges.jax_function import READER, JaxFormula, broadcast_shape
 from pdfc.bridges.jax_library import JaxLibrary
-from pdfc.bridges.jax_query import jax_formula
+from pdfc.bridges.jax_query import jax_formula, value_of
 from pdfc.bridges.library import Array
 from pdfc.bridges.outline import Outline, outline_of
 from pdfc.bridges.wide import is_known
@@ -27,7 +27,7 @@ from pdfc.queries.bound import Bound
 def to_numpyro(density: Bound, params: Mapping[str, Any]) -> Distribution:
     """A program that returns `()` has only its observations to give, as a factor."""
     if density.type.kind == "unit":
-        return Unit(jax_formula(density, "logmass")(READER.parameters(density, params)[0]))
+        return Unit(value_of(jax_formula(density, "logmass"), density, [], params))
     jax_formula(density, "loglik")
     return Compiled(density, params)
 
@@ -83,9 +83,8 @@ class Compiled(Distribution):
         return READER.parameters(self.density, self.params)[0]
 
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
-        given, known = READER.parameters(self.density, self.params)
-        point = READER.point(self.density, value, self.density.type, known)
-        return self.density._bridges["jax", "loglik"]([*point, *given])
+        density = self.density
+        return value_of(density._bridges["jax", "loglik"], density, [(value, density.type)], self.params)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         """By a call back into pdfc, so the draws have no derivatives."""

@@ -10,6 +10,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
+from pymc.logprob.abstract import MeasurableOp
+from pytensor.graph import Variable, ancestors
 
 from pdfc.bridges.arguments import Leaf, batch_rank, batch_shape, length_of
 from pdfc.bridges.cautions import cancelling, special_cases
@@ -23,6 +25,8 @@ from pdfc.bridges.rows import leaves
 from pdfc.bridges.wide import is_known
 from pdfc.errors import AccuracyWarning, UnsupportedError, UsageError
 from pdfc.queries.bound import Bound
+from pdfc.queries.indices import watched_nodes
+from pdfc.terms.types import has_array
 
 _OPTIONS = ("shape", "dims", "initval")
 
@@ -36,6 +40,10 @@ def to_pymc(density: Bound, name: str, observed: Any, params: dict[str, Any]) ->
     given, _ = READER.parameters(density, params)
     traced = {key: pt.as_tensor_variable(_listed(v)) for key, v in params.items() if READER.holds_traced(v)}
     known = {key: value for key, value in params.items() if key not in traced}
+    if watched_nodes(density._original.program) or has_array(density.type):
+        _, seen = READER.parameters(density, known | {key: _as_it_stands(v) for key, v in traced.items()})
+        if observed is not None and density.type.element:
+            READER.point(density, _as_it_stands(observed), density.type, seen)
     law = _Law(Call(density, known, tuple(traced)))
     if density.type.kind == "unit":
         if observed is not None:
@@ -78,6 +86,17 @@ def to_pymc(density: Bound, name: str, observed: Any, params: dict[str, Any]) ->
         observed=observed,
         **options,
     )
+
+
+def _as_it_stands(value: Any) -> Any:
+    """For checking indices and lengths: the numbers of a model's data, and the shape of what is random."""
+    if not isinstance(value, Variable):
+        return value
+    if not any(x.owner and isinstance(x.owner.op, MeasurableOp) for x in ancestors([value])):
+        return value.eval(mode="FAST_COMPILE")
+    if None not in value.type.shape:
+        return value
+    return pt.tensor(dtype=value.dtype, shape=tuple(map(int, value.shape.eval(mode="FAST_COMPILE"))))
 
 
 def _listed(value: Any) -> Any:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -58,12 +59,18 @@ class ScalarTranslator:
         if term.op == "var":
             return self.variable(term, scope)
         if not term.args:
-            return to_float(term.value) if term.op == "num" else _CONSTANTS[term.op]
+            return self._number(term.value) if term.op == "num" else _CONSTANTS[term.op]
         form = getattr(self, f"_{term.op}", None)
         key = term, need if self.heeds_need(term) else Need.PLAIN
         if key not in scope.done:
             scope.done[key] = (form or self._function)(term, scope, need)
         return scope.done[key]
+
+    def _number(self, value: Fraction) -> Number:
+        size = math.log(abs(value.numerator) or 1) - math.log(value.denominator)
+        return (
+            to_float(value) if abs(size) < self.lib.max_exponent else Wide(1.0 if value > 0 else -1.0, size)
+        )
 
     def variable(self, term: Term, scope: Scope) -> Any:
         return scope.values[term]

@@ -75,7 +75,9 @@ def _from_ends(coefficients: list[Fraction], x: Term, scope: Facts) -> Term | No
     ]
     if min(weights) < 0 < max(weights):
         return None
-    above, below = make("sub", x, num(low)) if low else x, make("sub", num(high), x)
+    # Spelled as the conditions of the piece are, which then show their signs.
+    above, beyond = (scope.normal(make("sub", x, num(end))).term for end in (low, high))
+    below = make("neg", beyond)
     terms = [
         product([num(w), _power(above, k), _power(below, n - k)]) if w else ZERO
         for k, w in enumerate(weights)

@@ -4,6 +4,8 @@ import pytest
 
 # Without a C compiler, PyTensor runs a small graph long before it would have compiled it.
 os.environ.setdefault("PYTENSOR_FLAGS", "cxx=,linker=py")
+# Likewise, XLA would spend far longer on optimising a function than on running it.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 
 @pytest.fixture

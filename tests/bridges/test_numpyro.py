@@ -72,6 +72,8 @@ def test_a_latent_whose_support_depends_on_another():
         ("UniformReal(-1, 1) + UniformReal(-1, 1)", {}, [-2, 2], [-2.001, 2.001]),
         ("param b in b - Gamma(2, 1)", {"b": 3.0}, [-1e9, 3], [3.001]),
         ("param a, s in a + Pareto(2, s)", {"a": 1.0, "s": 2.0}, [3, 1e9], [2.999]),
+        ("param a in let v = Gamma(2, 1) in observe v > a in v", {"a": 1.5}, [1.5, 1e9], [1.499]),
+        ("param a in let v = Gamma(2, 1) in observe v > a in v", {"a": -1.5}, [0, 1e9], [-0.001]),
         ("param n: int in Binomial(n, Beta(2, 2))", {"n": 5}, [0, 5], [-1, 6, 2.5]),
         ("Geometric(0.5) + 1", {}, [2, 100], [1]),
         ("Gaussian(0, 1) > 1", {}, [0, 1], [2]),

@@ -150,6 +150,16 @@ def test_point_masses_can_be_observed_and_are_warned_of_as_a_latent():
         censored.to_pymc("x", m=0.5)
 
 
+def test_indices_and_lengths_in_the_data_of_a_model_are_checked():
+    d = pdfc.compile("param m: real[], g: int[] in [Gaussian(m[k], 1) for k in g]")
+    with pm.Model(coords={"site": "ab"}):
+        m = pm.Normal("m", dims="site")
+        with pytest.raises(pdfc.UsageError, match=r"The index 2.*`m` has 2 elements"):
+            d.to_pymc("y", observed=[0.0, 0.0], m=2 * m, g=pm.Data("g", [1, 2]))
+        with pytest.raises(pdfc.UsageError, match="has 3 elements, but the program gives 2"):
+            d.to_pymc("y", observed=pm.Data("z", np.zeros(3)), m=m, g=[0, 1])
+
+
 def test_refusals():
     with pytest.raises(pdfc.UsageError, match=r"inside `with pm\.Model"):
         EX_GAUSSIAN.to_pymc("y", m=0, s=1, r=1)

@@ -8,8 +8,9 @@ import numpy as np
 import pdfc
 from tests.support.catalogue import corpus
 
-FAR = (1e2, 1e4, 1e8, 1e15, 1e100, 1e200)
-NEAR = (1e-3, 1e-9, 1e-30, 1e-200)
+# Further out, the square of a point leaves the range of floats.
+FAR = (1e2, 1e4, 1e8, 1e15, 1e100, 1e150)
+NEAR = (1e-3, 1e-9, 1e-30, 1e-150)
 FAR_COUNTS = (30, 300, 10**4, 10**7)
 DATA_SCALES = (1, 30, 1000)
 
@@ -92,6 +93,10 @@ def error(found, wanted, together=False):
     with np.errstate(invalid="ignore", over="ignore"):
         gaps = np.where(found == wanted, 0.0, np.abs(found - wanted) / np.maximum(size, 1.0))
     return float(np.max(np.where(np.isnan(gaps), np.inf, gaps), initial=0.0))
+
+
+def disagrees(of_value, of_gradient):
+    return of_value > 1e-8 or (of_gradient or 0) > 1e-6
 
 
 def reference(density, query, args, params):

@@ -1,0 +1,17 @@
+"""A seeded part of the comparison that `python -m tests.benchmarks.bench_jax_corpus` makes on the whole corpus."""
+
+import random
+
+import pytest
+
+from tests.support.jax_corpus import CASES, comparisons, disagrees
+
+pytestmark = pytest.mark.usefixtures("double_precision")
+SAMPLE = [*random.Random(0).sample(sorted(CASES), 12), "three-uniforms", "model hidden-markov"]
+
+
+@pytest.mark.parametrize("name", dict.fromkeys(SAMPLE))
+def test_values_and_gradients_agree_far_into_the_tails(name):
+    found = list(comparisons(CASES[name]))
+    assert found
+    assert not [comparison for comparison in found if disagrees(*comparison[1:])]
