@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from pdfc.bridges.squares import with_whole_squares
 from pdfc.errors import UnsupportedError, UsageError
-from pdfc.numeric.build import choose, conjuncts, linear_parts, opposite
+from pdfc.numeric.build import all_of, choose, conjuncts, linear_parts, opposite
 from pdfc.numeric.codegen.conditioning import conditioned
 from pdfc.numeric.codegen.differences import LEVELLING
 from pdfc.numeric.codegen.expansion import expand, fold, guarded
@@ -102,9 +102,8 @@ def prepared(term: Term, point: Sequence[Term], parameters: Sequence[Term]) -> F
     with deep_recursion():
         scalar, variables = lowered(conditioned(term), inputs)
         guards = Guards()
-        checked = guards.apply(
-            _folded(snap(expand(_with_complements(with_whole_squares(scalar)), kept=_KEPT)))
-        )
+        expanded = expand(_with_complements(with_whole_squares(scalar)), kept=_KEPT)
+        checked = guards.apply(transform(_folded(snap(expanded)), _short_conditions_first))
     ranges = guards.ranges
 
     def without_signs(part: Term) -> Term:
@@ -121,6 +120,15 @@ def prepared(term: Term, point: Sequence[Term], parameters: Sequence[Term]) -> F
         ranges[done[part]] = ranges.get(part, WHOLE).hull(ranges.get(done[part], ranges.get(part, WHOLE)))
     of_point = variables[: sum(len(list(leaves_of(None, x.type))) for x in point)]
     return Formula(done[checked], inputs, tuple(variables), sum(x.mask for x in of_point), ranges)
+
+
+def _short_conditions_first(term: Term) -> Term:
+    """They mostly decide the long ones, such as whether a negative base has a whole exponent."""
+    if term.op != "if" or term.args[2] is not NEG_INF:
+        return term
+    conditions = conjuncts(term.args[0])
+    short, long = (all_of(c for c in conditions if c.uses("floor") == side) for side in (False, True))
+    return choose(short, choose(long, term.args[1], NEG_INF), NEG_INF)
 
 
 def _with_complements(term: Term) -> Term:

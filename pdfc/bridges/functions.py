@@ -13,7 +13,8 @@ import numpy as np
 from pdfc.bridges.library import Array, Library, Number, Wide
 from pdfc.bridges.wide import Arithmetic
 
-_ASYMPTOTIC = 8.0  # from here on, 15 terms of the series for erfcx reach the last digit
+# From where on the series for erfcx is used, and how many of its terms then reach the last digit.
+_ASYMPTOTIC, _ASYMPTOTIC_BESIDE_OWN = (8.0, 15), (200.0, 4)
 _ERFCX_SERIES = np.cumprod([1.0, *(-(2 * n - 1) / 2 for n in range(1, 15))]).tolist()
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 _STIRLING_FROM = 15.0
@@ -35,10 +36,13 @@ def expm1(lib: Library, a: Array) -> Array:
 
 
 def _erfcx_of_positive(lib: Library, a: Array) -> Array:
-    is_far = a > _ASYMPTOTIC
-    near, inverse = lib.where(is_far, 0.0, a), 1 / lib.where(is_far, a, _ASYMPTOTIC)
-    series = polynomial(_ERFCX_SERIES, inverse * inverse) * inverse / math.sqrt(math.pi)
-    return lib.where(is_far, series, lib.exp(near * near) * lib.erfc(near))
+    """Far out, a library's own has a derivative that cancels."""
+    own = lib.elementwise("erfcx")
+    start, terms = _ASYMPTOTIC_BESIDE_OWN if own else _ASYMPTOTIC
+    is_far = a > start
+    near, inverse = lib.where(is_far, 0.0, a), 1 / lib.where(is_far, a, start)
+    series = polynomial(_ERFCX_SERIES[:terms], inverse * inverse) * inverse / math.sqrt(math.pi)
+    return lib.where(is_far, series, own(near) if own else lib.exp(near * near) * lib.erfc(near))
 
 
 def erfcx(lib: Library, a: Array) -> Array:

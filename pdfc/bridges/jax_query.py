@@ -18,14 +18,20 @@ from pdfc.queries.indices import check_indices, watched_nodes
 from pdfc.terms.types import REAL, Type
 
 
-def jax_formula(density: Bound, query: str) -> JaxFormula:
-    """Built once for each density and query. It refuses what JAX cannot compute, and warns of what may cancel."""
+def built_formula(density: Bound, query: str) -> JaxFormula:
+    """Once for each density and query. It refuses what JAX cannot compute."""
     if (function := density._bridges.get(("jax", query))) is None:
         function = JaxFormula(formula_for(density._law, query))
         function.check()
         density._bridges["jax", query] = function
-    warn_of_cancelling(function.formula)
     return function  # type: ignore[no-any-return]
+
+
+def jax_formula(density: Bound, query: str) -> JaxFormula:
+    """Likewise, with a warning of what may cancel."""
+    function = built_formula(density, query)
+    warn_of_cancelling(function.formula)
+    return function
 
 
 def value_of(

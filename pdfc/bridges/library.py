@@ -92,6 +92,10 @@ class Library(ABC):
     def times(self, a: Array, b: Array) -> Array:
         return a * b
 
+    def magnitude(self, a: Array) -> Array:
+        """The absolute value, with a slope of 0 at 0."""
+        return self.times(a, self.sign(a))
+
     def over(self, a: Array, b: Array) -> Array:
         return a / b
 

@@ -15,7 +15,7 @@ from pdfc.bridges.draws import drawn
 from pdfc.bridges.formulas import Formula
 from pdfc.bridges.jax_function import READER, JaxFormula, broadcast_shape
 from pdfc.bridges.jax_library import JaxLibrary
-from pdfc.bridges.jax_query import jax_formula, value_of
+from pdfc.bridges.jax_query import built_formula, jax_formula, value_of
 from pdfc.bridges.library import Array
 from pdfc.bridges.outline import Outline, outline_of
 from pdfc.bridges.wide import is_known
@@ -32,14 +32,14 @@ def to_numpyro(density: Bound, params: Mapping[str, Any]) -> Distribution:
     return Compiled(density, params)
 
 
-class PartlyDiscrete(constraints.Constraint):  # type: ignore[type-arg]
+class PartlyDiscrete(constraints.Constraint):
     """The support of a law with point masses, or of a tuple of reals and ints. No transform suits it."""
 
     def __init__(self, hull: Any) -> None:
         self.hull = hull
 
     @property
-    def event_dim(self) -> int:  # type: ignore[override]
+    def event_dim(self) -> int:
         return int(self.hull.event_dim)
 
     def __call__(self, value: Array) -> Array:
@@ -58,8 +58,8 @@ class PartlyDiscrete(constraints.Constraint):  # type: ignore[type-arg]
 class Compiled(Distribution):
     """`log_prob` is the density's `loglik`. Parameters that are Python's ints stay outside JAX: they give shapes."""
 
-    pytree_data_fields: ClassVar = ("_arrays",)  # type: ignore[misc]
-    pytree_aux_fields: ClassVar = ("density", "_counts")  # type: ignore[misc]
+    pytree_data_fields: ClassVar = ("_arrays",)
+    pytree_aux_fields: ClassVar = ("density", "_counts")
 
     def __init__(self, density: Bound, params: Mapping[str, Any]) -> None:
         self.density = density
@@ -84,7 +84,7 @@ class Compiled(Distribution):
 
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
         density = self.density
-        return value_of(density._bridges["jax", "loglik"], density, [(value, density.type)], self.params)
+        return value_of(built_formula(density, "loglik"), density, [(value, density.type)], self.params)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         """By a call back into pdfc, so the draws have no derivatives."""
@@ -131,7 +131,7 @@ class Compiled(Distribution):
         return built[key](self._leaves())
 
     @property
-    def has_enumerate_support(self) -> bool:  # type: ignore[override]
+    def has_enumerate_support(self) -> bool:
         outline = outline_of(self.density)
         ends = [formula.term.op for formula in (*outline.low, *outline.high)]
         return outline.is_discrete and not outline.rank and ends == ["num", "num"]
@@ -154,7 +154,7 @@ def _reals(low: Array | None, high: Array | None) -> Any:
 
 
 def _whole_numbers(low: Array | None, high: Array | None) -> Any:
-    low, high = (int(end) if is_known(end) else end for end in (low, high))
+    low, high = (int(end) if isinstance(end, float) else end for end in (low, high))
     if high is not None:
         return constraints.integer_interval(-np.inf if low is None else low, high)
     if is_known(low) and low == 0:

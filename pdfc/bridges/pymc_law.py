@@ -29,6 +29,7 @@ from pdfc.queries.indices import watched_nodes
 from pdfc.terms.types import has_array
 
 _OPTIONS = ("shape", "dims", "initval")
+_MAX_NODES = 800  # PyTensor takes minutes to differentiate and compile a larger graph
 
 
 def to_pymc(density: Bound, name: str, observed: Any, params: dict[str, Any]) -> Any:
@@ -129,14 +130,16 @@ class _Law:
         return built["pytensor"]  # type: ignore[no-any-return]
 
     def log_density(self, point: Array | None, values: Sequence[Array]) -> Array:
-        """A native graph where there is one, and else an operation that calls pdfc."""
+        """A native graph where there is a small one, and else an operation that calls pdfc."""
         given = self.leaves(values)
         if point is not None:
             given = [*READER.point(self.density, point, self.density.type, {}), *given]
         if formula := self._formula():
             try:
                 found = graph_of(formula, given)
-                return pt.switch(pt.isnan(found), -np.inf, found)
+                given_nodes = [leaf for leaf in leaves(tuple(given)) if isinstance(leaf, Variable)]
+                if sum(x.owner is not None for x in ancestors([found], given_nodes)) < _MAX_NODES:
+                    return pt.switch(pt.isnan(found), -np.inf, found)
             except UnsupportedError:
                 pass
         batches = [_batch_like(leaf) for leaf in as_tensors(given) if batch_rank(leaf)]
@@ -162,7 +165,7 @@ def _batch_like(leaf: Leaf) -> Array:
     return pt.zeros([PyTensorLibrary.size(data, axis) for axis in range(batch_rank(leaf))])
 
 
-class _Bounded(Interval):  # type: ignore[misc]
+class _Bounded(Interval):
     """PyMC's transform for an interval, also for the elements of a vector."""
 
     def __init__(self, law: _Law, outline: Outline) -> None:

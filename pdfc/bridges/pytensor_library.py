@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import zero_grad
 from pytensor.graph.basic import Variable
@@ -62,11 +63,13 @@ class PyTensorLibrary(Library):
         return pt.cast(a, "int64")
 
     def select(self, condition: Array, a: Array, b: Array) -> Array:
-        a, b = (
-            pt.constant(x, dtype="bool") if isinstance(x, bool) else self.real(x) if is_known(x) else x
-            for x in (a, b)
-        )
-        return pt.switch(condition, a, b)
+        return pt.switch(condition, self._tensor(a), self._tensor(b))
+
+    def _tensor(self, a: Array) -> Array:
+        return pt.as_tensor(np.array(a)) if isinstance(a, bool) else self.real(a) if is_known(a) else a
+
+    def magnitude(self, a: Array) -> Array:
+        return self.abs(a)
 
     def constant(self, a: Array) -> Array:
         return a if is_known(a) else zero_grad(a)
@@ -84,9 +87,7 @@ class PyTensorLibrary(Library):
         self.rank += 1
         found = body(index)
         self.rank -= 1
-        return mapped(
-            lambda a: pt.broadcast_arrays(self.select(True, a, a) if is_known(a) else a, index)[0], found
-        )
+        return mapped(lambda a: pt.broadcast_arrays(self._tensor(a), index)[0], found)
 
     def reduce(self, kind: str, values: Array) -> Array:
         if kind == "max" and values.type.shape[0] is None:  # there may be no values

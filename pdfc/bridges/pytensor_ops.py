@@ -61,7 +61,7 @@ class LogLikelihood(Op):
     def __init__(self, call: Call) -> None:
         self.call = call
 
-    def make_node(self, *inputs: Any) -> Apply:  # type: ignore[type-arg]
+    def make_node(self, *inputs: Any) -> Apply:
         inputs = tuple(map(pt.as_tensor_variable, inputs))
         return Apply(self, inputs, [pt.tensor(dtype="float64", shape=inputs[-1].type.shape)])
 
@@ -101,7 +101,9 @@ class LogLikelihood(Op):
 
 
 def _has_slope(type_: Type) -> bool:
-    return type_ == array_of(REAL) or all(part == REAL for part in components(type_))
+    return type_ in (array_of(REAL), array_of(array_of(REAL))) or all(
+        part == REAL for part in components(type_)
+    )
 
 
 def _summed_like(slopes: Array, x: Array) -> Array:
@@ -119,7 +121,7 @@ class Slope(Op):
     def __init__(self, call: Call, at: int) -> None:
         self.call, self.at = call, at
 
-    def make_node(self, *inputs: Any) -> Apply:  # type: ignore[type-arg]
+    def make_node(self, *inputs: Any) -> Apply:
         x, rank = inputs[self.at], core_rank(self.call.types[self.at])
         shape = (*inputs[-1].type.shape, *x.type.shape[x.ndim - rank :])
         return Apply(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
@@ -128,6 +130,8 @@ class Slope(Op):
         x, logarithm = inputs[self.at], inputs[-1]
         shape = (*logarithm.shape, *x.shape[x.ndim - core_rank(self.call.types[self.at]) :])
         found = self._slopes(_as_python(inputs[:-2]), logarithm) if np.isfinite(logarithm).any() else 0.0
+        if len(shape) == logarithm.ndim + 2 and np.ndim(found):
+            found = np.reshape(found, (*np.shape(found)[:-1], *shape[-2:]))
         outputs[0][0] = np.array(np.broadcast_to(found, shape), "float64")
 
     def _slopes(self, values: list[Any], logarithm: Array) -> Array:
@@ -157,7 +161,7 @@ class Start(Op):
     def __init__(self, call: Call) -> None:
         self.call = call
 
-    def make_node(self, *inputs: Any) -> Apply:  # type: ignore[type-arg]
+    def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, inputs, [inputs[-1].type()])
 
     def perform(self, node: Any, inputs: Sequence[Array], outputs: Any) -> None:

@@ -143,7 +143,8 @@ class ScalarTranslator:
     def _compared(self, term: Term, scope: Scope) -> tuple[Array, Array]:
         """Two plain numbers that compare as the operands do."""
         need = Need.FACTOR if ZERO in term.args or term.uses(*_GROWING) else Need.PLAIN
-        return self.numbers.aligned(*[self.value(arg, scope, need) for arg in term.args])
+        a, b = self.numbers.aligned(*[self.value(arg, scope, need) for arg in term.args])
+        return (a, b) if is_known(a, b) else (self.lib.real(a), self.lib.real(b))
 
     def _lt(self, term: Term, scope: Scope, need: Need) -> Array:
         a, b = self._compared(term, scope)

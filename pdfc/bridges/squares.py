@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from fractions import Fraction
 
-from pdfc.numeric.build import TWO, both, choose, linear_parts, minus, negative, over, times
+from pdfc.numeric.build import TWO, both, choose, linear_parts, negative, over, plus, times
 from pdfc.numeric.codegen.conditioning import in_outermost
 from pdfc.numeric.codegen.squares import with_squares_completed
 from pdfc.terms.terms import ZERO, Term, make, num, operator_bits, product, summed
@@ -24,7 +24,7 @@ def _completed(total: Term) -> Term:
     if (rationalised := _rationalised(total)) is not None:
         return rationalised
     completed = with_squares_completed(opened, ()) if len(parts) > 2 else opened
-    if completed is not opened and (_has_one_sign(completed) or not _has_one_sign(opened)):
+    if completed is not opened and (_has_one_sign(completed) or not _has_one_sign(total)):
         return completed
     # Multiplying out does harm, unless it leaves only terms of one sign.
     opened = summed(map(_monomial, _multiplied_out(total)))
@@ -49,7 +49,7 @@ def _rationalised(total: Term) -> Term | None:
                 a = times(num(min(ratios)), square.args[0])
                 rest = summed(times(num(c), part) for part, c in inside.items() if part is not square)
                 cancels = both(make("lt", a, ZERO), make("le", ZERO, root.args[0]))
-                return choose(cancels, over(times(num(parts[root]), rest), minus(root, a)), total)
+                return choose(cancels, over(times(num(parts[root]), rest), plus(root, make("abs", a))), total)
     return None
 
 

@@ -65,7 +65,7 @@ class Arithmetic:
     def absolute(self, a: Number) -> Number:
         if isinstance(a, Wide):
             return Wide(self.absolute(a.mantissa), a.scale)
-        return abs(a) if is_known(a) else self.lib.times(a, self.lib.sign(a))
+        return abs(a) if is_known(a) else self.lib.magnitude(a)
 
     def add(self, a: Number, b: Number) -> Number:
         if not isinstance(a, Wide) and not isinstance(b, Wide):

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
-from pdfc.numeric.build import either
+from pdfc.numeric.arrays import Arrays
+from pdfc.numeric.build import either, plus, times
 from pdfc.numeric.function import Function
 from pdfc.queries.data import count_readings
 from pdfc.queries.points import Array, each, rows, shape_of, spread
@@ -27,7 +28,7 @@ from pdfc.terms.types import INT
 Slope = Callable[..., Array]
 _NUDGES = (2.0**-40, 2.0**-36)
 _MAX_DRIFT = 1e-6  # of a slope between the two
-_ELEMENT, _MOVED = var("%element", INT), var("%moved", INT)
+_ROW, _ELEMENT, _MOVED = var("%row", INT), var("%element", INT), var("%moved", INT)
 _MAX_TURNS = 20_000_000  # of a loop, over all the elements of an array that it is differentiated in
 
 
@@ -43,7 +44,7 @@ class Gradient:
     ) -> list[Array]:
         """The derivatives in the inputs at `positions`. Pass the `logarithm` if it is at hand.
 
-        Those in the elements of an array lie along a last axis.
+        Those in the elements of an array lie along a last axis, and a table's go row after row.
         """
         logarithm = self._logarithm(*values) if logarithm is None else logarithm
         outside = np.where(np.isnan(logarithm), np.nan, 0.0)
@@ -72,6 +73,8 @@ class Gradient:
 
     def _in_elements(self, slope: Slope, position: int, values: Sequence[Any]) -> Array:
         count = int(np.max(values[position].length, initial=0))
+        if isinstance(inner := values[position].items, Arrays):
+            count *= int(np.max(inner.length, initial=0))
         if self._term.uses("loop") and count * count_readings(values) > _MAX_TURNS:
             name = self._inputs[position].value
             raise LimitError(
@@ -96,12 +99,7 @@ class Gradient:
 
     def formula(self, x: Term, plain: bool = False) -> Term:
         """The derivative in x, or in its element `_MOVED`: of the term in log space, unless `plain`."""
-        unit = (
-            make("array", _ELEMENT, make("len", x), make("bracket", make("eq", _ELEMENT, _MOVED)))
-            if x.type.element
-            else ONE
-        )
-        tangents = LogTangents({x: unit})
+        tangents = LogTangents({x: _unit(x, ZERO)})
         with deep_recursion():
             if not (plain or self._term.integrals or self._logarithm.term.integrals):
                 with suppress(NoDerivativeError):
@@ -131,6 +129,16 @@ class Gradient:
 
         special = FALSE if x.type.element else _ties(self._term, x, self._inputs)
         return slope, None if special is FALSE else Function(special, self._inputs)
+
+
+def _unit(x: Term, first: Term) -> Term:
+    """The slope of x in its element `_MOVED`, counted from `first`. The rows of a table are of one length."""
+    if not x.type.element:
+        return ONE
+    if x.type.element.element:
+        row = make("index", x, _ROW)
+        return make("array", _ROW, make("len", x), _unit(row, times(_ROW, make("len", row))))
+    return make("array", _ELEMENT, make("len", x), make("bracket", make("eq", plus(first, _ELEMENT), _MOVED)))
 
 
 def _inside(logarithm: Term, slope: Term) -> Term:

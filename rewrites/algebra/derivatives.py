@@ -229,7 +229,7 @@ class Tangents:
 
     def _of_element(self, array: Term, at: Term) -> Term:
         slopes = self.of(array)
-        if array not in self._given or slopes.op != "array":
+        if array not in self._given or slopes.op != "array" or slopes.args[2].op == "array":
             return make("index", slopes, at)
         # Written in, the bracket of a unit vector lets a sum skip the readings that it rules out.
         i, count, body = slopes.args

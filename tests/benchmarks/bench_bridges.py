@@ -12,7 +12,8 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import pdfc
 
-READINGS, ROUNDS = 100_000, 9
+# The time of XLA's threads is booked a few milliseconds late, so one call is too short to measure.
+READINGS, ROUNDS, CALLS = 100_000, 3, 20
 LEVEL = """param q, r, y: real[] in
 loop x = Gaussian(0, 10) for v in y do let next = Gaussian(x, q) in observe v ~ Gaussian(next, r) in next"""
 SCHOOLS = "param mu, tau, se: real[] in [Gaussian(Gaussian(mu, tau), s) for s in se]"
@@ -21,10 +22,11 @@ ERRORS = np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
 SEEDS, WARMUP, DRAWS = 8, 1000, 10_000
 
 
-def timed(function):
+def timed(function, calls=1):
     start = time.process_time()
-    result = jax.block_until_ready(function())
-    return time.process_time() - start, result
+    for _ in range(calls):
+        result = jax.block_until_ready(function())
+    return (time.process_time() - start) / calls, result
 
 
 def local_level():
@@ -33,17 +35,14 @@ def local_level():
     logmass = pdfc.compile(LEVEL).to_jax("logmass")
     value = jax.jit(lambda q, r, y: logmass(q=q, r=r, y=y))
     slopes = jax.jit(jax.grad(value, (0, 1)))
-    # Their filter would stop updating the variance once that has settled; it is timed both ways.
-    theirs = {}
-    for name, options in (("statsmodels", {}), ("statsmodels, no steady state", {"tolerance": 0})):
-        theirs[name] = UnobservedComponents(y, "llevel", loglikelihood_burn=0, **options)
-        theirs[name].ssm.initialize_known([0], [[100 + 0.5**2]])
+    theirs = UnobservedComponents(y, "llevel", loglikelihood_burn=0)
+    theirs.ssm.initialize_known([0], [[100 + 0.5**2]])
     runs = {
         "JAX": lambda: value(0.5, 1.2, y),
         "JAX, gradient": lambda: slopes(0.5, 1.2, y)[0],
-        **{name: lambda model=model: model.loglike([1.2**2, 0.5**2]) for name, model in theirs.items()},
+        "statsmodels": lambda: theirs.loglike([1.2**2, 0.5**2]),
     }
-    rounds = [{name: timed(run) for name, run in runs.items()} for _ in range(ROUNDS + 1)]
+    rounds = [{name: timed(run, calls) for name, run in runs.items()} for calls in (1, *[CALLS] * ROUNDS)]
     best = {name: min(found[name][0] for found in rounds[1:]) for name in runs}
     print(f"{'local level':30}{'first ms':>10}{'best ms':>10}{'theirs/this':>13}{'value':>20}")
     for name, (first, result) in rounds[0].items():

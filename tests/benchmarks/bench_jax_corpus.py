@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 
 import jax
+import numpy as np
 
 import pdfc
 from tests.support.jax_corpus import CASES, comparisons, disagrees
@@ -20,7 +21,10 @@ def main(names):
         jax.clear_caches()
         values, gradients = values + len(found), gradients + sum(row[2] is not None for row in found)
         misses = [row for row in found if disagrees(*row[1:])]
-        outcome = ("disagrees" if misses else "agrees") + (", with a warning" if caught else "")
+        outcome = (
+            "agrees" if not misses else "is NaN" if all(np.isnan(row[1]) for row in misses) else "disagrees"
+        )
+        outcome += ", with a warning" if caught else ""
         outcomes[outcome] += 1
         if misses or caught:
             print(f"{name}: {outcome}", flush=True)

@@ -3,7 +3,7 @@ import os
 import pytest
 
 # Without a C compiler, PyTensor runs a small graph long before it would have compiled it.
-os.environ.setdefault("PYTENSOR_FLAGS", "cxx=,linker=py")
+os.environ.setdefault("PYTENSOR_FLAGS", "cxx=,linker=py,optimizer=fast_compile")
 # Likewise, XLA would spend far longer on optimising a function than on running it.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 

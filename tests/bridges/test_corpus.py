@@ -4,10 +4,16 @@ import random
 
 import pytest
 
+from tests.support.catalogue import corpus
 from tests.support.jax_corpus import CASES, comparisons, disagrees
 
-pytestmark = pytest.mark.usefixtures("double_precision")
-SAMPLE = [*random.Random(0).sample(sorted(CASES), 12), "three-uniforms", "model hidden-markov"]
+pytestmark = [
+    pytest.mark.usefixtures("double_precision"),
+    pytest.mark.filterwarnings("ignore::pdfc.AccuracyWarning"),
+]
+QUICK = [entry["name"] for entry in corpus("densities")]
+MODELS = [name for name, case in CASES.items() if name.startswith("model") and "loop" not in case.program]
+SAMPLE = [*random.Random(0).sample(QUICK, 12), *random.Random(0).sample(MODELS, 2), "three-uniforms"]
 
 
 @pytest.mark.parametrize("name", dict.fromkeys(SAMPLE))

@@ -80,6 +80,8 @@ def test_a_loop_is_one_scan_with_the_slopes_of_the_joint_gaussian():
 
     value, in_q = jax.jit(jax.value_and_grad(lambda q: logmass(q=q, r=1.2, y=y)))(0.5)
     assert (value, in_q) == pytest.approx((joint(0.5), central(joint, 0.5)), rel=1e-8)
+    bend = jax.hessian(lambda q: logmass(q=q, r=1.2, y=y))(0.5)
+    assert bend == pytest.approx(central(lambda q: central(joint, q, 1e-3), 0.5, 1e-3), rel=1e-4)
     in_y = jax.grad(lambda y: logmass(q=0.5, r=1.2, y=y))(y)
     assert in_y == pytest.approx(-np.linalg.solve(covariance(0.5), y), rel=1e-10)
 

@@ -26,16 +26,12 @@ def is_native(graph):
     return not any(x.owner and isinstance(x.owner.op, LogLikelihood) for x in ancestors([graph]))
 
 
-def test_nuts_finds_the_posterior_that_quadrature_does_and_predicts_from_it():
-    y = stats.exponnorm.rvs(4, 1.0, 0.5, size=80, random_state=1)
-    grid = np.linspace(-1, 3, 2001)
-    weights = np.exp(
-        stats.exponnorm.logpdf(y, 4, grid[:, None], 0.5).sum(axis=1) + stats.norm.logpdf(grid, 0, 5)
-    )
-    mean = np.average(grid, weights=weights)
-    sd = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
+def test_nuts_finds_the_exact_posterior_and_predicts_from_it():
+    noisy = pdfc.compile("param m, s in Gaussian(Gaussian(m, s), 3)")
+    y = stats.norm.rvs(1, 5, size=80, random_state=1)
+    mean, sd = y.sum() / 81, 5 / 9
     with pm.Model():
-        EX_GAUSSIAN.to_pymc("y", observed=y, m=pm.Normal("m", 0, 5), s=0.5, r=0.5)
+        noisy.to_pymc("y", observed=y, m=pm.Normal("m", 0, 5), s=4)
         found = draws_by_nuts(300)
         predicted = pm.sample_posterior_predictive(
             found, random_seed=0, progressbar=False
@@ -44,10 +40,7 @@ def test_nuts_finds_the_posterior_that_quadrature_does_and_predicts_from_it():
     assert m.mean() == pytest.approx(mean, abs=sd / 3)
     assert m.std() == pytest.approx(sd, rel=0.25)
     assert predicted["y"].shape == (1, 300, 80)
-    assert (
-        stats.kstest((predicted["y"].values - m[..., None]).ravel(), stats.exponnorm(4, 0, 0.5).cdf).pvalue
-        > 0.001
-    )
+    assert stats.kstest((predicted["y"].values - m[..., None]).ravel(), stats.norm(0, 5).cdf).pvalue > 0.001
 
 
 def test_a_latent_whose_support_depends_on_another():

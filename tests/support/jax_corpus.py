@@ -96,7 +96,7 @@ def error(found, wanted, together=False):
 
 
 def disagrees(of_value, of_gradient):
-    return of_value > 1e-8 or (of_gradient or 0) > 1e-6
+    return not of_value <= 1e-8 or (of_gradient or 0) > 1e-6
 
 
 def reference(density, query, args, params):
@@ -121,7 +121,7 @@ def reference(density, query, args, params):
 
 
 def comparisons(case):
-    """For each set of arguments: these, the error of the value, and that of the gradient, if there is one."""
+    """For each set of arguments: these, the error of the value (NaN if that is), and that of the gradient, if there is one."""
     import jax
 
     density = case.compile()
@@ -138,4 +138,5 @@ def comparisons(case):
         both = [
             np.hstack([np.ravel(side[name]) for name in names]) for side in (gradient, slopes) if is_judged
         ]
-        yield (args, params), error(found, value), error(*both, together=True) if is_judged else None
+        of_value = np.nan if np.isnan(found) else error(found, value)
+        yield (args, params), of_value, error(*both, together=True) if is_judged else None
