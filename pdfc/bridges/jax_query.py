@@ -24,7 +24,7 @@ def built_formula(density: Bound, query: str) -> JaxFormula:
         function = JaxFormula(formula_for(density._law, query))
         function.check()
         density._bridges["jax", query] = function
-    return function  # type: ignore[no-any-return]
+    return function
 
 
 def jax_formula(density: Bound, query: str) -> JaxFormula:

@@ -168,8 +168,8 @@ class ScalarTranslator:
         a, b = (self.value(arg, scope, need) if need else self.plain(arg, scope) for arg in term.args)
         total = self.numbers.add(a, b if term.op == "add" else self.numbers.negative(b))
         if ends := erfcx_ends(term):
-            operands = [self.lib.real(self.plain(end, scope)) for end in ends]
-            return erfcx_gap(self.lib, *operands, self.numbers.plain(total))
+            p, q, fall = (self.lib.real(self.plain(end, scope)) for end in ends)
+            return erfcx_gap(self.lib, p, q, fall, self.numbers.plain(total))
         return total
 
     _sub = _add

@@ -198,7 +198,8 @@ class Translator(ScalarTranslator):
         )
 
     def _sort(self, term: Term, scope: Scope, need: Need) -> Row:
-        lib, row = self.lib, self.value(term.args[0], scope)
+        lib = self.lib
+        row: Row = self.value(term.args[0], scope)
         if is_known(row.capacity) and not row.capacity:
             return row
         values = lib.each(

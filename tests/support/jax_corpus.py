@@ -121,7 +121,7 @@ def reference(density, query, args, params):
 
 
 def comparisons(case):
-    """For each set of arguments: these, the error of the value (NaN if that is), and that of the gradient, if there is one."""
+    """For each set of arguments: these, the error of the value (NaN if it is NaN), and that of any gradient."""
     import jax
 
     density = case.compile()
