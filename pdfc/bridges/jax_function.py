@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_derivatives import SymbolicZero
 
 from pdfc.bridges.arguments import Leaf, Reader, batch_shape, evaluated
 from pdfc.bridges.cautions import special_cases
@@ -23,7 +22,6 @@ from pdfc.terms.terms import REDUCTIONS, Term, postorder
 from pdfc.terms.types import REAL, Type
 
 _BOUNDS = {**dict.fromkeys((*REDUCTIONS, "sum"), (1, 2)), "array": (1,), "loop": (3,)}
-_MAX_FORWARDS = 6  # scalars that a loop is differentiated in one by one
 
 
 def _stacked(value: Any) -> Array:
@@ -79,11 +77,10 @@ class JaxFormula:
         shapes = [batch_shape(leaf) for leaf in arrays]
         shape = broadcast_shape(shapes)
 
-        def plain(found: list[Leaf]) -> Array:
+        def single(found: list[Leaf]) -> Array:
             given = [leaf if count is None else count for leaf, count in zip(found, counts, strict=True)]
             return self._at_a_point(JaxLibrary(), given)
 
-        single = _forwards_in_few(plain) if self.formula.term.uses("loop") else plain
         if not shape:
             return single(arrays)
 
@@ -122,32 +119,6 @@ class JaxFormula:
         mean = jnp.where(is_valid, found[1:], 0.0).sum() / jnp.maximum(is_valid.sum(), 1)
         is_moved = is_near & is_valid.any() & jnp.isfinite(found[0])
         return jnp.where(is_moved, lib.constant(found[0]) + (mean - lib.constant(mean)), found[0])
-
-
-def _forwards_in_few(function: Callable[[list[Leaf]], Array]) -> Callable[[list[Leaf]], Array]:
-    """XLA runs a loop that records its turns for a backward pass some 50 times as slowly as one that does not."""
-
-    def moved(primals: tuple[list[Leaf]], tangents: tuple[list[Leaf]]) -> tuple[Array, Array]:
-        values, structure = jax.tree.flatten(primals[0])
-        steps = structure.flatten_up_to(tangents[0])
-        moving = [at for at, step in enumerate(steps) if not isinstance(step, SymbolicZero)]
-
-        def along(direction: Sequence[Array]) -> tuple[Array, Array]:
-            def of_moving(*given: Array) -> Array:
-                new = dict(zip(moving, given, strict=True))
-                return function(structure.unflatten([new.get(at, x) for at, x in enumerate(values)]))
-
-            typed = [d.astype(values[at].dtype) for d, at in zip(direction, moving, strict=True)]
-            return jax.jvp(of_moving, [values[at] for at in moving], typed)  # type: ignore[no-any-return]
-
-        if not 0 < len(moving) <= _MAX_FORWARDS or any(values[at].ndim for at in moving):
-            return along([steps[at] for at in moving])
-        found, slopes = jax.lax.map(along, jnp.eye(len(moving)))
-        return found[0], sum(slope * steps[at] for slope, at in zip(slopes, moving, strict=True))
-
-    wrapped = jax.custom_jvp(function)
-    wrapped.defjvp(moved, symbolic_zeros=True)
-    return wrapped  # type: ignore[no-any-return]
 
 
 def broadcast_shape(shapes: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
