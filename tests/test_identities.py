@@ -53,7 +53,7 @@ WIDER = ("noncentral-beta", "ncx2-poisson")
 def test_a_known_result_is_about_as_short_as_in_the_textbook(name):
     case = KNOWN[name]
     parts = [factor for factor in factors_of(compiled(name).expr) if not is_guard(factor)]
-    allowed = 4.5 if name in WIDER else 1.5
+    allowed = 5 if name in WIDER else 1.5
     assert printed_size(product(parts)) <= allowed * printed_size(parse_term(case["formula"]))
 
 

@@ -191,7 +191,11 @@ def _leading_term(poly: Poly, z: Term, near: Facts, at_zero: Facts) -> tuple[int
             return None
         value = at_zero.rewritten(at_zero.normal(poly.term))
         if not at_zero.vanishes(value):
-            return None if at_zero.sign(value) & NULL else (order, value.scale(Fraction(1, math.factorial(order))))
+            return (
+                None
+                if at_zero.sign(value) & NULL
+                else (order, value.scale(Fraction(1, math.factorial(order))))
+            )
         if any(_may_bend(part, z, at_zero) for part in postorder(poly.term)):
             return None
         try:
@@ -221,7 +225,10 @@ def _by_leading_terms(packed: Poly, z: Term, near: Facts, at_zero: Facts) -> Pol
             leading = _leading_term(near.normal(base), z, near, at_zero)
         if leading is None or (exponent.denominator > 1 and at_zero.sign(leading[1]) != POSITIVE):
             return None
-        order, value = order + leading[0] * exponent, at_zero.times(value, at_zero.power(leading[1], exponent))
+        order, value = (
+            order + leading[0] * exponent,
+            at_zero.times(value, at_zero.power(leading[1], exponent)),
+        )
     return None if order < 0 else NIL if order else value
 
 
