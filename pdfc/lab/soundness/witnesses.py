@@ -167,12 +167,12 @@ SIMPLIFIED = _cases(
 )
 
 # For the group `trigonometry`.
-ANGLES = (
+ANGLES: tuple[Case | str, ...] = (
     *_cases(
         "cos(VonMises(1, 2))",
         "atan(Cauchy(0, 1)) + atan(Cauchy(0, 1))",
         "Beta(2, 3) % 0.3",
-        "(UniformReal(0, 2) + Exponential(1)) % 2",
+        "(UniformReal(0, 1) + Gaussian(0, 1)) % 1",
         "cos(Exponential(1)) > 0",
     ),
     "sin(7*pi/6) + cos(9*pi/5) + tan(pi/3)*atan(sqrt(3)) + cos(x - 2*atan(y))",
@@ -228,6 +228,7 @@ TERMS = (
 LOGARITHMS = _cases(
     "param m, s, r in Gaussian(m, s) + Exponential(r)",
     "param m, s in floor(Gaussian(m, s))",
+    "UniformReal(0, 1) + UniformReal(0, 1) + UniformReal(1, 3)",
     "param a, w in Exponential(a) + UniformReal(0, w)",
     "param k, s in floor(Weibull(k, s))",
     "param w, s in if Bernoulli(w) then Gaussian(2, s) else Gaussian(0, 3)",
