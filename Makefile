@@ -2,15 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# Nothing is compiled when it is installed, so the tests keep the bytecode of what they import.
+PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n auto --dist worksteal
 
-.PHONY: demo test lint bench soak soak-models clean
+.PHONY: demo test test-all lint bench soak soak-models clean
 
 demo: $(VENV)/installed
 	$(BIN)/pdfc compare -e "let x = UniformReal(0, 1) in let y = Bernoulli(x) in if y then x + 1 else x"
 
-# Nothing is compiled when it is installed, so the tests keep the bytecode of what they import.
 test: $(VENV)/installed-test
-	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n auto
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 # mypy does not follow the mapping of rewrites/ and extract/ into the package, so it checks a copy.
 lint: $(VENV)/installed-test

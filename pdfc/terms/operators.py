@@ -286,7 +286,8 @@ OPERATORS = {operator.name: operator for operator in (
     _own_logarithm("voigt", 3, _VOIGT),
     *(_own_slope("hyp0f1", 2, _NO_POLE, n) for n in (1, 2)),
     *(_own_slope("hyp1f1", 3, _HYP1F1, n) for n in (1, 2, 3)),
-    *(_own_slope("hyp2f1c", 4, _HYP2F1C, n) for n in (1, 2, 3, 4)),
+    *(_own_slope("hyp2f1c", 4, _HYP2F1C, n) for n in (1, 2, 3)),
+    _own_slope("hyp2f1c", 4, _HYP2F1C.replace("a + b < c", "a + b + 1 < c"), 4),  # a pole at d = 0 otherwise
     *(_own_slope("hyperu", 3, "c > 0", n) for n in (1, 2, 3)),
     *(_own_logarithm(*function) for function in _GENERALISED),
     *(_own_slope(name, count, domain, n) for name, count, domain in _GENERALISED for n in range(1, count)),

@@ -33,7 +33,8 @@ def test_in_simplify(equation, term, result):
 
 def test_an_entry_of_the_table_removes_an_integral_in_compile():
     program = "Exponential(1) * UniformReal(1, 2)"
-    before, after = pdfc.compile(program), pdfc.compile(program, rules=with_rule(TAIL))
+    rules = with_rule(TAIL).without("hypergeometric")  # that group has a like entry
+    before, after = pdfc.compile(program, rules=rules.without("mine")), pdfc.compile(program, rules=rules)
     assert (before.expr.integrals, after.expr.integrals) == (1, 0)
     assert after.report.matches["mine"] > 0
     assert after.pdf(0.7) == pytest.approx(before.pdf(0.7), rel=1e-7)

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import pdfc
-from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
+from pdfc.errors import AccuracyWarning, LimitError
 from pdfc.frontend.reading import parse_term
 from pdfc.numeric.function import Function
 from pdfc.terms.terms import var
@@ -153,8 +153,10 @@ def test_a_table_keeps_a_narrow_island():
 
 
 def test_a_sawtooth_is_not_inverted_as_if_it_were_monotone():
-    with pytest.raises(UnsupportedError):
-        pdfc.compile("param s in let x = Gaussian(0, 1) in x - s*floor(x/s)")
+    density = pdfc.compile("param s in let x = Gaussian(0, 1) in x - s*floor(x/s)")
+    for s in (1.5, -1.5):
+        wrapped = stats.norm.pdf(0.4 * s + s * np.arange(-20, 21)).sum()
+        assert density.pdf([0.4 * s, 1.4 * s], s=s) == pytest.approx([wrapped, 0])
 
 
 def test_too_much_work_names_what_to_try(monkeypatch):

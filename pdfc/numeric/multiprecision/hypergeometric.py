@@ -91,6 +91,10 @@ hyp1f2 = hyp2f2 = hyp3f2 = generalised
 def slope_of(mp: Any, function: Callable[..., Any], moved: int, *operands: Any) -> Any:
     """Of ln|f| in the operand that `moved` counts from 1, by a central difference with the digits to spare."""
     at = moved - 1
+    if function is hyp2f1c and at == 3 and not operands[at]:  # it has no value on the other side
+        a, b, c, y = operands
+        value = hyp2f1c(mp, a, b, c, y)
+        return -a * b / c * hyp2f1c(mp, a + 1, b + 1, c + 1, y) / value if a * b * value else mp.zero
     size = abs(operands[at]) or mp.one
     step = min(size, 1) * mp.ldexp(1, -mp.prec // 2 - 10)
     with mp.extraprec(mp.prec // 2 + 20 + abs(mp.mag(size))):
