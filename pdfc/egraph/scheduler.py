@@ -51,7 +51,7 @@ class Scheduler:
             self._runaways.add(culprit)
             self._set_aside(culprit)
         for block in busy:
-            if block in self.active and self._matches[block] > 4 * self._quota:
+            if self._matches[block] > 4 * self._quota and block in self.active:
                 self._set_aside(block)
         if self._turns is not None and any(block.grows for block in busy):
             self._turns -= 1

@@ -31,6 +31,7 @@ class Equations:
         latest_first = list(rules)[::-1]
         self.rules = sorted(latest_first, key=forms.precedence)
         self.patterns = [rule for rule in self.rules if isinstance(rule, PatternRule)]
+        self.members = frozenset(self.rules)
         self.folds = [rule for rule in self.rules if isinstance(rule, FoldRule)]
         self._at: dict[str, list[tuple[int, list[tuple[object, int]], PatternRule]]] = {}
 

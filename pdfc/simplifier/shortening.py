@@ -202,7 +202,7 @@ class _Rounds:
     def _leads_back(self, rule: PatternRule) -> bool:
         """Whether it opens a function up, which would only give the normal form that was written out."""
         opening = self.run.plan.equations(phases.INTEGRAND)
-        return self.run.plan.normalises and rule.right.size > rule.left.size and rule in opening.patterns
+        return self.run.plan.normalises and rule.right.size > rule.left.size and rule in opening.members
 
     def _outcome(self, term: Term, chosen: list[Application], is_normal: bool) -> Rewritten | None:
         is_new = not is_normal and not all(map(_is_left_to_egglog, chosen))
