@@ -38,10 +38,13 @@ class Identities:
                 self.operators |= operator_bits(*rule.operators) or -1
         self._results: dict[tuple[Term, Facts], Rewritten | None] = {}
         self._computed: dict[tuple[Term, Facts], list[Rewritten]] = {}
+        # Terms with nothing to rewrite anywhere inside. Each link of a chain holds those of all the earlier ones.
+        self._settled: set[tuple[Term, Facts]] = set()
 
     def saturated(self, term: Term, facts: Facts) -> Term:
         parts: dict[Term, Rewritten] = {}
         roots: list[Term] = []
+        opened: dict[Term, Sequence[Term]] = {}
         seen, stack = set(), [term]
         while stack:
             part = stack.pop()
@@ -49,6 +52,8 @@ class Identities:
                 continue
             seen.add(part)
             key = (part, facts.owner(part.mask))
+            if key in self._settled:
+                continue
             if key not in self._results:
                 value = (
                     next(self.run.offers(Stage.EVALUATE, part, facts), None) if self.phase.offers else None
@@ -59,8 +64,10 @@ class Identities:
                 self._results[key] = value
             if known := self._results[key]:
                 parts[part] = known
-            elif self.binders or part.op not in BINDERS:
-                stack += operands_of(part)
+            else:
+                opened[part] = operands_of(part) if self.binders or part.op not in BINDERS else ()
+                stack += opened[part]
+        self._note_settled(opened, facts)
         idle = False
         for root, result in zip(roots, self._in_one_graph(roots, facts), strict=True):
             if result[0] is root:
@@ -71,6 +78,12 @@ class Identities:
             return self.run.replace_parts(term, parts, self.operators)
         # A root that stayed may have hidden a value inside it.
         return self.saturated(term, facts) if idle else term
+
+    def _note_settled(self, opened: dict[Term, Sequence[Term]], facts: Facts) -> None:
+        for part in sorted(opened, key=lambda each: each.depth):
+            inner = [operand for operand in opened[part] if operand.ops & self.operators]
+            if all([(operand, facts.owner(operand.mask)) in self._settled for operand in inner]):
+                self._settled.add((part, facts.owner(part.mask)))
 
     def _starts_at(self, term: Term, facts: Facts) -> bool:
         """A recursion gains only at its end. Any other rule must gain at once, or once its result is collected."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +15,7 @@ from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.rewrites.computed.binders import nest_of, nested
 from pdfc.rewrites.matching.patterns import matches
 from pdfc.terms.distributions import DISTRIBUTIONS
-from pdfc.terms.terms import BINDERS, DATA, ONE, ZERO, Term, make, num, product, summed, var
+from pdfc.terms.terms import BINDERS, DATA, ONE, ZERO, Term, make, num, postorder, product, summed, var
 
 _MEAN, _SD, _VALUE = var("?mean"), var("?sd"), var("?x")
 
@@ -60,6 +61,20 @@ class Nest:
         own = {draw.density for draw in block}
         return [*(factor for factor in self.factors if factor not in own), self.last]
 
+    def multiplied(self) -> int:
+        """The variables in a power, or on both sides of a product, other than by the formula of a Gaussian."""
+        parts = [self.last]
+        for factor in self.factors:
+            draw = _as_draw(factor)
+            parts += [draw.variable, draw.mean, draw.sd] if draw else [factor]
+        mask = 0
+        for part in postorder(*parts):
+            if part.op == "power":
+                mask |= part.args[0].mask
+            elif part.op == "mul":
+                mask |= part.args[0].mask & part.args[1].mask
+        return mask
+
     def with_block(self, block: Sequence[Draw], densities: dict[Term, Term], uses: list[Term]) -> Term:
         """The integral with other variables and their densities in the place of `block`, and with new `uses`."""
         gone = {draw.variable for draw in block}
@@ -99,10 +114,11 @@ def gaussian_nest(term: Term, facts: Facts) -> Nest | None:
     factors = list(_factors(weight))
     draws: dict[Term, Draw] = {}
     scope: Facts | None = facts
+    reals, counts = {x for x in variables if x.type.kind == "real"}, Counter(factors)
     for draw in filter(None, map(_as_draw, factors)):
         x = draw.variable
-        is_own = x in variables and x.type.kind == "real" and not draw.mean.has(x) and not draw.sd.has(x)
-        if scope and is_own and x not in draws and factors.count(draw.density) == 1:
+        is_own = x in reals and not draw.mean.has(x) and not draw.sd.has(x)
+        if scope and is_own and x not in draws and counts[draw.density] == 1:
             draws[x] = draw
             scope = scope.assume(scope.normal(draw.sd), POSITIVE)
     if scope is None or len(draws) < 2:

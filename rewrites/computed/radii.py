@@ -18,8 +18,9 @@ def gaussians_to_polar(term: Term, facts: Facts) -> Term | None:
     if nest is None:
         return None
     groups: dict[tuple[tuple[Term, Poly], ...], list[Draw]] = {}
+    multiplied = nest.multiplied()  # spares the links of a long chain a search through all the others
     for draw in nest.draws:
-        if weights := _weights_of_square(draw, nest):
+        if draw.variable.mask & multiplied and (weights := _weights_of_square(draw, nest)):
             groups.setdefault(weights, []).append(draw)
     blocks = [block for block in groups.values() if len(block) > 1]
     mask = sum(draw.variable.mask for block in blocks for draw in block)
