@@ -211,24 +211,11 @@ def log_owens_t(lib: Library, h: Array, a: Array) -> Array:
     """By x = sinh(u) in the integral of `exp(-h^2*(1 + x^2)/2)/(1 + x^2)` up to a."""
 
     def fall(u: Array) -> Array:
-        return _owens_fall(lib, h, 0.0, u)
+        u = jnp.minimum(u, 1.1 * _DROP)
+        return h * h * jnp.sinh(u) * jnp.sinh(u) / 2 + jnp.log(jnp.cosh(u))
 
     end = jnp.minimum(jnp.arcsinh(jnp.abs(a)), jnp.exp(_log_reach(lib, fall)))
     return _log_up_to(lib, fall, jnp.log(end)) - h * h / 2 - math.log(2 * math.pi)
-
-
-@_operator
-def log_owens_tc(lib: Library, h: Array, a: Array) -> Array:
-    """The same integral from a on."""
-    width = _log_falling(lib, lambda u: _owens_fall(lib, h, jnp.arcsinh(a), u))
-    return width - h * h * (1 + a * a) / 2 - jnp.log1p(a * a) / 2 - math.log(2 * math.pi)
-
-
-def _owens_fall(lib: Library, h: Array, start: Array, u: Array) -> Array:
-    u = jnp.minimum(u, 1.1 * _DROP)
-    return h * h * jnp.sinh(u) * jnp.sinh(2 * start + u) / 2 + jnp.log(
-        jnp.cosh(u) + jnp.tanh(start) * jnp.sinh(u)
-    )
 
 
 @_operator

@@ -63,8 +63,12 @@ def _zeros(term: Term) -> list[Term]:
     )
 
 
+def _value(term: Term, scope: Facts) -> Poly:
+    return scope.rewritten(scope.normal(term))
+
+
 def _vanishes(term: Term, scope: Facts) -> bool:
-    return scope.sign(scope.rewritten(scope.normal(term))) == NULL
+    return scope.sign(_value(term, scope)) == NULL
 
 
 def breaks_down(body: Poly, scope: Facts) -> bool:
@@ -165,7 +169,7 @@ def _quotient_limit(
     for _ in range(derivatives):
         if breaks_down(top, at_zero) or breaks_down(bottom, at_zero) or top.term.size > _MAX_SIZE:
             return None
-        above, below = (at_zero.rewritten(at_zero.normal(part.term)) for part in (top, bottom))
+        above, below = (_value(part.term, at_zero) for part in (top, bottom))
         if not at_zero.vanishes(below):
             return None if at_zero.sign(below) & NULL or above.has(rest) else at_zero.div(above, below)
         if not at_zero.vanishes(above) or any(_may_bend(part, z, at_zero) for part in postorder(tame.term)):
@@ -180,7 +184,7 @@ def _quotient_limit(
 def _may_bend(part: Term, z: Term, at_zero: Facts) -> bool:
     """Whether its derivative at 0 need not be that just above 0."""
     if part.op == "abs" and part.has(z):
-        return bool(at_zero.sign(at_zero.rewritten(at_zero.normal(part.args[0]))) & NULL)
+        return bool(at_zero.sign(_value(part.args[0], at_zero)) & NULL)
     return part.op in _CHOICES and part.has(z)
 
 
@@ -189,13 +193,10 @@ def _leading_term(poly: Poly, z: Term, near: Facts, at_zero: Facts) -> tuple[int
     for order in range(_MAX_DERIVATIVES):
         if breaks_down(poly, at_zero) or poly.term.size > _MAX_SIZE:
             return None
-        value = at_zero.rewritten(at_zero.normal(poly.term))
+        value = _value(poly.term, at_zero)
         if not at_zero.vanishes(value):
-            return (
-                None
-                if at_zero.sign(value) & NULL
-                else (order, value.scale(Fraction(1, math.factorial(order))))
-            )
+            coefficient = value.scale(Fraction(1, math.factorial(order)))
+            return None if at_zero.sign(value) & NULL else (order, coefficient)
         if any(_may_bend(part, z, at_zero) for part in postorder(poly.term)):
             return None
         try:
@@ -225,10 +226,8 @@ def _by_leading_terms(packed: Poly, z: Term, near: Facts, at_zero: Facts) -> Pol
             leading = _leading_term(near.normal(base), z, near, at_zero)
         if leading is None or (exponent.denominator > 1 and at_zero.sign(leading[1]) != POSITIVE):
             return None
-        order, value = (
-            order + leading[0] * exponent,
-            at_zero.times(value, at_zero.power(leading[1], exponent)),
-        )
+        order += leading[0] * exponent
+        value = at_zero.times(value, at_zero.power(leading[1], exponent))
     return None if order < 0 else NIL if order else value
 
 
@@ -265,7 +264,7 @@ def _divergence(argument: Term, near: Facts, at_zero: Facts) -> int:
     rest = Poly({tuple(factor for factor in monomial if factor not in poles): coefficient})
     if not poles or breaks_down(rest, at_zero) or any(near.sign(atom(*pole)) != POSITIVE for pole in poles):
         return NULL
-    sign = at_zero.sign(at_zero.rewritten(at_zero.normal(rest.term)))
+    sign = at_zero.sign(_value(rest.term, at_zero))
     return sign if sign in (POSITIVE, NEGATIVE) else NULL
 
 
@@ -278,7 +277,7 @@ def _logarithmic_divergence(argument: Term, near: Facts, at_zero: Facts) -> int:
     line = near.linear(near.expand(near.normal(replaced(argument, {logarithms[0]: w}))), w)
     if line is None or any(breaks_down(part, at_zero) for part in line):
         return NULL
-    sign = at_zero.sign(-at_zero.rewritten(at_zero.normal(line[0].term)))
+    sign = at_zero.sign(-_value(line[0].term, at_zero))
     return sign if sign in (POSITIVE, NEGATIVE) else NULL
 
 
