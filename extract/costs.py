@@ -8,7 +8,7 @@ from numbers import Real
 
 from pdfc.errors import UsageError
 from pdfc.terms.calculus import FUNCTIONS
-from pdfc.terms.sizes import own_size
+from pdfc.terms.sizes import extra_digits, own_size
 from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 # The cost of a term, given those of its arguments.
@@ -32,14 +32,16 @@ _TIMES = {
     "erfinv": 30.0,
     **dict.fromkeys(("erf", "erfc", "gamma", "fact", "digamma", "power", "pow"), 30.0),
     **dict.fromkeys(("binom", "besselk", "besseli", "gammainc", "gammaincc", "betainc", "expint"), 100.0),
-    **dict.fromkeys(("expi", "owens_t", "voigt"), 150.0),
+    **dict.fromkeys(("expi", "owens_t", "voigt", "irwinhall"), 150.0),
     **dict.fromkeys(_HYPERGEOMETRIC, 1000.0),
     "root": 3000.0,
 }
 
 
 def _own_size(term: Term) -> float:
-    return own_size(term.op, term.value) + (INTEGRAL if term.op in INTEGRALS else _SURCHARGES.get(term.op, 0))
+    if term.op == "num":
+        return own_size("num", term.value) + extra_digits(term.value)
+    return own_size(term.op) + (INTEGRAL if term.op in INTEGRALS else _SURCHARGES.get(term.op, 0))
 
 
 def size(term: Term, children: Sequence[float]) -> float:

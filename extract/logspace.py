@@ -30,6 +30,7 @@ _HIGHER = (
     "hyperu",
     "owens_t",
     "voigt",
+    "irwinhall",
 )
 _PRICES = {
     **dict.fromkeys(_HIGHER, _OUT_OF_RANGE),

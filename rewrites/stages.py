@@ -20,6 +20,9 @@ class Stage(StrEnum):
     RENAME = "a term => one in which no binder hides a variable"
     SEPARATE = "a result => a match or a product, whose parts are simplified apart"
 
+    GATHER = "a large product, with its integrals => one with fewer factors"
+    CONDENSE = "a large product, with its integrals => one with few integrals or none"
+
     DECIDE = "a term => one without the conditions that its scope decides"
     NORMALISE = "a number => its normal form"
     EVALUATE = "a function whose argument is known well enough => its value"

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from pdfc.frontend.program import Node
-from pdfc.terms.types import INT
+from pdfc.terms.types import INT, REAL
 
 _EFFECTS = frozenset({"draw", "fail", "observe", "weigh"})
 ARRAY_FORMS = frozenset({"index", "len", "range", "array", "each", "loop", "reduce", "sort", "dot"})
@@ -138,6 +138,18 @@ def sink_operands(root: Node) -> Node:
         return replace(node, args=tuple([moved(arg) for arg in node.args]))
 
     return moved(root)
+
+
+def compared_extremes(root: Node) -> set[Node]:
+    """The `max`es and `min`s of three or more reals that are only compared, which needs no density of them."""
+    found: set[Node] = set()
+    for node in nodes_of(root):
+        for side in node.args if node.op in ("lt", "le") else ():
+            nested = [side] * (side.op in ("max", "min") and side.type is REAL)
+            for part in nested:
+                nested += [arg for arg in part.args if arg.op in ("max", "min")]
+            found.update(nested if len(nested) > 1 else ())
+    return found
 
 
 def pins_of(root: Node) -> set[Node]:

@@ -93,6 +93,12 @@ def _voigt(x: Any, sd: Any, width: Any) -> Any:
     return sympy.re(sympy.exp(w**2) * sympy.erfc(w), evaluate=False) / (sd * sympy.sqrt(2 * sympy.pi))
 
 
+def _irwin_hall(n: Any, x: Any) -> Any:
+    k = sympy.Dummy("k", integer=True)
+    terms = (-1) ** k * sympy.binomial(n, k) * (x - k) ** (n - 1)
+    return sympy.Sum(terms, (k, 0, sympy.floor(x))) / sympy.factorial(n - 1)
+
+
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "true": lambda: sympy.true,
     "false": lambda: sympy.false,
@@ -137,6 +143,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "hyperu": lambda a, b, x: x**-a * sympy.hyper([a, a - b + 1], [], -1 / x),
     "owens_t": _owens_t,
     "voigt": _voigt,
+    "irwinhall": _irwin_hall,
 }
 
 

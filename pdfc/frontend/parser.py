@@ -89,11 +89,11 @@ class Parser(CoreParser):
             if self.peek()[1] in ("for", "if"):
                 raise self.unexpected("`]`", "An array has one `for` and no filter. Put an `if` in its body.")
             return Syntax("each", (pattern, array, parts[0]), None, opening[2], self.close("]", opening))
-        while in_program and self.accept(",") and self.peek()[0] != "]":
+        while self.accept(",") and self.peek()[0] != "]":
             parts.append(self.expression(OPEN))
         end = self.close("]", opening)
         self._check_commas(parts, self.span(opening[2], end))
-        return Syntax("array" if in_program else "bracket", tuple(parts), None, opening[2], end)
+        return Syntax("array" if in_program or len(parts) > 1 else "bracket", tuple(parts), None, opening[2], end)
 
     def _pattern_follows(self, word: str, closer: str) -> bool:
         """Whether the `for` or `loop` just read starts its form, in which `closer` follows a pattern."""

@@ -12,12 +12,14 @@ from pdfc.frontend.parser import Parser
 from pdfc.frontend.shapes import TRUTH, resolve
 from pdfc.limits import MAX_BITS
 from pdfc.stack import deep_recursion
+from pdfc.terms.arrays import listed
 from pdfc.terms.data import is_over_data
 from pdfc.terms.definitions import ABBREVIATIONS
 from pdfc.terms.grammar import COMMON_FORMS, COMPARISONS, Dialect, Function, Syntax, operator_functions
 from pdfc.terms.names import CONSTANTS, NameSupply
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import (
+    NOTHING,
     REDUCTIONS,
     TRUE,
     Term,
@@ -212,6 +214,9 @@ class TermBuilder:
             return make("tally", variable, *bounds, body)
         return make(node.op, variable, *bounds, body)
 
+    def _listed(self, node: Syntax) -> Term:
+        return listed([self.build(arg) for arg in node.args], NOTHING)
+
     def _array(self, node: Syntax) -> Term:
         pattern, turns, body = node.args
         turn, element = self._under(body, (pattern, INT))
@@ -269,6 +274,7 @@ _SPECIAL: dict[str, Callable[[TermBuilder, Syntax], Term]] = {
     "let": TermBuilder._let,
     "match": TermBuilder._match,
     "each": TermBuilder._array,
+    "array": TermBuilder._listed,
     "loop": TermBuilder._loop,
     "iterate": TermBuilder._iterate,
     **dict.fromkeys(ABBREVIATIONS, TermBuilder._abbreviation),

@@ -18,7 +18,7 @@ from pdfc.queries.levelling import by_cases
 from pdfc.queries.ways import Ways
 from pdfc.rewrites.computed.binders import nested
 from pdfc.simplifier.integration import is_sparse
-from pdfc.terms.operators import HIGHER
+from pdfc.terms.operators import CHAINS, HIGHER
 from pdfc.terms.terms import (
     INTEGRALS,
     ONE,
@@ -168,7 +168,7 @@ class ProgramMeasure(Measure):
             ways.insert(1 if nesting(self.density) else 0, self._of_density)
         # A long chain is small only as the lets that the compiler has given it.
         is_long_chain = self.density.op == "let" and not self.density.integrals
-        if smooth and not is_long_chain:
+        if smooth and not is_long_chain and not self._is_table:
             ways.insert(0, self.by_total_expectation)
         elif self.draws and len(self.draws.draws) <= _FEW_DRAWS:
             ways.append(self.by_total_expectation)
@@ -190,6 +190,12 @@ class ProgramMeasure(Measure):
         term = self._as_compiled(weights)
         has_easy_way = len(self.variables) == 1 and not self.has_atoms and not nesting(self.density)
         return term and self._effort(_SLIGHT if has_easy_way else _FULL).reduced(term)
+
+    @cached_property
+    def _is_table(self) -> bool:
+        """Whether the density lists the values of an int that many draws make, so that it is the quickest way."""
+        is_listed = self.density.uses("eq") and not self.density.uses("lt", "le", *CHAINS) and not nesting(self.density)
+        return is_listed and self.draws is not None and len(self.draws.draws) > _FEW_DRAWS
 
     @cached_property
     def _has_folded_draws(self) -> bool:

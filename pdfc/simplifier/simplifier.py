@@ -13,6 +13,7 @@ from pdfc.rewrites.algebra.signs import NON_ZERO
 from pdfc.rewrites.computed.endpoints import Source
 from pdfc.rewrites.stages import Stage
 from pdfc.simplifier import phases
+from pdfc.simplifier.condensing import Condenser
 from pdfc.simplifier.identities import Identities
 from pdfc.simplifier.integration import Integrator
 from pdfc.simplifier.pieces import Pieces
@@ -103,8 +104,9 @@ class Simplifier:
 
     def _prepare(self, term: Term, facts: Facts) -> Term:
         term = self.pieces.unbind(term, facts)
-        self.run.allow_for(term)
         term = self.run.apply(Stage.RENAME, term, facts) or term
+        term = Condenser(self.run, facts.owner(0)).condensed(term)
+        self.run.allow_for(term)
         return Identities(self.run, phases.UNSPLIT, binders=True).saturated(term, facts)
 
     def _simplified(self, term: Term, facts: Facts, exact: Facts) -> Term:

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from pdfc.terms.printer import listed_elements
 from pdfc.terms.terms import ONE, ZERO, Term, fresh, make, num, substitute
 from pdfc.terms.types import INT
 from pdfc.terms.values import choice
+
+# A longer list is read as data are, where a case for each element would be split again and again.
+_LONG_LIST = 16
 
 
 def count_of(array: Term) -> Term:
@@ -31,6 +35,8 @@ def element(array: Term, index: Term) -> Term:
     if array.op != "array":
         return make("index", array, index)
     position, _, body = array.args
+    if index.op != "num" and len(listed_elements(array)) > _LONG_LIST:
+        return make("index", array, index)
     # A literal at a literal is one of its branches.
     while index.op == "num" and body.op == "if" and _tests_position(body.args[0], position):
         body = body.args[1 if body.args[0].args[1] is index else 2]

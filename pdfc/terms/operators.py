@@ -72,6 +72,7 @@ _HYP3F2 = (
 )
 _GENERALISED = (("hyp1f2", 4, _HYP1F2), ("hyp2f2", 5, _HYP2F2), ("hyp3f2", 6, _HYP3F2))
 _VOIGT = "b > 0 and c > 0"
+_IRWIN_HALL = "floor(a) == a and 0 < b and b < a"
 _LOG_0 = "logabs(0)"
 
 
@@ -227,6 +228,8 @@ OPERATORS = {operator.name: operator for operator in (
                    log="log_owens_t(a, b)", sign="if b < 0 then -1 else 1")),
     _special("voigt", _3, "the density at a of Gaussian(0, b) + Cauchy(0, c); 0 unless b, c > 0",
              _own("voigt", 3, _VOIGT)),
+    _special("irwinhall", _2, "the density at b of a sum of a uniforms on (0, 1); 0 unless a is whole",
+             _own("irwinhall", 2, _IRWIN_HALL)),
     _logarithmic("logabs", _1, "ln(abs(a)); -inf at 0", Forms("log_abs", "", "mp.log(abs(a))")),
     _logarithmic("logbracket", ("bool",), "0 if a, else -inf", Forms(means=f"if a then 0 else {_LOG_0}")),
     _logarithmic("logpow", _2, "logabs(x ^ b) for x = exp(a); that is a * b unless a = -inf",
@@ -284,6 +287,7 @@ OPERATORS = {operator.name: operator for operator in (
     _own_logarithm("hyperu", 3, "c > 0"),
     _own_logarithm("owens_t", 2, "b != 0"),
     _own_logarithm("voigt", 3, _VOIGT),
+    _own_logarithm("irwinhall", 2, _IRWIN_HALL),
     *(_own_slope("hyp0f1", 2, _NO_POLE, n) for n in (1, 2)),
     *(_own_slope("hyp1f1", 3, _HYP1F1, n) for n in (1, 2, 3)),
     *(_own_slope("hyp2f1c", 4, _HYP2F1C, n) for n in (1, 2, 3)),
@@ -292,12 +296,13 @@ OPERATORS = {operator.name: operator for operator in (
     *(_own_logarithm(*function) for function in _GENERALISED),
     *(_own_slope(name, count, domain, n) for name, count, domain in _GENERALISED for n in range(1, count)),
     *(_own_slope("voigt", 3, _VOIGT, n) for n in (1, 2, 3)),
+    *(_own_slope("irwinhall", 2, _IRWIN_HALL, n) for n in (1, 2)),
 )}
 # fmt: on
 
 LOGARITHMIC = tuple(name for name, operator in OPERATORS.items() if operator.log_space)
 # The functions that pdfc computes itself, with their logarithms and slopes. They are slow in high precision.
-HIGHER = tuple(name for name in OPERATORS if any(family in name for family in ("hyp", "owens", "voigt")))
+HIGHER = tuple(name for name in OPERATORS if any(family in name for family in ("hyp", "owens", "voigt", "irwin")))
 
 CHAINS = {"lt_lt": ("lt", "lt"), "lt_le": ("lt", "le"), "le_lt": ("le", "lt"), "le_le": ("le", "le")}
 

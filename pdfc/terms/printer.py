@@ -55,6 +55,21 @@ def show(term: Node, digits: int | None = None) -> str:
     return "".join(printer.pieces)
 
 
+def listed_elements(array: Node) -> list[Any]:
+    """Those of an array that names each of two or more; else none."""
+    if array.op != "array":
+        return []
+    (position, count, body), elements = array.args, []
+    while body.op == "if" and (test := body.args[0]).op == "eq" and test.args[0] is position:
+        if test.args[1].op != "num" or test.args[1].value != len(elements):
+            return []
+        elements.append(body.args[1])
+        body = body.args[2]
+    elements.append(body)
+    is_whole = count.op == "num" and count.value == len(elements) > 1
+    return elements if is_whole and not any(element.has(position) for element in elements) else []
+
+
 def write_integer(value: int) -> str:
     """`str(value)`, without Python's limit on the number of digits."""
     return str(value) if value.bit_length() < 300 else str(Decimal(value))
@@ -302,6 +317,11 @@ class _Printer:
 
     def _array(self, term: Node) -> None:
         turn, count, body = term.args
+        if elements := listed_elements(term):
+            for at, element in enumerate(elements):
+                self._after(", " if at else "[", element)
+            self.pieces.append("]")
+            return
         name = self._name_for(turn, body)
         self._scoped("[", body, {turn: [name]})
         self._after(f" for {name} in range(", count)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from fractions import Fraction
 from typing import Any
 
 from pdfc.limits import MAX_PRINTED_NODES
@@ -22,10 +23,16 @@ def own_size(op: str, value: Any = None) -> int:
     return _OWN_SIZES.get(op, 1)
 
 
+def extra_digits(value: Fraction | int) -> int:
+    """What a long literal counts for beside its one name: another for every five digits after the first twenty."""
+    top, bottom = value.as_integer_ratio()
+    return max(0, (top.bit_length() - 64) // 16) + max(0, (bottom.bit_length() - 64) // 16)
+
+
 def printed_size(term: Term) -> int:
     """The number of names, numbers and operators in `str(term)`."""
-    if term.uses("loop") and term.size <= MAX_PRINTED_NODES:
-        # Only the printer knows which states get a tuple pattern.
+    if term.uses("loop", "array") and term.size <= MAX_PRINTED_NODES:
+        # Only the printer knows which states get a tuple pattern, and which arrays a list.
         return len(_COUNTED.findall(str(term)))
     sizes: dict[Term, int] = {}
     for part in postorder(term):

@@ -28,6 +28,8 @@ from pdfc.terms.terms import (
 
 # Cases multiply. Past this many, a term is left as it is.
 MAX_CASES = 1500
+_MAX_COMPARISONS = 5000
+EXTREMES = ("max", "min")
 _CHOICES = frozenset({"if", "bracket", "abs", "min", "max", "pow"})
 _CHOOSING, GUARDING = operator_bits(*_CHOICES, "atan2"), operator_bits("if", "bracket")
 _LINEAR = ("add", "sub", "neg", "mul", "div")
@@ -57,6 +59,26 @@ def as_choice(term: Term) -> tuple[Term, Term, Term] | None:
         case "pow":
             return make("le", ZERO, args[1]), make("power", *args), ZERO
     return None
+
+
+def leaves_of(extreme: Term) -> list[Term]:
+    """The distinct operands of nested `max`es and `min`s, from left to right."""
+    leaves, seen, stack = [], set(), [extreme]
+    while stack:
+        if (part := stack.pop()) not in seen:
+            seen.add(part)
+            stack += part.args[::-1] if part.op in EXTREMES else ()
+            leaves += [part] * (part.op not in EXTREMES)
+    return leaves
+
+
+def _one_by_one(op: str, low: Term, high: Term) -> Term:
+    """A comparison of extremes as comparisons of their operands, which leave the losers in any order."""
+    if low.op in EXTREMES:
+        return make("and" if low.op == "max" else "or", *[_one_by_one(op, arg, high) for arg in low.args])
+    if high.op in EXTREMES:
+        return make("and" if high.op == "min" else "or", *[_one_by_one(op, low, arg) for arg in high.args])
+    return make(op, low, high)
 
 
 class Splitter:
@@ -205,6 +227,9 @@ class Splitter:
             return [
                 s for side in (True, False) for s in self._branch(args[1], side, args[0], side == same, facts)
             ]
+        if op in ("lt", "le") and any([a.op in EXTREMES and len(leaves_of(a)) > 2 for a in args]):
+            if args[0].size * args[1].size < _MAX_COMPARISONS:
+                return self.where(_one_by_one(op, *args), facts, value)
         if op in RELATIONS and args[0].type.numeric:
             signs = RELATIONS[op] if value else ANY_SIGN & ~RELATIONS[op]
             if not condition.ops & _CHOOSING:

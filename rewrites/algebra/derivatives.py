@@ -107,6 +107,7 @@ SLOPES = {
     "hyp3f2": "slope{}_hyp3f2(a, b, c, d, e, f)",
     "hyperu": "slope{}_hyperu(a, b, c)",
     "voigt": "slope{}_voigt(a, b, c)",
+    "irwinhall": "slope{}_irwinhall(a, b)",
 }
 
 

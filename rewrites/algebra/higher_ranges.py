@@ -1,4 +1,4 @@
-"""The ranges of the hypergeometric functions, Ei, Owen's T and Voigt's profile.
+"""The ranges of the hypergeometric functions, Ei, Owen's T, Voigt's profile and the Irwin-Hall density.
 
 They follow from a series whose terms are all positive, or from the mean of a function of a beta variable.
 """
@@ -12,7 +12,7 @@ from pdfc.rewrites.algebra.intervals import EVERYTHING, POSITIVES, Interval, of_
 from pdfc.rewrites.algebra.poly import UNITY, Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 
-FUNCTIONS = ("expi", "hyp0f1", "hyp1f1", "hyp2f1", "hyp1f2", "hyp2f2", "hyperu", "owens_t", "voigt")
+FUNCTIONS = ("expi", "hyp0f1", "hyp1f1", "hyp2f1", "hyp1f2", "hyp2f2", "hyperu", "owens_t", "voigt", "irwinhall")
 _FROM_ONE, _UP_TO_ONE = Interval(1), Interval(0, 1, True)
 _ZERO_OF_EI = Fraction(3725, 10_000), Fraction(3726, 10_000)
 
@@ -48,6 +48,8 @@ def image(op: str, operands: Sequence[Poly], interval: Callable[[Poly], Interval
             return POSITIVES if positive(x) else Interval(0)
         case "voigt", [_, sd, width]:
             return POSITIVES if positive(sd, width) else Interval(0)
+        case "irwinhall", _:
+            return Interval(0, 1)
         case "owens_t", _:
             return of_signs(interval(x).signs).meet(Interval(Fraction(-1, 4), Fraction(1, 4), True, True))
         case "expi", _:

@@ -22,6 +22,7 @@ from pdfc.rewrites.algebra.signs import (
     POSITIVE,
     within,
 )
+from pdfc.terms.sizes import extra_digits
 from pdfc.terms.terms import (
     ZERO,
     Term,
@@ -159,7 +160,14 @@ def with_factorials(poly: Poly, scope: Facts, fewest: int = 1) -> Poly:
         for part in wholes
         if 0 < (n := int(part.args[0].value)) <= _MAX_FACTORIAL
     }
-    return scope.normal(replaced(poly.term, values)) if len(values) >= fewest else poly
+    if len(values) < fewest:
+        return poly
+    # Large factorials that do not cancel are shorter as they stand.
+    return min(scope.normal(replaced(poly.term, values)), poly, key=_length)
+
+
+def _length(poly: Poly) -> int:
+    return poly.term.size + sum(map(extra_digits, poly.terms.values()))
 
 
 def _without_conjugates(poly: Poly, scope: Facts) -> Poly:

@@ -22,6 +22,7 @@ from pdfc.rewrites.algebra.poly import (
 )
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_ZERO, NULL, POSITIVE, within
 from pdfc.rewrites.algebra.waves import UNIT, wave_interval
+from pdfc.terms.printer import listed_elements
 from pdfc.terms.terms import PI, REDUCTIONS, Term
 
 _PI = Interval(Fraction(314159265358979, 10**14), Fraction(314159265358980, 10**14))
@@ -204,6 +205,13 @@ class Ranges(NormalForm):
             if term.op == "product":
                 return EVERYTHING if signs & NEGATIVE else of_signs(signs | POSITIVE)
             return of_signs(signs | NULL)
+        if term.op == "index" and term.type.numeric and (elements := listed_elements(term.args[0])):
+            if all(element.op == "num" for element in elements):
+                values = [element.value for element in elements]
+                is_inside = self.sign(position := self.normal(term.args[1])) & NEGATIVE == 0
+                is_inside &= self.sign(position - len(values)) == NEGATIVE
+                values += [] if is_inside else [0]
+                return Interval(min(values), max(values))
         if term.op in higher_ranges.FUNCTIONS:
             return higher_ranges.image(term.op, [self.normal(arg) for arg in term.args], self.interval)
         if term.op not in _FROM_ARGUMENTS:

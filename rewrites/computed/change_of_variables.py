@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 from pdfc.frontend.formulas import density_of
-from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError, guarded_by
+from pdfc.rewrites.algebra.cases import EXTREMES, Splitter, TooManyCasesError, guarded_by, leaves_of
 from pdfc.rewrites.algebra.derivatives import derivative
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.harmonics import waves_in
@@ -13,7 +13,7 @@ from pdfc.rewrites.algebra.piecewise import guarded, minimal_guard
 from pdfc.rewrites.algebra.poly import Poly
 from pdfc.rewrites.computed.binders import nest_of, nested
 from pdfc.rewrites.computed.domains import alternates, domain_cases
-from pdfc.rewrites.computed.extremes import EXTREMES, winners
+from pdfc.rewrites.computed.extremes import winners
 from pdfc.rewrites.computed.inverses import SCALE, TURNS, Branch, Inverse, invert
 from pdfc.rewrites.computed.polar import from_polar, to_polar
 from pdfc.rewrites.computed.roots import numeric_inverse
@@ -396,9 +396,12 @@ def _smooth_cases(
     With each case come the subterm that was split, and the number of cases that it stands for.
     """
     splitter, parts = Splitter(mask=reals), list(postorder(value))
-    links = {arg for part in parts if part.op in EXTREMES for arg in part.args if arg.op == part.op}
-    # A link of a longer `max` is split with it, unless it has a use of its own.
-    links -= {arg for part in parts for arg in part.args if arg.op != part.op}
+    # A link of a longer `max` is split with it, unless it has a use of its own. A clipped draw is split step by step.
+    wide = [part for part in parts if part.op in EXTREMES and len(leaves_of(part)) > 2]
+    tangled = [part for part in wide if sum(bool(leaf.mask & reals) for leaf in leaves_of(part)) > 2]
+    links = {p for whole in tangled for p in postorder(*whole.args, skip=leaves_of(whole))}
+    links |= {arg for part in wide for arg in part.args if arg.op == part.op}
+    links -= {arg for part in parts for arg in part.args if part.op not in EXTREMES}
     for part in parts:
         if not (part.mask & reals or alternates(part)) or part.op in BINDERS or not part.type.numeric:
             continue

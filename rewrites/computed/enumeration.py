@@ -9,7 +9,7 @@ from pdfc.rewrites.algebra.piecewise import pieces_of
 from pdfc.rewrites.algebra.poly import NIL, Poly, atom, total
 from pdfc.rewrites.computed.binders import split_factors
 from pdfc.rewrites.computed.bounds import between_bounds
-from pdfc.terms.terms import Term, make, num, product, substitute, summands, summed
+from pdfc.terms.terms import Term, make, num, operator_bits, postorder, product, substitute, summands, summed
 
 # A longer table is harder to read and slower to build than the sum that it stands for.
 MAX_POINTS = 1000
@@ -19,6 +19,7 @@ _LONG_TABLE = 8
 _SHORT_TABLE = 16
 # About twice what one entry adds to the size of a table: a formula that is nearly as short is kept.
 _ENTRY_SIZE = 14
+_LONG_FACTORIAL = 200
 
 
 def _points(interval: Interval, limit: int) -> range | None:
@@ -53,6 +54,8 @@ def unroll_sum(term: Term, facts: Facts) -> Term | None:
     if points is None:
         return None
     x, body = term.args[0], term.args[-1]
+    if len(points) > _SHORT_TABLE and _has_long_constants(body, x, points, facts):
+        return None
     if term.op == "sum":
         ends = [
             make("le", *pair)
@@ -62,6 +65,13 @@ def unroll_sum(term: Term, facts: Facts) -> Term | None:
         finite = [end for end in ends if not any("inf" in (a.op, *(b.op for b in a.args)) for a in end.args)]
         body = product([*(make("bracket", end) for end in finite), body])
     return summed(substitute(body, {x: num(point)}) for point in points)
+
+
+def _has_long_constants(body: Term, x: Term, points: range, facts: Facts) -> bool:
+    """Whether its terms have large factorials, of which the formula says more than the digits."""
+    gammas = [part for part in postorder(body, using=operator_bits("gamma")) if part.op == "gamma" and part.has(x)]
+    arguments = [substitute(part.args[0], {x: num(end)}) for part in gammas for end in (points[0], points[-1])]
+    return any(facts.normal(argument).offset > _LONG_FACTORIAL for argument in arguments)
 
 
 def _entries(term: Term, x: Term, facts: Facts, limit: int) -> dict[int, Poly] | None:

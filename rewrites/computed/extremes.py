@@ -1,4 +1,4 @@
-"""The cases of a `max` or a `min` of three or more operands: one for each operand that can win.
+"""The cases of nested `max`es and `min`s: one for each operand that can win, and each side that others can be on.
 
 Splitting pair by pair would also order the losers, in exponentially many cases whose integrals nest.
 """
@@ -8,11 +8,22 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from pdfc.rewrites.algebra.cases import Splitter
+from pdfc.rewrites.algebra.cases import EXTREMES, Splitter, leaves_of
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.terms.terms import ONE, TRUE, Term, chain, make, operands, operator_bits, substitute, transform
-
-EXTREMES = ("max", "min")
+from pdfc.terms.terms import (
+    INF,
+    NEG_INF,
+    ONE,
+    TRUE,
+    Term,
+    chain,
+    make,
+    operands,
+    operator_bits,
+    postorder,
+    substitute,
+    transform,
+)
 
 
 def winners(
@@ -22,7 +33,7 @@ def winners(
 
     Two draws have the same case, up to their names, if swapping them changes none of the terms `around`.
     """
-    rivals = list(dict.fromkeys(operands(extreme.op, extreme)))
+    rivals = leaves_of(extreme)
     # These tie with no rival, so it does not matter whose case a tie is.
     lone = {x for x in draws if x.type.kind == "real" and [r for r in rivals if r.has(x)] == [x]}
     counts: Counter[Term] = Counter()
@@ -35,13 +46,38 @@ def winners(
         counts[next(alike, rival)] += 1
     for winner, count in counts.items():
         place = rivals.index(winner)
-        beaten = [
-            make("lt" if at < place else "le", *((rival, winner) if extreme.op == "max" else (winner, rival)))
-            for at, rival in enumerate(rivals)
-            if at != place
-        ]
-        for inner in Splitter().where(chain("and", beaten, TRUE), scope):
-            yield inner, winner, count
+        # A tie goes to the earlier operand.
+        wins_ties = {r: (at > place) == (extreme.op == "max") for at, r in enumerate(rivals)}
+        for sides in _sides(extreme, winner):
+            tests = [
+                make("le" if wins_ties[r] == is_below else "lt", *((r, winner) if is_below else (winner, r)))
+                for r, is_below in sides.items()
+            ]
+            for inner in Splitter().where(chain("and", tests, TRUE), scope):
+                yield inner, winner, count
+
+
+def _sides(extreme: Term, winner: Term) -> Iterator[dict[Term, bool]]:
+    """Each way for the other operands that matter to lie below or above one, so that this one is the value."""
+    waiting: list[tuple[Term, dict[Term, bool]]] = [(extreme, {})]
+    while waiting:
+        left, sides = waiting.pop()
+        rivals = leaves_of(left)
+        if left is winner:
+            yield sides
+        elif winner in rivals:
+            rival = next(rival for rival in rivals if rival is not winner)
+            waiting += [(_without(left, rival, below), sides | {rival: below}) for below in (False, True)]
+
+
+def _without(term: Term, rival: Term, is_below: bool) -> Term:
+    """With an infinity in the place of one operand."""
+    done = {each: each for each in leaves_of(term)} | {rival: NEG_INF if is_below else INF}
+    for part in postorder(term, skip=done):
+        a, b = (done[arg] for arg in part.args)
+        idle, decisive = (NEG_INF, INF) if part.op == "max" else (INF, NEG_INF)
+        done[part] = decisive if decisive in (a, b) else b if a in (idle, b) else a if b is idle else make(part.op, a, b)
+    return done[term]
 
 
 def _are_exchangeable(a: Term, b: Term, around: Sequence[Term], scope: Facts) -> bool:

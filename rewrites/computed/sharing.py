@@ -9,7 +9,7 @@ from pdfc.terms.terms import BINDERS, DATA, INF, NEG_INF, REDUCTIONS, Term, fres
 
 # A smaller term is shorter than its `let`.
 _SMALL = 8
-_LETTERS = {"tally": "s", "mean": "m"}
+_LETTERS = {"tally": "s", "mean": "m", "array": "a"}
 
 
 def share_subterms(term: Term, facts: Facts) -> Term:
@@ -33,7 +33,7 @@ def share_subterms(term: Term, facts: Facts) -> Term:
 
 
 def _is_worth_a_name(term: Term, in_loop: bool) -> bool:
-    return term.op in (*REDUCTIONS, "loop") or (in_loop and term.size > _SMALL and term.type.numeric)
+    return term.op in (*REDUCTIONS, "loop", "array") or (in_loop and term.size > _SMALL and term.type.numeric)
 
 
 def name_statistics(term: Term, facts: Facts) -> Term:

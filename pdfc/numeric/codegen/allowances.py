@@ -45,7 +45,7 @@ def family(op: str) -> str:
 def of_logarithm(term: Term, allowed: str = _ALLOWED) -> Term:
     """The absolute error of ln|f|, beside 16 roundings of its own size."""
     if (name := family(term.op)) not in _SIZES:
-        return num(2000)
+        return instance("2000 + 4*abs(a)", term.args) if name == "irwinhall" else num(2000)
     allowed += _FOR_THE_TERMS.get(name, "")
     return instance(allowed.format(size=_SIZES[name], reach=_REACHES[name]), term.args)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from pdfc.numeric import incomplete
 from pdfc.numeric.build import forms_of, to_float
-from pdfc.numeric.higher import gaussian, generalised, hypergeometric
+from pdfc.numeric.higher import gaussian, generalised, hypergeometric, uniform_sums
 from pdfc.terms.terms import Term, postorder
 from pdfc.terms.types import BOOL
 
@@ -40,7 +40,8 @@ def literal(term: Term) -> str:
 
 def run_source(source: str, namespace: Mapping[str, Any]) -> dict[str, Any]:
     """The names that generated code defines. It holds no text from the user: every name is invented."""
-    defined = {**vars(incomplete), **vars(hypergeometric), **vars(generalised), **vars(gaussian), **namespace}
+    modules = (incomplete, hypergeometric, generalised, gaussian, uniform_sums)
+    defined = {name: value for module in modules for name, value in vars(module).items()} | namespace
     if "sc." in source:
         import scipy.special
 

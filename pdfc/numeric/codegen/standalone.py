@@ -15,7 +15,7 @@ from pdfc.errors import UsageError
 from pdfc.numeric.codegen import standalone_runtime
 from pdfc.numeric.codegen.array_code import definition
 from pdfc.numeric.codegen.scaled_code import RUNTIME, ScaledCode
-from pdfc.numeric.higher import gauss, gaussian, generalised, hypergeometric, sums
+from pdfc.numeric.higher import gauss, gaussian, generalised, hypergeometric, sums, uniform_sums
 from pdfc.numeric.quadrature import nodes
 from pdfc.terms.terms import Term
 from pdfc.terms.types import Type
@@ -96,7 +96,7 @@ def _names_in(tree: ast.AST) -> set[str]:
 def _runtime() -> dict[str, tuple[str, set[str]]]:
     """For each name that the runtime defines, in order: its source, and the names that this uses."""
     found: dict[str, tuple[str, set[str]]] = {}
-    higher = (sums, gauss, hypergeometric, generalised, gaussian)
+    higher = (sums, gauss, hypergeometric, generalised, gaussian, uniform_sums)
     for module in (*RUNTIME[:2], nodes, *RUNTIME[2:], *higher, standalone_runtime):
         source = inspect.getsource(module)
         lines = source.splitlines()

@@ -12,7 +12,7 @@ from typing import Any
 
 from pdfc.errors import LimitError
 from pdfc.limits import MAX_BITS
-from pdfc.numeric.multiprecision import bessel, gaussian, hypergeometric, incomplete
+from pdfc.numeric.multiprecision import bessel, gaussian, hypergeometric, incomplete, uniform_sums
 from pdfc.terms.operators import HIGHER
 
 Number = Any  # a Fraction or an mpmath float
@@ -60,7 +60,7 @@ def _context(digits: int) -> Any:
 def _compiled(expression: str) -> Callable[..., Number]:
     function: Callable[..., Number] = eval(
         f"lambda mp, a, b=None, c=None, d=None, e=None, f=None: {expression}",
-        vars(incomplete) | vars(bessel) | vars(hypergeometric) | vars(gaussian),
+        vars(incomplete) | vars(bessel) | vars(hypergeometric) | vars(gaussian) | vars(uniform_sums),
     )
     return function
 

@@ -1,0 +1,320 @@
+"""Summing out a chain of counts without bound, by the generating functions of populations.py."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from pdfc.frontend.formulas import density_of
+from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.poly import Poly, atom
+from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE
+from pdfc.rewrites.computed.draws import as_draw
+from pdfc.rewrites.computed.enumeration import support
+from pdfc.rewrites.computed.nests import Nest, opened, without_fixed
+from pdfc.rewrites.computed.populations import Operations, Population, of_table
+from pdfc.rewrites.computed.turns import Helpers, Turns
+from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.terms import (
+    ONE,
+    ZERO,
+    Term,
+    fresh,
+    make,
+    num,
+    product,
+    substitute,
+    summands,
+    summed,
+    variables_in,
+)
+from pdfc.terms.types import INT, REAL, array_of
+
+# With fewer readings, or no step between them, the table of sums or one numerical sum does as well.
+_READINGS = 2
+_MAX_BRANCHES = 32
+
+
+@dataclass(frozen=True)
+class _Count:
+    """The weight of `point` under a mixture. It has `readings` in it, and `has_moved` since the first of them."""
+
+    point: Poly
+    branches: tuple[Population, ...]
+    readings: int = 0
+    has_moved: bool = False
+
+
+@dataclass(frozen=True)
+class _Link:
+    """The density at `point` of a binomial draw from `source`, or of a Poisson draw with that rate."""
+
+    source: Poly
+    point: Poly
+    chance: Term | None
+
+
+_Factor = Term | _Count | _Link
+
+
+class _Chain:
+    """`factors` starts as those of the nest, each under its place. `free` has the bits of the counts outside it."""
+
+    def __init__(self, nest: Nest, facts: Facts, free: int, known: dict[Term, _Count] | None = None) -> None:
+        self.nest, self.facts, self.operations = nest, facts, Operations(facts)
+        self.variables = dict.fromkeys(nest.variables)
+        self.counts = free | sum(x.mask for x in nest.variables if x.type is INT)
+        self.is_long = False
+        self.guards: list[Term] = []
+        self.changed: set[int] = set()
+        self._known = known or {}
+        self._guard_of: dict[int, Term] = {}
+        self.factors = {at: self._read(at, factor) for at, factor in enumerate(nest.factors)}
+        self.holding: dict[Term, set[int]] = {x: set() for x in variables_in(self.counts)}
+        for at, factor in enumerate(nest.factors):
+            for x in factor.variables:
+                self.holding.get(x, set()).add(at)
+
+    def _read(self, at: int, factor: Term) -> _Factor:
+        normal = self.facts.normal
+        if factor in self._known:
+            return self._known[factor]
+        if not factor.mask & self.counts:
+            return factor
+        if (draw := as_draw("Binomial", factor)) and not draw.parameters[1].mask & self.counts:
+            (source, chance), point = draw.parameters, draw.point
+            if source.mask & self.counts and point.type is INT:
+                self._guard_of[at] = make("bracket", make("le_le", ZERO, chance, ONE))
+                return _Link(normal(source), normal(point), chance)
+        if (draw := as_draw("Poisson", factor)) and draw.parameters[0].mask & self.counts and draw.point.type is INT:
+            return _Link(normal(draw.parameters[0]), normal(draw.point), None)
+        if factor.op == "bracket" and factor.args[0].op == "eq" and all(s.type is INT for s in factor.args[0].args):
+            return _Count(normal(make("sub", *factor.args[0].args)), (Population(),))
+        return self._mixture(factor) or self._few(factor) or factor
+
+    def _mixture(self, factor: Term) -> _Count | None:
+        """Of Poisson draws, each with any weight."""
+        points, branches = set(), []
+        for part in summands(factor):
+            nest = opened(part)
+            counting = [f for f in nest.factors if f.mask & self.counts]
+            draw = as_draw("Poisson", counting[0]) if len(counting) == 1 and not nest.variables else None
+            if draw is None or draw.valid.mask & self.counts or draw.point.type is not INT:
+                return None
+            points.add(self.facts.normal(draw.point))
+            weight = product([*(f for f in nest.factors if f is not counting[0]), draw.valid])
+            branches.append(Population(draw.parameters[0], factor=weight))
+        return _Count(points.pop(), tuple(branches)) if len(points) == 1 else None
+
+    def _few(self, factor: Term) -> _Count | None:
+        """A draw with a literal range."""
+        for name in ("Binomial", "UniformInt", "Hypergeometric"):
+            if (draw := as_draw(name, factor)) and not draw.valid.mask & self.counts and draw.point.type is INT:
+                x = fresh("x", INT, factor)
+                density = density_of(DISTRIBUTIONS[name], draw.parameters, x)
+                if values := support(make("total", x, density), self.facts):
+                    return _Count(self.facts.normal(draw.point), (of_table(density, x, values),))
+        return None
+
+    def run(self) -> None:
+        """Take steps for as long as there are any."""
+        waiting = list(self.holding)
+        while waiting:
+            x = waiting.pop()
+            if x in self.holding and (at := self._step(x)) is not None:
+                waiting += [y for y in (x, *_variables_of(self.factors[at])) if y in self.holding]
+
+    def _step(self, x: Term) -> int | None:
+        places = sorted(self.holding[x])
+        counts = [(at, f) for at in places if isinstance(f := self.factors[at], _Count)]
+        links = [(at, f) for at in places if isinstance(f := self.factors[at], _Link)]
+        for at, count in counts:
+            for other, link in links:
+                if not link.point.mask & self.counts and (seen := self._observed(count, link)):
+                    return self._put(at, seen, other)
+        if x not in self.variables:
+            return None
+        if len(counts) == len(places) == 1 and self._slope(counts[0][1].point, x):
+            return self._put(places[0], summed(branch.mass for branch in counts[0][1].branches), gone=x)
+        if len(places) != 2 or not counts or not (slope := self._slope(counts[0][1].point, x)):
+            return None
+        (at, count), other = counts[0], places[1] if places[0] == counts[0][0] else places[0]
+        second = self.factors[other]
+        new = None
+        if isinstance(second, _Link) and not second.point.has(x):
+            new = self._thinned(count, second)
+        elif isinstance(second, _Count) and (other_slope := self._slope(second.point, x)):
+            new = self._added(count, second, slope == other_slope)
+        return None if new is None else self._put(at, new, other, x)
+
+    def _slope(self, point: Poly, x: Term) -> int:
+        """1 or -1, or else 0."""
+        line = self.facts.linear(point, x)
+        return int(line[0].number or 0) if line and line[0].number in (1, -1) else 0
+
+    def _put(self, at: int, new: _Factor, other: int | None = None, gone: Term | None = None) -> int:
+        for place in (at,) if other is None else (at, other):
+            for x in _variables_of(self.factors.pop(place)):
+                self.holding.get(x, set()).discard(place)
+            self.changed.add(place)
+            self.guards += [self._guard_of.pop(place)] if place in self._guard_of else []
+        self.factors[at] = new
+        self.is_long |= isinstance(new, _Count) and new.has_moved and new.readings >= _READINGS
+        if gone is not None:
+            del self.holding[gone], self.variables[gone]
+        for x in _variables_of(new):
+            self.holding.get(x, set()).add(at)
+        return at
+
+    def moved(self, count: _Count, point: Poly) -> list[Population] | None:
+        """The branches for a point that differs by a known amount, if none can be negative."""
+        gap = point - count.point
+        if gap.mask & self.counts or gap.term.type is not INT:
+            return None
+        branches = [self.operations.shifted(branch, gap.term) for branch in count.branches]
+        leasts = [b.least for b in branches if make("bracket", make("le", ZERO, b.least)) not in self.guards]
+        return None if any(self.facts.sign_of(least) & NEGATIVE for least in leasts) else branches
+
+    def _observed(self, count: _Count, link: _Link) -> _Count | None:
+        y, operations = link.point.term, self.operations
+        if link.chance is not None:
+            point, branches = link.source, self.moved(count, link.source)
+            seen = branches and tuple(operations.counted(branch, link.chance, y) for branch in branches)
+        else:
+            point, seen = count.point, self._heard(count, link.source, y)
+        if not seen:
+            return None
+        self.guards.append(make("bracket", make("le", ZERO, y)))
+        return replace(count, point=point, branches=seen, readings=count.readings + 1)
+
+    def _heard(self, count: _Count, rate: Poly, y: Term) -> tuple[Population, ...] | None:
+        x = next((x for x in count.point.term.variables if x.mask & self.counts), None)
+        line = x and self.facts.linear(rate, x)
+        if not x or not line or not (slope := self._slope(count.point, x)):
+            return None
+        each = line[0].scale(slope)
+        noise = self.facts.expand(rate - self.facts.times(each, count.point))
+        branches = self.moved(count, count.point)
+        # With a negative part, the rate would be valid for some counts only.
+        if (each.mask | noise.mask) & self.counts or branches is None or self.facts.sign(noise) & NEGATIVE:
+            return None
+        if self.facts.sign(each) & NEGATIVE:
+            return None
+        return tuple(self.operations.heard(branch, each.term, noise.term, y) for branch in branches)
+
+    def _thinned(self, count: _Count, link: _Link) -> _Count | None:
+        branches = self.moved(count, link.source)
+        if branches is None or link.chance is None:
+            return None
+        thinned = tuple(self.operations.thinned(branch, link.chance) for branch in branches)
+        return _Count(link.point, thinned, count.readings, count.readings > 0)
+
+    def _added(self, a: _Count, b: _Count, is_difference: bool) -> _Count | None:
+        if is_difference and _is_equation(a):
+            a = replace(a, point=-a.point)
+        elif is_difference and _is_equation(b):
+            b = replace(b, point=-b.point)
+        elif is_difference:
+            return None
+        if len(a.branches) * len(b.branches) > _MAX_BRANCHES:
+            return None
+        branches = tuple(self.operations.together(one, two) for one in a.branches for two in b.branches)
+        readings = a.readings + b.readings
+        return _Count(a.point + b.point, branches, readings, readings > 0)
+
+    def left(self) -> Nest:
+        factors = list(dict.fromkeys(self.guards))
+        for at, factor in sorted(self.factors.items()):
+            if at not in self.changed:
+                factors.append(self.nest.factors[at])
+            elif isinstance(factor, _Count):
+                factors.append(summed(self.operations.at(b, factor.point.term) for b in factor.branches))
+            elif isinstance(factor, Term):
+                factors.append(factor)
+        return Nest(list(self.variables), factors)
+
+
+def _is_equation(count: _Count) -> bool:
+    return count.branches == (Population(),)
+
+
+def _variables_of(factor: _Factor) -> tuple[Term, ...]:
+    if isinstance(factor, Term):
+        return factor.variables
+    return factor.point.term.variables + (factor.source.term.variables if isinstance(factor, _Link) else ())
+
+
+def _as_mixed_poissons(nest: Nest, whole: Term) -> Nest:
+    """A negative binomial draw, as the first count may be, is a Poisson draw with a gamma rate."""
+    for at, factor in enumerate(nest.factors):
+        geometric, draw = as_draw("Geometric", factor), as_draw("NegativeBinomial", factor)
+        if geometric is not None:
+            draw = geometric._replace(parameters=[ONE, *geometric.parameters], point=make("sub", geometric.point, ONE))
+        if draw and draw.point.mask & ~whole.mask and all(p.op == "num" for p in draw.parameters):
+            shape, p = (parameter.value for parameter in draw.parameters)
+            if shape > 0 and 0 < p < 1:
+                rate = fresh("rate", REAL, whole, *nest.variables)
+                prior = density_of(DISTRIBUTIONS["Gamma"], [num(shape), num((1 - p) / p)], rate)
+                count = density_of(DISTRIBUTIONS["Poisson"], [rate], draw.point)
+                return Nest([rate, *nest.variables], [*nest.factors[:at], prior, count, *nest.factors[at + 1 :]])
+    return nest
+
+
+def sum_out_counts(term: Term, facts: Facts) -> Term | None:
+    if not term.uses("binom") or not term.uses("fact"):
+        return None
+    nest = without_fixed(opened(term))
+    results = sum(x.mask for x in term.variables if x.type is INT and x.mask & facts.leading)
+    chain = _Chain(_as_mixed_poissons(nest, term), facts, results)
+    chain.run()
+    return chain.left().term if chain.is_long else None
+
+
+def chain_of_counts(term: Term, facts: Facts, helpers: Helpers) -> Term | None:
+    """The state of the loop is the array of weights, rescaled in each turn, with the rest of one population."""
+    turns = Turns(term, facts)
+    if [leaf.type for leaf in turns.leaves] != [INT] or not term.uses("binom") or not term.uses("fact"):
+        return None
+    [state], scope = turns.leaves, turns.in_a_turn(turns.scope) or turns.scope
+    weights, least = turns.fresh("w", array_of(REAL)), turns.fresh("least", INT)
+    rate, logarithm = turns.fresh("rate", REAL), turns.fresh("l", REAL)
+    carried = Population(rate, weights, least, make("sub", make("len", weights), ONE))
+    first = _one_population(turns.first, state, turns.scope, carried)
+    inside = scope.assume(atom(least), NON_NEGATIVE) or scope
+    new = first and _one_population(turns.step, state, inside, carried)
+    if first is None or new is None:
+        return None
+
+    def parts(population: Population, facts: Facts) -> list[Term]:
+        i = turns.fresh("c", INT)
+        entry = make("div", population.weight(i), replace(population, factor=ONE).mass)
+        array = make("array", i, Operations(facts).plain("last + 1", last=population.last), entry)
+        mass = helpers.shorten(population.factor, facts), replace(population, factor=ONE).mass
+        return [array, population.least, helpers.shorten(population.rate, facts), product(mass)]
+
+    *starts, start_mass = parts(first, turns.scope)
+    *updates, mass = parts(new, inside)
+    # A turn that nothing survives leaves the weights 0 from then on.
+    updates[0] = make("array", *updates[0].args[:2], product([make("bracket", make("lt", ZERO, mass)), updates[0].args[2]]))
+    variables = [weights, least, rate, logarithm]
+    last = turns.looped(
+        dict(zip(variables, [*starts, ZERO], strict=True)),
+        dict(zip(variables, [*updates, make("add", logarithm, make("ln", mass))], strict=True)),
+    )
+    density = Operations(facts).at(replace(carried, factor=product([start_mass, make("exp", logarithm)])), state)
+    return turns.at_the_point(substitute(density, last))
+
+
+def _one_population(density: Term, state: Term, facts: Facts, before: Population) -> Population | None:
+    """The population that a density in `state` is, where `previous` is `before`."""
+    nest = without_fixed(opened(density))
+    known = {f: _Count(facts.normal(f.args[0]), (before,)) for f in nest.factors if f.op == "previous"}
+    chain = _Chain(nest, facts, state.mask, known)
+    chain.run()
+    counts = [factor for factor in chain.factors.values() if isinstance(factor, _Count)]
+    others = [factor for factor in chain.factors.values() if isinstance(factor, Term)]
+    if chain.variables or len(counts) != 1 or len(counts) + len(others) < len(chain.factors):
+        return None
+    branches = chain.moved(counts[0], atom(state))
+    if branches is None or len(branches) != 1 or any(f.has(state) or f.uses("previous") for f in others):
+        return None
+    return replace(branches[0], factor=product([*dict.fromkeys(chain.guards), *others, branches[0].factor]))
