@@ -16,7 +16,7 @@ from pdfc.compiler.cautions import never_holds, warn_if_invalid, warn_if_null
 from pdfc.compiler.quadratics import inside_quadratic_forms
 from pdfc.compiler.results import carried_variable, carrying, fixed, paper_form
 from pdfc.compiler.survey import (
-    compared_extremes,
+    inside_extremes,
     nodes_of,
     pins_of,
     random_nodes,
@@ -62,7 +62,7 @@ class Elaborator:
         self.warn = warn
         self.random, self.uses = random_nodes(body), uses_of_names(body)
         self.pins = pins_of(body)
-        self._unnamed = inside_quadratic_forms(body, self.random) | compared_extremes(body)
+        self._unnamed = inside_quadratic_forms(body, self.random) | inside_extremes(body)
         self._round_pins = with_ancestors(body, self.pins)
         self._gaps: list[Term] = []
         self._real_draws = 0

@@ -140,16 +140,16 @@ def sink_operands(root: Node) -> Node:
     return moved(root)
 
 
-def compared_extremes(root: Node) -> set[Node]:
-    """The `max`es and `min`s of three or more reals that are only compared, which needs no density of them."""
-    found: set[Node] = set()
-    for node in nodes_of(root):
-        for side in node.args if node.op in ("lt", "le") else ():
-            nested = [side] * (side.op in ("max", "min") and side.type is REAL)
-            for part in nested:
-                nested += [arg for arg in part.args if arg.op in ("max", "min")]
-            found.update(nested if len(nested) > 1 else ())
-    return found
+def inside_extremes(root: Node) -> set[Node]:
+    """The real `max`es and `min`s that need no density of their own, since three or more draws are ranked at once.
+
+    They are those inside another, and one round these that is only compared.
+    """
+    nodes = nodes_of(root)
+    extremes = {node for node in nodes if node.op in ("max", "min") and node.type is REAL}
+    inner = {arg for node in extremes for arg in node.args if arg in extremes}
+    compared = {side for node in nodes if node.op in ("lt", "le") for side in node.args if side in extremes}
+    return inner | {node for node in compared if not inner.isdisjoint(node.args)}
 
 
 def pins_of(root: Node) -> set[Node]:

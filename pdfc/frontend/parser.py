@@ -93,7 +93,9 @@ class Parser(CoreParser):
             parts.append(self.expression(OPEN))
         end = self.close("]", opening)
         self._check_commas(parts, self.span(opening[2], end))
-        return Syntax("array" if in_program or len(parts) > 1 else "bracket", tuple(parts), None, opening[2], end)
+        return Syntax(
+            "array" if in_program or len(parts) > 1 else "bracket", tuple(parts), None, opening[2], end
+        )
 
     def _pattern_follows(self, word: str, closer: str) -> bool:
         """Whether the `for` or `loop` just read starts its form, in which `closer` follows a pattern."""

@@ -33,6 +33,7 @@ from pdfc.terms.values import default_value
 HUGE = var("%huge")
 _MAX_INTEGRALS = 60  # given to the simplifier for one mean
 _MAX_NESTING = 3  # deeper integrals cannot be evaluated
+_MAX_WEIGHTS = 16  # the product of more is better collected by the compiler
 _MAX_SIZE = 1500  # of an integrand
 
 
@@ -67,6 +68,8 @@ class _Averaging:
 
     def mean(self, term: Term) -> Term | None:
         """A weight joins in at its last draw. Before that it would be copied into every case of a later one."""
+        if len(self._draws.weights) > _MAX_WEIGHTS:
+            return None
         term, *waiting = (transform(part, folded) for part in (term, *self._draws.weights))
         try:
             with deep_recursion():

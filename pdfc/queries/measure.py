@@ -194,7 +194,11 @@ class ProgramMeasure(Measure):
     @cached_property
     def _is_table(self) -> bool:
         """Whether the density lists the values of an int that many draws make, so that it is the quickest way."""
-        is_listed = self.density.uses("eq") and not self.density.uses("lt", "le", *CHAINS) and not nesting(self.density)
+        is_listed = (
+            self.density.uses("eq")
+            and not self.density.uses("lt", "le", *CHAINS)
+            and not nesting(self.density)
+        )
         return is_listed and self.draws is not None and len(self.draws.draws) > _FEW_DRAWS
 
     @cached_property

@@ -54,7 +54,7 @@ def places(roots: Sequence[Term], seen: set[Term], using: int = -1, binders: boo
         if term not in seen and term.ops & using:
             seen.add(term)
             yield term
-            if binders or term.op not in BINDERS:
+            if term.op not in BINDERS or (binders and term.op != "array"):
                 stack += reversed(operands_of(term))
 
 

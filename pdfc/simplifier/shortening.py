@@ -22,7 +22,7 @@ from pdfc.simplifier import phases
 from pdfc.simplifier.offers import Finder, places, step_of
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.spelling import Speller, has_guard
-from pdfc.terms.terms import BINDERS, INTEGRALS, Term, postorder
+from pdfc.terms.terms import BINDERS, BINDING, INTEGRALS, Term, postorder
 
 # A larger result enters its e-graph as one name: it is a table or a long chain, which no identity shortens much.
 SATURATED_SIZE = 3000
@@ -87,7 +87,8 @@ class Shortener:
         spellings = rounds.first(source, way)
         # Inside a binder, a name may stand for another variable than the one that the scope speaks of.
         inner = facts.owner(0) is not facts
-        opaque = {part for part in postorder(written) if part.op in BINDERS} if inner else set()
+        binders = [part for part in postorder(written, using=BINDING) if part.op in BINDERS]
+        opaque = {part for part in binders if inner or part.op == "array"}
         problem = replace(
             problem, spellings=spellings, proved=rounds.proved, offers=rounds.later, opaque=opaque
         )

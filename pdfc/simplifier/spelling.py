@@ -211,7 +211,7 @@ class Speller:
                 (at, assuming(term.args[0], facts, at == 1) or facts) for at in (1, 2) if term.args[at].mask
             ]
             return [(0, facts), *branches, *((at, facts) for at in (1, 2) if not term.args[at].mask)]
-        if term.op in ("let", "match", "loop", "iterate"):
+        if term.op in ("let", "match", "array", "loop", "iterate"):
             return []
         if term.op not in BINDERS:
             return [(at, facts) for at in range(len(term.args))]

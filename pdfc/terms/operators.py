@@ -302,7 +302,9 @@ OPERATORS = {operator.name: operator for operator in (
 
 LOGARITHMIC = tuple(name for name, operator in OPERATORS.items() if operator.log_space)
 # The functions that pdfc computes itself, with their logarithms and slopes. They are slow in high precision.
-HIGHER = tuple(name for name in OPERATORS if any(family in name for family in ("hyp", "owens", "voigt", "irwin")))
+HIGHER = tuple(
+    name for name in OPERATORS if any(family in name for family in ("hyp", "owens", "voigt", "irwin"))
+)
 
 CHAINS = {"lt_lt": ("lt", "lt"), "lt_le": ("lt", "le"), "le_lt": ("le", "lt"), "le_le": ("le", "le")}
 

@@ -72,8 +72,15 @@ def leaves_of(extreme: Term) -> list[Term]:
     return leaves
 
 
+def one_by_one(condition: Term) -> Term:
+    """A comparison of a long `max` or `min` as comparisons of its operands, which leave the losers in any order."""
+    if condition.op not in ("lt", "le") or condition.args[0].size * condition.args[1].size > _MAX_COMPARISONS:
+        return condition
+    is_long = any([side.op in EXTREMES and len(leaves_of(side)) > 2 for side in condition.args])
+    return _one_by_one(condition.op, *condition.args) if is_long else condition
+
+
 def _one_by_one(op: str, low: Term, high: Term) -> Term:
-    """A comparison of extremes as comparisons of their operands, which leave the losers in any order."""
     if low.op in EXTREMES:
         return make("and" if low.op == "max" else "or", *[_one_by_one(op, arg, high) for arg in low.args])
     if high.op in EXTREMES:
@@ -227,9 +234,8 @@ class Splitter:
             return [
                 s for side in (True, False) for s in self._branch(args[1], side, args[0], side == same, facts)
             ]
-        if op in ("lt", "le") and any([a.op in EXTREMES and len(leaves_of(a)) > 2 for a in args]):
-            if args[0].size * args[1].size < _MAX_COMPARISONS:
-                return self.where(_one_by_one(op, *args), facts, value)
+        if condition.ops & _CHOOSING and (apart := one_by_one(condition)) is not condition:
+            return self.where(apart, facts, value)
         if op in RELATIONS and args[0].type.numeric:
             signs = RELATIONS[op] if value else ANY_SIGN & ~RELATIONS[op]
             if not condition.ops & _CHOOSING:

@@ -91,4 +91,6 @@ def column_of(term: Term, columns: Mapping[Term, Column], count: int) -> Column:
 def in_whole_numbers(values: Column) -> tuple[list[int], Fraction]:
     """Ints, and the one fraction that they are multiples of."""
     denominator = math.lcm(*{value.denominator for value in values})
-    return [value.numerator * (denominator // value.denominator) for value in values], Fraction(1, denominator)
+    return [value.numerator * (denominator // value.denominator) for value in values], Fraction(
+        1, denominator
+    )

@@ -12,7 +12,18 @@ from pdfc.rewrites.algebra.intervals import EVERYTHING, POSITIVES, Interval, of_
 from pdfc.rewrites.algebra.poly import UNITY, Poly
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
 
-FUNCTIONS = ("expi", "hyp0f1", "hyp1f1", "hyp2f1", "hyp1f2", "hyp2f2", "hyperu", "owens_t", "voigt", "irwinhall")
+FUNCTIONS = (
+    "expi",
+    "hyp0f1",
+    "hyp1f1",
+    "hyp2f1",
+    "hyp1f2",
+    "hyp2f2",
+    "hyperu",
+    "owens_t",
+    "voigt",
+    "irwinhall",
+)
 _FROM_ONE, _UP_TO_ONE = Interval(1), Interval(0, 1, True)
 _ZERO_OF_EI = Fraction(3725, 10_000), Fraction(3726, 10_000)
 

@@ -7,16 +7,18 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import combinations
 from operator import itemgetter
 from typing import Any
 
 from pdfc.limits import MAX_BITS
-from pdfc.rewrites.algebra.columns import Column
+from pdfc.rewrites.algebra.columns import Column, is_exact
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.normal import SMALL_EXPANSION
 from pdfc.rewrites.algebra.poly import Poly, bits, constant, content
 from pdfc.terms.terms import Term
 
@@ -27,6 +29,8 @@ _MAX_WORK, _MAX_ROWS = 20_000_000, 1_500_000
 _COST_OF_A_FORMULA = 100
 # A longer sum that is multiplied on is a link of a chain, whose formula would double at each step.
 _MAX_MULTIPLIED_SUM = 300
+# A polynomial in one variable only gains a few terms.
+_MAX_DEGREE = 100
 # A variable in more tables than this waits until it is in fewer.
 _HUB = 24
 
@@ -71,8 +75,10 @@ class Formula:
 
     def _tidy(self) -> Poly:
         if len(self.poly.terms) > 1:
-            self.poly = self._facts.expand(self.poly)
-            if self.poly.term.size > _MAX_MULTIPLIED_SUM:
+            is_plain = self.poly.mask.bit_count() == 1 and is_exact(self.poly.term)
+            self.poly = self._facts.expand(self.poly, _MAX_DEGREE if is_plain else SMALL_EXPANSION)
+            is_plain = is_plain and len(self.poly.terms) <= _MAX_DEGREE
+            if self.poly.term.size > (20 * _MAX_DEGREE if is_plain else _MAX_MULTIPLIED_SUM):
                 raise TooLargeError
         return self.poly
 
@@ -174,49 +180,49 @@ def _trimmed(table: Table, domains: Mapping[Term, Collection[Any]]) -> Table:
 
 
 def eliminated(
-    tables: Iterable[Table], variables: Sequence[Term], domains: Mapping[Term, Collection[Any]], budget: Budget
+    tables: Iterable[Table],
+    variables: Sequence[Term],
+    domains: Mapping[Term, Collection[Any]],
+    budget: Budget,
 ) -> list[Table]:
     """Tables whose product is the sum of that of `tables` over `variables`, within the `domains`.
 
-    The variable whose tables have the smallest product goes first.
+    The variable goes first that ties the fewest pairs of others together, and then leaves the smallest table.
     """
     live = dict.fromkeys(tables)
-    holding: dict[Term, dict[Table, None]] = {x: {} for x in variables}
+    holding: dict[Term, dict[Table, None]] = defaultdict(dict)
     for table in live:
         for x in table.variables:
-            holding.get(x, {})[table] = None
+            holding[x][table] = None
     places = {x: at for at, x in enumerate(variables)}
 
-    def cost(x: Term) -> tuple[bool, float]:
-        """The logarithm of the rows to expect, if the tables are independent."""
-        uses = Counter([y for table in holding[x] for y in table.variables])
-        rows = sum([math.log(len(table.rows) or 1) for table in holding[x]])
-        rows -= sum([(count - 1) * math.log(len(domains[y]) or 1) for y, count in uses.items()])
-        largest = max([len(table.rows) for table in holding[x]], default=0)
-        return len(holding[x]) > 1, round(max(rows, math.log(largest or 1)), 6)
+    def cost(x: Term) -> tuple[float, float]:
+        if len(holding[x]) > _HUB:
+            return math.inf, len(holding[x])  # to cost it after each of its rays would take quadratic time
+        neighbours = {y for table in holding[x] for y in table.variables if y is not x}
+        ties = sum([holding[a].keys().isdisjoint(holding[b].keys()) for a, b in combinations(neighbours, 2)])
+        return ties, math.prod([len(domains[y]) for y in neighbours])
 
-    def crowding(x: Term) -> tuple[bool, float]:
-        # Costing a hub again after each of its rays would take quadratic time.
-        return (True, 100.0 + len(holding[x])) if len(holding[x]) > _HUB else cost(x)
-
-    costs = {x: crowding(x) for x in variables}
+    costs = {x: cost(x) for x in variables}
     queue = [(costs[x], places[x]) for x in variables]
     heapq.heapify(queue)
     while queue:
         stale, place = heapq.heappop(queue)
         x = variables[place]
-        if x not in holding or stale != costs[x]:
+        if stale != costs.get(x):
             continue
-        group = holding.pop(x)
+        del costs[x]
+        group = list(holding[x])
         whole = product_of(group or [Table((x,), {(value,): 1 for value in domains[x]})], budget)
         result = _trimmed(whole.without([x]), domains)
         for table in group:
             del live[table]
             for y in table.variables:
-                holding.get(y, {}).pop(table, None)
+                del holding[y][table]
         live[result] = None
-        for y in [y for y in whole.variables if y in holding]:
-            holding[y] |= {result: None} if y in result.variables else {}
-            costs[y] = crowding(y)
+        for y in result.variables:
+            holding[y][result] = None
+        for y in [y for y in whole.variables if y in costs]:
+            costs[y] = cost(y)
             heapq.heappush(queue, (costs[y], places[y]))
     return list(live)

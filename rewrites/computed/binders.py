@@ -191,7 +191,7 @@ def _is_draw(term: Term, density: Term) -> bool:
     return term.op == "mul" and term.args[1].op == density.args[1].op and bool(matches(density, term))
 
 
-def _mass_of_draw(term: Term, x: Term, facts: Facts) -> Term | None:
+def mass_of_draw(term: Term, x: Term, facts: Facts) -> Term | None:
     """The integral over x, where x only stands as the value of a draw, shifted or scaled, in each summand."""
     for point, density, valid in _draw_patterns():
         if point.type == x.type and term.op == "mul" and term.args[1].op == density.args[1].op:
@@ -214,7 +214,7 @@ def _mass_of_draw(term: Term, x: Term, facts: Facts) -> Term | None:
         return None
     masses = list(term.args)
     for at in holders:
-        if (inner := _mass_of_draw(term.args[at], x, facts)) is None:
+        if (inner := mass_of_draw(term.args[at], x, facts)) is None:
             return None
         masses[at] = inner
     return term.with_args(masses)
@@ -239,7 +239,7 @@ def unused_draw(term: Term, facts: Facts) -> Term | None:
         at = (
             next((i for i in reversed(range(len(factors))) if factors[i].has(x)), 0) if uses[x] == 1 else None
         )
-        mass = None if at is None else _mass_of_draw(factors[at], x, facts)
+        mass = None if at is None else mass_of_draw(factors[at], x, facts)
         if at is None or mass is None:
             kept.append(x)
             continue

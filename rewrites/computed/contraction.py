@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
+from pdfc.frontend.reading import applied
 from pdfc.rewrites.algebra import sparse
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.poly import Poly
+from pdfc.rewrites.algebra.poly import Poly, atom
 from pdfc.rewrites.algebra.sparse import Budget, Table, TooLargeError, poly_of
 from pdfc.rewrites.computed.enumeration import MAX_POINTS
 from pdfc.rewrites.computed.nests import Nest, opened
@@ -54,7 +57,9 @@ def _is_large(nest: Nest, term: Term) -> bool:
     binomial = 0
     for factor in nest.factors:
         binomial |= factor.mask if factor.uses("binom") else 0
-    count = sum(x.type.kind == "bool" or (x.type.kind == "int" and not x.mask & binomial) for x in nest.variables)
+    count = sum(
+        x.type.kind == "bool" or (x.type.kind == "int" and not x.mask & binomial) for x in nest.variables
+    )
     if count >= (_MANY_COMPARED if term.uses("min", "max") else _MANY_DRAWS):
         return True
     choosing = [f for f in nest.factors if f.uses("if") and any(x.type.kind == "int" for x in f.variables)]
@@ -78,7 +83,7 @@ def _connected(tables: list[Table]) -> list[list[Table]]:
 def _written(tables: list[Table], rest: Nest, facts: Facts) -> Term:
     """The integrals that are left go inside the rows of the longest table that has their variables."""
     inner = sum(x.mask for x in rest.variables)
-    entries = [_entries(table, facts) for table in tables]
+    entries = [_as_binomial(table, facts) or _entries(table, facts) for table in tables]
     if not all(entries):
         return ZERO
     tied = [rows for rows in entries if any(poly.mask & inner for _, poly in rows)]
@@ -96,6 +101,29 @@ def _written(tables: list[Table], rest: Nest, facts: Facts) -> Term:
         return summed(Nest(rest.variables, [*inside, part.term]).term for part in parts)
 
     return product([*outside, summed(product([guard, integrals(poly)]) for guard, poly in longest)])
+
+
+def _as_binomial(table: Table, facts: Facts) -> list[tuple[Term, Poly]] | None:
+    """One row with a formula, if the weights are a multiple of those of a binomial law, as a count of coins has."""
+    rows = sorted(table.rows)
+    weights, count = [table.rows[row] for row in rows], len(rows) - 1
+    if (
+        len(table.variables) != 1
+        or count < _MANY_DRAWS
+        or not all(isinstance(w, int) and w > 0 for w in weights)
+    ):
+        return None
+    [x], [least], [most] = table.variables, rows[0], rows[-1]
+    odds = Fraction(weights[1], count * weights[0])
+    steps = enumerate(pairwise(weights))
+    if most - least != count or any(
+        after * (k + 1) != before * (count - k) * odds for k, (before, after) in steps
+    ):
+        return None
+    p, k = odds / (1 + odds), (atom(x) - least).term
+    formula = applied("binom(a, b)*c^b*(1 - c)^(a - b)", [num(count), k, num(p)])
+    guard = make("bracket", make("le_le", num(least), x, num(most)))
+    return [(guard, facts.normal(formula).scale(table.scale * sum(weights)))]
 
 
 def _entries(table: Table, facts: Facts) -> list[tuple[Term, Poly]]:

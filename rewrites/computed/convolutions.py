@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import pairwise
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Number, Poly, as_poly, magnitude, quotient, total
 from pdfc.rewrites.computed.draws import as_draw
 from pdfc.rewrites.computed.nests import Nest, opened
+from pdfc.rewrites.computed.populations import Operations, of_table
+from pdfc.terms.arrays import listed, over
 from pdfc.terms.terms import ONE, ZERO, Term, fresh, make, num, product, summed
 from pdfc.terms.types import INT
 
@@ -54,12 +56,8 @@ def convolve_uniforms(term: Term, facts: Facts) -> Term | None:
     for at, factor in enumerate(nest.factors):
         for x in factor.variables:
             holding.get(x, set()).add(at)
-        for name in ("UniformReal", "UniformInt"):
-            if draw := as_draw(name, factor):
-                low, high, point = (facts.normal(part) for part in (*draw.parameters, draw.point))
-                if name == "UniformReal" or draw.point.type is INT:
-                    boxes[at] = _Boxes(point - low, Counter([high - low]), name == "UniformInt")
-                    guards[at] = [draw.valid]
+        if found := _as_boxes(factor, facts):
+            boxes[at], guards[at] = found[0], [found[1]]
     if len(boxes) < _MANY:
         return None
     members = {at: [at] for at in boxes}
@@ -79,14 +77,25 @@ def convolve_uniforms(term: Term, facts: Facts) -> Term | None:
             members[kept] += members.pop(other)
             gone[kept] += [x, *gone.pop(other)]
     factors, summed_out = list(nest.factors), set()
-    for at, found in boxes.items():
-        if len(members[at]) >= _MANY and (density := _density(found, term, facts)) is not None:
+    for at, merged in boxes.items():
+        if len(members[at]) >= _MANY and (density := _density(merged, term, facts)) is not None:
             for member in members[at]:
                 factors[member] = ONE
-            factors[at] = product([*guards[at], num(found.weight), density])
+            factors[at] = product([*guards[at], num(merged.weight), density])
             summed_out.update(gone[at])
     left = Nest([x for x in nest.variables if x not in summed_out], [f for f in factors if f is not ONE])
     return left.term if summed_out else None
+
+
+def _as_boxes(factor: Term, facts: Facts) -> tuple[_Boxes, Term] | None:
+    """With the bracket on its parameters. An even triangle is two uniforms."""
+    for name in ("UniformReal", "UniformInt", "Triangular"):
+        if draw := as_draw(name, factor):
+            low, *middle, high = map(facts.normal, draw.parameters)
+            widths = Counter(b - a for a, b in pairwise([low, *middle, high]))
+            if len(widths) == 1 and (name != "UniformInt" or draw.point.type is INT):
+                return _Boxes(facts.normal(draw.point) - low, widths, name == "UniformInt"), draw.valid
+    return None
 
 
 def _convolved(a: _Boxes, b: _Boxes, x: Term, facts: Facts) -> _Boxes | None:
@@ -111,23 +120,41 @@ def _density(boxes: _Boxes, whole: Term, facts: Facts) -> Term | None:
     if boxes.is_whole:
         is_result = not point.mask & ~whole.mask
         is_long = (boxes.reach.number or 0) >= _MANY_SUMS and count > _WRITTEN_OUT
-        return _of_dice(count, width.term, point) if is_result and is_long and not other_widths else None
+        if not (is_result and is_long) or other_widths or type(width.number) is not int:
+            return None
+        return _of_dice(count, width.number + 1, point, facts)
     inside = make("bracket", make("le_le", ZERO, point, boxes.reach.term))
     if count > _WRITTEN_OUT and not other_widths:
         spline = make("irwinhall", num(count), facts.div(boxes.point, width).term)
         return product([inside, make("div", spline, width.term)])
     knots = _knots(boxes.widths)
-    if knots is None or any(knot.mask for knot in knots) and other_widths:
+    if knots is None or (other_widths and any(knot.mask for knot in knots)):
         return None
-    # With a bracket for each of many knots, the rules would compare every pair of pieces.
-    beyond = _with_bracket if len(knots) <= _WRITTEN_OUT + 1 else _with_max
-    parts = [
-        product([num(multiple), beyond((boxes.point - knot).term, count - 1)])
-        for knot, multiple in knots.items()
-        if knot != boxes.reach
-    ]
     volume = product(make("power", each.term, num(times)) for each, times in boxes.widths.items())
-    return product([inside, make("div", summed(parts), product([num(math.factorial(count - 1)), volume]))])
+    scale = product([make("gamma", num(count)), volume])
+    return product([inside, make("div", _truncated_powers(boxes, knots), scale)])
+
+
+def _truncated_powers(boxes: _Boxes, knots: dict[Poly, int]) -> Term:
+    degree, point = num(boxes.widths.total() - 1), boxes.point.term
+    if len(knots) <= _WRITTEN_OUT + 1:
+        gaps = {
+            (boxes.point - knot).term: multiple for knot, multiple in knots.items() if knot != boxes.reach
+        }
+        return summed(
+            product([num(multiple), make("bracket", make("le", ZERO, gap)), make("power", gap, degree)])
+            for gap, multiple in gaps.items()
+        )
+    # The density is symmetric, and from the nearer end fewer terms cancel.
+    near, k = make("min", point, make("sub", boxes.reach.term, point)), fresh("k", INT, point)
+    half = sorted(
+        (knot.offset, multiple) for knot, multiple in knots.items() if 2 * knot.offset < boxes.reach.offset
+    )
+    places, multiples = (
+        make("index", listed([*map(num, column)], ZERO), k) for column in zip(*half, strict=True)
+    )
+    body = make("mul", multiples, make("power", make("max", ZERO, make("sub", near, places)), degree))
+    return over("tally", k, num(len(half)), body)
 
 
 def _knots(widths: Counter[Poly]) -> dict[Poly, int] | None:
@@ -142,20 +169,11 @@ def _knots(widths: Counter[Poly]) -> dict[Poly, int] | None:
     return knots
 
 
-def _with_bracket(gap: Term, degree: int) -> Term:
-    return make("mul", make("bracket", make("le", ZERO, gap)), make("power", gap, num(degree)))
-
-
-def _with_max(gap: Term, degree: int) -> Term:
-    return make("power", make("max", ZERO, gap), num(degree))
-
-
-def _of_dice(count: int, width: Term, point: Term) -> Term:
-    """A loop that adds one die in each turn."""
-    z, turn, k = (fresh(name, INT, point, width) for name in ("total", "turn", "before"))
-
-    def die(value: Term) -> Term:
-        return make("div", make("bracket", make("le_le", ZERO, value, width)), make("add", width, ONE))
-
-    step = make("total", k, make("mul", make("previous", k), die(make("sub", z, k))))
-    return make("iterate", z, turn, num(count - 1), point, k, die(k), step)
+def _of_dice(count: int, faces: int, point: Term, facts: Facts) -> Term:
+    """The array of chances, by doubling the dice and adding one, as a power is computed."""
+    operations = Operations(facts)
+    die = dice = of_table(num(Fraction(1, faces)), fresh("k", INT), range(faces))
+    for digit in f"{count:b}"[1:]:
+        dice = operations.together(dice, dice)
+        dice = operations.together(dice, die) if digit == "1" else dice
+    return operations.at(dice, point)

@@ -11,7 +11,7 @@ from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE
 from pdfc.rewrites.computed.draws import as_draw
 from pdfc.rewrites.computed.enumeration import support
 from pdfc.rewrites.computed.nests import Nest, opened, without_fixed
-from pdfc.rewrites.computed.populations import Operations, Population, of_table
+from pdfc.rewrites.computed.populations import Operations, Population, as_one_array, of_table
 from pdfc.rewrites.computed.turns import Helpers, Turns
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.terms import (
@@ -85,9 +85,17 @@ class _Chain:
             if source.mask & self.counts and point.type is INT:
                 self._guard_of[at] = make("bracket", make("le_le", ZERO, chance, ONE))
                 return _Link(normal(source), normal(point), chance)
-        if (draw := as_draw("Poisson", factor)) and draw.parameters[0].mask & self.counts and draw.point.type is INT:
+        if (
+            (draw := as_draw("Poisson", factor))
+            and draw.parameters[0].mask & self.counts
+            and draw.point.type is INT
+        ):
             return _Link(normal(draw.parameters[0]), normal(draw.point), None)
-        if factor.op == "bracket" and factor.args[0].op == "eq" and all(s.type is INT for s in factor.args[0].args):
+        if (
+            factor.op == "bracket"
+            and factor.args[0].op == "eq"
+            and all(s.type is INT for s in factor.args[0].args)
+        ):
             return _Count(normal(make("sub", *factor.args[0].args)), (Population(),))
         return self._mixture(factor) or self._few(factor) or factor
 
@@ -108,7 +116,11 @@ class _Chain:
     def _few(self, factor: Term) -> _Count | None:
         """A draw with a literal range."""
         for name in ("Binomial", "UniformInt", "Hypergeometric"):
-            if (draw := as_draw(name, factor)) and not draw.valid.mask & self.counts and draw.point.type is INT:
+            if (
+                (draw := as_draw(name, factor))
+                and not draw.valid.mask & self.counts
+                and draw.point.type is INT
+            ):
                 x = fresh("x", INT, factor)
                 density = density_of(DISTRIBUTIONS[name], draw.parameters, x)
                 if values := support(make("total", x, density), self.facts):
@@ -248,14 +260,18 @@ def _as_mixed_poissons(nest: Nest, whole: Term) -> Nest:
     for at, factor in enumerate(nest.factors):
         geometric, draw = as_draw("Geometric", factor), as_draw("NegativeBinomial", factor)
         if geometric is not None:
-            draw = geometric._replace(parameters=[ONE, *geometric.parameters], point=make("sub", geometric.point, ONE))
+            draw = geometric._replace(
+                parameters=[ONE, *geometric.parameters], point=make("sub", geometric.point, ONE)
+            )
         if draw and draw.point.mask & ~whole.mask and all(p.op == "num" for p in draw.parameters):
             shape, p = (parameter.value for parameter in draw.parameters)
             if shape > 0 and 0 < p < 1:
                 rate = fresh("rate", REAL, whole, *nest.variables)
                 prior = density_of(DISTRIBUTIONS["Gamma"], [num(shape), num((1 - p) / p)], rate)
                 count = density_of(DISTRIBUTIONS["Poisson"], [rate], draw.point)
-                return Nest([rate, *nest.variables], [*nest.factors[:at], prior, count, *nest.factors[at + 1 :]])
+                return Nest(
+                    [rate, *nest.variables], [*nest.factors[:at], prior, count, *nest.factors[at + 1 :]]
+                )
     return nest
 
 
@@ -270,38 +286,29 @@ def sum_out_counts(term: Term, facts: Facts) -> Term | None:
 
 
 def chain_of_counts(term: Term, facts: Facts, helpers: Helpers) -> Term | None:
-    """The state of the loop is the array of weights, rescaled in each turn, with the rest of one population."""
+    """The state of the loop is one population: its weights, its least count and the rate of its crowd."""
     turns = Turns(term, facts)
     if [leaf.type for leaf in turns.leaves] != [INT] or not term.uses("binom") or not term.uses("fact"):
         return None
     [state], scope = turns.leaves, turns.in_a_turn(turns.scope) or turns.scope
     weights, least = turns.fresh("w", array_of(REAL)), turns.fresh("least", INT)
-    rate, logarithm = turns.fresh("rate", REAL), turns.fresh("l", REAL)
+    rate = turns.fresh("rate", REAL)
     carried = Population(rate, weights, least, make("sub", make("len", weights), ONE))
+    crowd = _one_population(turns.step, state, scope, Population(rate))
+    if crowd is None or (crowd.weights is None and crowd.least is ZERO):
+        return None  # a Poisson count stays one, which needs no array
     first = _one_population(turns.first, state, turns.scope, carried)
     inside = scope.assume(atom(least), NON_NEGATIVE) or scope
     new = first and _one_population(turns.step, state, inside, carried)
     if first is None or new is None:
         return None
 
-    def parts(population: Population, facts: Facts) -> list[Term]:
-        i = turns.fresh("c", INT)
-        entry = make("div", population.weight(i), replace(population, factor=ONE).mass)
-        array = make("array", i, Operations(facts).plain("last + 1", last=population.last), entry)
-        mass = helpers.shorten(population.factor, facts), replace(population, factor=ONE).mass
-        return [array, population.least, helpers.shorten(population.rate, facts), product(mass)]
+    def parts(population: Population, facts: Facts) -> dict[Term, Term]:
+        array = as_one_array(replace(population, factor=helpers.shorten(population.factor, facts)), facts)
+        return {weights: array, least: population.least, rate: helpers.shorten(population.rate, facts)}
 
-    *starts, start_mass = parts(first, turns.scope)
-    *updates, mass = parts(new, inside)
-    # A turn that nothing survives leaves the weights 0 from then on.
-    updates[0] = make("array", *updates[0].args[:2], product([make("bracket", make("lt", ZERO, mass)), updates[0].args[2]]))
-    variables = [weights, least, rate, logarithm]
-    last = turns.looped(
-        dict(zip(variables, [*starts, ZERO], strict=True)),
-        dict(zip(variables, [*updates, make("add", logarithm, make("ln", mass))], strict=True)),
-    )
-    density = Operations(facts).at(replace(carried, factor=product([start_mass, make("exp", logarithm)])), state)
-    return turns.at_the_point(substitute(density, last))
+    last = turns.looped(parts(first, turns.scope), parts(new, inside))
+    return turns.at_the_point(substitute(Operations(facts).at(carried, state), last))
 
 
 def _one_population(density: Term, state: Term, facts: Facts, before: Population) -> Population | None:

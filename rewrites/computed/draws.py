@@ -31,5 +31,7 @@ def as_draw(name: str, factor: Term) -> Draw | None:
     holes, point, density = _pattern(name)
     for bindings in matches(density, factor):
         parameters = [bindings[hole] for hole in holes]
-        return Draw(parameters, bindings[point], make("bracket", validity_of(DISTRIBUTIONS[name], parameters)))
+        return Draw(
+            parameters, bindings[point], make("bracket", validity_of(DISTRIBUTIONS[name], parameters))
+        )
     return None

@@ -69,8 +69,12 @@ def unroll_sum(term: Term, facts: Facts) -> Term | None:
 
 def _has_long_constants(body: Term, x: Term, points: range, facts: Facts) -> bool:
     """Whether its terms have large factorials, of which the formula says more than the digits."""
-    gammas = [part for part in postorder(body, using=operator_bits("gamma")) if part.op == "gamma" and part.has(x)]
-    arguments = [substitute(part.args[0], {x: num(end)}) for part in gammas for end in (points[0], points[-1])]
+    gammas = [
+        part for part in postorder(body, using=operator_bits("gamma")) if part.op == "gamma" and part.has(x)
+    ]
+    arguments = [
+        substitute(part.args[0], {x: num(end)}) for part in gammas for end in (points[0], points[-1])
+    ]
     return any(facts.normal(argument).offset > _LONG_FACTORIAL for argument in arguments)
 
 

@@ -76,16 +76,24 @@ def _without(term: Term, rival: Term, is_below: bool) -> Term:
     for part in postorder(term, skip=done):
         a, b = (done[arg] for arg in part.args)
         idle, decisive = (NEG_INF, INF) if part.op == "max" else (INF, NEG_INF)
-        done[part] = decisive if decisive in (a, b) else b if a in (idle, b) else a if b is idle else make(part.op, a, b)
+        done[part] = (
+            decisive
+            if decisive in (a, b)
+            else b
+            if a in (idle, b)
+            else a
+            if b is idle
+            else make(part.op, a, b)
+        )
     return done[term]
 
 
 def _are_exchangeable(a: Term, b: Term, around: Sequence[Term], scope: Facts) -> bool:
-    plain = scope.owner(0)
+    plain, both = scope.owner(0), a.mask | b.mask
+    concerned = (product(factor for factor in factors_of(term) if factor.mask & both) for term in around)
     return all(
         plain.normal(_in_order(term)) == plain.normal(_in_order(substitute(term, {a: b, b: a})))
-        for term in around
-        if term.has(a) or term.has(b)
+        for term in concerned
     )
 
 

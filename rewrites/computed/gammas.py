@@ -12,7 +12,7 @@ from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.terms.terms import Term, make, postorder, product, replaced
 
 # A ratio of gammas that are more steps apart is shorter than its product.
-_MAX_SIZE, _MAX_GAMMA_SHIFT = 300, 12
+_MAX_SIZE, _MAX_GAMMA_SHIFT, _MAX_LITERAL_SHIFT = 300, 12, 100
 
 
 def cancel_gammas(term: Term, facts: Facts) -> list[Term]:
@@ -36,7 +36,7 @@ def _aligned(term: Term, facts: Facts) -> Term | None:
         least, *others = sorted(family, key=lambda base: family[base].offset)
         for base in others:
             steps = int(family[base].offset - family[least].offset)
-            if (steps > _MAX_GAMMA_SHIFT and base.mask) or steps > 1000:
+            if steps > (_MAX_GAMMA_SHIFT if base.mask else _MAX_LITERAL_SHIFT):
                 least = base
             else:
                 values[base] = product([least, *((family[least] + step).term for step in range(steps))])

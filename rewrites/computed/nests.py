@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pdfc.rewrites.algebra.cases import is_guard
-from pdfc.terms.terms import NOTHING, ONE, TRUE, Term, chain, make, substitute
+from pdfc.terms.terms import NOTHING, ONE, TRUE, Term, chain, factors_of, make, substitute
 from pdfc.terms.types import INT, UNIT
 
 # A larger product that comes a second time stays one factor, or repeated squaring would never end.
@@ -55,7 +55,12 @@ def without_fixed(nest: Nest) -> Nest:
             if condition.op == "var" and condition.mask & bound:
                 values[condition] = TRUE
             for x, value in (condition.args, condition.args[::-1]) if condition.op == "eq" else ():
-                if x.op == "var" and x.mask & bound and x.type is value.type is INT and not value.mask & bound:
+                if (
+                    x.op == "var"
+                    and x.mask & bound
+                    and x.type is value.type is INT
+                    and not value.mask & bound
+                ):
                     values[x] = value
         if not values:
             return nest
@@ -86,5 +91,7 @@ def _is_scalar(variable: Term) -> bool:
 
 def _is_guarded(product: Term) -> bool:
     """As the density of a draw is: brackets times a formula."""
-    guard = product.args[0]
-    return guard.op in ("bracket", "mul") and guard.size < _SHARED_SIZE and not product.integrals and is_guard(guard)
+    guard, formula = product.args
+    if guard.op not in ("bracket", "mul") or guard.size > _SHARED_SIZE or product.integrals:
+        return False
+    return is_guard(guard) and not any(factor.op == "bracket" for factor in factors_of(formula))

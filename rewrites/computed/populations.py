@@ -12,8 +12,9 @@ from functools import cache
 
 from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra.facts import Facts
+from pdfc.rewrites.algebra.poly import Poly, magnitude
 from pdfc.terms.arrays import element
-from pdfc.terms.terms import ONE, ZERO, Term, fresh, make, num, product, substitute, summed
+from pdfc.terms.terms import ONE, ZERO, Term, chain, fresh, make, num, product, substitute, summed
 from pdfc.terms.types import INT, REAL, array_of
 
 _WHOLE = ("i", "j", "n", "y", "least", "last", "other")
@@ -30,8 +31,8 @@ def _formula(text: str, values: Mapping[str, Term]) -> Term:
     return substitute(template, {x: values[x.value] for x in template.variables})
 
 
-_POISSON = "exp(-rate)*rate^n/gamma(n + 1)"
-_BINOMIAL = "binom(n, i)*p^i*(1 - p)^(n - i)"
+_POISSON = "exp(-rate)*rate^n/gamma(other)"
+_BINOMIAL = "binom(n, i)*p^i*q^other"
 
 
 @dataclass(frozen=True)
@@ -70,12 +71,22 @@ class Operations:
         self.facts = facts
 
     def plain(self, text: str, **values: Term) -> Term:
-        return self.facts.normal(_formula(text, values)).term
+        """Collected, with what is subtracted at the end. No rule writes out the inside of an array."""
+        poly = self.facts.normal(_formula(text, values))
+        parts = [Poly({monomial: magnitude(c)}).term for monomial, c in poly.ordered()]
+        signs = [c > 0 for _, c in poly.ordered()]
+        added = summed(part for part, is_added in zip(parts, signs, strict=True) if is_added)
+        return chain(
+            "sub", [added, *(part for part, is_added in zip(parts, signs, strict=True) if not is_added)], ZERO
+        )
+
+    def _binomial(self, n: Term, i: Term, p: Term, q: Term) -> Term:
+        return _formula(_BINOMIAL, {"n": n, "i": i, "p": p, "q": q, "other": self.plain("n - i", n=n, i=i)})
 
     def _poisson(self, rate: Term, n: Term) -> Term:
         if rate is ZERO:
             return make("bracket", make("eq", n, ZERO))
-        return _formula(_POISSON, {"rate": rate, "n": n})
+        return _formula(_POISSON, {"rate": rate, "n": n, "other": self.plain("n + 1", n=n)})
 
     def _with_weights(self, old: Population, i: Term, last: Term, body: Term) -> Population:
         if last is ZERO:
@@ -83,15 +94,23 @@ class Operations:
             return replace(old, weights=None, last=ZERO, factor=factor)
         return replace(old, weights=make("array", i, self.plain("last + 1", last=last), body), last=last)
 
+    def _fewest(self, population: Population, i: Term) -> Term:
+        """The first place with at least i individuals."""
+        least = population.least
+        return i if least is ZERO else make("max", ZERO, self.plain("i - least", i=i, least=least))
+
     def at(self, population: Population, point: Term) -> Term:
         """The weight of one count."""
         [j], least = _indices("j", population, point), population.least
         beyond = self.plain("n - least", n=point, least=least)
         guard = make("bracket", make("le", ZERO, beyond))
         if population.rate is ZERO and population.weights is not None:
-            return product([guard, population.factor, population.weight(beyond)])
+            inside = make("bracket", make("le_le", ZERO, beyond, population.last))
+            return product([inside, population.factor, population.weight(beyond)])
         crowd = self._poisson(population.rate, make("sub", beyond, j))
-        terms = _sum(population, j, ZERO, make("min", beyond, population.last), product([population.weight(j), crowd]))
+        terms = _sum(
+            population, j, ZERO, make("min", beyond, population.last), product([population.weight(j), crowd])
+        )
         return product([guard, population.factor, terms])
 
     def shifted(self, population: Population, by: Term) -> Population:
@@ -100,9 +119,8 @@ class Operations:
     def thinned(self, population: Population, p: Term) -> Population:
         """Each individual stays with the chance p."""
         old, (i, j) = population, _indices("ij", population, p)
-        stay = _formula(_BINOMIAL, {"n": self.plain("least + j", least=old.least, j=j), "i": i, "p": p})
-        low = make("max", ZERO, self.plain("i - least", i=i, least=old.least))
-        body = _sum(old, j, low, old.last, product([old.weight(j), stay]))
+        stay = self._binomial(self.plain("least + j", least=old.least, j=j), i, p, self.plain("1 - p", p=p))
+        body = _sum(old, j, self._fewest(old, i), old.last, product([old.weight(j), stay]))
         new = self._with_weights(old, i, self.plain("least + last", least=old.least, last=old.last), body)
         return replace(new, least=ZERO, rate=self.plain("rate*p", rate=old.rate, p=p))
 
@@ -110,11 +128,12 @@ class Operations:
         """Each is seen with the chance p, and y are. Of the few, i are missed; the crowd makes up the others."""
         old, (i, j) = population, _indices("ij", population, p, y)
         few = self.plain("least + j", least=old.least, j=j)
-        missed = _formula(_BINOMIAL, {"n": few, "i": i, "p": self.plain("1 - p", p=p)})
-        new_ones = self._poisson(self.plain("rate*p", rate=old.rate, p=p), self.plain("y - n + i", y=y, n=few, i=i))
-        low = make("max", ZERO, self.plain("i - least", i=i, least=old.least))
+        missed = self._binomial(few, i, self.plain("1 - p", p=p), p)
+        new_ones = self._poisson(
+            self.plain("rate*p", rate=old.rate, p=p), self.plain("y - n + i", y=y, n=few, i=i)
+        )
         high = make("min", old.last, self.plain("y + i - least", y=y, i=i, least=old.least))
-        body = _sum(old, j, low, high, product([old.weight(j), missed, new_ones]))
+        body = _sum(old, j, self._fewest(old, i), high, product([old.weight(j), missed, new_ones]))
         new = self._with_weights(old, i, self.plain("least + last", least=old.least, last=old.last), body)
         return replace(new, least=y, rate=self.plain("rate*(1 - p)", rate=old.rate, p=p))
 
@@ -144,8 +163,9 @@ class Operations:
         if a.weights is None or b.weights is None:
             return both
         i, j = _indices("ij", both, b.weights)
+        low = make("max", ZERO, self.plain("i - last", i=i, last=a.last))
         body = make("mul", a.weight(make("sub", i, j)), b.weight(j))
-        return self._with_weights(both, i, both.last, make("tally", j, ZERO, b.last, body))
+        return self._with_weights(both, i, both.last, make("tally", j, low, make("min", i, b.last), body))
 
 
 def of_table(density: Term, x: Term, values: range) -> Population:
@@ -153,3 +173,12 @@ def of_table(density: Term, x: Term, values: range) -> Population:
     i = fresh("i", INT, density)
     weights = make("array", i, num(len(values)), substitute(density, {x: summed([num(values.start), i])}))
     return Population(ZERO, weights, num(values.start), num(len(values) - 1))
+
+
+def as_one_array(population: Population, facts: Facts) -> Term:
+    """The weights times the factor."""
+    [i] = _indices("i", population, population.factor)
+    count = Operations(facts).plain("last + 1", last=population.last)
+    weights = population.weights
+    body = ONE if weights is None else element(weights, i)
+    return make("array", i, count, product([population.factor, body]))

@@ -41,7 +41,9 @@ def count_cases(term: Term, facts: Facts) -> Term | None:
     for variable in nest.variables:
         scope = scope.almost_everywhere(variable)
     inside = guarded_by(product(others), scope)
-    values = support(make("total", time, product(f for f in others if f.mask == time.mask)), facts, _MAX_TIMES)
+    values = support(
+        make("total", time, product(f for f in others if f.mask == time.mask)), facts, _MAX_TIMES
+    )
     if inside is None or not values:
         return None
     counts: _Counts = {}
@@ -53,7 +55,9 @@ def count_cases(term: Term, facts: Facts) -> Term | None:
         return None
     exponents: dict[Term, list[Term]] = {}
     for (base, monomial), column in counts.items():
-        exponents.setdefault(base, []).append(product([_by_time(column, time, values), monomial_term(monomial)]))
+        exponents.setdefault(base, []).append(
+            product([_by_time(column, time, values), monomial_term(monomial)])
+        )
     powers = [
         make("exp", summed(parts)) if base is EULER else make("power", base, summed(parts))
         for base, parts in exponents.items()
@@ -66,7 +70,9 @@ def _time_of(factor: Term) -> Term | None:
     ints = [x for x in factor.variables if x.type is INT]
     if factor.integrals or len(ints) != 1 or factor.mask == ints[0].mask:
         return None
-    tests = [p.args[0] for p in postorder(factor) if p.op == "if" or (p.op == "bracket" and factor.op == "add")]
+    tests = [
+        p.args[0] for p in postorder(factor) if p.op == "if" or (p.op == "bracket" and factor.op == "add")
+    ]
     return ints[0] if any(test.op in ("lt", "le") and test.mask == ints[0].mask for test in tests) else None
 
 
@@ -103,4 +109,6 @@ def _by_time(column: Sequence[Number], time: Term, values: range) -> Term:
     # What is left after a time is then told by the same list as what came before it.
     if column[-1] < column[0]:
         return make("sub", num(column[0]), _by_time([column[0] - count for count in column], time, values))
-    return summed([num(column[0]), make("index", listed([num(n - column[0]) for n in column], ZERO), position)])
+    return summed(
+        [num(column[0]), make("index", listed([num(n - column[0]) for n in column], ZERO), position)]
+    )

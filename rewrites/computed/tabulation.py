@@ -121,7 +121,9 @@ class Tabulator:
         brackets = [part for factor in factors for part in split_factors(factor) if part.op == "bracket"]
         for x in dict.fromkeys(b.variables[0] for b in brackets if len(b.variables) == 1):
             if x.type.kind == "int" and self.is_listed(x) and x not in self.domains:
-                points = support(make("total", x, product(b for b in brackets if b.mask == x.mask)), self.facts)
+                points = support(
+                    make("total", x, product(b for b in brackets if b.mask == x.mask)), self.facts
+                )
                 if points is not None:
                     self.domains[x] = dict.fromkeys(points)
                     return True
@@ -137,7 +139,9 @@ class Tabulator:
         """With a variable for each step of an expression in many variables, as the score of a classifier is."""
         if self._combinations(factor) <= _WIDE or factor.integrals:
             return factor
-        wide = [p for p in self._known_parts(factor) if len(p.variables) > 2 and self._combinations(p) > _WIDE]
+        wide = [
+            p for p in self._known_parts(factor) if len(p.variables) > 2 and self._combinations(p) > _WIDE
+        ]
         done: dict[Term, Term] = {}
         for part in postorder(*wide):
             step = done[part] = part.with_args([done[arg] for arg in part.args])
@@ -185,7 +189,9 @@ class Tabulator:
 
     def _times_each(self, table: Table, factors: list[Term]) -> Table:
         """Brackets go first, so that the other factors are computed only where they matter."""
-        waiting = sorted(factors, key=lambda f: (f.op != "bracket", len(f.variables) > 1 and _is_one_sided(f)))
+        waiting = sorted(
+            factors, key=lambda f: (f.op != "bracket", len(f.variables) > 1 and _is_one_sided(f))
+        )
         while waiting:
             blocked = []
             for factor in waiting:
@@ -256,7 +262,10 @@ class Tabulator:
             return None
         table = self._widened(table, [y for y in condition.variables if y is not x])
         slope, rest = _slope(middle, x), substitute(middle, {x: ZERO})
-        ends = [make("div", make("sub", end, rest), num(slope)) if slope != 1 else make("sub", end, rest) for end in (low, high)]
+        ends = [
+            make("div", make("sub", end, rest), num(slope)) if slope != 1 else make("sub", end, rest)
+            for end in (low, high)
+        ]
         domain = self.domains.get(x)
         try:
             lows = self._column(ends[slope < 0], table)
@@ -274,7 +283,11 @@ class Tabulator:
             if domain is None or value in domain
         }
         table = Table((*table.variables, x), rows, table.scale)
-        return table if condition.op in ("eq", "le_le") else self._times_values(table, make("bracket", condition))
+        return (
+            table
+            if condition.op in ("eq", "le_le")
+            else self._times_values(table, make("bracket", condition))
+        )
 
     def _times_values(self, table: Table, term: Term) -> Table:
         if term is ONE:
@@ -297,7 +310,9 @@ class Tabulator:
             columns = [self._column(part, table) for part in parts]
         except InexactError:
             parts, columns = listed, []
-        if not columns or replaced(term, {part: _literal(part, 0) for part in parts}).mask & sum(x.mask for x in listed):
+        if not columns or replaced(term, {part: _literal(part, 0) for part in parts}).mask & sum(
+            x.mask for x in listed
+        ):
             parts, columns = listed, [table.columns[x] for x in listed]
         keys = list(zip(*columns, strict=True)) if parts else [()] * len(table.rows)
         distinct = list(dict.fromkeys(keys))
@@ -337,14 +352,19 @@ def _is_one_sided(factor: Term) -> bool:
 
 
 def _conjuncts(term: Term) -> list[Term]:
-    return factors_of(term) if term.op == "mul" else [make("bracket", c) for c in operands("and", term.args[0])]
+    return (
+        factors_of(term) if term.op == "mul" else [make("bracket", c) for c in operands("and", term.args[0])]
+    )
 
 
 def _alternatives(term: Term) -> list[Term]:
     if term.op == "add":
         return summands(term)
     test, first, second = term.args
-    return [make("mul", make("bracket", test), first), make("mul", make("bracket", make("not", test)), second)]
+    return [
+        make("mul", make("bracket", test), first),
+        make("mul", make("bracket", make("not", test)), second),
+    ]
 
 
 def _slope(term: Term, x: Term) -> Fraction:

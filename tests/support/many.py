@@ -20,7 +20,9 @@ def ladder(size):
     """Two rails, each step of which depends on both before it. A sensor watches every third."""
     text = "let a0 = Bernoulli(0.5) in let b0 = Bernoulli(0.3) in "
     for i in range(1, size):
-        text += f"let a{i} = Bernoulli(if a{i - 1} and b{i - 1} then {_chance(i, 3)} else {_chance(i, 5)}) in "
+        text += (
+            f"let a{i} = Bernoulli(if a{i - 1} and b{i - 1} then {_chance(i, 3)} else {_chance(i, 5)}) in "
+        )
         text += f"let b{i} = if a{i - 1} or b{i - 1} then Bernoulli({_chance(i, 7)}) else Bernoulli(0.1) in "
         text += f"observe a{i} or b{i} or Bernoulli(0.25) in " * (i % 3 == 0)
     return text + f"a{size - 1}"
@@ -74,7 +76,9 @@ def count_seen(step):
 
 
 def population(size, start="Poisson(20)", arrivals="Poisson(12)", reading="observe {} ~ Binomial(n, 0.3)"):
-    steps = (f"let n = Binomial(n, 0.6) + {arrivals} in {reading.format(count_seen(i))} in " for i in range(size))
+    steps = (
+        f"let n = Binomial(n, 0.6) + {arrivals} in {reading.format(count_seen(i))} in " for i in range(size)
+    )
     return f"let n = {start} in {''.join(steps)}n"
 
 
@@ -102,7 +106,9 @@ def hypoexponential(size):
 
 
 def irwin_hall(size, point):
-    terms = ((-1) ** k * math.comb(size, k) * (Fraction(point) - k) ** (size - 1) for k in range(int(point) + 1))
+    terms = (
+        (-1) ** k * math.comb(size, k) * (Fraction(point) - k) ** (size - 1) for k in range(int(point) + 1)
+    )
     return point, float(sum(terms) / math.factorial(size - 1))
 
 
@@ -171,7 +177,10 @@ def density_of_median(size):
 
 def drop_lowest(size):
     names = [f"d{i}" for i in range(size)]
-    return "".join(f"let {d} = UniformInt(1, 6) in " for d in names) + f"{' + '.join(names)} - min({', '.join(names)})"
+    return (
+        "".join(f"let {d} = UniformInt(1, 6) in " for d in names)
+        + f"{' + '.join(names)} - min({', '.join(names)})"
+    )
 
 
 def without_lowest(size):
@@ -194,7 +203,9 @@ MANY = {
     "Gaussian readings": Model(100, readings, mean_posterior),
     "switch of a rate": Model(100, switch, lambda n: (n // 3, switch_posterior(n)[0][n // 3])),
     "hidden chain of counts": Model(5, population, lambda n: (30, filtered(n)[0][30])),
-    "sum of uniforms": Model(200, lambda n: " + ".join(["Uniform(0, 1)"] * n), lambda n: irwin_hall(n, 0.49 * n)),
+    "sum of uniforms": Model(
+        200, lambda n: " + ".join(["Uniform(0, 1)"] * n), lambda n: irwin_hall(n, 0.49 * n)
+    ),
     "sum of exponentials, close rates": Model(20, close_rates, hypoexponential),
     "best of several variants": Model(5, best_variant, chance_of_best),
 }

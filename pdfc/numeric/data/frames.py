@@ -85,9 +85,22 @@ class Frame:
         if term not in self._known:
             if self._outer and not term.mask & self._mask:
                 self._known[term] = at_rows(self._outer.value(term), self._owner)
+            elif not term.mask and term.op in ("array", "loop") and self.count == 1:
+                self._known[term] = self._constant(term)
             else:
                 self._known[term] = self.call.compute(term, self)
         return self._known[term]
+
+    def _constant(self, term: Term) -> Value:
+        """It is kept for later calls, which count its cells all the same, so that they take the same way."""
+        call, cells, had_drifted = self.call, self.call.cells, self.call.has_drifted
+        if term not in call.plans:
+            call.has_drifted = False
+            value = call.compute(term, self)
+            call.plans[term] = value, call.cells - cells, call.has_drifted
+        value, spent, has_drifted = call.plans[term]
+        call.cells, call.has_drifted = cells + spent, had_drifted or has_drifted
+        return value
 
     def floats(self, term: Term) -> Array:
         """The value of a number at each row."""
