@@ -21,6 +21,7 @@ SLOW = (
     "test_host",
     "test_identities",
     "test_limits",
+    "test_many_draws",
     "test_models",
     "test_programs",
 )

@@ -127,7 +127,7 @@ def test_a_network_may_have_a_parameter_or_a_real_draw():
 
 def test_a_count_of_like_coins_is_binomial():
     density = pdfc.compile(times("int(Bernoulli(0.3))", 40))
-    assert len(str(density.expr)) < 100
+    assert density.expr is pdfc.compile("Binomial(40, 0.3)").expr
     assert density.pdf(np.arange(-1, 42)) == pytest.approx(stats.binom(40, 0.3).pmf(np.arange(-1, 42)))
 
 

@@ -17,10 +17,12 @@ from pdfc.terms.terms import (
     TRUE,
     Term,
     chain,
+    factors_of,
     make,
     operands,
     operator_bits,
     postorder,
+    product,
     substitute,
     transform,
 )

@@ -26,6 +26,13 @@ def voigt(x, sd, width):
     return (mp.exp(-w * w) * mp.erfc(-1j * w)).real / (sd * mp.sqrt(2 * mp.pi))
 
 
+def irwinhall(n, x):
+    n = int(mp.nint(n))
+    terms = ((-1) ** k * mp.binomial(n, k) * (x - k) ** (n - 1) for k in range(int(x) + 1))
+    with mp.extradps(30):
+        return sum(terms) / mp.factorial(n - 1)
+
+
 # Its definition, and operands in each region that has a formula of its own.
 FUNCTIONS = {
     **{name: (getattr(mp, name), [(-0.6,), (1e-9,), (0.99,)]) for name in ("asin", "acos", "erfinv")},
@@ -44,6 +51,7 @@ FUNCTIONS = {
     "expi": (mp.ei, [(-900,), (-1e-9,), (0.1,), (900,)]),
     "owens_t": (owens_t, [(0.5, 0.3), (2, -5)]),
     "voigt": (voigt, [(0.5, 1, 0.3), (20, 2, 0.01)]),
+    "irwinhall": (irwinhall, [(5, 0.01), (30, 17.3)]),
     "hyp0f1": (mp.hyp0f1, [(1.5, 2000), (0.5, -7)]),
     "hyp1f1": (mp.hyp1f1, [(3.2, 0.5, 900), (1.2, 2.5, -40), (-1.5, 2, 3)]),
     "hyp2f1": (mp.hyp2f1, [(1.2, 0.7, 2.5, -40), (3.2, 4.1, 1.5, 0.9)]),

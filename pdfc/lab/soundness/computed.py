@@ -18,7 +18,15 @@ from pdfc.lab.soundness.compiler import among_builtin
 from pdfc.lab.soundness.equations import Effort, Trial, try_equation
 from pdfc.lab.soundness.points import MODERATE, Points
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
-from pdfc.lab.soundness.witnesses import ANGLES, CHAINS, LOGARITHMS, SIMPLIFIED, SIMPLIFIED_OVER_DATA, TERMS
+from pdfc.lab.soundness.witnesses import (
+    ANGLES,
+    CHAINS,
+    LOGARITHMS,
+    MANY_DRAWS,
+    SIMPLIFIED,
+    SIMPLIFIED_OVER_DATA,
+    TERMS,
+)
 from pdfc.limits import Limits
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE, POSITIVE, RELATIONS, negated
@@ -44,6 +52,7 @@ def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Ran
     sources: tuple[Sequence[Case | str], ...]
     sources = (over_data, CHAINS, plain) if rule.group == "data" else (plain, over_data, CHAINS)
     sources = (ANGLES, *sources) if rule.group == "trigonometry" else sources
+    sources = (MANY_DRAWS,) if rule.stage in (Stage.GATHER, Stage.CONDENSE) else sources
     first = (LOGARITHMS,) if rule.stage is Stage.STEADY else sources
     found = (_applications(rule, witnesses, rules) for witnesses in (*first, corpus()))
     chosen = next(filter(None, found), [])
@@ -89,7 +98,10 @@ def _applications(rule: ComputedRule, witnesses: Sequence[Case | str], rules: Ru
         for step in _steps(rule, _run(witness, rules, rule.stage is Stage.STEADY))
         if step.rule == rule.name
     }
-    found = [_closed(step, rules) if rule.stage is Stage.LINK else step for step in steps.values()]
+    may_close = rule.stage in (Stage.LINK, Stage.GATHER, Stage.CONDENSE)
+    found = [
+        _closed(s, rules) if may_close and _nesting(s.source) > _MAX_NESTING else s for s in steps.values()
+    ]
     return [step for step in found if max(_nesting(step.source), _nesting(step.target)) <= _MAX_NESTING]
 
 

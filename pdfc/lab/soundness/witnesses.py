@@ -197,6 +197,7 @@ SIMPLIFIED_OVER_DATA = _cases(
     "param k: int[] in loop s = Bernoulli(0.2) for v in k do "
     "observe v ~ Poisson(if s then 2 else 0.5) in Bernoulli(if s then 0.9 else 0.3)",
     "param n: int in loop s = UniformInt(1, 2) for i in range(n) do if Bernoulli(0.3) then s + 1 else s - 1",
+    "param p in loop n = Poisson(3) for i in range(2) do observe i + 1 ~ Binomial(n, 0.3) in Binomial(n, p)",
 )
 
 # Chains that are written out: one of draws, and one of numbers.
@@ -206,6 +207,20 @@ CHAINS = _cases(
     "param a0, q in "
     + "".join(f"let a{k + 1} = a{k}/(a{k} + q) in " for k in range(10))
     + "Gaussian(a10, 2)",
+)
+
+# Just large enough for the rules that take many draws at once.
+MANY_DRAWS = _cases(
+    "let a = Bernoulli(0.2) in let b = Bernoulli(if a then 0.9 else 0.3) in let c = Bernoulli(0.6) in "
+    "observe b or c or Bernoulli(0.1) in observe a != c or Bernoulli(0.7) in int(a) + 2*int(b)",
+    "let p = Beta(2, 3) in " + "observe Bernoulli(p) in observe Bernoulli(p/2) == false in " * 4 + "p",
+    "let t = UniformInt(2, 20) in let r = Gamma(2, 3) in "
+    + "".join(f"observe {k * k % 3} ~ Poisson(if {k} < t then r else 2) in " for k in range(21))
+    + "(t, r)",
+    "Uniform(0, 2) + Uniform(1, 3) - Uniform(0, 2) + 2*Uniform(0, 1) + Uniform(-1, 3)",
+    "Uniform(1, 3) > max(Uniform(0, 2), Uniform(0, 3), Uniform(1, 4), Uniform(-1, 4))",
+    "let n = Poisson(3) in observe 1 ~ Binomial(n, 0.3) in let m = Binomial(n, 0.6) in "
+    "observe 2 ~ Binomial(m, 0.4) in m",
 )
 
 # Simplified with the cost "dag".
