@@ -97,6 +97,7 @@ def random_network(rng):
     return text + result, weights
 
 
+@pytest.mark.filterwarnings("ignore::pdfc.InvalidParameterWarning")
 @pytest.mark.parametrize("seed", range(40))
 def test_tables_agree_with_going_through_every_run(seed):
     text, weights = random_network(random.Random(seed))

@@ -192,6 +192,17 @@ class Ranges(NormalForm):
             return _FRACTIONS if bounded else _NON_NEGATIVES
         return EVERYTHING
 
+    def _element_interval(self, array: Term, index: Term) -> Interval:
+        """Known for a list of literals, which is 0 outside its length."""
+        elements = listed_elements(array)
+        if not elements or any(element.op != "num" for element in elements):
+            return EVERYTHING
+        values = [element.value for element in elements]
+        position = self.normal(index)
+        if self.sign(position) & NEGATIVE or self.sign(position - len(values)) != NEGATIVE:
+            values.append(0)
+        return Interval(min(values), max(values))
+
     def _function_interval(self, term: Term) -> Interval:
         if term.op in _RANGES:
             return _RANGES[term.op]
@@ -205,13 +216,8 @@ class Ranges(NormalForm):
             if term.op == "product":
                 return EVERYTHING if signs & NEGATIVE else of_signs(signs | POSITIVE)
             return of_signs(signs | NULL)
-        if term.op == "index" and term.type.numeric and (elements := listed_elements(term.args[0])):
-            if all(element.op == "num" for element in elements):
-                values = [element.value for element in elements]
-                is_inside = self.sign(position := self.normal(term.args[1])) & NEGATIVE == 0
-                is_inside &= self.sign(position - len(values)) == NEGATIVE
-                values += [] if is_inside else [0]
-                return Interval(min(values), max(values))
+        if term.op == "index":
+            return self._element_interval(*term.args)
         if term.op in higher_ranges.FUNCTIONS:
             return higher_ranges.image(term.op, [self.normal(arg) for arg in term.args], self.interval)
         if term.op not in _FROM_ARGUMENTS:

@@ -11,6 +11,7 @@ from pdfc.rewrites.algebra import sparse
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly, atom
 from pdfc.rewrites.algebra.sparse import Budget, Table, TooLargeError, poly_of
+from pdfc.rewrites.computed.draws import as_draw
 from pdfc.rewrites.computed.enumeration import MAX_POINTS
 from pdfc.rewrites.computed.nests import Nest, opened
 from pdfc.rewrites.computed.tabulation import Tabulator, tables_of
@@ -56,7 +57,7 @@ def _is_large(nest: Nest, term: Term) -> bool:
         return True
     binomial = 0
     for factor in nest.factors:
-        binomial |= factor.mask if factor.uses("binom") else 0
+        binomial |= factor.mask if factor.uses("binom") and as_draw("Binomial", factor) else 0
     count = sum(
         x.type.kind == "bool" or (x.type.kind == "int" and not x.mask & binomial) for x in nest.variables
     )

@@ -142,7 +142,8 @@ def _accidents(size):
 
 def switch(size, result="s"):
     counts = (f"observe {y} ~ Poisson(if {i} < s then a else b) in " for i, y in enumerate(_accidents(size)))
-    return f"let s = UniformInt(0, {size}) in let a = Exponential(1) in let b = Exponential(1) in {''.join(counts)}{result}"
+    priors = f"let s = UniformInt(0, {size}) in let a = Exponential(1) in let b = Exponential(1) in "
+    return priors + "".join(counts) + result
 
 
 def switch_posterior(size):

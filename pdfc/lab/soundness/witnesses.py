@@ -162,6 +162,7 @@ SIMPLIFIED = _cases(
     "let a = Gaussian(0, 1) in let b = Poisson(exp(a)) in UniformReal(0, 2)",
     "param s: real in let a = Gaussian(0, s) in Exponential(2)",
     "let a = Bernoulli(0.1) in let b = Bernoulli(if a then 0.9 else 0.3) in observe Bernoulli(0.4) or b in a",
+    "Categorical(0.1, 0.05, 0.15, 0.1, 0.05, 0.15, 0.1, 0.05, 0.25) - Categorical(0.2, 0.5, 0.3)",
     "let p = Beta(2, 2) in observe Bernoulli(p) in observe not Bernoulli(p) in p",
     "if Bernoulli(0.3) then inl(Exponential(2)) else inr(Poisson(1.5))",
 )
@@ -217,10 +218,10 @@ MANY_DRAWS = _cases(
     "let t = UniformInt(2, 20) in let r = Gamma(2, 3) in "
     + "".join(f"observe {k * k % 3} ~ Poisson(if {k} < t then r else 2) in " for k in range(21))
     + "(t, r)",
-    "Uniform(0, 2) + Uniform(1, 3) - Uniform(0, 2) + 2*Uniform(0, 1) + Uniform(-1, 3)",
+    "Uniform(0, 2) + Uniform(1, 3) - Uniform(0, 2) + Uniform(2, 4) + Uniform(-1, 1) > 4.5",
     "Uniform(1, 3) > max(Uniform(0, 2), Uniform(0, 3), Uniform(1, 4), Uniform(-1, 4))",
     "let n = Poisson(3) in observe 1 ~ Binomial(n, 0.3) in let m = Binomial(n, 0.6) in "
-    "observe 2 ~ Binomial(m, 0.4) in m",
+    "observe 2 ~ Binomial(m, 0.4) in Binomial(m, 0.7) + Poisson(2)",
 )
 
 # Simplified with the cost "dag".
