@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pdfc.terms.names import OwnName
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import BINDERS, INF, INTEGRALS, NEG_INF, REDUCTIONS, Term, postorder
 from pdfc.terms.types import Type, join
@@ -48,6 +49,8 @@ def _local_fault(term: Term) -> str | None:
     if op == "iterate" and any(join(args[0].type, point.type) is None for point in args[3:5]):
         return "the points of `iterate` differ in type"
     if op in OPERATORS and not all(map(_has_sort, (arg.type for arg in args), OPERATORS[op].operands)):
+        return f"an operand of `{op}` has the wrong type"
+    if isinstance(op, OwnName) and not all(_has_sort(arg.type, "number") for arg in args):
         return f"an operand of `{op}` has the wrong type"
     if op in ("if", "eq", "ne") and join(args[-2].type, args[-1].type) is None:
         return f"the sides of `{op}` differ in type"

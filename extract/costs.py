@@ -8,6 +8,7 @@ from numbers import Real
 
 from pdfc.errors import UsageError
 from pdfc.terms.calculus import FUNCTIONS
+from pdfc.terms.declared import Declared
 from pdfc.terms.sizes import own_size
 from pdfc.terms.terms import INTEGRALS, Term, postorder
 
@@ -60,6 +61,8 @@ def _own_time(term: Term) -> float:
         return INTEGRAL
     if not term.mask:
         return 0.01  # a constant is computed once
+    if isinstance(term.op, Declared):
+        return sum(min(_own_time(part), _TIMES["root"]) for part in postorder(term.op.meaning))
     if term.op == "power" and term.args[1].op == "num" and term.args[1].value in (2, 3, 4):
         return float(term.args[1].value) - 1
     return _TIMES.get(term.op, 1.0)

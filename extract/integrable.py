@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from pdfc.extract.costs import INTEGRAL
+from pdfc.terms.names import OwnName
 from pdfc.terms.terms import INTEGRALS, Term
 
 # Each is dearer than the functions that it can be written in: erfc than erf, binom than three gammas.
@@ -27,11 +28,17 @@ _WEIGHTS = {
 }
 # The table knows only the logarithm of a line, so even `2*ln(abs(x))` is better than `ln(x^2)`.
 _UNSPLIT_LOGARITHM = 80
+# No built-in entry knows a declared function.
+_DECLARED = 200_000
 
 
 def cost(term: Term, children: Sequence[float]) -> float:
     if not children:
         return 1 + (term.op == "num" and term.value < 0)
     unsplit = term.op == "ln" and term.args[0].op in ("mul", "power")
-    weight = _UNSPLIT_LOGARITHM if unsplit else _WEIGHTS.get(term.op, 1)
+    weight = (
+        _UNSPLIT_LOGARITHM
+        if unsplit
+        else _WEIGHTS.get(term.op, _DECLARED if isinstance(term.op, OwnName) else 1)
+    )
     return 1 + weight * sum(children) + (INTEGRAL if term.op in INTEGRALS else 0)

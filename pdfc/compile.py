@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 
 from pdfc.compiler.compiled import Options, compile_program
@@ -16,6 +17,7 @@ from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.stack import deep_recursion
+from pdfc.terms.declared import Declared
 from pdfc.terms.terms import Term
 
 
@@ -37,7 +39,10 @@ def compile(
     """
     _check_arguments(rules, limits)
     options = Options(bool(simplify), bool(normalize), bool(atoms), rules, cost, limits or Limits())
-    checked, data = program.with_data() if isinstance(program, Translated) else (load_program(program), {})
+    if isinstance(program, Translated):
+        checked, data = program.with_data()
+    else:
+        checked, data = load_program(program, options.rule_set.declarations), {}
     density = Density(compile_program(checked, options)[0])
     return density.bind(**data) if data else density
 
@@ -60,12 +65,26 @@ def simplify(
         raise UsageError(f"`simplify` takes text or a term, not {type(term).__name__}.", advice=advice)
     run = Run(RuleSet.default() if rules is None else rules, limits or Limits())
     with deep_recursion():
-        return Simplifier(run, costs.model(cost)).exactly(parse_term(term) if isinstance(term, str) else term)
+        given = parse_term(term, declared=run.plan.rules.declarations) if isinstance(term, str) else term
+        return Simplifier(run, costs.model(cost)).exactly(given)
+
+
+def _vet(distribution: Declared) -> tuple[str, str] | None:
+    from pdfc.queries.declared import fault_in_distribution  # it loads the evaluators
+
+    return fault_in_distribution(distribution)
+
+
+RuleSet._vet = _vet
 
 
 def _check_arguments(rules: object, limits: object) -> None:
     if not isinstance(rules, RuleSet | None):
-        advice = "Use `RuleSet.default() + RuleSet.parse(text)`, or `RuleSet.load(path)` for a file."
+        is_file = isinstance(rules, os.PathLike) or (isinstance(rules, str) and "=" not in rules)
+        own = f"load({str(rules)!r})" if is_file else "parse(text)"
+        advice = (
+            f"`rules` replaces the built-in rules. To add to them, pass `RuleSet.default() + RuleSet.{own}`."
+        )
         raise UsageError(f"`rules` must be a RuleSet, not {type(rules).__name__}.", advice=advice)
     if not isinstance(limits, Limits | None):
         advice = "For example `limits=pdfc.Limits(nodes=5000, iterations=10)`."

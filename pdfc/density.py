@@ -20,6 +20,7 @@ from pdfc.errors import AccuracyWarning, Error, UsageError
 from pdfc.frontend.checker import check_text
 from pdfc.queries import binding, indices, inputs, points
 from pdfc.queries.bound import UNSET, Bound
+from pdfc.terms.declared import Declared
 from pdfc.terms.printer import show
 from pdfc.terms.terms import ZERO, Term
 from pdfc.terms.types import Type
@@ -377,9 +378,11 @@ class Density(Bound):
         # The program goes as text, because pickle recurses and a tree can be deep.
         program = self._original.program
         rest: Any = replace(self._original, program=None)  # type: ignore[arg-type]
-        return _restored, (program.text, program.file, rest, self._bound)
+        return _restored, (program.text, program.file, rest, self._bound, program.declared)
 
 
-def _restored(text: str, file: str | None, rest: Compiled, bound: dict[str, Any]) -> Density:
-    original = Density(replace(rest, program=check_text(text, file)))
+def _restored(
+    text: str, file: str | None, rest: Compiled, bound: dict[str, Any], declared: tuple[Declared, ...] = ()
+) -> Density:
+    original = Density(replace(rest, program=check_text(text, file, declared)))
     return original._with(bound) if bound else original

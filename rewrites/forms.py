@@ -10,6 +10,7 @@ from pdfc.rewrites.algebra.normal import ARITHMETIC
 from pdfc.rewrites.matching.patterns import holes, is_hole
 from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
 from pdfc.terms.calculus import FORMS
+from pdfc.terms.declared import Declared, declared_in
 from pdfc.terms.operators import LOGARITHMIC, OPERATORS, PREDICATES
 from pdfc.terms.terms import INTEGRALS, REDUCTIONS, Term, postorder
 
@@ -102,6 +103,8 @@ def is_plain_algebra(rule: PatternRule) -> bool:
 
 def is_recursion(rule: PatternRule) -> bool:
     """Whether it gives a function in terms of the same function."""
+    if isinstance(rule.left.op, Declared):
+        return rule.left.op in declared_in(rule.right)
     operator = OPERATORS.get(rule.left.op)
     return operator is not None and operator.symbol is None and rule.right.uses(operator.name)
 

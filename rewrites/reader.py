@@ -1,15 +1,18 @@
 """Reads rule files: `name: left => right where condition, condition`.
 
-A rule goes on over the following lines that are indented and do not start with `name:`.
+A rule or a declaration goes on over the following lines that are indented and start neither.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from pdfc.errors import ParseError, Span, TypingError, UsageError
+from pdfc.frontend.declarations import read_declaration
+from pdfc.frontend.dialects import with_declared
 from pdfc.frontend.files import unix_lines
 from pdfc.frontend.inference import Inference
 from pdfc.frontend.parser import Parser
@@ -18,8 +21,9 @@ from pdfc.frontend.shapes import TRUTH
 from pdfc.rewrites.rule import PatternRule
 from pdfc.stack import deep_recursion
 from pdfc.terms.calculus import FORMS
-from pdfc.terms.grammar import Function, Syntax
-from pdfc.terms.names import NameSupply, did_you_mean, quote
+from pdfc.terms.declared import Declared
+from pdfc.terms.grammar import Dialect, Function, Syntax
+from pdfc.terms.names import KEYWORDS, NameSupply, did_you_mean, quote
 from pdfc.terms.operators import PREDICATES
 from pdfc.terms.terms import Term, operands, var
 from pdfc.terms.types import ANY, Type
@@ -35,33 +39,74 @@ _RULES = replace(
     constants=DENSITIES.constants | {name for name, count in FORMS.items() if not count},
     forms=DENSITIES.forms | {"pattern"},
 )
-# A line that starts a rule: with a name, or with neither indentation nor a comment.
-_HEAD = re.compile(r"^(?:[^\S\n]*+(?P<name>[\w-]++)[^\S\n]*+:|(?=[^\s#\x1a]))", re.MULTILINE)
+# In a rule that goes on, a variable called `function` may stand before one of these.
+_WORDS = "|".join(sorted({*KEYWORDS, "where", "for", "do"}))
+# A line that starts a rule, with a name; or a declaration; or with neither indentation nor a comment.
+_HEAD = re.compile(
+    r"^(?:[^\S\n]*+(?P<name>[\w-]++)[^\S\n]*+:"
+    rf"|(?P<declares>(?=(?:function|distribution)\s)|[^\S\n]++(?=(?:function|distribution)[^\S\n]+(?!(?:{_WORDS})\b)\w))"
+    r"|(?=[^\s#\x1a]))",
+    re.MULTILINE,
+)
 _CODE = re.compile(r"^[^\S\n]*+(?=[^\s#\x1a])", re.MULTILINE)
 _FORMAT = "Write `name: left => right where conditions`. A name has letters, digits, `-` and `_`."
 
 
+class RuleFile(NamedTuple):
+    """`declarations` has the place of each name."""
+
+    rules: tuple[PatternRule, ...]
+    declarations: dict[Declared, Span]
+
+
 def read_rules(text: str, group: str, file: str | None = None) -> tuple[PatternRule, ...]:
+    return read_file(text, group, file).rules
+
+
+def read_file(text: str, group: str, file: str | None = None, known: Sequence[Declared] = ()) -> RuleFile:
+    """A rule may call any function of the text or of `known`, and a declaration those that come before it."""
     if not isinstance(text, str):
         advice = "`RuleSet.load` reads a file."
         raise UsageError(f"Rules are given as text, not as {type(text).__name__}.", advice=advice)
     rules: dict[str, PatternRule] = {}
     with deep_recursion():
-        for name, body in _split(unix_lines(text).lstrip("\ufeff"), file):
-            rule = _Reader(body).rule(name, group)
+        parts = list(_split(unix_lines(text).lstrip("\ufeff"), file))
+        declarations = _declarations([body for name, body in parts if name is None], list(known))
+        dialect = with_declared(_RULES, [*known, *declarations])
+        for name, body in parts:
+            if name is None:
+                continue
+            rule = _Reader(body, dialect).rule(name, group)
             if (earlier := rules.setdefault(rule.name, rule)) is not rule and earlier.span:
                 cause = f"Duplicate name: the rule on line {earlier.span.line} is called `{rule.name}` too."
                 raise ParseError(cause, name, "Rename one of them.")
-    return tuple(rules.values())
+    return RuleFile(tuple(rules.values()), declarations)
 
 
-def _split(text: str, file: str | None) -> Iterator[tuple[Span, Span]]:
-    """The name of each rule, and what follows its colon."""
+def _declarations(sources: list[Span], known: list[Declared]) -> dict[Declared, Span]:
+    found: dict[Declared, Span] = {}
+    named = {declared.name: declared for declared in known}
+    for source in sources:
+        declared, place = read_declaration(source, named.values())
+        if (earlier := named.setdefault(declared.name, declared)) != declared:
+            where = f"on line {found[earlier].line}" if earlier in found else f"as `{earlier.text}`"
+            raise ParseError(
+                f"Duplicate name: `{declared}` is declared {where} too.", place, "Rename one of them."
+            )
+        found.setdefault(declared, place)
+    return found
+
+
+def _split(text: str, file: str | None) -> Iterator[tuple[Span | None, Span]]:
+    """The name of each rule, and what follows its colon. A declaration comes whole, with no name."""
     heads = list(_HEAD.finditer(text))
     starts = [*(head.start() for head in heads), len(text)]
     if stray := _CODE.search(text, 0, starts[0]):
         raise ParseError("This rule has no name.", Span(text, stray.end(), stray.end() + 1, file), _FORMAT)
     for head, end in zip(heads, starts[1:], strict=True):
+        if head["declares"] is not None:
+            yield None, Span(text, head.end(), end, file)
+            continue
         if not head["name"]:
             advice = f"{_FORMAT} To continue the rule above, indent the line."
             raise ParseError("This rule has no name.", Span(text, head.end(), head.end() + 1, file), advice)
@@ -71,8 +116,8 @@ def _split(text: str, file: str | None) -> Iterator[tuple[Span, Span]]:
 class _Reader:
     """Parses, checks and builds one rule."""
 
-    def __init__(self, source: Span) -> None:
-        self._parser = parser = Parser(source, _RULES)
+    def __init__(self, source: Span, dialect: Dialect) -> None:
+        self._parser = parser = Parser(source, dialect)
         self._left = parser.tree()
         if not parser.accept("=>"):
             raise parser.unexpected("`=>`", _FORMAT)

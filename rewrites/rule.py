@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -11,6 +11,7 @@ from pdfc.errors import Span, UsageError
 from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.matching.patterns import holes, is_hole
 from pdfc.rewrites.stages import Stage
+from pdfc.terms.declared import Declared, declared_in, unfolded
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import BINDERS, INTEGRALS, REDUCTIONS, Term, make, postorder
 
@@ -41,6 +42,23 @@ class PatternRule:
 
     def __str__(self) -> str:
         return f"{self.name}: {self.equation}"
+
+    @cached_property
+    def declared(self) -> tuple[Declared, ...]:
+        """The declared functions that it calls."""
+        return tuple(declared_in(self.left, self.right, *self.conditions))
+
+    def unfolded(self) -> PatternRule:
+        """The same claim in the built-in language, for whatever checks or proves it."""
+        if not self.declared:
+            return self
+        left, right, *conditions = map(unfolded, (self.left, self.right, *self.conditions))
+        plain = replace(self, left=left, right=right, conditions=tuple(conditions))
+        # What the calls implied, as that an operand is a constant or a finite number, is written out too.
+        implied = [
+            c for c in self.all_conditions if c not in self.conditions and c not in plain.all_conditions
+        ]
+        return replace(plain, conditions=(*implied, *conditions))
 
     @cached_property
     def all_conditions(self) -> tuple[Term, ...]:
@@ -89,7 +107,7 @@ def _typed_by_position(pattern: Term) -> set[Term]:
     for part in postorder(pattern):
         sorts = OPERATORS[part.op].operands if part.op in OPERATORS else ()
         typed |= {arg for arg, sort in zip(part.args, sorts, strict=False) if sort != "any"}
-        if part.op in (*INTEGRALS, *REDUCTIONS, "root"):
+        if part.op in (*INTEGRALS, *REDUCTIONS, "root") or isinstance(part.op, Declared):
             typed.update(part.args)
         elif part.op in ("if", "eq", "ne") and not all(is_hole(arg) for arg in part.args[-2:]):
             typed.update(part.args[-2:])
@@ -112,6 +130,7 @@ class FoldRule:
     """
 
     kind: ClassVar[str] = "fold"
+    declared: ClassVar[tuple[Declared, ...]] = ()
 
     name: str
     group: str
@@ -132,7 +151,8 @@ class ComputedRule:
     """`apply` takes a term and the facts of its scope. It gives an equal term, several, or None.
 
     A term may be given as text. `needs` names the rules that the function relies on: with one of them switched
-    off, it is off too. `stage` says when it runs, and `operators`, if any, on which terms.
+    off, it is off too. `stage` says when it runs, and `operators`, if any, on which terms. A
+    `RuleSet` fills in `declared`, so that `operators` and text may name the functions of that set.
     """
 
     kind: ClassVar[str] = "computed"
@@ -144,9 +164,16 @@ class ComputedRule:
     needs: tuple[str, ...] = ()
     stage: Stage = Stage.IDENTITY
     operators: tuple[str, ...] = ()
+    declared: tuple[Declared, ...] = field(default=(), repr=False, compare=False)
 
     def __hash__(self) -> int:
         return hash(self.name)
+
+    @property
+    def tops(self) -> tuple[str, ...]:
+        """`operators` as the ops of terms."""
+        own: dict[str, str] = {each.name: each for each in self.declared}
+        return tuple(own.get(name, name) for name in self.operators) if own else self.operators
 
     def results(self, term: Term, facts: object, *hints: object) -> Iterable[Term]:
         """What the rule makes of a term. A generator is run only as far as it is read."""
@@ -160,7 +187,8 @@ class ComputedRule:
         if isinstance(result, Term):
             return result
         if isinstance(result, str):
-            return parse_term(result, {variable.value: variable.type for variable in given.variables})
+            types = {variable.value: variable.type for variable in given.variables}
+            return parse_term(result, types, declared=[*self.declared, *declared_in(given)])
         cause = f"The rule `{self.name}` gave {result!r} for `{given}`, which is no term."
         raise UsageError(cause, advice="Return a term, its text, a list of these, or None.")
 

@@ -106,6 +106,8 @@ def compare_(arguments: Namespace) -> int:
             arguments.html, [*arguments.file, *arguments.data, *arguments.rules, *arguments.baseline_rules]
         )
     paths = [Path(name) for name in arguments.file]
+    first = _rules(arguments.baseline_rules, arguments.baseline_without)
+    second = _rules(arguments.rules, arguments.without)
     subject: Any
     if len(paths) > 1 or (paths and paths[0].is_dir()):
         if arguments.data:
@@ -113,10 +115,8 @@ def compare_(arguments: Namespace) -> int:
         subject = paths if len(paths) > 1 else paths[0]
         params = {_text(name): read_value(text, None) for name, text in arguments.param}
     else:
-        subject = _program(next(iter(arguments.file), None), arguments.text)
+        subject = _program(next(iter(arguments.file), None), arguments.text, first, second)
         params = _params(subject, arguments)
-    first = _rules(arguments.baseline_rules, arguments.baseline_without)
-    second = _rules(arguments.rules, arguments.without)
     rules: Any = {"baseline" if first is not None else "built-in": first, "changed": second}
     if first is None and (second is None or len(arguments.cost) > 1):
         rules = second
@@ -136,11 +136,12 @@ def compare_(arguments: Namespace) -> int:
 def fit(arguments: Namespace) -> int:
     from pdfc.cli.fitting import known_and_observed, starts
 
-    program = _program(arguments.file, arguments.text)
+    rules = _rules(arguments.rules, arguments.without)
+    program = _program(arguments.file, arguments.text, rules)
     fixed, given = _assigned(program, arguments.param), _assigned(program, arguments.start)
     open_ = {name: type_ for name, type_ in program.params.items() if name not in fixed | given}
     known, data = known_and_observed(program, open_, arguments)
-    density = _compiled(program, arguments).bind(**fixed | known)
+    density = _compiled(program, rules, arguments).bind(**fixed | known)
     result = density.fit(*data, **starts(density, data, given))
     if arguments.format == "text":
         print(result)
@@ -163,14 +164,15 @@ def sample(arguments: Namespace) -> None:
     from pdfc.compiler.elaborator import result_variables
     from pdfc.queries.sampling import Sampler
 
-    program = _program(arguments.file, arguments.text)
+    rules = _rules(arguments.rules, ())
+    program = _program(arguments.file, arguments.text, rules)
     given = _params(program, arguments)
     _require_all(given, program.params)
     values = {name: binding.parameter_value(name, v, program.params[name], True) for name, v in given.items()}
     check_indices(program, values)
     arrays = {name: values.pop(name) for name, type_ in program.params.items() if has_array(type_)}
     program = binding.with_constants(program, values)
-    sampler = Sampler(program, cache(lambda: compile(program, atoms=True)._law))
+    sampler = Sampler(program, cache(lambda: compile(program, atoms=True, rules=rules)._law))
     rng, lines = points.generator(arguments.seed), []
     for start in range(0, arguments.size, _DRAWS_AT_ONCE):
         count = min(arguments.size - start, _DRAWS_AT_ONCE)
@@ -238,19 +240,21 @@ def _text(argument: str) -> str:
     return decode(os.fsencode(argument), "an argument") if is_undecoded else argument
 
 
-def _program(file: str | None, text: str | None) -> Program:
+def _program(file: str | None, text: str | None, *rules: RuleSet | None) -> Program:
+    """It may call what the `rules` declare."""
+    declared = [each for own in rules if own for each in own.declarations]
     if text is not None:
-        return check_text(_text(text))
+        return check_text(_text(text), None, declared)
     if file == "-":
         stream = getattr(sys.stdin, "buffer", None)
         data = stream.read(MAX_FILE_BYTES + 1) if stream else sys.stdin.read().encode() if sys.stdin else b""
-        return check_text(decode(data, "standard input"), "standard input")
+        return check_text(decode(data, "standard input"), "standard input", declared)
     assert file is not None
     if "(" in file and not os.path.exists(file):
         raise UsageError(
             f"There is no file {file:.80}.", advice="To give the program itself, put -e before it."
         )
-    return load_program(Path(file))
+    return load_program(Path(file), declared)
 
 
 def _assigned(program: Program, assignments: Sequence[tuple[str, str]]) -> dict[str, Any]:
@@ -286,7 +290,9 @@ def _rules(files: Sequence[str], without: Sequence[str]) -> RuleSet | None:
     # Built-in rules go first, so that a file can replace one.
     builtin = RuleSet.default()
     theirs = [name for name in without if name in builtin or name in builtin.groups]
-    rules = sum(map(RuleSet.load, files), builtin.without(*theirs))
+    rules = builtin.without(*theirs)
+    for file in files:
+        rules += RuleSet.load(file, using=rules)
     return rules.without(*(name for name in without if name not in theirs))
 
 
@@ -296,16 +302,16 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 
 def _density(arguments: Namespace) -> Density:
-    program = _program(arguments.file, arguments.text)
+    rules = _rules(arguments.rules, arguments.without)
+    program = _program(arguments.file, arguments.text, rules)
     params = _params(program, arguments)
     if getattr(arguments, "at", None) or getattr(arguments, "query", None):
         _require_all(params, program.params)
-    density = _compiled(program, arguments)
+    density = _compiled(program, rules, arguments)
     return density.bind(**params) if params else density
 
 
-def _compiled(program: Program, arguments: Namespace) -> Density:
-    rules = _rules(arguments.rules, arguments.without)
+def _compiled(program: Program, rules: RuleSet | None, arguments: Namespace) -> Density:
     density = compile(program, not arguments.raw, rules=rules, cost=arguments.cost, **_options(arguments))
     if density.report.stop_reason != "saturated":
         print(f"pdfc: warning: Simplification stopped at its {density.report.stop_reason}.", file=sys.stderr)

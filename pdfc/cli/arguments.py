@@ -105,6 +105,8 @@ def _parser() -> argparse.ArgumentParser:
         add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark of the data: . or ,")
         if name != "sample":
             _add_compiling(add, is_comparing=name == "compare")
+        else:
+            add("--rules", metavar="FILE", action="append", default=[], help="use the declarations of a file")
         if name in ("compare", "sample", "plot"):
             add("--seed", type=_count, default=None if name == "sample" else 0, help="for the random draws")
         return add
@@ -168,7 +170,7 @@ def _parser() -> argparse.ArgumentParser:
     add("-n", "--samples", type=_count, default=50_000, metavar="N", help="runs (default 50000); 0 for none")
     add("--show", action="store_true", help="open a window")
 
-    commands.add_parser("rules", help="list, check, ablate, derive and discover rewrite rules")
+    commands.add_parser("rules", help="study rewrite rules: list, check, diagnose, ablate and more")
     return parser
 
 

@@ -104,18 +104,23 @@ def _rules_and_subjects(arguments: Arguments) -> tuple[RuleSet, RuleSet, RuleSet
             f"`{written}` is a rule, not the name of one or of a file.", advice="Put `-e` before it."
         )
     paths = [name for name in subjects if "." in name or Path(name).name != name]
-    named = sum(map(RuleSet.load, paths), RuleSet())
+    # A file or an equation may call what the files before it declare.
+    added, named = RuleSet(), RuleSet()
+    for path in arguments.rules:
+        added += RuleSet.load(path, using=added)
+    for path in paths:
+        named += RuleSet.load(path, using=added + named)
     for number, text in enumerate(arguments.equations, 1):
-        named += rule_set(text, f"rule-{number}" if len(arguments.equations) > 1 else "rule")
-    own = sum(map(RuleSet.load, arguments.rules), named)
+        named += rule_set(text, f"rule-{number}" if len(arguments.equations) > 1 else "rule", added + named)
+    own = named + added
     # Built-in rules go first, so that a file can replace one.
     builtin = RuleSet.default()
     theirs = [name for name in arguments.without if name in builtin or name in builtin.groups]
     rules = (builtin.without(*theirs) + own).without(*(n for n in arguments.without if n not in theirs))
-    chosen = rules.only(*(name for name in subjects if name not in paths)) + named
+    chosen = RuleSet([*rules.only(*(name for name in subjects if name not in paths))]) + named
     if (subjects or arguments.equations) and not chosen:
         raise UsageError(f"There is no rule in {', '.join(paths) or 'that text'}.")
-    return rules, RuleSet(r for r in chosen if r in rules), RuleSet(r for r in own if r in rules)
+    return rules, chosen.where(rules.__contains__), own.where(rules.__contains__)
 
 
 def _show(result: Table | Tabular, format_: str) -> None:

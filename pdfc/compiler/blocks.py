@@ -17,11 +17,13 @@ from pdfc.compiler.quadratics import inside_quadratic_forms
 from pdfc.compiler.results import carried_variable, carrying, fixed, paper_form
 from pdfc.compiler.survey import nodes_of, pins_of, random_nodes, uses_of_names, with_ancestors
 from pdfc.errors import Span
+from pdfc.frontend.formulas import validity_of
 from pdfc.frontend.program import Node, Program
 from pdfc.frontend.reading import applied, read_formula
 from pdfc.limits import MAX_BITS
 from pdfc.rewrites.algebra.poly import bits
 from pdfc.terms.arrays import element
+from pdfc.terms.declared import Declared
 from pdfc.terms.definitions import OF_DRAWS
 from pdfc.terms.terms import FALSE, NOTHING, ONE, TRUE, ZERO, Term, make, num, postorder, substitute, var
 from pdfc.terms.types import ANY, INT, REAL, UNIT, Type
@@ -213,7 +215,11 @@ class Elaborator:
         if node not in self.random:
             return
         node = self._statements(node, block)
-        if node.op in ("draw", "fail") or node in self._round_pins:
+        if node.op == "draw" and isinstance(node.value, Declared):
+            # Its mass is 1 by its declaration, though the table may lack the integral.
+            valid = validity_of(node.value.distribution, [self.value(arg, block) for arg in node.args])
+            self._observe(valid, block, node.span)
+        elif node.op in ("draw", "fail") or node in self._round_pins:
             self.value(node, block)
         elif node.op in ("if", "match") and any(branch in self.random for branch in node.args[1:]):
             test = make("Pure", self._condition(node, block))

@@ -9,16 +9,16 @@ from pdfc.errors import InvalidParameterWarning, NullObservationWarning, Span
 from pdfc.frontend.formulas import validity_of
 from pdfc.frontend.program import Node
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.declared import distribution_named, unfolded
 from pdfc.terms.terms import Term, operands, variables_in
 
 has_warned = ContextVar("has_warned", default=False)  # of the program that this thread compiles again
 
 
 def warn_if_invalid(node: Node, parameters: list[Term]) -> None:
-    distribution = DISTRIBUTIONS[node.value]
+    distribution = distribution_named(node.value)
     validity = validity_of(distribution, parameters)
-    if not validity.mask and Facts().decide(validity) is False:
+    if not validity.mask and Facts().decide(unfolded(validity)) is False:
         needs = f"{distribution.written} needs: {distribution.valid}."
         message = f"{needs} This draw always fails, so it adds no mass.\n{node.span}"
         warnings.warn(message, InvalidParameterWarning, stacklevel=2)

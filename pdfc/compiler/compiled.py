@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pdfc.compiler.derivation import derive
 from pdfc.compiler.elaborator import elaborate
@@ -21,7 +21,8 @@ from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.stack import deep_recursion
-from pdfc.terms.terms import DATA, ZERO, Term, make, postorder, summed, var
+from pdfc.terms.declared import unfolded
+from pdfc.terms.terms import DATA, DECLARED, ZERO, Term, make, postorder, summed, var
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,15 @@ class Compiled:
     @property
     def parameters(self) -> tuple[Term, ...]:
         return tuple(var(name, type_) for name, type_ in self.program.params.items())
+
+    def unfolded(self) -> Compiled:
+        """In the built-in language, which is all that the evaluators know, and with no rule that leads out of it."""
+        rules = self.options.rules
+        if not ((self.raw.ops | self.expr.ops | self.atoms.ops) & DECLARED or (rules and rules.declarations)):
+            return self
+        plain = rules and RuleSet(rule for rule in rules if not rule.declared)
+        raw, expr, atoms = map(unfolded, (self.raw, self.expr, self.atoms))
+        return replace(self, options=replace(self.options, rules=plain), raw=raw, expr=expr, atoms=atoms)
 
 
 @dataclass(frozen=True)
@@ -151,13 +161,13 @@ def _compiled(
 def raw_mass(program: Program) -> Term:
     """The total mass, point masses included, as the compiler gives it: the density of `let _ = e in ()`."""
     try:
-        mass = _raw_mass(program, written_out=False)
+        mass = unfolded(_raw_mass(program, written_out=False))
         if mass.ops & DATA and _can_be_written_out(program):
             with deep_recursion():
                 _refuse_open_loops(Simplifier(Run(RuleSet.default(), Limits())).remove_integrals(mass), {})
     except UnsupportedError as refusal:
         with _also_written_out(program, refusal):
-            return _raw_mass(program, written_out=True)
+            return unfolded(_raw_mass(program, written_out=True))
     return mass
 
 

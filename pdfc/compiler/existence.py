@@ -21,6 +21,7 @@ from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.logspace import to_log_space
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
+from pdfc.terms.declared import unfolded
 from pdfc.terms.terms import INF, NEG_INF, ZERO, Term, make, var
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ def _reduced(mass: Term, program: Program) -> Term:
     """As a term of the parameters alone."""
     parameters = {var(name, type_) for name, type_ in program.params.items()}
     others = [variable for variable in mass.variables if variable not in parameters]
-    return Simplifier(Run(RuleSet.default(), Limits())).remove_integrals(nested(others, mass))
+    return Simplifier(Run(RuleSet.default(), Limits())).remove_integrals(unfolded(nested(others, mass)))
 
 
 def obstacles_to_density(program: Program, defects: Sequence[Defect], atoms: bool) -> tuple[Obstacle, ...]:

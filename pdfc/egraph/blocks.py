@@ -13,6 +13,7 @@ from pdfc.extract.graph import Graph
 from pdfc.rewrites.matching.operands import PRODUCTS
 from pdfc.rewrites.matching.patterns import is_hole
 from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
+from pdfc.terms.declared import Declared
 from pdfc.terms.terms import Term, postorder
 
 # An operator; or an operator, a position, and the operator or the literal that stands there.
@@ -25,6 +26,10 @@ class Block(tuple[Equation, ...]):
     def needs(self) -> list[frozenset[Feature]]:
         """For each spelling of each rule, what a graph must have for it to match."""
         return [frozenset(_features_of(spelling.left, rule)) for rule in self for spelling in spell(rule)]
+
+    @cached_property
+    def declared(self) -> list[Declared]:
+        return [function for rule in self for function in rule.declared]
 
     @cached_property
     def common(self) -> frozenset[Feature]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import threading
 from collections import Counter
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -14,7 +14,6 @@ from typing import Any
 
 from pdfc.egraph.blocks import Block
 from pdfc.egraph.encoding import (
-    ARITIES,
     BINDINGS,
     CONSTRUCTORS,
     DECLARATIONS,
@@ -22,7 +21,9 @@ from pdfc.egraph.encoding import (
     Spelling,
     asked_conditions,
     clearing_rule,
+    constructor,
     core_schema,
+    declaration,
     logging_text,
     row,
     rule_text,
@@ -31,11 +32,12 @@ from pdfc.egraph.encoding import (
 from pdfc.extract.graph import ENode, Graph
 from pdfc.rewrites.matching.patterns import Bindings, holes
 from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
+from pdfc.terms.declared import Declared, declared_in
 from pdfc.terms.terms import Term, make, num, postorder
 
 _OPS = {constructor: op for op, constructor in CONSTRUCTORS.items()}
 # egglog never forgets a rule or a class number, so a graph is replaced after this much use.
-_MAX_BLOCKS, _MAX_USES = 2000, 5000
+_MAX_BLOCKS, _MAX_USES, _MAX_DECLARED = 2000, 5000, 32
 # Parsing a schedule takes as long as running it, and a few hundred cover nearly all.
 _MAX_SCHEDULES = 512
 _LINK, _UNION = "(run link 1)\n", "(union {} {})\n"
@@ -88,6 +90,7 @@ class EGraph:
         self._numbers: dict[Equation, int] = {}
         self._uses = 0
         self._undeclared = set(DECLARATIONS)
+        self._ops = dict(_OPS)
         self._unlinked = False
         self._encoder = Encoder()
         self._reading: Reading | None = None
@@ -105,6 +108,15 @@ class EGraph:
         for line in text.splitlines():
             self._egglog.run_program(*self._egglog.parse_program(line))
 
+    def _declare(self, functions: Iterable[Declared]) -> None:
+        for function in functions:
+            table, text = constructor(function), declaration(function)
+            if table not in self._ops:
+                self._ops[table] = function
+                self._execute(text + clearing_rule(table, len(function.parameters)))
+            if self.transcript is not None and text not in self.transcript:
+                self.transcript.append(text)
+
     def _command(self, text: str) -> None:
         self._reading = None
         if self.transcript is not None:
@@ -119,6 +131,7 @@ class EGraph:
         self._load([*roots, *(term for pair in equal for term in pair)], template)
 
     def _load(self, terms: Sequence[Term], template: str) -> None:
+        self._declare(declared_in(*terms))
         texts, definitions = self._encoder.encode(terms)
         self._command(definitions + template.format(*texts))
         self._unlinked = True
@@ -151,6 +164,7 @@ class EGraph:
             )
 
     def _loaded(self, block: Block) -> _Loaded:
+        self._declare(block.declared)
         loaded = self._blocks.get(block)
         if loaded is None:
             stem = block[0].name if len(block) == 1 else block[0].group
@@ -237,8 +251,8 @@ class EGraph:
         number = classes.setdefault
         nodes = []
         for name, rows in tables.items():
-            op = _OPS.get(name)
-            if op and ARITIES[op]:
+            op = self._ops.get(name)
+            if op and rows[0].inputs:
                 for found in rows:
                     children = tuple([number(value, len(classes)) for value in found.inputs])
                     nodes.append(ENode(op, children, number(found.output, len(classes))))
@@ -273,7 +287,8 @@ class EGraph:
         self._uses += 1
         self.transcript = self._reading = None
         self._egglog.run_program(*self._parsed("(run clear 1)"))
-        return self._uses < _MAX_USES and len(self._blocks) < _MAX_BLOCKS
+        has_room = len(self._blocks) < _MAX_BLOCKS and len(self._ops) - len(_OPS) < _MAX_DECLARED
+        return self._uses < _MAX_USES and has_room
 
 
 _idle = threading.local()

@@ -12,6 +12,7 @@ from pdfc.errors import LimitError
 from pdfc.rewrites.matching.patterns import holes, is_hole, spellings
 from pdfc.rewrites.rule import Equation, FoldRule, PatternRule
 from pdfc.terms.calculus import FORMS
+from pdfc.terms.declared import Declared
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import REDUCTIONS, Term, make, postorder, var
 
@@ -63,13 +64,24 @@ _COLUMNS = (
 SCHEMA = _CORE + "".join(DECLARATIONS.values())
 
 
+def constructor(op: str) -> str:
+    """A declared function is known by its key, so that two with one name never meet."""
+    return CONSTRUCTORS.get(op) or f"ECall{op[1:]}"
+
+
+def declaration(function: Declared) -> str:
+    return f"(constructor {constructor(function)} ({' '.join('E' * len(function.parameters))}) E)\n"
+
+
 def core_schema() -> str:
     return f"{_CORE}(ruleset clear)\n" + "".join(map(clearing_rule, _CORE_TABLES))
 
 
-def clearing_rule(table: str) -> str:
+def clearing_rule(table: str, columns: int | None = None) -> str:
     """Deleting every row is many times faster than push and pop, which copy the rules too."""
-    any_row = f"({table}{''.join(f' a{at}' for at in range(_COLUMNS[table]))})"
+    any_row = (
+        f"({table}{''.join(f' a{at}' for at in range(_COLUMNS[table] if columns is None else columns))})"
+    )
     return f"(rule ({any_row}) ((delete {any_row})) :ruleset clear)\n"
 
 
@@ -149,11 +161,11 @@ class Encoder:
         if term.op == "var" or term in self.opaque:
             key = (term.value if term.op == "var" else f"#{len(self.leaves)}", str(term.type))
             self.leaves[key] = term
-            return f'(Var "{key[0]}" "{key[1]}")'
+            return '(Var "' + key[0] + f'" "{key[1]}")'  # a declared name would format as it is written
         if term.op == "num":
             top, bottom = term.value.as_integer_ratio()
             return f"(Ratio {top} {bottom})" if max(abs(top), bottom) < _WORD else _number(term.value)
-        return f"({' '.join([CONSTRUCTORS[term.op], *(self._texts[arg] for arg in term.args)])})"
+        return f"({' '.join([constructor(term.op), *(self._texts[arg] for arg in term.args)])})"
 
 
 class Spelling(NamedTuple):
@@ -240,7 +252,7 @@ def _pattern(term: Term, names: dict[Term, str], equalities: list[str] | None = 
             twin, first = f"twin{len(equalities)}", args[at]
             equalities.append(f"(= (ordering-min {twin} {first}) (ordering-max {twin} {first}))")
             args[at] = twin
-    return f"({' '.join([CONSTRUCTORS[term.op], *args])})"
+    return f"({' '.join([constructor(term.op), *args])})"
 
 
 def _query(rule: Equation, spelling: Spelling, number: int) -> str:

@@ -17,8 +17,10 @@ from pdfc.errors import Error, UsageError
 from pdfc.numeric.arrays import Arrays
 from pdfc.numeric.values import Cases
 from pdfc.queries.points import components, nest, shape_of, unnest
+from pdfc.rewrites.reader import read_file
 from pdfc.rewrites.rule import PatternRule, Rule
 from pdfc.rewrites.ruleset import RuleSet, _restored
+from pdfc.terms.declared import Declared
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import REDUCTIONS, Term, make, num, postorder, var
 from pdfc.terms.types import Type, array_of
@@ -57,12 +59,23 @@ def term_rows(*roots: Term) -> tuple[list[Record], dict[Term, int]]:
             rows.append(["num", _ratio_text(term.value)])
         elif term.op == "var":
             rows.append(["var", term.value, _type_text(term.type)])
+        elif isinstance(term.op, Declared):
+            rows.append(["call", term.op.name, *[positions[arg] for arg in term.args]])
         else:
             rows.append([term.op, *[positions[arg] for arg in term.args]])
     return rows, positions
 
 
-def read_terms(rows: Record) -> list[Term]:
+def read_declarations(texts: Record) -> list[Declared]:
+    """Their masses were checked when they were first read."""
+    found: list[Declared] = []
+    for text in expect(texts, list):
+        found += read_file(expect(text, str), "user", None, found).declarations
+    return found
+
+
+def read_terms(rows: Record, declared: Sequence[Declared]) -> list[Term]:
+    functions = {(each.name, len(each.parameters)): each for each in declared if each.point is None}
     terms: list[Term] = []
     for row in expect(rows, list):
         match row:
@@ -70,6 +83,8 @@ def read_terms(rows: Record) -> list[Term]:
                 terms.append(num(_read_ratio(text)))
             case ["var", str(name), str(type_)] if name.isidentifier():
                 terms.append(var(name, _read_type(type_)))
+            case ["call", str(name), *args] if (name, len(args)) in functions:
+                terms.append(make(functions[name, len(args)], *[entry(terms, at) for at in args]))
             case [str(op), *args] if _OPERANDS.get(op) == len(args):
                 terms.append(make(op, *[entry(terms, at) for at in args]))
             case _:
@@ -204,7 +219,7 @@ def _rule_text(rule: PatternRule) -> str:
         texts.insert(0, f"{rule.name}:{body}".rstrip())
     for text in texts:
         try:
-            if list(RuleSet.parse(text, rule.group)) == [rule]:
+            if read_file(text, rule.group, None, rule.declared).rules == (rule,):
                 return text
         except Error:
             continue
@@ -212,11 +227,11 @@ def _rule_text(rule: PatternRule) -> str:
     raise UsageError(f"The rule `{rule.name}` has no text that reads back as that rule.", advice=advice)
 
 
-def read_rules(record: Record) -> RuleSet:
+def read_rules(record: Record, declared: Sequence[Declared]) -> RuleSet:
     entries: list[str | Rule] = []
     for item in expect(record["on"], list):
         if isinstance(item, str):
             entries += [item] if item in RuleSet.default() else []
         else:
-            entries += RuleSet.parse(expect(item["text"], str), expect(item["group"], str))
-    return _restored(entries, expect(record["off"], list))
+            entries += read_file(expect(item["text"], str), expect(item["group"], str), None, declared).rules
+    return _restored(entries, expect(record["off"], list), declared)

@@ -21,6 +21,7 @@ from pdfc.extract.checks import fault_in
 from pdfc.frontend.checker import check_text
 from pdfc.frontend.program import Program
 from pdfc.limits import Limits
+from pdfc.terms.declared import Declared, by_name, declared_in
 from pdfc.terms.terms import Term, make, summed
 
 FORMAT = 1  # raise it when a reader of today would misread the file
@@ -76,11 +77,13 @@ def _document(compiled: Compiled, bound: Mapping[str, Any]) -> dict[str, Record]
     left_out = [f"the rule `{rule.name}`" for rule in options.rules or () if records.is_code(rule)]
     if callable(options.cost):
         left_out.append("the cost function")
+    declared = by_name([*program.declared, *options.rule_set.declarations, *declared_in(*positions)])
     return {
         "format": FORMAT,
         "kind": _KIND,
         "program": program.text,
         "file": program.file,
+        "declarations": [each.text for each in declared],
         "options": {
             "simplify": options.simplify,
             "normalize": options.normalize,
@@ -142,14 +145,19 @@ def _opened(path: FilePath) -> dict[str, Record]:
 
 
 def _read_compiled(document: Record) -> Compiled:
-    program = check_text(expect(document["program"], str), expect(document["file"], str, type(None)))
-    terms = records.read_terms(document["terms"])
+    declared = records.read_declarations(document.get("declarations", []))
+    program = check_text(
+        expect(document["program"], str), expect(document["file"], str, type(None)), declared
+    )
+    terms = records.read_terms(document["terms"], declared)
     result = tuple(entry(terms, at) for at in document["result"])
     raw, expr, atoms = (entry(terms, document[key]) for key in ("raw", "expr", "atoms"))
     obstacles = tuple(_read_obstacle(record, terms, program) for record in document["obstacles"])
     report = Report(**document["report"])
     report.stop_reason = StopReason(report.stop_reason)
-    compiled = Compiled(program, _read_options(document), result, raw, expr, atoms, obstacles, report)
+    compiled = Compiled(
+        program, _read_options(document, declared), result, raw, expr, atoms, obstacles, report
+    )
     scope = summed(make("bracket", make("eq", x, x)) for x in (*result, *compiled.parameters))
     for term in (raw, expr, atoms, *(obstacle.mass for obstacle in obstacles)):
         if fault := fault_in(term, scope):
@@ -157,14 +165,14 @@ def _read_compiled(document: Record) -> Compiled:
     return compiled
 
 
-def _read_options(document: Record) -> Options:
+def _read_options(document: Record, declared: list[Declared]) -> Options:
     options = document["options"]
     costs.model(expect(options["cost"], str))
     return Options(
         simplify=expect(options["simplify"], bool),
         normalize=expect(options["normalize"], bool),
         atoms=expect(options["atoms"], bool),
-        rules=None if document["rules"] is None else records.read_rules(document["rules"]),
+        rules=None if document["rules"] is None else records.read_rules(document["rules"], declared),
         cost=options["cost"],
         limits=Limits(**options["limits"]),
     )

@@ -15,6 +15,7 @@ from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.stack import deep_recursion
 from pdfc.terms.arrays import at_least_zero, count_of, element
+from pdfc.terms.declared import unfolded
 from pdfc.terms.names import NameSupply
 from pdfc.terms.terms import INF, NEG_INF, ONE, TRUE, ZERO, Term, factors_of, make, product
 from pdfc.terms.types import BOOL, INT
@@ -145,7 +146,7 @@ def to_sympy(term: Term, inputs: Sequence[Term]) -> Any:
     with deep_recursion():
         if needs_writing_out(term):
             raise UnsupportedError("SymPy has no counterpart of `iterate`, or of an integral over an array.")
-        scalar, variables = lowered(term, inputs)
+        scalar, variables = lowered(unfolded(term), inputs)
         names = NameSupply(wanted={x.value for x in inputs})
         taken = [
             names.take(name) if name == x.value else names.invent(name)

@@ -8,7 +8,7 @@ from pdfc.errors import LimitError
 from pdfc.export.notations import Latex, MathML, Notation, parts_of_name
 from pdfc.limits import MAX_PRINTED_NODES
 from pdfc.stack import deep_recursion
-from pdfc.terms.names import NameSupply
+from pdfc.terms.names import NameSupply, OwnName
 from pdfc.terms.operators import CHAINS
 from pdfc.terms.printer import write_decimal, write_integer
 from pdfc.terms.terms import Term, factors_of, num, postorder, product
@@ -253,6 +253,9 @@ class _Layout:
         n = self._n
         if op in _HYPERGEOMETRIC:
             return self._hypergeometric(op, args)
+        if isinstance(op, OwnName):
+            head = n.function(op.name.replace("_", "-"))
+            return n.row(head, self._arguments(args)) if args else head
         if op == "expint":
             return n.row(n.scripts(n.name("E"), n.number("1")), self._arguments(args))
         head = (

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from functools import cache
 
 from pdfc.frontend.reading import parse_term
+from pdfc.terms.declared import Declared
 from pdfc.terms.distributions import Distribution
-from pdfc.terms.terms import TRUE, Term, chain, make, num, product, substitute, summed, var
+from pdfc.terms.terms import ONE, TRUE, Term, chain, make, num, product, substitute, summed, var
 from pdfc.terms.types import INT, REAL, array_of
 
 
@@ -42,6 +43,9 @@ def _weights_templates() -> tuple[tuple[Term, ...], Term, Term]:
 def _templates(distribution: Distribution, count: int) -> tuple[tuple[Term, ...], Term, Term]:
     """The parameters followed by `x`, the condition on the parameters, and the density."""
     x = var("x", distribution.type)
+    if isinstance(own := distribution.name, Declared) and own.point:
+        guard = ONE if own.valid is TRUE else make("bracket", own.valid)
+        return (*(own.parameters or [var("%idle")]), own.point), own.valid, product([guard, own.body])
     if distribution.parameters == "...":
         weights = [var(f"p{index}") for index in range(count)]
         conditions = [make("le", num(0), weight) for weight in weights]

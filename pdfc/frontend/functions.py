@@ -13,6 +13,7 @@ from pdfc.frontend.calling import in_order
 from pdfc.frontend.checker import PROGRAMS
 from pdfc.frontend.expression import Expr, build
 from pdfc.frontend.graph import constant, is_array
+from pdfc.terms.declared import Declared
 from pdfc.terms.definitions import ABBREVIATIONS
 from pdfc.terms.grammar import Function
 from pdfc.terms.operators import OPERATORS
@@ -90,6 +91,21 @@ def constructor(name: str, function: Function | None = None) -> Constructor:
         construct.__doc__ = f"`{name}{signature}` in a program: {meaning}."
     construct.__name__ = construct.__qualname__ = name
     vars(construct)["__signature__"] = signature
+    return construct
+
+
+def declared_constructor(declared: Declared) -> Constructor:
+    names = [parameter.value for parameter in declared.parameters]
+
+    def construct(*operands: Any, **named: Any) -> Expr:
+        if builtins.len(operands) > builtins.len(names):
+            cause = f"`{declared}` is given too many arguments."
+            raise TypingError(cause, advice=f"Write `{declared}({', '.join(names)})`.")
+        ordered = in_order(declared.name, names, operands, named)
+        return build("draw" if declared.point else "call", *ordered, value=declared)
+
+    construct.__name__ = construct.__qualname__ = declared.name
+    construct.__doc__ = declared.text
     return construct
 
 

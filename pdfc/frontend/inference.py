@@ -13,7 +13,7 @@ from pdfc.frontend.inlining import Inliner
 from pdfc.frontend.shapes import NOTHING, NUMBER, SCALARS, TRUTH, Shape, unify
 from pdfc.terms.definitions import ABBREVIATIONS
 from pdfc.terms.grammar import INFIX, Definition, Syntax
-from pdfc.terms.names import quote
+from pdfc.terms.names import OwnName, quote
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import REDUCTIONS
 from pdfc.terms.types import Type
@@ -46,7 +46,7 @@ class Inference(CoreInference):
         op = node.op
         if op == "name":
             shape = self._scope.get(node.value) or self.free.get(node.value) or self._first_use(node)
-        elif uniform := _UNIFORM.get(op):
+        elif uniform := _UNIFORM.get(op) or _of_declared(op):
             wanted, shape = uniform
             for arg in node.args:
                 if self.infer(arg) is not wanted and not unify(arg.shape, wanted):
@@ -258,6 +258,10 @@ class Inference(CoreInference):
         for arg in node.args:
             self.infer(arg)
         return TRUTH
+
+
+def _of_declared(op: str) -> tuple[Shape, Shape] | None:
+    return (NUMBER, NUMBER) if isinstance(op, OwnName) else None
 
 
 def _written(op: str) -> str:

@@ -21,6 +21,7 @@ It is a tree in which every binder has a name of its own, different from every p
 | `reduce` | a | `sum` `prod` `any` `all`, or `mean` `max` `min`, which fail if a is empty |
 | `each` | array, body: `[body for v in array]` | the element's name |
 | `loop` | start, array, body; start and body have the node's type | the state's name and the element's |
+| a `Declared` function | its operands | |
 | an operator with `in_programs` | its operands; all run, except the branch of an `if` that is not chosen | |
 
 The branches of `if` and `match` have the node's type. Operands of arithmetic, of comparisons and of
@@ -38,6 +39,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pdfc.errors import Span
+from pdfc.terms.declared import Declared
 from pdfc.terms.types import Type
 
 
@@ -54,12 +56,13 @@ class Node:
 class Program:
     """`text` is the program as written or, for one built in Python, as printed; spans point into it.
 
-    Those of a Python function point into its source.
+    Those of a Python function point into its source. `declared` has the declarations that `text` names.
     """
 
     text: str
     params: Mapping[str, Type]
     body: Node
+    declared: tuple[Declared, ...] = ()
 
     @property
     def type(self) -> Type:

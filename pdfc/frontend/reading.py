@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, reduce
 
 from pdfc.errors import Span, TypingError, UsageError
+from pdfc.frontend.dialects import with_declared
 from pdfc.frontend.inference import Inference
 from pdfc.frontend.parser import Parser
 from pdfc.frontend.shapes import TRUTH, resolve
 from pdfc.limits import MAX_BITS
 from pdfc.stack import deep_recursion
 from pdfc.terms.data import is_over_data
+from pdfc.terms.declared import Declared
 from pdfc.terms.definitions import ABBREVIATIONS
 from pdfc.terms.grammar import COMMON_FORMS, COMPARISONS, Dialect, Function, Syntax, operator_functions
 from pdfc.terms.names import CONSTANTS, NameSupply
@@ -48,13 +50,18 @@ DENSITIES = Dialect(
 _CHAIN_OF = {links: op for op, links in CHAINS.items()}
 
 
-def parse_term(text: str, types: Mapping[str, Type] | None = None, file: str | None = None) -> Term:
+def parse_term(
+    text: str,
+    types: Mapping[str, Type] | None = None,
+    file: str | None = None,
+    declared: Iterable[Declared] = (),
+) -> Term:
     """The term that `text` spells. A free name not in `types` has the type that its use shows, else real."""
     if not isinstance(text, str):
         raise UsageError(f"A density is given as text, not as {type(text).__name__}.")
     source, types = Span(text, 0, len(text), file), types or {}
     with deep_recursion():
-        parser = Parser(source, DENSITIES)
+        parser = Parser(source, with_declared(DENSITIES, declared))
         tree = parser.whole()
         inference = Inference(source, types)
         inference.infer(tree)

@@ -18,9 +18,10 @@ from pdfc.errors import LimitError
 from pdfc.frontend.formulas import validity_of
 from pdfc.frontend.graph import LEAVES, Vertex
 from pdfc.limits import MAX_DEPTH, MAX_TOKENS
+from pdfc.terms.declared import Declared
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.terms import Term, num, postorder, var
+from pdfc.terms.terms import TRUE, Term, num, postorder, var
 
 _MAX_VISITS = 500_000
 # The positions of the two branches of each form that runs only one.
@@ -198,6 +199,8 @@ def _may_fail(vertex: Vertex) -> bool:
         return vertex.value in ("dot", "mean") or (vertex.value in ("min", "max") and len(vertex.args) == 1)
     if vertex.op != "draw":
         return False
+    if isinstance(vertex.value, Declared):
+        return vertex.value.valid is not TRUE
     numbers = [arg.value.number if arg.op == "literal" else None for arg in vertex.args]
     arguments = [var("unknown") if number is None else num(number) for number in numbers]
     return not _holds(validity_of(DISTRIBUTIONS[vertex.value], arguments))

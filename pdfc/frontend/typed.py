@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from pdfc.errors import Span, TypingError
@@ -14,6 +15,7 @@ from pdfc.frontend.abbreviations import written_out
 from pdfc.frontend.casts import common_type, joined, widened
 from pdfc.frontend.program import Node
 from pdfc.frontend.shapes import resolve
+from pdfc.terms.declared import Declared
 from pdfc.terms.definitions import ABBREVIATIONS
 from pdfc.terms.grammar import COMPARISONS, Definition, Syntax
 from pdfc.terms.names import NameSupply
@@ -55,8 +57,13 @@ class Typer:
         return self._node(node, "fail", (), node.declared or _least_type(node))
 
     def _operator(self, node: Syntax) -> Node:
-        operator = OPERATORS[node.op]
         args = tuple([self.typed(arg) for arg in node.args])
+        if isinstance(node.op, Declared):
+            for parameter, arg in zip(node.op.parameters, args, strict=True):
+                if parameter.type == INT:
+                    _require_int(arg, f"This operand of `{node.op}`")
+            return self._node(node, node.op, args, REAL)
+        operator = OPERATORS[node.op]
         for sort, arg in zip(operator.operands, args, strict=True):
             if sort == "int":
                 _require_int(arg, f"The last operand of `{node.op}`")
@@ -71,7 +78,9 @@ class Typer:
 
     def _draw(self, node: Syntax) -> Node:
         distribution = node.value
-        args = tuple([self.typed(arg) for arg in node.args])
+        args = tuple([self.typed(arg) for arg in node.args]) or (
+            self._node(node, "num", (), INT, Fraction()),
+        )
         for wanted, arg in zip(distribution.parameter_types(len(args)), args, strict=True):
             if wanted == INT:
                 _require_int(arg, f"This parameter of `{distribution.name}`")

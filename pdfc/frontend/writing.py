@@ -9,7 +9,7 @@ from pdfc.frontend.graph import Vertex
 from pdfc.frontend.sharing import place_lets, too_large
 from pdfc.limits import MAX_DEPTH
 from pdfc.stack import deep_recursion
-from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.declared import distribution_named
 from pdfc.terms.grammar import ATOM, COMPARISON, INFIX, NOT, OPEN, POWER, SIGN, SUM
 from pdfc.terms.names import NameSupply, quote
 from pdfc.terms.types import Type
@@ -119,7 +119,7 @@ class _Writer:
 
     def _draw(self, vertex: Vertex) -> Written:
         arguments = ", ".join([self.write(arg, OPEN) for arg in vertex.args])
-        return f"{DISTRIBUTIONS[vertex.value].written}({arguments})", ATOM
+        return f"{distribution_named(vertex.value).written}({arguments})", ATOM
 
     def _infix(self, vertex: Vertex) -> Written:
         infix, (left, right) = INFIX[vertex.op], vertex.args

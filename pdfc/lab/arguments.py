@@ -11,10 +11,10 @@ from pdfc.rewrites.ruleset import RuleSet
 
 Rules = RuleSet | Rule | Iterable[Rule] | str | None
 
-_NAMED = re.compile(r"\s*(#|[\w-]+\s*:)")
+_NAMED = re.compile(r"\s*(#|[\w-]+\s*:|(function|distribution)\s+\w+\s*\()")
 
 
-def rule_set(rules: Rules, name: str = "rule") -> RuleSet:
+def rule_set(rules: Rules, name: str = "rule", using: RuleSet | None = None) -> RuleSet:
     """None is the built-in set. Text is a rule file, or the equation of one rule, which gets `name`."""
     if rules is None:
         return RuleSet.default()
@@ -23,8 +23,11 @@ def rule_set(rules: Rules, name: str = "rule") -> RuleSet:
     if isinstance(rules, str):
         if "=>" not in rules and rules.endswith(".rules"):
             cause = f"`{rules}` is the name of a file, but a string is read as the rules themselves."
-            raise UsageError(cause, advice=f"Pass RuleSet.load({rules!r}).")
-        return RuleSet.parse(
-            rules if _NAMED.match(rules) or not rules.strip() else f"{name}: {rules.strip()}"
-        )
+            own = f"RuleSet.load({rules!r})"
+            advice = (
+                f"Pass {own} for its rules alone, or RuleSet.default() + {own} to add to the built-in ones."
+            )
+            raise UsageError(cause, advice=advice)
+        is_whole = _NAMED.match(rules) or not rules.strip()
+        return RuleSet.parse(rules if is_whole else f"{name}: {rules.strip()}", using=using)
     return RuleSet(rules if isinstance(rules, Iterable) else [rules])

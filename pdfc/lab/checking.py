@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pdfc.export.tables import progress as counted
 from pdfc.frontend.checker import load_program
@@ -27,7 +28,8 @@ def check(
     """
     chosen, cases = rule_set(rules), cases_of(programs)
     for case in cases:
-        load_program(case.program)  # a witness with a typing error would otherwise just go unheard
+        # A witness with a typing error would otherwise just go unheard.
+        load_program(case.program, chosen.declarations)
     with deep_recursion():
         return Verdicts(
             _verdict(rule, cases, seed) for rule in counted(chosen, len(chosen), "check", progress)
@@ -42,4 +44,4 @@ def _verdict(rule: Rule, programs: Sequence[Case], seed: int) -> Verdict:
         return check_fold(rule)
     if isinstance(rule, ComputedRule):
         return check_computed(rule, programs, rng)
-    return check_pattern(rule, rng)
+    return replace(check_pattern(rule.unfolded(), rng), rule=rule)

@@ -202,14 +202,16 @@ def compare(
     """
     variants = _variants(rules, cost, {"normalize": normalize, "atoms": atoms, "limits": limits})
     given, many = {**(params or {}), **values}, _many(program)
+    sets = [options["rules"] for options in variants.values() if isinstance(options["rules"], RuleSet)]
+    declared = [each for own in sets for each in own.declarations]
     if many is None:
-        return Comparison(load_program(program), variants, given, random_state)
+        return Comparison(load_program(program, declared), variants, given, random_state)
     for options in variants.values():
         compile("true", **options)  # a wrong option is an error of the call, not of each program
     outcomes: dict[str, Comparison | Error] = {}
     for name, source in progress(many.items(), len(many), "comparing"):
         try:
-            loaded = load_program(source)
+            loaded = load_program(source, declared)
             own = {key: value for key, value in given.items() if key in loaded.params}
             outcomes[name] = Comparison(loaded, variants, own, random_state)
         except Error as error:

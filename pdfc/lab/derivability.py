@@ -42,15 +42,16 @@ def derivable(
     "no" means that the e-graph saturated, and "unknown" that it ran out of budget. Only equations and folds
     count, unless `computed` is set: then so does whatever the whole simplifier can show.
     """
-    goal = _single(rule)
-    others = RuleSet(other for other in rule_set(rules) if other.name != goal.name)
+    chosen = rule_set(rules)
+    goal = _single(rule, chosen)
+    others = chosen.where(lambda other: other.name != goal.name)
     with deep_recursion():
         answer = by_equations(goal, blocks_of(others), limits or Limits())
         return "yes" if computed and answer != "yes" and by_simplifier(goal, others) else answer
 
 
-def _single(rule: Rules) -> PatternRule:
-    found = list(rule_set(rule)) if rule is not None else []
+def _single(rule: Rules, using: RuleSet) -> PatternRule:
+    found = list(rule_set(rule, using=using)) if rule is not None else []
     if len(found) != 1:
         raise UsageError(f"`derivable` takes one rule, not {len(found)}.", advice="Call it for each.")
     if not isinstance(found[0], PatternRule):

@@ -96,6 +96,7 @@ def egglog_program(saturations: Sequence[tuple[str, Saturation]]) -> str:
     # An e-graph that was made while another was in use numbers its rule sets afresh.
     uses = Counter(_ruleset_name(text) for text in rulesets)
     shared = [text for text in rulesets if uses[_ruleset_name(text)] == 1]
+    shared[:0] = dict.fromkeys(command for command in commands if command.startswith("(constructor "))
     # A part is only a name for a term, so `extract` must see through it.
     parts = [SCHEMA.replace("(Part i64)", "(Part i64 :cost 1000000000)"), _GOALS, *shared]
     for comment, saturation in saturations:

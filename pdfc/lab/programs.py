@@ -29,7 +29,9 @@ class Case:
 
     def compile(self, options: Options, explain: bool = False) -> tuple[Compiled, Trace]:
         with compiling_again():
-            return compile_program(load_program(self.program), options, explain)
+            return compile_program(
+                load_program(self.program, options.rule_set.declarations), options, explain
+            )
 
 
 @cache

@@ -84,7 +84,9 @@ def record_compile(
 ) -> Recording:
     """`pdfc.compile`, with its e-graphs kept."""
     options = Options(simplify, normalize, atoms, rule_set(rules), cost, limits or Limits())
-    compiled, trace = compile_program(load_program(program), options, explain=True)
+    compiled, trace = compile_program(
+        load_program(program, options.rule_set.declarations), options, explain=True
+    )
     runs = (("derive", trace.derivation), ("simplify", trace.simplification))
     return Recording([(phase, found) for phase, run in runs for found in run.saturations], compiled.expr)
 
@@ -101,6 +103,6 @@ def record_simplify(
     run = Run(rule_set(rules), limits or Limits(), explain=True)
     with deep_recursion():
         result = Simplifier(run, costs.model(cost)).exactly(
-            term if isinstance(term, Term) else parse_term(term)
+            term if isinstance(term, Term) else parse_term(term, declared=run.plan.rules.declarations)
         )
     return Recording([("simplify", found) for found in run.saturations], result)

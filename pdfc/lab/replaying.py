@@ -16,7 +16,9 @@ from pdfc.rewrites.matching.patterns import instantiate, matches
 from pdfc.rewrites.matching.regrouping import instances
 from pdfc.rewrites.rule import ComputedRule, FoldRule, PatternRule
 from pdfc.rewrites.ruleset import RuleSet
+from pdfc.simplifier.unfolding import definition_step
 from pdfc.stack import deep_recursion
+from pdfc.terms.declared import Declared, definition_of
 from pdfc.terms.terms import FALSE, TRUE, Term, num
 
 
@@ -67,6 +69,9 @@ def _break_in_chain(step: Step, previous: Step | None) -> str | None:
 
 
 def _fault(step: Step, rules: RuleSet) -> str | None:
+    source = step.rewrite.source
+    if isinstance(source.op, Declared) and step.rule == definition_step(source.op):
+        return None if step.rewrite.target is definition_of(source) else "that is not its definition"
     if step.rule not in rules:
         return "there is no such rule"
     rule, rewrite = rules[step.rule], step.rewrite.reversed() if step.rewrite.backwards else step.rewrite
@@ -105,7 +110,7 @@ def _value(rule: FoldRule, term: Term) -> Term | None:
 
 
 def _computed(rule: ComputedRule, rewrite: Rewrite) -> list[Term]:
-    if rule.operators and rewrite.source.op not in rule.operators:
+    if rule.operators and rewrite.source.op not in rule.tops:
         return []
     # A list among the hints is there to be added to.
     hints = [list(hint) if isinstance(hint, list) else hint for hint in rewrite.hints]

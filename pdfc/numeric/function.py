@@ -31,6 +31,7 @@ from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
 from pdfc.numeric.work import one_budget
 from pdfc.stack import deep_recursion
+from pdfc.terms.declared import unfolded
 from pdfc.terms.operators import HIGHER
 from pdfc.terms.terms import DATA, Term, make
 from pdfc.terms.types import BOOL, INT, has_array
@@ -57,7 +58,7 @@ class Function:
     def __init__(
         self, term: Term, inputs: Sequence[Term], log: bool = False, spare: Term | None = None
     ) -> None:
-        self.spare = spare
+        term, self.spare = unfolded(term), spare and unfolded(spare)
         self.term, self.inputs, self.log = term, tuple(inputs), log
         number = make("bracket", term) if term.type == BOOL else term
         self._on_data = None

@@ -12,6 +12,7 @@ from pdfc.errors import UsageError
 from pdfc.frontend.program import Node, Program
 from pdfc.numeric.arrays import as_arrays
 from pdfc.numeric.draws import integers
+from pdfc.numeric.draws.declared import Quantiles
 from pdfc.numeric.draws.integers import as_reals
 from pdfc.numeric.draws.reals import Reals
 from pdfc.numeric.draws.runs import DensityOf, Runs, nodes_in
@@ -53,11 +54,13 @@ def sample(
     rng: np.random.Generator,
     params: Mapping[str, Any] | None = None,
     density_of: DensityOf | None = None,
+    quantiles: Quantiles | None = None,
 ) -> Samples:
     """`size` runs of the program. A parameter is one value, or an array with one for each run.
 
     For `observe v ~ e` with an e that is neither a draw nor countable, `density_of(e, environment, v)` is
-    asked for the density; `environment` has the names that are free in e.
+    asked for the density; `environment` has the names that are free in e. Draws from a declared distribution
+    come from `quantiles`.
     """
     if isinstance(size, bool) or not isinstance(size, int | np.integer) or size < 0:
         raise UsageError(f"The number of samples must be a whole number of at least 0, not {size!r}.")
@@ -74,7 +77,7 @@ def sample(
         batches: list[tuple[Values, ...]] = []
         done, count = 0, min(size, _FIRST_BATCH) if _holds_elements(program.body) else size
         while count or not batches:
-            runs, everyone = Runs(program.body, count, rng, density_of), np.arange(count)
+            runs, everyone = Runs(program.body, count, rng, density_of, quantiles), np.arange(count)
             for name, values in given.items():
                 runs.bind(name, everyone, take(values, done + everyone))
             values = runs.run(program.body, everyone)

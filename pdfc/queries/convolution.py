@@ -37,7 +37,7 @@ def convolution(compiled: Compiled) -> Convolution | None:
     options = Options(rules=compiled.options.rules, limits=compiled.options.limits)
     try:
         with compiling_again():
-            each_part = [compile_program(program, options)[0] for program in parts.programs]
+            each_part = [compile_program(program, options)[0].unfolded() for program in parts.programs]
     except (NoDensityError, UnsupportedError):
         return None
     marginals = [Marginal(Tails(ProgramMeasure(part)), 0) for part in each_part]

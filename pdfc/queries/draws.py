@@ -13,7 +13,8 @@ from pdfc.queries.data import uses_arrays
 from pdfc.rewrites.algebra.cases import assuming
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.stack import deep_recursion
-from pdfc.terms.distributions import DISTRIBUTIONS, Distribution
+from pdfc.terms.declared import distribution_named, unfolded
+from pdfc.terms.distributions import Distribution
 from pdfc.terms.terms import FALSE, ONE, TRUE, ZERO, Term, make, num, substitute, transform, var
 from pdfc.terms.types import BOOL, REAL
 from pdfc.terms.values import choice, default_value, equal, is_left, project, side_of
@@ -34,6 +35,7 @@ class Draw:
     distribution: Distribution
     arguments: tuple[Term, ...]
     guard: Term
+    unfolding: int | None = None  # the mask for `unfolded`
 
     def formula(self, text: str, **others: Term) -> Term:
         """A formula over the names of the distribution's parameters, at the arguments of this draw."""
@@ -44,11 +46,11 @@ class Draw:
 
     @property
     def validity(self) -> Term:
-        return validity_of(self.distribution, self.arguments)
+        return unfolded(validity_of(self.distribution, self.arguments), self.unfolding)
 
     @property
     def density(self) -> Term:
-        return density_of(self.distribution, self.arguments, self.variable)
+        return unfolded(density_of(self.distribution, self.arguments, self.variable), self.unfolding)
 
     @property
     def support(self) -> Term:
@@ -73,7 +75,7 @@ class Draws:
     only says whether the program's parameters are valid.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, keeps_declared: bool = False) -> None:
         if uses_arrays(program):
             raise NotListedError
         self.draws: dict[Term, Draw] = {}
@@ -81,6 +83,7 @@ class Draws:
         self.can_lose_mass = False
         self._values = {name: var(name, type_) for name, type_ in program.params.items()}
         self._guard = TRUE
+        self._unfolding = 0 if keeps_declared else None
         with deep_recursion():
             self.results = _components(self._value(program.body))
 
@@ -110,7 +113,7 @@ class Draws:
         args = [self._value(arg) for arg in node.args]
         match node.op:
             case "draw":
-                return self._draw(DISTRIBUTIONS[node.value], args)
+                return self._draw(distribution_named(node.value), args)
             case "cast":
                 return args[0]
             case "fst" | "snd":
@@ -118,7 +121,7 @@ class Draws:
             case "eq" | "ne" if not args[0].type.numeric:
                 same = equal(args[0], args[1], node.args[0].type)
                 return same if node.op == "eq" else opposite(same)
-        return make(node.op, *args)
+        return unfolded(make(node.op, *args), self._unfolding)
 
     def _statement(self, node: Node) -> None:
         first = self._value(node.args[0])
@@ -128,7 +131,8 @@ class Draws:
             self._weigh(make("bracket", first))
         elif (observed := node.args[1]).op == "draw":
             arguments = [self._value(arg) for arg in observed.args]
-            self._weigh(density_of(DISTRIBUTIONS[observed.value], arguments, first))
+            density = density_of(distribution_named(observed.value), arguments, first)
+            self._weigh(unfolded(density, self._unfolding))
         else:
             raise NotListedError
 
@@ -151,7 +155,7 @@ class Draws:
 
     def _draw(self, distribution: Distribution, arguments: list[Term]) -> Term:
         variable = var(f"%draw{len(self.draws)}", distribution.type)
-        draw = Draw(variable, distribution, tuple(arguments), self._guard)
+        draw = Draw(variable, distribution, tuple(arguments), self._guard, self._unfolding)
         for condition in conjuncts(transform(draw.validity, _unchained)):
             if not (verdict := self.decide(condition, self._guard)):
                 needed = condition if verdict is None else FALSE

@@ -32,10 +32,10 @@ class Formulas:
     """They assume that the parameters of the draws are valid, and say so."""
 
     def __init__(self, law: Law) -> None:
-        self._law, self._measure = law, law.measure
+        self._law, self._measure = law, law.readable_measure
         self._parameters = sum(x.mask for x in law.measure.inputs)
         self._facts, self._assumed = Facts(), TRUE
-        for draw in law.measure.draws.draws.values() if law.measure.draws else ():
+        for draw in self._measure.draws.draws.values() if self._measure.draws else ():
             # A branch that the parameters choose need not be valid.
             for part in () if draw.guard.mask & self._parameters else conjuncts(draw.validity):
                 if not part.mask & ~self._parameters:
@@ -128,6 +128,8 @@ class Formulas:
             if part.type == BOOL and not part.mask & ~self._parameters:
                 known = True if part in conjuncts(self._assumed) else self._facts.decide(part)
                 return folded(part) if known is None else TRUE if known else FALSE
+            if part.op == "max" and part.args[0] is ZERO and not part.mask & ~self._parameters:
+                return part.args[1] if self._facts.decide(make("le", *part.args)) else folded(part)
             return folded(part)
 
         return transform(term, step)

@@ -10,6 +10,7 @@ from pdfc.compiler.survey import nodes_of, uses_of_names
 from pdfc.frontend.program import Node, Program
 from pdfc.queries.data import uses_arrays
 from pdfc.stack import deep_recursion
+from pdfc.terms.declared import Declared
 
 
 class _Growth(IntEnum):
@@ -129,6 +130,10 @@ class _Survey:
         match node.op:
             case "draw" if node.value in _ALWAYS:
                 return _ALWAYS[node.value]
+            case "draw" if isinstance(node.value, Declared):
+                return (
+                    _Growth.BOUNDED if node.value.is_bounded and most is _Growth.FINITE else _Growth.UNKNOWN
+                )
             case "draw":
                 is_known = node.value in _IF_FINITE and self._has_few_shapes(node)
                 return max(

@@ -33,7 +33,8 @@ class Law:
     """
 
     def __init__(self, compiled: Compiled) -> None:
-        self.compiled = compiled
+        self._as_declared = compiled
+        self.compiled = compiled = compiled.unfolded()
         self.inputs = (*compiled.result, *compiled.parameters)
         self.has_atoms = compiled.atoms is not ZERO
         self.measure = ProgramMeasure(compiled)
@@ -44,6 +45,11 @@ class Law:
         self._gradients: dict[Term, Gradient] = {}
         self._functions: dict[Term, Function] = {}
         self.sketches: dict[object, tuple[Sketch, Sketch]] = {}  # which `fit` has built
+
+    @cached_property
+    def readable_measure(self) -> ProgramMeasure:
+        """For formulas, in which declared functions keep their names."""
+        return self.measure if self._as_declared is self.compiled else ProgramMeasure(self._as_declared, True)
 
     def arguments(self, values: Mapping[str, Any]) -> list[Any]:
         """The values of the parameters in order, once it is sure that they leave a density."""

@@ -112,16 +112,16 @@ class ProgramMeasure(Measure):
     them, or by total expectation. Only the last two ways see point masses.
     """
 
-    def __init__(self, compiled: Compiled) -> None:
+    def __init__(self, compiled: Compiled, keeps_declared: bool = False) -> None:
         super().__init__(compiled.expr, compiled.result, compiled.parameters, compiled.options)
         self.has_atoms, self.program = compiled.atoms is not ZERO, compiled.program
-        self._compiled = compiled
+        self._compiled, self._keeps_declared = compiled, keeps_declared
         self._marked: dict[tuple[int, ...], Term] = {}
 
     @cached_property
     def draws(self) -> Draws | None:
         try:
-            return Draws(self._compiled.program)
+            return Draws(self._compiled.program, self._keeps_declared)
         except NotListedError:
             return None
 

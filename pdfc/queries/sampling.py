@@ -22,12 +22,14 @@ from pdfc.numeric.sampler import Samples, sample
 from pdfc.numeric.values import Cases
 from pdfc.queries.binding import compiling_again
 from pdfc.queries.data import count_readings
+from pdfc.queries.declared import law_of
 from pdfc.queries.law import Law
 from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import Measure
 from pdfc.queries.points import Array, each, rows, shape_of, unnest
 from pdfc.queries.search import interpolated_inverse
 from pdfc.queries.tails import Tails
+from pdfc.terms.declared import Declared
 from pdfc.terms.terms import NOTHING, ONE, ZERO, Term, make, nesting, product, substitute, var
 from pdfc.terms.types import BOOL, INT, REAL, Type, has_array
 
@@ -54,7 +56,7 @@ class Sampler:
     def runs(self, inputs: Sequence[Any], count: int, rng: np.random.Generator) -> Samples:
         """Plain runs of the program, with their weights."""
         params = dict(zip(self._program.params, inputs, strict=True))
-        runs = sample(self._program, count, rng, params, self._density_of)
+        runs = sample(self._program, count, rng, params, self._density_of, _quantiles)
         if self._is_pinned:
             runs.weights[:] = 0
         unsure = np.count_nonzero(runs.unsure)
@@ -236,6 +238,16 @@ def _values(point: Term | None, type_: Type, drawn: Mapping[Term, Array], count:
     if not np.isfinite(numbers).all():
         raise LimitError("A draw is an int beyond the range of floats, where the cdf cannot be inverted.")
     return narrowest(numbers)
+
+
+def _quantiles(declared: Declared, inputs: Sequence[Any], levels: Array) -> Array:
+    marginal = law_of(declared).marginals[0]
+    if marginal.is_whole and not shape_of(*inputs) and len(levels) > _FEW:
+        low, high = marginal.quantile(np.array([levels.min(), levels.max()]), inputs)
+        if high - low < len(levels):
+            values = np.arange(low, high + 1)
+            return values[np.searchsorted(marginal.tail(False)([values], inputs)[:-1], levels)]
+    return _inverted(marginal, inputs, levels)
 
 
 def _inverted(marginal: Marginal, inputs: Sequence[Any], levels: Array) -> Array:

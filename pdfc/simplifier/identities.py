@@ -35,7 +35,7 @@ class Identities:
         self.operators = self.finder.equations.operators
         for stage in (Stage.EVALUATE, *phase.offers) if phase.offers else ():
             for rule in run.plan.computed[stage]:
-                self.operators |= operator_bits(*rule.operators) or -1
+                self.operators |= operator_bits(*rule.tops) or -1
         self._results: dict[tuple[Term, Facts], Rewritten | None] = {}
         self._computed: dict[tuple[Term, Facts], list[Rewritten]] = {}
         # Terms with nothing to rewrite anywhere inside. Each link of a chain holds those of all the earlier ones.

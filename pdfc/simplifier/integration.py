@@ -16,7 +16,9 @@ from pdfc.simplifier.closing import Closer
 from pdfc.simplifier.entries import Entries
 from pdfc.simplifier.pieces import Pieces, Work
 from pdfc.simplifier.reductions import REDUCING
+from pdfc.simplifier.unfolding import unfoldings
 from pdfc.terms.terms import (
+    DECLARED,
     INTEGRALS,
     REDUCTIONS,
     Term,
@@ -51,6 +53,20 @@ class Integrator:
         self._resplits = 0
 
     def reduce_fully(self, term: Term, facts: Facts) -> Term:
+        """A declared function is written out only where that makes the integrals easier."""
+
+        def reduced(given: Term) -> Term:
+            self.run.renew_budget()
+            plain = self.pieces.unbind(given, facts)
+            return self._in_two_passes(self.run.apply(Stage.RENAME, plain, facts) or plain, facts)
+
+        term = self._in_two_passes(term, facts)
+        for opened in unfoldings(term, facts, self.run) if term.integrals and term.ops & DECLARED else ():
+            if _hardness((found := self.run.after(opened, reduced))[0]) < _hardness(term):
+                return self.run.take(found)
+        return term
+
+    def _in_two_passes(self, term: Term, facts: Facts) -> Term:
         """What stays after a first pass gets a second one, in which higher functions may come in."""
         term = self.reduce(term, facts)
         if not term.integrals or term.uses("iterate"):

@@ -91,7 +91,7 @@ class Plan:
         found = self._by_operator.get((stage, op))
         if found is None:
             rules = self.computed[stage]
-            found = self._by_operator[stage, op] = [r for r in rules if not r.operators or op in r.operators]
+            found = self._by_operator[stage, op] = [r for r in rules if not r.operators or op in r.tops]
         return found
 
     def equations(self, phase: Phase) -> Equations:

@@ -14,6 +14,21 @@ CONSTANTS = frozenset({"pi", "inf"})
 _LONGEST_QUOTE = 40
 
 
+class OwnName(str):
+    """A declared name. It prints as `name`, but as a string it is a key that nothing else has."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        return repr(self.name)
+
+    def __format__(self, spec: str) -> str:
+        return format(self.name, spec)
+
+
 def is_name(text: str) -> bool:
     """Whether a variable of a density may be called so. Names are never normalised: `µ` is not `μ`."""
     # Python lets a middle dot into an identifier; here it multiplies.

@@ -12,7 +12,7 @@ from pdfc.errors import LimitError
 from pdfc.limits import MAX_PRINTED_NODES
 from pdfc.stack import deep_recursion
 from pdfc.terms.grammar import ATOM, COMPARISON, INFIX, NOT, OPEN, OR, POWER, PRODUCT, SIGN, SUM
-from pdfc.terms.names import is_name
+from pdfc.terms.names import OwnName, is_name
 from pdfc.terms.operators import CHAINS, OPERATORS
 from pdfc.terms.types import Type
 
@@ -76,6 +76,7 @@ def _level(term: Node, digits: int | None) -> int:
 
 
 def _legible(name: str) -> str:
+    name = str(name)  # that of a declared distribution
     if is_name(name.removeprefix("?")) or (name[:1] == "?" and name[1:].isidentifier()):
         return name
     plain = re.sub(r"\W", "_", name, flags=re.ASCII)
@@ -233,11 +234,13 @@ class _Printer:
         self.pieces.append("]")
 
     def _call(self, term: Node) -> None:
-        self.pieces.append("()" if term.op == "unit" else term.op)
+        self.pieces.append("()" if term.op == "unit" else str(term.op))
         for position, arg in enumerate(term.args):
             self._after(", " if position else "(", arg)
         if term.args:
             self.pieces.append(")")
+        elif isinstance(term.op, OwnName):
+            self.pieces.append("()")
 
     def _infix(self, term: Node) -> None:
         infix, (left, right) = INFIX[term.op], term.args

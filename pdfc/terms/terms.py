@@ -14,7 +14,7 @@
 | `array` | i, count, body: `[body for i in range(count)]` |
 | `loop` | s, i, start, count, body: `loop s = start for i in range(count) do body` |
 | `iterate` | z, i, count, at, x, first, step; see below |
-| any other | the operands of an entry in `OPERATORS`, `PREDICATES` or `FORMS` |
+| any other | the operands of an entry in `OPERATORS`, `PREDICATES` or `FORMS`, or of a `Declared` function |
 
 A `tally` is a sum over data, and is written `sum`. With no terms, the five reductions are 0, 1, 0, 0 and true.
 An `iterate` is a density at `at` after `count` turns. It starts as `first` in x. Turn i makes it `step` in z, in
@@ -33,6 +33,7 @@ from typing import Any
 
 from pdfc.errors import LimitError
 from pdfc.limits import MAX_SUBSTITUTED
+from pdfc.terms.names import OwnName
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.printer import show
 from pdfc.terms.types import ANY, BOOL, INT, REAL, UNIT, Type, array_of, join, pair_of, sum_of
@@ -149,10 +150,12 @@ def _type_of(op: str, args: tuple[Term, ...]) -> Type:
             return sum_of(args[0].type, ANY)
         case "inr":
             return sum_of(ANY, args[0].type)
-    return ANY
+    return REAL if isinstance(op, OwnName) else ANY
 
 
 def _operator(op: str) -> tuple[int, int]:
+    if isinstance(op, OwnName):
+        return DECLARED, zlib.crc32(op.encode())
     with _lock:
         return _operators.setdefault(op, (1 << len(_operators), zlib.crc32(op.encode())))
 
@@ -265,6 +268,7 @@ ZERO, ONE = num(0), num(1)
 # A term with none of these bits, and no variable that is an array, has nothing to do with data.
 DATA = operator_bits(*REDUCTIONS, "array", "loop", "iterate", "index", "len", "sort")
 BINDING, VARIABLE = operator_bits(*BINDERS), operator_bits("var")
+DECLARED = operator_bits("a declared function")  # they all share one bit
 _SHALLOW = 50  # a depth at which recursion, which is quicker than a loop, is safe
 
 

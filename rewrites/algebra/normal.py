@@ -31,6 +31,7 @@ from pdfc.rewrites.algebra.poly import (
 from pdfc.rewrites.algebra.products import Products
 from pdfc.rewrites.algebra.radicals import add_exponents
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_POSITIVE, NULL, POSITIVE, within
+from pdfc.terms.declared import Declared, definition_of
 from pdfc.terms.operators import OPERATORS
 from pdfc.terms.terms import ZERO, Term, make, substitute, summands
 from pdfc.terms.types import INT
@@ -97,6 +98,10 @@ class NormalForm(Products):
                 return constant(abs(args[0].value))
         if term.op in _FUNCTIONS:
             return atom(make(term.op, *[self._argument(term.op, self.normal(arg)) for arg in args]))
+        if isinstance(term.op, Declared):
+            call = term.with_args([self.canonical(self.normal(arg)).term for arg in args])
+            value = None if call.mask else self.normal(definition_of(call)).number
+            return atom(call) if value is None else constant(value)
         return atom(substitute(term, self.values) if self.values else term)
 
     def _argument(self, op: str, poly: Poly) -> Term:

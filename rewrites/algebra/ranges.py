@@ -22,6 +22,7 @@ from pdfc.rewrites.algebra.poly import (
 )
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_ZERO, NULL, POSITIVE, within
 from pdfc.rewrites.algebra.waves import UNIT, wave_interval
+from pdfc.terms.declared import Declared, definition_of
 from pdfc.terms.terms import PI, REDUCTIONS, Term
 
 _PI = Interval(Fraction(314159265358979, 10**14), Fraction(314159265358980, 10**14))
@@ -191,6 +192,10 @@ class Ranges(NormalForm):
             return _FRACTIONS if bounded else _NON_NEGATIVES
         return EVERYTHING
 
+    def _range_of_definition(self, definition: Term) -> Interval:
+        poly = self.normal(definition)
+        return self.interval(poly).meet(of_signs(self.sign(poly)))
+
     def _function_interval(self, term: Term) -> Interval:
         if term.op in _RANGES:
             return _RANGES[term.op]
@@ -206,6 +211,8 @@ class Ranges(NormalForm):
             return of_signs(signs | NULL)
         if term.op in higher_ranges.FUNCTIONS:
             return higher_ranges.image(term.op, [self.normal(arg) for arg in term.args], self.interval)
+        if isinstance(term.op, Declared):
+            return self._range_of_definition(definition_of(term))
         if term.op not in _FROM_ARGUMENTS:
             return EVERYTHING
         args = [self.interval(self.normal(arg)) for arg in term.args if arg.type.numeric]

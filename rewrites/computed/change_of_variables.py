@@ -17,7 +17,7 @@ from pdfc.rewrites.computed.extremes import EXTREMES, winners
 from pdfc.rewrites.computed.inverses import SCALE, TURNS, Branch, Inverse, invert
 from pdfc.rewrites.computed.polar import from_polar, to_polar
 from pdfc.rewrites.computed.roots import numeric_inverse
-from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.declared import distribution_named, unfolded
 from pdfc.terms.terms import (
     BINDERS,
     ONE,
@@ -88,7 +88,7 @@ def density_of_draw(term: Term, facts: Facts) -> Term:
     while rest.op == "pair":
         parameter, rest = rest.args
         parameters.append(parameter)
-    return density_of(DISTRIBUTIONS[distribution.value], parameters, point)
+    return density_of(distribution_named(distribution.value), parameters, point)
 
 
 def solve_for_draw(term: Term, facts: Facts, singular: list[Singular] | None = None) -> Term | None:
@@ -97,6 +97,7 @@ def solve_for_draw(term: Term, facts: Facts, singular: list[Singular] | None = N
     if body.op != "mul" or body.args[1].op != "Dirac":
         return None
     weight, (value, shape, _, point) = body.args[0], body.args[1].args
+    value = unfolded(value, sum({variable.mask for variable in variables}))
     for variable in variables:
         facts = facts.almost_everywhere(variable)
     solver = _Solver(facts, [] if singular is None else singular)

@@ -20,7 +20,7 @@ from pdfc.frontend.models.places import Places, unmarked
 from pdfc.frontend.models.source import NUMBER, TRUTH, Shape
 from pdfc.frontend.writing import write_form
 from pdfc.limits import MAX_TOKENS
-from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.declared import Declared, distribution_named
 from pdfc.terms.grammar import ATOM, OPEN
 from pdfc.terms.names import NameSupply, is_name
 from pdfc.terms.types import BOOL, REAL
@@ -134,8 +134,10 @@ class Output:
 
     def form(self, built: Expr) -> Code:
         vertex = built.vertex
+        if isinstance(vertex.value, Declared):
+            self.places.declared.append(vertex.value)
         if vertex.op == "draw":
-            type_ = DISTRIBUTIONS[vertex.value].type
+            type_ = distribution_named(vertex.value).type
             return Code(*write_form(vertex), TRUTH if type_ == BOOL else NUMBER, is_real_draw=type_ == REAL)
         if vertex.op == "call":
             shape = _SHAPES_OF_CALLS.get(vertex.value, NUMBER)

@@ -10,6 +10,7 @@ from pdfc.errors import Error, Span
 from pdfc.frontend.checker import check_text
 from pdfc.frontend.program import Node, Program
 from pdfc.stack import deep_recursion
+from pdfc.terms.declared import Declared
 
 # Text carries its places between characters that no program has.
 _MARK = re.compile("\x01([0-9]+)\x02|\x03")
@@ -46,6 +47,7 @@ class _Stretch:
 class Places:
     def __init__(self) -> None:
         self._spans: list[Span] = []
+        self.declared: list[Declared] = []  # those that the text calls
 
     def marked(self, text: str, span: Span) -> str:
         self._spans.append(span)
@@ -75,7 +77,7 @@ class Places:
             )
 
         try:
-            program = check_text(text)
+            program = check_text(text, None, self.declared)
         except Error as error:
             cause, advice = _in_python(error.cause), error.advice and _in_python(error.advice)
             raise type(error)(cause, error.span and place(error.span), advice) from None

@@ -13,6 +13,7 @@ from pdfc.errors import LimitError, UnsupportedError
 from pdfc.frontend.program import Node
 from pdfc.numeric.arrays import Arrays, cells
 from pdfc.numeric.draws import array_operators, integers, reals
+from pdfc.numeric.draws.declared import Quantiles, scalars_where_equal, values_of
 from pdfc.numeric.draws.integers import as_reals
 from pdfc.numeric.draws.parameters import density_function, parameters_of, validity
 from pdfc.numeric.draws.reals import Reals
@@ -30,7 +31,7 @@ from pdfc.numeric.draws.values import (
 from pdfc.numeric.draws.variates import DRAWS
 from pdfc.numeric.special import Array
 from pdfc.numeric.values import Cases
-from pdfc.terms.distributions import DISTRIBUTIONS
+from pdfc.terms.declared import Declared, distribution_named
 from pdfc.terms.types import INT, REAL
 
 DensityOf = Callable[[Node, Mapping[str, Values], Values], Array]
@@ -66,10 +67,17 @@ class Runs:
     The turns of a loop are runs of its body, in a `Runs` of their own.
     """
 
-    def __init__(self, body: Node, size: int, rng: np.random.Generator, density_of: DensityOf | None) -> None:
+    def __init__(
+        self,
+        body: Node,
+        size: int,
+        rng: np.random.Generator,
+        density_of: DensityOf | None,
+        quantiles: Quantiles | None,
+    ) -> None:
         self.weights, self.unsure = np.ones(size), np.zeros(size, bool)
         self.elements = 0  # the most that one form has gone through
-        self._rng, self._density_of = rng, density_of
+        self._rng, self._density_of, self._quantiles = rng, density_of, quantiles
         self._uses = _names(body)
         self._bound: dict[str, tuple[Array, Values]] = {}
 
@@ -135,7 +143,8 @@ class Runs:
         self, body: Node, values: Mapping[str, Values], owners: Array, work: Callable[[Runs, Array], Values]
     ) -> Values:
         """What `work` gives for some turns of a body, whose weights go to the runs that are their `owners`."""
-        turns, everyone = Runs(body, len(owners), self._rng, self._density_of), np.arange(len(owners))
+        turns = Runs(body, len(owners), self._rng, self._density_of, self._quantiles)
+        everyone = np.arange(len(owners))
         for name, value in values.items():
             turns.bind(name, everyone, value)
         result = work(turns, everyone)
@@ -202,7 +211,7 @@ class Runs:
     def _draw(self, node: Node, operands: list[Values], rows: Array) -> Values:
         if node.args[0].type.element:
             return self._on_arrays(node, operands, rows)
-        types = DISTRIBUTIONS[node.value].parameter_types(len(operands))
+        types = distribution_named(node.value).parameter_types(len(operands))
         typed = [a if type_ == INT else as_reals(a) for a, type_ in zip(operands, types, strict=True)]
         valid = self._is_valid(node.value, typed, rows)
         self.weights[rows[~valid]] = 0
@@ -211,14 +220,38 @@ class Runs:
             typed = [operand[valid] for operand in typed]
         if any(operand.has_infinity for operand in typed if isinstance(operand, Reals)):
             raise LimitError(f"The parameters of {node.value} must be finite to sample with.")
-        drawn = DRAWS[node.value](self._rng, *typed)
+        drawn = DRAWS[node.value](self._rng, *typed) if node.value in DRAWS else self._inverted(node, typed)
         if node.type != REAL:  # a real carries its losses along
             for operand in typed:
                 self._doubt(rows[valid], unsure_in(operand))
         return drawn if is_everywhere else merge(valid, drawn, blank(node.type, len(rows) - len(drawn)))
 
+    def _inverted(self, draw: Node, operands: list[Values]) -> Values:
+        """Draws from a declared distribution."""
+        if not self._quantiles:
+            raise UnsupportedError("The sampler needs the quantiles of this distribution.", draw.span)
+        given = scalars_where_equal([as_reals(a).floats for a in operands[: len(draw.value.parameters)]])
+        levels = self._rng.uniform(2.0**-54, 1, len(operands[0]))
+        drawn = self._quantiles(draw.value, given, levels) if len(levels) else levels
+        if not np.isfinite(drawn).all():
+            raise LimitError(f"A draw from {draw.value} is beyond the range of floats.")
+        return (
+            Reals(drawn)
+            if draw.type == REAL
+            else integers.narrowest(drawn)
+            if draw.type == INT
+            else drawn > 0
+        )
+
+    def _on_declared(self, declared: Declared, operands: list[Values], rows: Array) -> Array:
+        for operand in operands:
+            self._doubt(rows, unsure_in(operand))
+        return values_of(declared, [as_reals(operand).floats for operand in operands], len(rows))
+
     def _is_valid(self, name: str, operands: list[Values], rows: Array) -> Array:
         """A scale that has underflowed is positive all the same."""
+        if isinstance(name, Declared):
+            return self._on_declared(name, operands, rows) > 0
         conditions, on_floats = validity(name, len(operands))
         is_plain = all(as_reals(operand).slots is None for operand in operands)
         if is_plain or not all(part.op in _COMPARISONS for part in conditions):
@@ -299,6 +332,8 @@ class Runs:
         return self._order(a, b, rows) == 0
 
     def _operate(self, node: Node, operands: list[Values], rows: Array) -> Values:
+        if isinstance(node.op, Declared):
+            return Reals(self._on_declared(node.op, operands, rows))
         op, a, b = node.op, operands[0], operands[-1]
         match op:
             case "cast":

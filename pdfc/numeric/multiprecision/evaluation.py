@@ -24,6 +24,7 @@ from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.values import Injection
 from pdfc.stack import deep_recursion
 from pdfc.terms.data import holds
+from pdfc.terms.declared import unfolded
 from pdfc.terms.operators import CHAINS, HIGHER, OPERANDS
 from pdfc.terms.terms import DATA, ONE, Term, var
 from pdfc.terms.types import REAL
@@ -58,7 +59,7 @@ def evaluate(term: Term, values: Mapping[Term, Value] | None = None, digits: int
     infinite sums 20 at most. What is too large, or does not converge, is a `LimitError`.
     """
     evaluator = _Evaluator(Arithmetic(digits + _GUARD_DIGITS))
-    return _exported(evaluator.run(term, values or {}))
+    return _exported(evaluator.run(unfolded(term), values or {}))
 
 
 def settle(
@@ -72,7 +73,7 @@ def settle(
     A difference that still cancels completely at the highest precision is taken to be 0. With
     `thorough`, that precision grows with the exponentials in the term. `charge` is told of the work.
     """
-    previous = None
+    term, previous = unfolded(term), None
     for digits in _PRECISIONS:
         arithmetic = Arithmetic(digits)
         arithmetic.underflow = True
