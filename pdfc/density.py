@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -58,17 +59,27 @@ class Density(Bound):
 
     @property
     def report(self) -> Report:
-        """What the rules did: why they stopped, sizes, times and matches."""
-        return self._compiled.report
+        """What the rules did: why they stopped, sizes, times, and how often each rule matched and fired."""
+        return self._compiled.report.counting(self._fired)
+
+    def _fired(self) -> dict[str, int]:
+        return self._rules_fired
+
+    @cached_property
+    def _rules_fired(self) -> dict[str, int]:
+        return dict(Counter(self.explain().names))
 
     @property
     def params(self) -> dict[str, Type]:
         """The parameters that still need a value, with their types."""
         return dict(self._params)
 
-    def explain(self) -> Explanation:
-        """The steps from the program to `expr`, each an application of a named rule."""
-        return explain(self._compiled)
+    def explain(self, phase: str | None = None) -> Explanation:
+        """The steps from the program to `expr`, each an application of a named rule.
+
+        With a `phase`, only those that "derive" the raw density, or those that "simplify" it.
+        """
+        return explain(self._compiled, phase)
 
     def alternatives(self, k: int) -> list[Term]:
         """Up to `k` different terms from the final e-graph, equal to `expr`, cheapest first."""

@@ -151,9 +151,11 @@ def fit(arguments: Namespace) -> int:
 
 
 def explain(arguments: Namespace) -> None:
-    steps = _density(arguments).explain()
+    steps = _density(arguments).explain(arguments.phase)
     if arguments.format == "text":
-        print(steps)
+        print("\n".join(steps.names) if arguments.names else steps)
+    elif arguments.names:
+        _show(Table(["phase", "rule"], [(step.phase, step.rule) for step in steps]), arguments.format)
     else:
         lines = [(step.phase, step.rule, step.before, step.after) for step in steps]
         _show(Table(["phase", "rule", "before", "after"], lines), arguments.format)

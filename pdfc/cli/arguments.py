@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pdfc.cli import actions
+from pdfc.compiler.explanation import PHASES
 from pdfc.density import FORMULAS
 from pdfc.extract.costs import MODELS
 from pdfc.limits import Limits
@@ -159,6 +160,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--format", choices=("text", "json", "csv"), default="text")
 
     add = command("explain", actions.explain, "list the rules that lead from the program to its density")
+    add("--phase", choices=PHASES, help="only the steps up to the raw density, or only those after it")
+    add("--names", action="store_true", help="only the name of each step's rule")
     add("--format", choices=("text", "json", "csv"), default="text")
 
     add = command("sample", actions.sample, "print draws from the program, without its failed runs")

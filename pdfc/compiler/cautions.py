@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 from pdfc.errors import InvalidParameterWarning, NullObservationWarning, Span
@@ -13,6 +15,16 @@ from pdfc.terms.declared import distribution_named, unfolded
 from pdfc.terms.terms import Term, operands, variables_in
 
 has_warned = ContextVar("has_warned", default=False)  # of the program that this thread compiles again
+
+
+@contextmanager
+def compiling_again() -> Iterator[None]:
+    """Keep back the warnings about a program, which its first compilation has given."""
+    token = has_warned.set(True)
+    try:
+        yield
+    finally:
+        has_warned.reset(token)
 
 
 def warn_if_invalid(node: Node, parameters: list[Term]) -> None:

@@ -132,7 +132,8 @@ def _refuse_unfinished(term: Term, places: Mapping[Term, Span]) -> None:
         raise UnsupportedError(
             f"No rule of the group `compile` applies to this {form.op} form.",
             places.get(form),
-            "A rule that it needs is switched off; `RuleSet.default()` has them all.",
+            "A rule that it needs is switched off; `RuleSet.default()` has them all. `rules=` replaces the "
+            "built-in rules: to add your own to them, pass `RuleSet.default() + yours`.",
         )
 
 

@@ -6,11 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import overload
 
-from pdfc.compiler.compiled import Compiled, compile_program
+from pdfc.compiler.cautions import compiling_again
+from pdfc.compiler.compiled import Compiled, Trace, compile_program
+from pdfc.compiler.detours import derived_forwards, rewritten, without_round_trips
 from pdfc.egraph.proofs import Rewrite
+from pdfc.errors import UsageError
+from pdfc.simplifier import phases
 from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term
 
+PHASES = ("derive", "simplify")
 _SHOWN_SIZE, _SHOWN_CHARACTERS = 2000, 400
 
 
@@ -41,6 +46,11 @@ class Explanation(Sequence[Step]):
     def __init__(self, steps: Sequence[Step], result: Term) -> None:
         self._steps, self._result = tuple(steps), result
 
+    @property
+    def names(self) -> list[str]:
+        """The rule of each step."""
+        return [step.rule for step in self._steps]
+
     @overload
     def __getitem__(self, index: int) -> Step: ...
     @overload
@@ -67,30 +77,32 @@ def _brief(term: Term) -> str:
     return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]} ..."
 
 
-def explain(compiled: Compiled) -> Explanation:
+def explain(compiled: Compiled, phase: str | None = None) -> Explanation:
     """Compiling is deterministic, so it is done again, this time with a trail."""
-    again, trace = compile_program(compiled.program, compiled.options, explain=True)
-    with deep_recursion():
-        derived = steps_of(trace.goal, trace.derivation.trail, "derive")
-        return Explanation(
-            [*derived, *steps_of(again.raw, trace.simplification.trail, "simplify")], again.expr
+    if phase not in (None, *PHASES):
+        raise UsageError(
+            f"There is no phase {phase!r:.80}.", advice='The phases are "derive" and "simplify".'
         )
+    with compiling_again():
+        return explanation_of(*compile_program(compiled.program, compiled.options, explain=True), phase)
+
+
+def explanation_of(compiled: Compiled, trace: Trace, phase: str | None = None) -> Explanation:
+    steps = []
+    with deep_recursion():
+        if phase != "simplify":
+            equations = trace.derivation.plan.equations(phases.DERIVE).patterns
+            steps += steps_of(
+                trace.goal, derived_forwards(trace.goal, trace.derivation.trail, equations), "derive"
+            )
+        if phase != "derive":
+            steps += steps_of(compiled.raw, trace.simplification.trail, "simplify")
+    return Explanation(steps, trace.derived if phase == "derive" else compiled.expr)
 
 
 def steps_of(term: Term, trail: Sequence[Rewrite], phase: str) -> list[Step]:
     steps = []
-    for rewrite in trail:
-        steps.append(Step(rewrite.rule, term, _rewritten(term, rewrite), phase, rewrite))
+    for rewrite in without_round_trips(term, trail):
+        steps.append(Step(rewrite.rule, term, rewritten(term, rewrite), phase, rewrite))
         term = steps[-1].after
     return steps
-
-
-def _rewritten(term: Term, rewrite: Rewrite) -> Term:
-    ancestors = [term]
-    for position in rewrite.path:
-        ancestors.append(ancestors[-1].args[position])
-    assert ancestors.pop() is rewrite.source, f"the trail has lost its place at {rewrite.rule}"
-    term = rewrite.target
-    for parent, position in zip(reversed(ancestors), reversed(rewrite.path), strict=True):
-        term = parent.with_args([*parent.args[:position], term, *parent.args[position + 1 :]])
-    return term

@@ -74,7 +74,7 @@ class Saturation:
     """`best` has the cheapest term for each root.
 
     There on request are `sizes`, the number of nodes after each iteration; `proofs`, from each root to its
-    best term; and `program`, the run as egglog text.
+    best term; and `program`, the run as egglog text. `unproved` has the matches that a condition stopped.
     """
 
     best: list[Term] = field(default_factory=list)
@@ -85,6 +85,7 @@ class Saturation:
     matches: Counter[str] = field(default_factory=Counter)
     proofs: list[list[Rewrite]] = field(default_factory=list)
     program: list[str] = field(default_factory=list)
+    unproved: list[tuple[PatternRule, Bindings, Facts]] = field(default_factory=list)
 
 
 def saturate(problem: Problem, explain: bool = False, watch: bool = False) -> Saturation:
@@ -241,6 +242,7 @@ class _Loop:
                 proved.append((rule, bindings))
             else:
                 self._refuted.add(question)
+                self.result.unproved.append((rule, bindings, self.problem.facts))
         self.egraph.allow(proved)
         return bool(proved)
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
+from pdfc.compiler.cautions import compiling_again
 from pdfc.compiler.compiled import compile_program
 from pdfc.density import Density
 from pdfc.egraph.report import Growth
@@ -15,7 +16,6 @@ from pdfc.errors import Error
 from pdfc.export.plotting import SAMPLES, plot
 from pdfc.export.tables import Table
 from pdfc.export.typesetting import mathml
-from pdfc.queries.binding import compiling_again
 from pdfc.queries.points import generator
 from pdfc.terms.terms import Term
 

@@ -11,12 +11,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from pdfc.compiler.cautions import compiling_again
 from pdfc.compiler.compiled import Compiled, Options, Trace, compile_program
 from pdfc.errors import UsageError
 from pdfc.frontend.checker import load_program
 from pdfc.frontend.expression import Expr
 from pdfc.frontend.files import read_text
-from pdfc.queries.binding import compiling_again
 
 
 @dataclass(frozen=True)

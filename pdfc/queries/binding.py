@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from numbers import Rational
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pdfc.compiler.cautions import has_warned
+from pdfc.compiler.cautions import compiling_again
 from pdfc.compiler.compiled import Compiled, compile_program
 from pdfc.errors import Span, UsageError
 from pdfc.frontend.program import Node, Program
@@ -145,13 +144,3 @@ def specialised(compiled: Compiled, values: Mapping[str, Any]) -> Compiled:
 def with_mass_one(compiled: Compiled) -> Compiled:
     with compiling_again():
         return compile_program(compiled.program, replace(compiled.options, normalize=True))[0]
-
-
-@contextmanager
-def compiling_again() -> Iterator[None]:
-    """Keep back the warnings about a program, which its first compilation has given."""
-    token = has_warned.set(True)
-    try:
-        yield
-    finally:
-        has_warned.reset(token)

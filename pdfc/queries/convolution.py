@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from pdfc.compiler.cautions import compiling_again
 from pdfc.compiler.compiled import Compiled, Options, compile_program
 from pdfc.errors import NoDensityError, UnsupportedError
 from pdfc.numeric.function import INTEGRAL_TOLERANCE
-from pdfc.queries.binding import compiling_again
 from pdfc.queries.lattices import CUT, Curve, Lattice, convolved
 from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import ProgramMeasure

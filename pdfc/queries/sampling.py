@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pdfc.compiler.cautions import compiling_again
 from pdfc.compiler.compiled import Options, compile_program
 from pdfc.compiler.survey import nodes_of, pins_of
 from pdfc.errors import AccuracyWarning, LimitError, UnsupportedError
@@ -20,7 +21,6 @@ from pdfc.numeric.draws.values import Values
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import Samples, sample
 from pdfc.numeric.values import Cases
-from pdfc.queries.binding import compiling_again
 from pdfc.queries.data import count_readings
 from pdfc.queries.declared import law_of
 from pdfc.queries.law import Law

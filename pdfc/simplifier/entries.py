@@ -41,6 +41,7 @@ class Entries:
 
     def __init__(self, run: Run, term: Term, facts: Facts, higher: bool = False) -> None:
         self.run, self.term, self.facts = run, term, facts
+        run.note(term, facts)
         self._table = run.plan.table_for(term, higher)
         self.last_resorts: list[Match] = []
         self.open_conditions: list[Term] = []

@@ -27,6 +27,7 @@ class Finder:
         """The applications to the top of a term."""
         key = (term, facts.owner(term.mask))
         if key not in self._found:
+            self.run.note(term, facts)
             found = self._found[key] = []
             for rule in self.equations.at(term):
                 for count, application in enumerate(applications(rule, term, facts), 1):

@@ -61,6 +61,7 @@ class Pieces:
             if part in seen or not part.ops & _STRUCTURES:
                 continue
             seen.add(part)
+            run.note(part, facts.owner(0))
             found = (each for rule in equations.at(part) for each in applications(rule, part, facts.owner(0)))
             if (application := next(found, None)) and run.afford(1):
                 run.report.count(application.rule.name)

@@ -83,6 +83,7 @@ class Reductions:
 
     def _by_equation(self, phase: Phase, term: Term, facts: Facts) -> Term | None:
         """The one that says most of the term comes first."""
+        self.run.note(term, facts)
         for rule in sorted(self.run.plan.equations(phase).patterns, key=lambda each: -each.left.size):
             found = next(applications(rule, term, facts), None) if rule.left.op == term.op else None
             if found is not None and self.run.afford(term.size):

@@ -31,6 +31,7 @@ _FREE = (Stage.SPELL, Stage.FLATTEN, Stage.EVALUATE, Stage.IDENTITY, Stage.STEAD
 class Run:
     """With `explain`, `trail` holds the rewrites that lead to the present term, `offered` every step of a computed
     rule, taken or not, `saturations` every e-graph, and `sources` the pieces and the scope behind each written result.
+    `tried` has each term on which equations were tried, in its scope.
 
     With `watch`, the report has the growth of the e-graphs.
     """
@@ -42,6 +43,7 @@ class Run:
         self.report = Report()
         self.trail: list[Rewrite] = []
         self.offered: list[Rewrite] = []
+        self.tried: dict[tuple[Term, Facts], None] = {}
         self.saturations: list[Saturation] = []
         self.sources: dict[Term, tuple[Term, Facts]] = {}
         self.budget = self._algebra_allowed = limits.steps
@@ -120,6 +122,10 @@ class Run:
             term = self.take(offer)
             seen.add(term)
         return term
+
+    def note(self, term: Term, facts: Facts) -> None:
+        if self.explain:
+            self.tried[term, facts] = None
 
     def step(self, rule: str, source: Term, target: Term, facts: Facts, *hints: object) -> Rewritten:
         self.report.count(rule)

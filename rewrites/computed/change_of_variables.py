@@ -12,7 +12,7 @@ from pdfc.rewrites.algebra.harmonics import waves_in
 from pdfc.rewrites.algebra.piecewise import guarded, minimal_guard
 from pdfc.rewrites.algebra.poly import Poly
 from pdfc.rewrites.computed.binders import nest_of, nested
-from pdfc.rewrites.computed.domains import alternates, domain_cases
+from pdfc.rewrites.computed.domains import alternates, domain_cases, follows_its_formula
 from pdfc.rewrites.computed.extremes import EXTREMES, winners
 from pdfc.rewrites.computed.inverses import SCALE, TURNS, Branch, Inverse, invert
 from pdfc.rewrites.computed.polar import from_polar, to_polar
@@ -288,7 +288,7 @@ class _Solver:
             (at, x)
             for at, p in enumerate(polys)
             for x in state.variables
-            if x.type.kind == "real" and p.has(x)
+            if x.type.kind == "real" and p.has(x) and follows_its_formula(p.term, x, scope)
         ]
         for method in (invert, numeric_inverse):
             options: list[tuple[tuple[float, ...], int, tuple[int, Term, Inverse]]] = []

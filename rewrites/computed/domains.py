@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
+from pdfc.frontend.reading import read_formula
 from pdfc.rewrites.algebra.cases import Splitter
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
-from pdfc.terms.terms import ONE, ZERO, Term, make, num
+from pdfc.terms.operators import OPERANDS, OPERATORS
+from pdfc.terms.terms import ONE, REDUCTIONS, ZERO, Term, make, num, operator_bits, postorder, substitute, var
+
+# One that is defined by others counts as unknown.
+_DOMAINS = {
+    name: "false" if operator.forms.means else operator.forms.domain
+    for name, operator in OPERATORS.items()
+    if operator.forms and not operator.in_programs
+}
+_OF_DENSITIES = operator_bits(*_DOMAINS, "sum", "root", *REDUCTIONS)
 
 
 def alternates(term: Term) -> bool:
@@ -14,6 +24,20 @@ def alternates(term: Term) -> bool:
     return (
         term.op == "power" and term.args[0].op == "num" and term.args[0].value < 0 and bool(term.args[1].mask)
     )
+
+
+def follows_its_formula(term: Term, x: Term, scope: Facts) -> bool:
+    """For what only a declared function brings into a result: whether x meets no jump, and no end of a domain."""
+    for part in postorder(term, using=_OF_DENSITIES):
+        if part.op == "root" and part.has(x):
+            return False
+        if part.op in ("sum", *REDUCTIONS) and (part.args[1].has(x) or part.args[2].has(x)):
+            return False
+        if part.has(x) and part.op in _DOMAINS:
+            operands = dict(zip(map(var, OPERANDS), part.args, strict=False))
+            if not scope.decide(substitute(read_formula(_DOMAINS[part.op]), operands)):
+                return False
+    return True
 
 
 def domain_cases(term: Term, scope: Facts) -> list[tuple[Facts, Term]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from pdfc.rewrites.algebra.derivatives import derivative
+from pdfc.rewrites.algebra.derivatives import NoDerivativeError, derivative
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.inequalities import compare
 from pdfc.rewrites.algebra.limits import singular_parts
@@ -13,14 +13,19 @@ from pdfc.rewrites.algebra.poly import Poly, quotient
 from pdfc.rewrites.algebra.rings import real_roots
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_ZERO, NULL, POSITIVE, multiplied
 from pdfc.rewrites.computed.inverses import NUMERIC, Branch, Inverse
-from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, postorder, substitute
+from pdfc.terms.terms import INF, NEG_INF, ONE, ZERO, Term, make, num, postorder, substitute, transform
 
 
 def numeric_inverse(poly: Poly, t: Term, x: Term, scope: Facts) -> Inverse | None:
     """A `root` term on each interval where f is monotone."""
     if any(part.op in ("floor", "tan") and part.has(x) for part in postorder(poly.term)):
         return None  # the slope does not show the jumps
-    slope = scope.canonical(scope.normal(derivative(poly.term, x)))
+    try:
+        slope = scope.canonical(scope.normal(_slope(poly.term, x, scope)))
+    except NoDerivativeError:
+        return None
+    if poly.term.integrals and scope.almost_everywhere(x).sign(slope) & NULL:
+        return None  # it may be flat, where the bounds cross or the integrand is 0
     ranges = _monotone_ranges(poly, slope, x, scope)
     if ranges is None:
         return None
@@ -45,6 +50,17 @@ def numeric_inverse(poly: Poly, t: Term, x: Term, scope: Facts) -> Inverse | Non
             Branch(root, make("div", ONE, substitute(steep.term, {x: root})), (*conditions, *exists))
         )
     return Inverse(branches, NUMERIC)
+
+
+def _slope(term: Term, x: Term, scope: Facts) -> Term:
+    """That of an integral up to x comes with an integral of 0, and with a bracket for the order of the bounds."""
+
+    def plainer(part: Term) -> Term:
+        if part.op == "bracket" and scope.decide(part.args[0]):
+            return ONE
+        return ZERO if part.op == "integral" and part.args[3] is ZERO else part
+
+    return transform(derivative(term, x), plainer) if term.integrals else derivative(term, x)
 
 
 def _sharp_ends(slope: Poly, x: Term, ends: tuple[Term, Term], scope: Facts) -> list[Term]:

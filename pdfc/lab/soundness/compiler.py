@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from pdfc.compiler.cautions import compiling_again
 from pdfc.compiler.compiled import Options
 from pdfc.compiler.elaborator import elaborate
 from pdfc.errors import Error, UnsoundRuleError
@@ -14,7 +15,6 @@ from pdfc.lab.programs import Case, corpus
 from pdfc.lab.soundness.cells import disagreement
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
 from pdfc.lab.soundness.witnesses import DERIVED
-from pdfc.queries.binding import compiling_again
 from pdfc.rewrites.matching.patterns import matches
 from pdfc.rewrites.rule import PatternRule, Rule
 from pdfc.rewrites.ruleset import RuleSet

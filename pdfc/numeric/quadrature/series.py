@@ -154,6 +154,10 @@ def _block_sums(rows: Rows, row: Array, first: Array, count: Array) -> Array:
     values, shift, errors = rows.sample(row, first[:, None] + offsets, rows.problem.envelope)
     value, size, noise = ((part * fine).sum(axis=1) for part in (values, np.abs(values), errors))
     error = np.abs(value - (values * coarse).sum(axis=1))
+    turns = (np.sign(values[:, 1:]) * np.sign(values[:, :-1]) < 0).sum(axis=1)
+    if not rows.problem.irregular and len(at := np.flatnonzero((turns > 2) & (first + count < 2.0**52))):
+        shift = np.array(shift)
+        shift[at], value[at], size[at], error[at], noise[at] = _in_pairs(rows, row[at], first[at], count[at])
     if rows.problem.irregular:  # no rule applies, and terms that are 0 say nothing about the rest
         error = np.where(size > 0, size * 1000, np.inf)
     noise += size * np.minimum(np.abs(shift) * 2.0**-52, 1.0)
@@ -163,6 +167,15 @@ def _block_sums(rows: Rows, row: Array, first: Array, count: Array) -> Array:
     return np.array(
         [shift, value, size, np.where(climbing, size, error), np.where(climbing, 0, noise), largest]
     )
+
+
+def _in_pairs(rows: Rows, row: Array, first: Array, count: Array) -> Array:
+    """No polynomial follows terms that alternate, though two may agree by chance. One follows the sums of pairs."""
+    offsets, fine, coarse = np.array([_block_rule(n / 2) for n in count]).transpose(1, 0, 2)
+    values, shift, errors = rows.sample(row, first[:, None] + np.hstack([2 * offsets, 2 * offsets + 1]))
+    pairs, sizes, noises = (part[:, :17] + part[:, 17:] for part in (values, np.abs(values), errors))
+    value, size, noise = ((part * fine).sum(axis=1) for part in (pairs, sizes, noises))
+    return np.array([shift, value, size, np.abs(value - (pairs * coarse).sum(axis=1)), noise])
 
 
 def _tail_sizes(rows: Rows, row: Array, start: Array, direction: Array, stretch: float) -> Array:
