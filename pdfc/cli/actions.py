@@ -259,6 +259,21 @@ def _program(file: str | None, text: str | None, *rules: RuleSet | None) -> Prog
     return load_program(Path(file), declared)
 
 
+def fixed_program(file: str | None, text: str | None, assignments: Sequence[str], rules: RuleSet) -> Program:
+    """With the value of each `NAME=VALUE` written in. An array stays a name, as it does in a density."""
+    program = _program(file, text, rules)
+    if wrong := [each for each in assignments if "=" not in each]:
+        raise UsageError(f"`{wrong[0]}` is not NAME=VALUE.")
+    given = _assigned(
+        program, [(name.strip(), value) for name, _, value in (a.partition("=") for a in assignments)]
+    )
+    scalars = [name for name in given if not has_array(program.params[name])]
+    values = {
+        name: binding.parameter_value(name, given[name], program.params[name], True) for name in scalars
+    }
+    return binding.with_constants(program, values)
+
+
 def _assigned(program: Program, assignments: Sequence[tuple[str, str]]) -> dict[str, Any]:
     texts = {_text(name): _text(value) for name, value in assignments}
     binding.check_names(texts, program.params, ())

@@ -7,14 +7,17 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from pdfc.cli.actions import fixed_program
 from pdfc.errors import UsageError
 from pdfc.export.tables import Table, Tabular, progress
 from pdfc.export.writing import check_output, write_file
 from pdfc.frontend.files import decode
+from pdfc.frontend.reading import parse_term
 from pdfc.lab.ablation import ablate
 from pdfc.lab.arguments import rule_set
 from pdfc.lab.checking import check
 from pdfc.lab.derivability import derivable
+from pdfc.lab.diagnosis.diagnosing import diagnose
 from pdfc.lab.discovery import OPERATORS, discover
 from pdfc.lab.listing import catalogue, markdown
 from pdfc.lab.programs import Case, cases_of
@@ -50,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--rules", metavar="FILE", action="append", default=[], help="add the rules of a file")
         add("--without", metavar="NAME", action="append", default=[], help="leave out a rule or group")
         add("--format", choices=formats, default=formats[0])
-        if name not in ("discover", "export"):
+        if name not in ("diagnose", "discover", "export"):
             add("subjects", metavar="NAME", nargs="*", help="only this rule, group or rule file")
         if name in ("check", "derive"):
             add("-e", metavar="RULE", dest="equations", action="append", default=[], help="only this rule")
@@ -63,10 +66,11 @@ def _parser() -> argparse.ArgumentParser:
                 help="a program, or a folder of them",
             )
         if name in ("derive", "discover"):
-            add("--computed", action="store_true", help="count what computed rules can show as derivable")
+            what = "count what computed rules can show as derivable"
+            add("--computed", action=argparse.BooleanOptionalAction, default=name == "discover", help=what)
         if name in ("check", "discover"):
             add("--seed", type=int, default=0)
-        if name not in ("list", "export"):
+        if name not in ("list", "diagnose", "export"):
             add("--progress", action=argparse.BooleanOptionalAction, help="by default only on a terminal")
         return add
 
@@ -79,11 +83,19 @@ def _parser() -> argparse.ArgumentParser:
     add("--jobs", type=int, metavar="N", help="compiles at a time; by default one for each core")
     add("--timeout", type=float, default=60.0, metavar="SECONDS", help="for one compile (default 60)")
     command("derive", _derive, "say whether the other rules imply each rule")
+    add = command("diagnose", _diagnose, "say why an integral stays, and why a rule of your own did not fire")
+    add("file", metavar="FILE", nargs="?", help="a program; - for standard input")
+    add("-e", metavar="PROGRAM", dest="text", help="the program itself")
+    add("--term", metavar="TERM", help="a term to simplify, in place of a program")
+    add("--param", metavar="NAME=VALUE", action="append", default=[], help="fix a parameter")
+    add("--normalize", action="store_true", help="divide by the total mass")
+    add("--atoms", action="store_true", help="allow point masses in a real result")
     add = command("discover", _discover, "find true equations that the rules lack", (*_TABLES, "rules"))
     add("--operators", default=",".join(OPERATORS), metavar="LIST", help="default: %(default)s")
     add("--constants", default="0,1", metavar="LIST", help="default: %(default)s")
     add("--size", type=int, default=5, metavar="N", help="nodes in a left side (default 5)")
     add("--variables", type=int, default=2, metavar="N", help="of each sort (default 2)")
+    add("--no-conditions", dest="conditions", action="store_false", help="propose none, such as ?a > 0")
     add("-o", "--output", metavar="FILE", help="write a rule file")
     add = command(
         "export", _export, "write out the e-graphs of a run", ("text", "csv", "dot", "json", "egglog")
@@ -178,6 +190,19 @@ def _derive(arguments: Arguments) -> None:
     _show(Table(("rule", "group", "derivable"), rows), arguments.format)
 
 
+def _diagnose(arguments: Arguments) -> None:
+    rules = _rules_and_subjects(arguments)[0]
+    if [arguments.file, arguments.text, arguments.term].count(None) != 2:
+        raise UsageError("Give exactly one of FILE, -e PROGRAM and --term TERM.")
+    if arguments.term is not None and (arguments.param or arguments.normalize or arguments.atoms):
+        raise UsageError("--param, --normalize and --atoms are for a program, not for --term.")
+    if arguments.term is not None:
+        subject: object = parse_term(arguments.term, declared=rules.declarations)
+    else:
+        subject = fixed_program(arguments.file, arguments.text, arguments.param, rules)
+    _show(diagnose(subject, rules, normalize=arguments.normalize, atoms=arguments.atoms), arguments.format)
+
+
 def _discover(arguments: Arguments) -> None:
     if arguments.output:
         check_output(arguments.output, arguments.rules, is_rules=True)
@@ -188,6 +213,7 @@ def _discover(arguments: Arguments) -> None:
         variables=arguments.variables,
         constants=arguments.constants.replace(",", " ").split(),
         computed=arguments.computed,
+        conditions=arguments.conditions,
         seed=arguments.seed,
         progress=arguments.progress,
     )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 
-from pdfc.egraph.proofs import Rewrite
+from pdfc.egraph.proofs import Rewrite, down_to, rewritten
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.matching.applications import holds
 from pdfc.rewrites.matching.patterns import instantiate, matches
@@ -15,22 +15,6 @@ from pdfc.terms.calculus import FUNCTIONS
 from pdfc.terms.terms import Term, operator_bits
 
 _REWRITTEN = operator_bits(*FUNCTIONS)
-
-
-def rewritten(term: Term, rewrite: Rewrite) -> Term:
-    ancestors = _down_to(rewrite.path, term)
-    assert ancestors.pop() is rewrite.source, f"the trail has lost its place at {rewrite.rule}"
-    term = rewrite.target
-    for parent, position in zip(reversed(ancestors), reversed(rewrite.path), strict=True):
-        term = parent.with_args([*parent.args[:position], term, *parent.args[position + 1 :]])
-    return term
-
-
-def _down_to(path: Sequence[int], term: Term) -> list[Term]:
-    terms = [term]
-    for position in path:
-        terms.append(terms[-1].args[position])
-    return terms
 
 
 def derived_forwards(goal: Term, trail: Sequence[Rewrite], rules: Sequence[PatternRule]) -> list[Rewrite]:
@@ -92,7 +76,7 @@ def _round_trip(term: Term, steps: Sequence[Rewrite]) -> tuple[int, int, tuple[i
     for number, step in enumerate(steps):
         after, place = rewritten(term, step), top
         for depth, (old, new) in enumerate(
-            zip(_down_to(step.path, term), _down_to(step.path, after), strict=True)
+            zip(down_to(step.path, term), down_to(step.path, after), strict=True)
         ):
             place = place.below.setdefault(step.path[depth - 1], _Place()) if depth else top
             place.seen.setdefault(old, number)

@@ -8,8 +8,8 @@ from typing import overload
 
 from pdfc.compiler.cautions import compiling_again
 from pdfc.compiler.compiled import Compiled, Trace, compile_program
-from pdfc.compiler.detours import derived_forwards, rewritten, without_round_trips
-from pdfc.egraph.proofs import Rewrite
+from pdfc.compiler.detours import derived_forwards, without_round_trips
+from pdfc.egraph.proofs import Rewrite, rewritten
 from pdfc.errors import UsageError
 from pdfc.simplifier import phases
 from pdfc.stack import deep_recursion

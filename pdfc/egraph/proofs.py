@@ -40,6 +40,22 @@ Rewritten = tuple[Term, Sequence[Rewrite]]
 Reason = Sequence[Rewrite] | None
 
 
+def rewritten(term: Term, rewrite: Rewrite) -> Term:
+    ancestors = down_to(rewrite.path, term)
+    assert ancestors.pop() is rewrite.source, f"the trail has lost its place at {rewrite.rule}"
+    term = rewrite.target
+    for parent, position in zip(reversed(ancestors), reversed(rewrite.path), strict=True):
+        term = parent.with_args([*parent.args[:position], term, *parent.args[position + 1 :]])
+    return term
+
+
+def down_to(path: Sequence[int], term: Term) -> list[Term]:
+    terms = [term]
+    for position in path:
+        terms.append(terms[-1].args[position])
+    return terms
+
+
 def _reversed(reason: Reason) -> Reason:
     return None if reason is None else [step.reversed() for step in reversed(reason)]
 

@@ -3,6 +3,8 @@
 from pdfc.lab.ablation import Ablation, Effect, ablate
 from pdfc.lab.checking import check
 from pdfc.lab.derivability import derivable
+from pdfc.lab.diagnosis.diagnosing import diagnose
+from pdfc.lab.diagnosis.findings import Diagnosis
 from pdfc.lab.discovery import Discoveries, Discovery, discover
 from pdfc.lab.listing import catalogue
 from pdfc.lab.programs import Case, corpus
@@ -14,6 +16,7 @@ __all__ = [
     "Ablation",
     "Case",
     "Counterexample",
+    "Diagnosis",
     "Discoveries",
     "Discovery",
     "Effect",
@@ -26,6 +29,7 @@ __all__ = [
     "check",
     "corpus",
     "derivable",
+    "diagnose",
     "discover",
     "record_compile",
     "record_simplify",

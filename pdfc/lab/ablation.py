@@ -17,7 +17,7 @@ from pdfc.errors import UsageError
 from pdfc.export.tables import Table
 from pdfc.export.tables import progress as counted
 from pdfc.extract import costs
-from pdfc.lab.arguments import Rules, rule_set
+from pdfc.lab.arguments import Rules, rules_to_compile
 from pdfc.lab.isolation import Processes
 from pdfc.lab.measuring import Measurement, measure
 from pdfc.lab.programs import Case, cases_of, corpus
@@ -63,6 +63,13 @@ class Effect:
     def helps(self) -> bool:
         return bool(self.failed or self.lost or self.larger)
 
+    @property
+    def note(self) -> str | None:
+        """Why its row is all zeros, if it is."""
+        if self.helps or self.gained or self.smaller:
+            return None
+        return "matched, but changed no result" if self.matches else "never matched"
+
 
 class Ablation(Results[Effect]):
     """An effect for each rule or group. `baseline` has each program's name and its measurement."""
@@ -76,7 +83,7 @@ class Ablation(Results[Effect]):
         rows = [
             (
                 *(e.name, len(e.changes), e.matches, *(len(getattr(e, count)) for count in counts)),
-                *(e.size, e.nodes, round(1000 * e.seconds)),
+                *(e.size, e.nodes, round(1000 * e.seconds), e.note),
             )
             for e in self
         ]
@@ -84,9 +91,11 @@ class Ablation(Results[Effect]):
             "programs": len(self.baseline),
             "closed forms": sum(not (found.error or found.integrals) for _, found in self.baseline),
         }
+        if idle := sum(e.note == "never matched" for e in self):
+            summary["never matched"] = f"{idle}, so these programs say nothing of them; `diagnose` says why"
         summary |= {f"left out, {name}": found.error for name, found in self.baseline if found.error}
         return Table(
-            ("without", "programs", "matches", *counts, "size", "nodes", "ms"), rows, summary=summary
+            ("without", "programs", "matches", *counts, "size", "nodes", "ms", "note"), rows, summary=summary
         )
 
     def details(self) -> Table:
@@ -125,7 +134,7 @@ def ablate(
     """
     import cloudpickle
 
-    chosen = rule_set(rules)
+    chosen = rules_to_compile(rules)
     cases = list(corpus()) if programs is None else cases_of(programs)
     omissions = _omissions(chosen, by, [only] if isinstance(only, str) else list(only))
     costs.model(cost)

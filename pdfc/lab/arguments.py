@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable
 
 from pdfc.errors import UsageError
-from pdfc.rewrites.rule import Rule
+from pdfc.rewrites.forms import is_compiler_rule
+from pdfc.rewrites.rule import PatternRule, Rule
 from pdfc.rewrites.ruleset import RuleSet
 
 Rules = RuleSet | Rule | Iterable[Rule] | str | None
@@ -31,3 +32,14 @@ def rule_set(rules: Rules, name: str = "rule", using: RuleSet | None = None) -> 
         is_whole = _NAMED.match(rules) or not rules.strip()
         return RuleSet.parse(rules if is_whole else f"{name}: {rules.strip()}", using=using)
     return RuleSet(rules if isinstance(rules, Iterable) else [rules])
+
+
+def rules_to_compile(rules: Rules) -> RuleSet:
+    """As `rule_set`, for a tool that compiles programs, which a user's rules cannot do alone."""
+    chosen = rule_set(rules)
+    if not any(isinstance(rule, PatternRule) and is_compiler_rule(rule) for rule in chosen):
+        raise UsageError(
+            "These rules can compile no program: `rules` replaces the built-in rules, the compiler's too.",
+            advice="To add to them, pass `RuleSet.default() + RuleSet.load(path)`, or `+ RuleSet.parse(text)`.",
+        )
+    return chosen

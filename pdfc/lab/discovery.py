@@ -16,6 +16,7 @@ from pdfc.export.writing import write_file
 from pdfc.frontend.reading import parse_term
 from pdfc.lab.arguments import Rules, rule_set
 from pdfc.lab.checking import check
+from pdfc.lab.conditioning import Cases
 from pdfc.lab.derivability import blocks_of, by_equations, by_simplifier
 from pdfc.lab.enumeration import Enumerator, Fingerprint, operators_named
 from pdfc.lab.results import Results
@@ -26,7 +27,7 @@ from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.terms import FALSE, TRUE, Term
 from pdfc.terms.types import BOOL
 
-OPERATORS = ("add", "sub", "mul", "bracket", "not", "and", "or")
+OPERATORS = ("add", "sub", "mul", "div", "max", "ln", "bracket", "not", "and", "or")
 _MAX_TERMS, _MAX_VARIABLES = 200_000, 4
 # A block is loaded again whenever it grows, and each block costs a step in every iteration.
 _BLOCK = 12
@@ -75,13 +76,15 @@ def discover(
     rules: Rules = None,
     variables: int = 2,
     constants: Iterable[object] = (0, 1),
-    computed: bool = False,
+    computed: bool = True,
+    conditions: bool = True,
     seed: int = 0,
     progress: bool | None = None,
 ) -> Discoveries:
     """Equations that shrink a term of up to `size` nodes, pass `check` and do not follow from `rules`.
 
-    Terms have `variables` numbers and as many bools. `computed` is as for `derivable`.
+    Terms have `variables` numbers and as many bools. With `computed`, what the computed rules do already is no news
+    either. With `conditions`, an equation may need a simple one, such as `?a > 0`.
     """
     if not (
         isinstance(size, int)
@@ -93,6 +96,7 @@ def discover(
     names = operators_named(operators.replace(",", " ").split() if isinstance(operators, str) else operators)
     enumerator = Enumerator(names, variables, [*map(_constant, constants), TRUE, FALSE], seed)
     sieve = _Sieve(rule_set(rules), enumerator, computed, seed)
+    cases = Cases(enumerator, sieve.holds)
     classes: dict[Fingerprint, list[tuple[Term, int]]] = {}
     for nodes in range(1, size + 1):
         terms = enumerator.terms(nodes)
@@ -109,10 +113,14 @@ def discover(
         ]
         # What shrinks most comes first, then what is most general, so that the rest is derivable in its turn.
         marked.sort(key=lambda entry: (entry[1][0][1], -len(entry[0].variables)) if entry[1] else (nodes, 0))
+        kept = []
         for term, peers in counted(marked, len(marked), f"discover, size {nodes}", progress):
             if not any(sieve.holds(term, peer) for peer, smaller in peers if smaller < nodes):
                 peers.append((term, nodes))
                 enumerator.keep(term, nodes)
+                kept.append(term)
+        for term in counted(kept, len(kept), f"conditions, size {nodes}", progress) if conditions else ():
+            cases.add(term, nodes)
     return Discoveries(sieve.found, {key: sieve.counts[key] for key in ("terms", "derivable", "refuted")})
 
 
@@ -130,16 +138,16 @@ class _Sieve:
         self._known = [rule for rule in rules if isinstance(rule, PatternRule) and not rule.conditions]
         self._names = (name for number in count(1) if (name := f"found-{number}") not in rules)
         self._name = next(self._names)
-        self._judged: dict[tuple[Term, Term], bool] = {}
+        self._judged: dict[tuple[Term, ...], bool] = {}
         self.found: list[Discovery] = []
         self.counts: Counter[str] = Counter()
 
-    def holds(self, left: Term, right: Term) -> bool:
-        """Whether the two are equal. If that is news, it becomes a rule."""
+    def holds(self, left: Term, right: Term, conditions: Sequence[Term] = ()) -> bool:
+        """Whether the two are equal under the conditions. If that is news, it becomes a rule."""
         if right.mask & ~left.mask:
             return False
         renaming = self._renaming(holes(left))
-        sides = instantiate(left, renaming), instantiate(right, renaming)
+        sides = tuple(instantiate(term, renaming) for term in (left, right, *conditions))
         if sides not in self._judged:
             self._judged[sides] = self._judge(*sides)
         return self._judged[sides]
@@ -148,29 +156,34 @@ class _Sieve:
         numbers, truths = iter(self._enumerator.numbers), iter(self._enumerator.truths)
         return {hole: next(truths if hole.type == BOOL else numbers) for hole in used}
 
-    def _judge(self, left: Term, right: Term) -> bool:
+    def _judge(self, left: Term, right: Term, *conditions: Term) -> bool:
         fixed = {hole: hole for hole in holes(left)}
-        rewritten = (instantiate(r.right, found) for r in self._known for found in matches(r.left, left))
+        rewritten = (
+            instantiate(rule.right, found)
+            for rule in self._known
+            for found in matches(rule.left, left)
+            if all(instantiate(condition, found) in conditions for condition in rule.conditions)
+        )
         # Up to the order of commutative operands, which no rule changes.
         if any(matches(result, right, fixed) for result in rewritten):
             self.counts["derivable"] += 1
             return True
         # Through text, so that the rule which is checked is the one that a file will give.
-        [rule] = RuleSet.parse(f"{self._name}: {left} => {right}", "discovered")
+        [rule] = RuleSet.parse(str(PatternRule(self._name, "", left, right, conditions)), "discovered")
         assert isinstance(rule, PatternRule)
         new = [each.rule for each in self.found]
         own = [Block(new[at : at + _BLOCK]) for at in range(0, len(new), _BLOCK)]
         if by_equations(rule, [*self._blocks, *own], _LIMITS) == "yes":
             self.counts["derivable"] += 1
             return True
-        if check(rule, seed=self._seed, progress=False)[0].status != "passed":
-            self.counts["refuted"] += 1
-            return False
         is_computed = by_simplifier(rule, self._rules)
         if is_computed and self._computed:
             self.counts["derivable"] += 1
+        elif check(rule, seed=self._seed, progress=False)[0].status != "passed":
+            self.counts["refuted"] += 1
+            return False
         else:
             self.found.append(Discovery(rule, is_computed))
-            self._known.append(rule)
             self._name = next(self._names)
+        self._known.append(rule)
         return True

@@ -79,6 +79,11 @@ class Enumerator:
         self._kept.setdefault((sort_of(term), size), []).append(term)
         self._order[term] = len(self._order)
 
+    def samples_where(self, conditions: Sequence[Term]) -> list[int]:
+        """The positions of the samples that meet some conditions on the variables."""
+        points = [{x: self._values[x][at] for x in self.numbers} for at in range(_SAMPLES)]
+        return [at for at, point in enumerate(points) if all(evaluate(c, point) for c in conditions)]
+
     def fingerprint(self, term: Term) -> Fingerprint | None:
         """None if a value is out of reach."""
         try:

@@ -13,7 +13,7 @@ from pdfc.extract.graph import Graph
 from pdfc.frontend.checker import load_program
 from pdfc.frontend.reading import parse_term
 from pdfc.lab import formats
-from pdfc.lab.arguments import Rules, rule_set
+from pdfc.lab.arguments import Rules, rule_set, rules_to_compile
 from pdfc.limits import Limits
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
@@ -83,7 +83,7 @@ def record_compile(
     limits: Limits | None = None,
 ) -> Recording:
     """`pdfc.compile`, with its e-graphs kept."""
-    options = Options(simplify, normalize, atoms, rule_set(rules), cost, limits or Limits())
+    options = Options(simplify, normalize, atoms, rules_to_compile(rules), cost, limits or Limits())
     compiled, trace = compile_program(
         load_program(program, options.rule_set.declarations), options, explain=True
     )

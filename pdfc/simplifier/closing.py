@@ -114,6 +114,9 @@ class Closer:
                 yield from self._detours_by(run.offers(stage, term, facts), facts)
         if not self.is_on_detour:
             yield from self._by_entries(entries.regrouped(), facts)
+        yield from self._by_entries(entries.by_terms(), facts)
+        if self.allows_higher:
+            yield from self._by_entries(Entries(run, term, facts, higher=True).by_terms(), facts)
         if may_detour:
             yield from self._detours_by((match.outcome for match in entries.general()), facts)
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pdfc.egraph.proofs import Rewrite, Rewritten
+from pdfc.egraph.proofs import Rewrite, Rewritten, rewritten
 from pdfc.rewrites import forms
 from pdfc.rewrites.algebra.cases import verdict_on
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.matching.applications import applications
+from pdfc.rewrites.matching.fitting import instance_in, path_to_instance, terms_of_entry
 from pdfc.rewrites.matching.patterns import Bindings, instantiate, matches
 from pdfc.rewrites.rule import PatternRule
 from pdfc.rewrites.stages import Stage
@@ -72,6 +73,14 @@ class Entries:
         """Those that match in another grouping, or with other operands beside them."""
         return self._applying(general=False)
 
+    def by_terms(self) -> Iterator[Match]:
+        """Those whose integrand is a sum, for some of the terms of this one."""
+        for entry in (entry for entry in self._table if terms_of_entry(entry)):
+            for bindings, fitting in self._fitted(entry, True):
+                if self._unproved(entry, bindings) == []:
+                    yield self._match(entry, bindings, fitting)
+                    break
+
     def general(self) -> Iterator[Match]:
         """Those that fit any integrand."""
         for match in self._applying(general=True):
@@ -88,10 +97,13 @@ class Entries:
     def _shapes(self, entry: PatternRule) -> Iterator[tuple[Bindings, Rewrite | None]]:
         for bindings in matches(entry.left, self.term):
             yield bindings, None
+        yield from self._fitted(entry)
+
+    def _fitted(self, entry: PatternRule, *hints: object) -> Iterator[tuple[Bindings, Rewrite | None]]:
         for rule in self.run.plan.computed_for(Stage.FIT, self.term.op):
-            for shaped in rule.results(self.term, self.facts, entry):
-                instance = shaped if shaped.op == self.term.op else shaped.args[1]
-                fitting = Rewrite(rule.name, self.term, shaped, self.facts, hints=(entry,))
+            for shaped in rule.results(self.term, self.facts, entry, *hints):
+                instance = instance_in(shaped)
+                fitting = Rewrite(rule.name, self.term, shaped, self.facts, hints=(entry, *hints))
                 yield matches(entry.left, instance)[0], None if shaped is self.term else fitting
 
     def _unproved(self, entry: PatternRule, bindings: Bindings) -> list[Term] | None:
@@ -109,10 +121,5 @@ class Entries:
         shaped = self.term if fitting is None else fitting.target
         value = instantiate(entry.right, bindings)
         steps = [] if fitting is None else [fitting]
-        if shaped.op == self.term.op:
-            return Match(
-                entry, (value, [*steps, Rewrite(entry.name, shaped, value, self.facts, (), bindings)])
-            )
-        multiple, instance = shaped.args
-        steps.append(Rewrite(entry.name, instance, value, self.facts, (1,), bindings))
-        return Match(entry, (shaped.with_args([multiple, value]), steps))
+        step = Rewrite(entry.name, instance_in(shaped), value, self.facts, path_to_instance(shaped), bindings)
+        return Match(entry, (rewritten(shaped, step), [*steps, step]))

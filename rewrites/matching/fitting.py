@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
+from itertools import islice
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import (
@@ -23,10 +24,13 @@ from pdfc.rewrites.algebra.signs import NEGATIVE, NULL
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.matching.patterns import Bindings, holes, instantiate, is_hole
 from pdfc.rewrites.rule import PatternRule
-from pdfc.terms.terms import INF, NEG_INF, ONE, Term, make, num, product, substitute
+from pdfc.terms.terms import INF, NEG_INF, ONE, Term, make, num, product, substitute, summed, var
 
 # What must be equal, as a pattern and its value, for an integrand to have an entry's shape.
 Equations = list[tuple[Poly, Poly]]
+
+_MULTIPLE = var("?%multiple")
+_MAX_TERMS, _MAX_PAIRINGS = 12, 24
 
 
 @dataclass(frozen=True)
@@ -57,10 +61,16 @@ def _is_geometric(pattern: Factor, x: Term) -> bool:
     return is_hole(pattern[0]) and pattern[0] is not x and as_poly(pattern[1]) == atom(x)
 
 
-def fit_table_entry(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Term]:
-    """The ways to write an integral as a constant times the left side of `rule`, whatever its conditions."""
+def fit_table_entry(term: Term, facts: Facts, rule: PatternRule, by_terms: bool = False) -> Iterator[Term]:
+    """The ways to write an integral as a constant times the left side of `rule`, whatever its conditions.
+
+    `by_terms` is for a rule whose integrand is a sum. The terms that it does not take keep an integral of their own.
+    """
     left = rule.left
     if left.op == "total" or not all(map(_same_end, left.args[1:3], term.args[1:3])):
+        return
+    if by_terms:
+        yield from _fit_terms(term, facts, rule)
         return
     shape, scope = _shape_of(rule), between_bounds(term, facts)
     if shape is None or scope is None:
@@ -68,23 +78,72 @@ def fit_table_entry(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Ter
     x, body = term.args[0], scope.normal(term.args[-1])
     if len(body.terms) != 1 or _functions(body.single[0], x) != shape.functions:
         return
-    ends = [
-        (shape.scope.normal(pattern), facts.normal(bound))
-        for pattern, bound in zip(left.args[1:3], term.args[1:3], strict=True)
-        if bound is not INF and bound is not NEG_INF
-    ]
     for equations in _Matcher(shape, x, scope).product(list(shape.factors), list(body.single[0])):
-        solution = _solve([*ends, *equations], shape, facts)
-        if solution is None:
+        if (bindings := _bindings(equations, left, shape, term, facts)) is not None:
+            instance = instantiate(left, bindings)
+            if multiple := _multiple(body, scope.normal(instance.args[-1]), x, scope):
+                yield product([multiple.term, instance])
+
+
+def path_to_instance(shaped: Term) -> tuple[int, ...]:
+    """Where the entry's left side stands in what `fit_table_entry` gives."""
+    if shaped.op == "add":
+        return 0, *path_to_instance(shaped.args[0])
+    return (1,) if shaped.op == "mul" else ()
+
+
+def instance_in(shaped: Term) -> Term:
+    return reduce(lambda part, at: part.args[at], path_to_instance(shaped), shaped)
+
+
+def _bindings(equations: Equations, left: Term, shape: _Shape, term: Term, facts: Facts) -> Bindings | None:
+    """Those that solve the equations, and give the left side the bounds of `term`."""
+    pairs = list(zip(left.args[1:3], term.args[1:3], strict=True))
+    ends = [(shape.scope.normal(a), facts.normal(b)) for a, b in pairs if b is not INF and b is not NEG_INF]
+    solution = _solve([*ends, *equations], shape, facts)
+    if solution is None:
+        return None
+    bindings = dict.fromkeys(holes(left), ONE) | solution | {shape.x: term.args[0]}
+    filled = [(instantiate(a, bindings), b) for a, b in pairs]
+    return bindings if all(a is b or facts.normal(a) == facts.normal(b) for a, b in filled) else None
+
+
+def terms_in(integrand: Term, x: Term, scope: Facts) -> dict[Monomial, Poly]:
+    """Multiplied out, as functions of x with their coefficients."""
+    return scope.collect(scope.expand(scope.normal(integrand), variable=x), x)
+
+
+@lru_cache(maxsize=1024)
+def terms_of_entry(rule: PatternRule) -> list[tuple[_Shape, Poly]]:
+    """Each function of x in an integrand that is a sum, with its coefficient; none for a product."""
+    x, scope = rule.left.args[0], Facts()
+    parts = terms_in(rule.left.args[-1], x, scope) if rule.left.op != "total" else {}
+    shapes = [(_Shape(scope, x, kernel, _functions(kernel, x)), weight) for kernel, weight in parts.items()]
+    return shapes if len(shapes) > 1 else []
+
+
+def _fit_terms(term: Term, facts: Facts, rule: PatternRule) -> Iterator[Term]:
+    patterns, scope, x = terms_of_entry(rule), between_bounds(term, facts), term.args[0]
+    if not patterns or scope is None:
+        return
+    body = terms_in(term.args[-1], x, scope)
+    if not len(patterns) <= len(body) <= _MAX_TERMS:
+        return
+    shape = patterns[0][0]
+    for equations, rest in islice(_Matcher(shape, x, scope).terms(patterns, body), _MAX_PAIRINGS):
+        if (bindings := _bindings(equations, rule.left, shape, term, facts)) is None:
             continue
-        bindings = dict.fromkeys(holes(left), ONE) | solution | {shape.x: x}
-        instance = instantiate(left, bindings)
-        same_ends = all(
-            a is b or facts.normal(a) == facts.normal(b)
-            for a, b in zip(instance.args[1:3], term.args[1:3], strict=True)
-        )
-        if same_ends and (multiple := _multiple(body, scope.normal(instance.args[-1]), x, scope)):
-            yield product([multiple.term, instance])
+        instance, multiple = instantiate(rule.left, bindings), bindings.get(_MULTIPLE, ONE)
+        taken = terms_in(instance.args[-1], x, scope)
+        # As for a product, this check makes the guesses safe.
+        if taken.keys() == body.keys() - rest.keys() and all(
+            scope.vanishes(scope.mul(scope.normal(multiple), weight) - body[kernel])
+            for kernel, weight in taken.items()
+        ):
+            others = summed(product([weight.term, monomial_term(kernel)]) for kernel, weight in rest.items())
+            yield summed(
+                [product([multiple, instance]), *[term.with_args([*term.args[:-1], others])] * bool(rest)]
+            )
 
 
 def _same_end(pattern: Term, bound: Term) -> bool:
@@ -131,6 +190,21 @@ class _Matcher:
         if base is self.shape.x and isinstance(exponent, Poly):
             yield from ([(power, NIL), *more] for more in self.product(rest, factors))
 
+    def terms(
+        self, patterns: list[tuple[_Shape, Poly]], parts: dict[Monomial, Poly]
+    ) -> Iterator[tuple[Equations, dict[Monomial, Poly]]]:
+        """Each way to give every pattern one of the terms, up to a common multiple; and the terms left over."""
+        if not patterns:
+            yield [], parts
+            return
+        shape, weight = patterns[0]
+        for kernel in (kernel for kernel in parts if _functions(kernel, self.x) == shape.functions):
+            coefficient = (shape.scope.mul(weight, atom(_MULTIPLE)), self.scope.pack(parts[kernel]))
+            others = {other: value for other, value in parts.items() if other is not kernel}
+            for equations in self.product(list(shape.factors), list(kernel)):
+                for more, rest in self.terms(patterns[1:], others):
+                    yield [*equations, coefficient, *more], rest
+
     def _ratio(self, factors: list[Factor]) -> tuple[Poly, list[Factor]]:
         ratio, others = UNITY, []
         for base, exponent in factors:
@@ -170,16 +244,30 @@ class _Matcher:
     def _sum(self, pattern: Poly, value: Poly) -> Equations | None:
         """Equate the coefficients of each function of x."""
         ours, hole = self.shape.scope, self.shape.x
-        wanted = {monomial_term(k): c for k, c in ours.collect(ours.expand(pattern), hole).items()}
+        patterns = ours.collect(ours.expand(pattern), hole)
+        values = self.scope.collect(self.scope.expand(value, variable=self.x), self.x)
+        wanted = {monomial_term(kernel): weight for kernel, weight in patterns.items()}
+        if any(kernel.mask & ~hole.mask for kernel in wanted):
+            return self._paired(patterns, values)
         found = {
-            substitute(monomial_term(kernel), {self.x: hole}): weight
-            for kernel, weight in self.scope.collect(
-                self.scope.expand(value, variable=self.x), self.x
-            ).items()
+            substitute(monomial_term(kernel), {self.x: hole}): weight for kernel, weight in values.items()
         }
         if not found.keys() <= wanted.keys():
             return None
         return [(weight, self.scope.pack(found.get(kernel, NIL))) for kernel, weight in wanted.items()]
+
+    def _paired(self, patterns: dict[Monomial, Poly], values: dict[Monomial, Poly]) -> Equations | None:
+        """For functions with unknowns in them, as in `1 + exp(?b*?x)`: each takes the first that it can be."""
+        equations: Equations = []
+        others = dict(values)
+        for kernel in sorted(patterns, key=lambda each: monomial_term(each).mask.bit_count()):
+            fits = ((other, more) for other in others for more in self.product(list(kernel), list(other)))
+            other, more = next(fits, (None, []))
+            equations += [
+                *more,
+                (patterns[kernel], NIL if other is None else self.scope.pack(others.pop(other))),
+            ]
+        return None if others else equations
 
 
 def _solve(equations: Equations, shape: _Shape, facts: Facts) -> Bindings | None:

@@ -1,0 +1,1 @@
+"""Why an integral stays, and why a rule did not fire."""
