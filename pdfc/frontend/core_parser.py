@@ -228,6 +228,8 @@ class CoreParser(Cursor, ABC):
             f"If it is a product, write `*`. A {self.dialect.noun} may call "
             f"{', '.join(sorted(self.dialect.functions, key=str.swapcase))}."
         )
+        if self.dialect.noun == "program":
+            advice += " If a rule file declares it, pass that file's rules."
         return TypingError(f"Unknown function {quote(name)}.", span, advice)
 
     def _has_tight_comma(self, args: list[Syntax]) -> bool:

@@ -22,9 +22,10 @@ from pdfc.queries.points import Array
 from pdfc.rewrites.algebra.cases import Splitter, TooManyCasesError, assuming
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.signs import NEGATIVE
+from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.stack import deep_recursion
 from pdfc.terms.declared import Declared, unfolded
-from pdfc.terms.terms import Term, make, nesting, postorder, product
+from pdfc.terms.terms import INTEGRALS, Term, make, nesting, postorder, product, replaced, var
 from pdfc.terms.types import BOOL, INT, REAL
 
 Point = tuple[float, ...]
@@ -69,7 +70,7 @@ class _Vetting:
         if not points:
             advice = "Loosen them. Where they are an equation, solve it for one parameter."
             yield f"No parameters were found that meet the conditions of `{self.name}`.", advice
-        if not self._is_never_negative():
+        if not _is_never_negative(self.density, assuming(self.valid, Facts()) or Facts()):
             yield from self._negative_values(points[:_FOR_AN_INTEGRAL])
         yield from self._wrong_masses(Function(mass, self.parameters), points)
 
@@ -119,13 +120,6 @@ class _Vetting:
             cause = f"The mass of `{self.name}` cannot be computed well enough to show that it is 1."
             yield cause, "Write the density with brackets round its jumps and poles."
 
-    def _is_never_negative(self) -> bool:
-        with suppress(TooManyCasesError):
-            if self.density.size <= _MAX_ANALYSED:
-                cases = Splitter().cases(self.density, assuming(self.valid, Facts()) or Facts())
-                return not any(inner.sign(inner.normal(value)) & NEGATIVE for inner, value in cases)
-        return False
-
     def _negative_values(self, points: Sequence[Point]) -> Iterator[tuple[str, str]]:
         """On a grid; and between its nodes, by what the absolute value adds to the mass."""
         density = Function(self.density, [self.z, *self.parameters])
@@ -174,3 +168,18 @@ def _quietly(function: Function, point: Point) -> tuple[float, float]:
         value, doubt = function.quietly(*point)
         return float(value), doubt
     return math.nan, math.inf
+
+
+def _is_never_negative(term: Term, facts: Facts) -> bool:
+    """Whether the analyses prove it."""
+    if term.size > _MAX_ANALYSED:
+        return False
+    names = {}
+    for at, part in enumerate(postorder(term)):
+        scope = between_bounds(part, facts) if part.op in INTEGRALS and not part.mask & ~term.mask else None
+        if scope and _is_never_negative(part.args[-1], scope):
+            names[part] = make("abs", var(f"%part{at}"))
+    with suppress(TooManyCasesError):
+        cases = Splitter().cases(replaced(term, names), facts)
+        return not any(inner.sign(inner.normal(value)) & NEGATIVE for inner, value in cases)
+    return False

@@ -289,9 +289,21 @@ def _solve(equations: Equations, shape: _Shape, facts: Facts) -> Bindings | None
         if len(parts) != 1:
             return None
         [(kernel, weight)] = parts.items()
+        level = facts.div(value - offset, facts.normal(instantiate(weight.term, bindings)))
+        if len(kernel) == 1 and kernel[0][0] is EULER and (exponent := _exponent_of(level)) is not None:
+            # Inside a function, `exp(?p + ?q*?x)` has the coefficient `exp(?p)`.
+            waiting.append((as_poly(kernel[0][1]), exponent))
+            continue
         if len(kernel) != 1 or kernel[0][0] is not unknown or isinstance(degree := kernel[0][1], Poly):
             return None
-        level = facts.div(value - offset, facts.normal(instantiate(weight.term, bindings)))
         root = level if degree == 1 else facts.normal(make("power", level.term, num(quotient(1, degree))))
         bindings[unknown] = facts.rewritten(root).term if degree != 1 else root.term
     return bindings
+
+
+def _exponent_of(poly: Poly) -> Poly | None:
+    """The u for which it is `exp(u)`."""
+    if poly == UNITY:
+        return NIL
+    factors = poly.single[0] if len(poly.terms) == 1 and poly.single[1] == 1 else ()
+    return as_poly(factors[0][1]) if len(factors) == 1 and factors[0][0] is EULER else None

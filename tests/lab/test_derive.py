@@ -65,7 +65,7 @@ def equations(found):
 
 def test_discover_finds_the_bracket_identities_again(tmp_path):
     rest = BUILTIN.without("indicator")
-    found = lab.discover(rules=rest)
+    found = lab.discover("add sub mul bracket not and or", rules=rest, conditions=False)
     assert {"[?p]*[?p] => [?p]", "1 - [?p] => [not ?p]", "not not ?p => ?p"} <= set(equations(found))
     assert "?a + 0 => ?a" not in equations(found)
     found.write(tmp_path / "found.rules")
@@ -86,9 +86,30 @@ def test_discover_drops_what_only_its_samples_suggest():
     assert "min(?a, 100) => ?a" not in equations(found)
 
 
-def test_discover_can_leave_out_what_computed_rules_do():
-    assert [each.computed for each in lab.discover("and", 3)] == [True]
-    assert equations(lab.discover("and", 3, computed=True)) == []
+def test_discover_leaves_out_what_computed_rules_do():
+    assert [each.computed for each in lab.discover("and", 3, computed=False)] == [True]
+    assert equations(lab.discover("and", 3)) == []
+
+
+def test_discover_proposes_the_weakest_simple_condition():
+    found = equations(lab.discover("div abs exp ln", 3, rules=RuleSet(), variables=1))
+    assert {
+        "?a/?a => 1 where ?a != 0",
+        "abs(?a) => ?a where ?a >= 0",
+        "exp(ln(?a)) => ?a where ?a > 0",
+    } <= set(found)
+    assert not {"?a/?a => 1 where ?a > 0", "abs(?a) => ?a where ?a > 0"} & set(found)
+    assert not [
+        each
+        for each in equations(lab.discover("abs", 2, rules=RuleSet(), conditions=False))
+        if "where" in each
+    ]
+
+
+def test_discover_shows_only_news_by_default():
+    found = lab.discover(size=4)
+    assert "ln(max(?a, ?b)) => ln(?a) where ?b <= 0" in equations(found)
+    assert {lab.derivable(rule, computed=True) for rule in found.rules} == {"no"}
 
 
 @pytest.mark.parametrize("arguments", [{"operators": ["expp"]}, {"size": 0}, {"constants": ["x"]}])

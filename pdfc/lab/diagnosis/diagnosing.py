@@ -16,7 +16,6 @@ from pdfc.frontend.checker import load_program
 from pdfc.frontend.program import Translated
 from pdfc.frontend.reading import parse_term
 from pdfc.lab.arguments import Rules, rule_set, rules_to_compile
-from pdfc.lab.diagnosis.attempts import quoted
 from pdfc.lab.diagnosis.findings import Diagnosis, OpenIntegral
 from pdfc.lab.diagnosis.integrals import Placed, open_integrals
 from pdfc.lab.diagnosis.nearness import near_entries
@@ -99,11 +98,10 @@ def _diagnosis(
 def _described(placed: Placed, table: Sequence[PatternRule]) -> OpenIntegral:
     integral, facts = placed.integral, placed.facts
     near = {entry.name: entry for entry in near_entries(integral, facts, table)}
-    for term in placed.terms:
-        for entry in near_entries(integral.with_args([*integral.args[:-1], term]), facts, table)[
-            :_FOR_A_TERM
-        ]:
-            near.setdefault(entry.name, replace(entry, reason=f"for the term {quoted(term)}, {entry.reason}"))
-    return OpenIntegral(
-        integral, *left_side(integral, placed.written, facts), tuple(near.values()), placed.note
-    )
+    parts = [integral.with_args([*integral.args[:-1], term]) for term in placed.terms]
+    for number, part in enumerate(parts, 1):
+        for entry in near_entries(part, facts, table)[:_FOR_A_TERM]:
+            near.setdefault(entry.name, replace(entry, reason=f"for term {number}, {entry.reason}"))
+    terms = tuple(left_side(part, None, facts).text for part in parts)
+    left = left_side(integral, placed.written, facts)
+    return OpenIntegral(integral, *left, tuple(near.values()), terms, placed.note)

@@ -33,6 +33,7 @@ class OpenIntegral:
     """`integral` is as the table saw it, and `left` is the same as the left side of a rule.
 
     `values` has what the pattern variables stand for, and `known` the conditions on them that are proved there.
+    If the integrand is a sum, `terms` has left sides for the first few of its terms that do not close alone.
     """
 
     integral: Term
@@ -40,6 +41,7 @@ class OpenIntegral:
     values: Mapping[str, Term]
     known: tuple[str, ...]
     near: tuple[NearEntry, ...]
+    terms: tuple[str, ...] = ()
     note: str | None = None
 
     def __str__(self) -> str:
@@ -47,6 +49,9 @@ class OpenIntegral:
         lines = [self.left, *[f"with {', '.join(named)}"] * bool(named)]
         lines += [f"where {', '.join(self.known)}"] * bool(self.known)
         lines += [self.note] if self.note else []
+        if self.terms:
+            lines.append("Terms of its sum that do not close alone, and may diverge:")
+            lines += [f"  {number}. {term}" for number, term in enumerate(self.terms, 1)]
         if self.near:
             lines += ["Entries that came near:", *(f"  {entry}" for entry in self.near)]
         return "\n  ".join(lines if self.near or self.note else [*lines, "No entry of the table came near."])
@@ -87,6 +92,7 @@ class Diagnosis(Results[OpenIntegral]):
         for number, found in enumerate(self, 1):
             head = (number, found.left, ", ".join(found.known) or None)
             rows += [(*head, None, "stays", found.note, None, None)] * bool(found.note or not found.near)
+            rows += [(*head, None, "term", term, None, None) for term in found.terms]
             rows += [(*head, entry.name, entry.kind, entry.reason, None, None) for entry in found.near]
         rows += [
             (None, None, None, u.name, u.status, u.reason, u.matches, u.fired) for u in self.rules.values()

@@ -82,14 +82,7 @@ def _at_the_table(integral: Term, facts: Facts, simplifier: Simplifier) -> Itera
     closer = simplifier.integrator.closer
     with closer.allowing_higher(True):
         staying = [part.args[-1] for part in parts if closer.close(part, facts).integrals]
-    terms = ", ".join(map(quoted, staying[:_LISTED])) + ", ..." * (len(staying) > _LISTED)
-    yield Placed(
-        normal,
-        facts,
-        _note(normal) or (f"Of the terms of its sum, these do not close: {terms}." if staying else None),
-        integral,
-        tuple(staying[:_LISTED]),
-    )
+    yield Placed(normal, facts, _note(normal), integral, tuple(staying[:_LISTED]))
 
 
 def _note(integral: Term) -> str | None:

@@ -39,7 +39,7 @@ def left_side(integral: Term, written: Term | None, facts: Facts) -> LeftSide:
     tidy = [each.with_args([readable(arg) for arg in each.args]) for each in plain]
     # The table is also tried on an integral as it is written, which for a sum is often much shorter.
     is_sum = len(scope.collect(scope.normal(body), x)) > 1
-    trials = [(written, written)] if written and is_sum and written.size < tidy[0].size else []
+    trials = [(written, written)] if written and is_sum and 2 * written.size < tidy[0].size else []
     for spelling, matched in [*trials, *((each, integral) for each in (*tidy, *plain))]:
         if (bindings := _bindings(text := _text(spelling), matched, facts)) is not None:
             values = {

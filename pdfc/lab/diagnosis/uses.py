@@ -79,8 +79,11 @@ def _not_kept(rule: PatternRule, matches: int) -> str:
 def _never_matched(rule: PatternRule, runs: Sequence[Run], staying: Sequence[Placed]) -> str | None:
     if forms.is_entry(rule):
         for number, placed in enumerate(staying, 1):
-            if near := near_miss(placed.integral, placed.facts, rule):
-                return f"It came near integral {number}, but {near.reason}."
+            for body in (placed.integral.args[-1], *placed.terms):
+                if near := near_miss(
+                    placed.integral.with_args([*placed.integral.args[:-1], body]), placed.facts, rule
+                ):
+                    return f"It came near integral {number}, but {near.reason}."
     met = {part.op for run in runs for part in postorder(*[term for term, _ in run.tried])}
     met |= {node.op for run in runs for found in run.saturations for node in found.graph.nodes}
     for part in postorder(rule.left):
