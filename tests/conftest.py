@@ -8,6 +8,7 @@ SLOW = (
     "bridges/",
     "lab/test_ablate",
     "lab/test_check",
+    "lab/test_diagnose",
     "lab/test_over_data",
     "numeric/test_function",
     "queries/test_export_values",

@@ -225,11 +225,10 @@ class CoreParser(Cursor, ABC):
             advice = f"The functions are {', '.join(sorted(self.dialect.functions, key=str.swapcase))}."
             return TypingError(f"Only densities have the function `{name}`.", span, advice)
         advice = meant_function(name, [*self.dialect.functions, *self._defined]) or (
-            f"If it is a product, write `*`. A {self.dialect.noun} may call "
+            f"If it is a product, write `*`. If a rule file declares it, pass that file's rules. "
+            f"A {self.dialect.noun} may call "
             f"{', '.join(sorted(self.dialect.functions, key=str.swapcase))}."
         )
-        if self.dialect.noun == "program":
-            advice += " If a rule file declares it, pass that file's rules."
         return TypingError(f"Unknown function {quote(name)}.", span, advice)
 
     def _has_tight_comma(self, args: list[Syntax]) -> bool:

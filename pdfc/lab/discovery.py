@@ -96,7 +96,7 @@ def discover(
     names = operators_named(operators.replace(",", " ").split() if isinstance(operators, str) else operators)
     enumerator = Enumerator(names, variables, [*map(_constant, constants), TRUE, FALSE], seed)
     sieve = _Sieve(rule_set(rules), enumerator, computed, seed)
-    cases = Cases(enumerator, sieve.holds)
+    kept: list[tuple[Term, int]] = []
     classes: dict[Fingerprint, list[tuple[Term, int]]] = {}
     for nodes in range(1, size + 1):
         terms = enumerator.terms(nodes)
@@ -113,14 +113,14 @@ def discover(
         ]
         # What shrinks most comes first, then what is most general, so that the rest is derivable in its turn.
         marked.sort(key=lambda entry: (entry[1][0][1], -len(entry[0].variables)) if entry[1] else (nodes, 0))
-        kept = []
         for term, peers in counted(marked, len(marked), f"discover, size {nodes}", progress):
             if not any(sieve.holds(term, peer) for peer, smaller in peers if smaller < nodes):
                 peers.append((term, nodes))
                 enumerator.keep(term, nodes)
-                kept.append(term)
-        for term in counted(kept, len(kept), f"conditions, size {nodes}", progress) if conditions else ():
-            cases.add(term, nodes)
+                kept.append((term, nodes))
+    cases = Cases(enumerator, sieve.holds)
+    for term, nodes in counted(kept, len(kept), "discover, conditions", progress) if conditions else ():
+        cases.add(term, nodes)
     return Discoveries(sieve.found, {key: sieve.counts[key] for key in ("terms", "derivable", "refuted")})
 
 

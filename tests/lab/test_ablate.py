@@ -119,3 +119,10 @@ def test_a_dask_cluster_runs_it(tmp_path):
 def test_wrong_arguments_are_refused(arguments):
     with pytest.raises(pdfc.UsageError):
         lab.ablate(programs=PROGRAMS, **arguments)
+
+
+def test_a_row_of_zeros_says_why():
+    rules = RuleSet.default() + RuleSet.parse("idle: digamma(?a + 1) - digamma(?a) => 1/?a where ?a > 0")
+    result = lab.ablate(rules, ["Gaussian(0, 1)"], only=["idle", "density-of-draw"], jobs=1)
+    assert (result["idle"].note, result["density-of-draw"].note) == ("never matched", None)
+    assert "never matched: 1" in str(result)

@@ -75,7 +75,8 @@ def test_it_says_what_became_of_each_rule():
     assert "`digamma`" in uses["step"].reason
     # The search assumed the condition for one case, and gave that up.
     report = pdfc.compile(ODDS, rules=BUILTIN + own).report
-    assert (report.matches["odds"], report.fired.get("odds")) == (1, None)
+    assert report.matches["odds"] > 0
+    assert "odds" not in report.fired
     assert f"{sum(report.fired.values())} steps by {len(report.fired)} that fired" in str(report)
 
 

@@ -164,3 +164,8 @@ def test_too_much_work_names_what_to_try(monkeypatch):
     text = "integral(a, 0, z, integral(b, 0, a, integral(c, 0, b, integral(d, 0, c, exp(a*d + b*c + d^2)))))"
     with pytest.raises(LimitError, match="rvs"):
         function(text)(1.0)
+
+
+def test_an_alternating_series_that_falls_slowly():
+    term = parse_term("sum(k, 1, inf, x^k/k^2)")
+    assert Function(term, term.variables)(-1.0) == pytest.approx(-(math.pi**2) / 12, rel=1e-12)

@@ -116,7 +116,7 @@ def test_check_sees_the_definitions():
     verdicts = lab.check(
         OWN + RuleSet.parse("a: ein(-?a) => -ein(?a)\nb: sq(?a*?b) => sq(?a)*sq(?b)", using=OWN)
     )
-    assert [(v.rule, v.status) for v in verdicts][0] == (OWN["to-ein"], "passed")
+    assert (verdicts[0].rule, verdicts[0].status) == (OWN["to-ein"], "passed")
     assert (verdicts["a"].status, verdicts["b"].status) == ("unsound", "passed")
 
 
