@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pdfc.compile import compile
+from pdfc.compiler.cautions import compiling_again
 from pdfc.density import Density
 from pdfc.errors import Error, LimitError, NoDensityError, UsageError
 from pdfc.export.tables import Table, Tabular, progress
@@ -264,7 +265,7 @@ def _compiled(program: Program, options: Mapping[str, Any]) -> Measured:
     density = compile(program, **options)
     seconds = sum(density.report.times.values())
     if seconds < 1:  # much of so short a time can be the loading of rules, which happens once
-        with binding.compiling_again():
+        with compiling_again():
             seconds = min(seconds, sum(compile(program, **options).report.times.values()))
     return Measured(density, printed_size(density.expr), density.expr.integrals, seconds)
 

@@ -42,9 +42,7 @@ def left_side(integral: Term, written: Term | None, facts: Facts) -> LeftSide:
     trials = [(written, written)] if written and is_sum and 2 * written.size < tidy[0].size else []
     for spelling, matched in [*trials, *((each, integral) for each in (*tidy, *plain))]:
         if (bindings := _bindings(text := _text(spelling), matched, facts)) is not None:
-            values = {
-                hole.value: value for hole, value in bindings.items() if not value.has(integral.args[0])
-            }
+            values = {hole.value: value for hole, value in bindings.items() if not value.mask & ~matched.mask}
             values = dict(sorted(values.items()))
             known = tuple(_known(values, facts))
             return LeftSide(text, {name: readable(value) for name, value in values.items()}, known)

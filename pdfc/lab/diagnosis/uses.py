@@ -63,7 +63,9 @@ def _attempts(rule: PatternRule, runs: Sequence[Run]) -> Iterator[Attempt]:
         for term, facts in list(run.tried):
             yield from (attempt(rule, bindings, facts) for bindings in bindings_of(rule, term, facts))
         for saturation in run.saturations:
-            yield from (attempt(rule, *match) for other, *match in saturation.unproved if other == rule)
+            yield from (
+                attempt(rule, values, facts) for other, values, facts in saturation.unproved if other == rule
+            )
 
 
 def _not_kept(rule: PatternRule, matches: int) -> str:
