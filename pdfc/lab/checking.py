@@ -27,6 +27,7 @@ def check(
     `programs` are further witnesses for the rules of the compiler and the computed ones.
     """
     chosen, cases = rule_set(rules), cases_of(programs)
+    cases = [replace(case, declared=chosen.declarations) for case in cases]
     for case in cases:
         # A witness with a typing error would otherwise just go unheard.
         load_program(case.program, chosen.declarations)

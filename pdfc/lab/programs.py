@@ -17,20 +17,25 @@ from pdfc.errors import UsageError
 from pdfc.frontend.checker import load_program
 from pdfc.frontend.expression import Expr
 from pdfc.frontend.files import read_text
+from pdfc.terms.declared import Declared
 
 
 @dataclass(frozen=True)
 class Case:
-    """The text of a program. `params` has values for its parameters, for comparing it with the sampler."""
+    """The text of a program. `params` has values for its parameters, for comparing it with the sampler.
+
+    It may call what is `declared`, whatever rules it is compiled with.
+    """
 
     name: str
     program: str
     params: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    declared: tuple[Declared, ...] = field(default=(), repr=False)
 
     def compile(self, options: Options, explain: bool = False) -> tuple[Compiled, Trace]:
         with compiling_again():
             return compile_program(
-                load_program(self.program, options.rule_set.declarations), options, explain
+                load_program(self.program, [*self.declared, *options.rule_set.declarations]), options, explain
             )
 
 

@@ -15,6 +15,7 @@ from scipy import special, stats
 import pdfc
 from pdfc import RuleSet, lab
 from pdfc.cli import main
+from pdfc.compiler.compiled import Options
 
 TEXT = """
 function ein(x) = integral(t, 0, x, (1 - exp(-t))/t)
@@ -129,6 +130,11 @@ def test_an_identity_and_a_computed_rule_may_call_a_function():
         "exp(x) + sq(y)",
         "sq(y) + exp(x)",
     )
+
+
+def test_a_witness_for_check_brings_its_declarations():
+    case = lab.Case("own", "Ramp(sq(2))", declared=OWN.declarations)
+    assert str(case.compile(Options())[0].expr) == "[0 <= z <= 4]*z/8"
 
 
 def test_each_rule_set_has_its_own_meaning_for_a_name():

@@ -68,7 +68,7 @@ def _has_form(case: Case, rule: Rule) -> bool:
     if not isinstance(rule, PatternRule) or rule.left.op != "Density":
         return True
     with compiling_again():
-        goal = elaborate(load_program(case.program)).goal
+        goal = elaborate(load_program(case.program, case.declared)).goal
     return any(matches(rule.left.args[1], part) for part in postorder(goal))
 
 
