@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +21,7 @@ from pdfc.errors import AccuracyWarning, Error, UsageError
 from pdfc.frontend.checker import check_text
 from pdfc.queries import binding, indices, inputs, points
 from pdfc.queries.bound import UNSET, Bound
+from pdfc.terms.declared import Declared
 from pdfc.terms.printer import show
 from pdfc.terms.terms import ZERO, Term
 from pdfc.terms.types import Type
@@ -57,17 +59,27 @@ class Density(Bound):
 
     @property
     def report(self) -> Report:
-        """What the rules did: why they stopped, sizes, times and matches."""
-        return self._compiled.report
+        """What the rules did: why they stopped, sizes, times, and how often each rule matched and fired."""
+        return self._compiled.report.counting(self._fired)
+
+    def _fired(self) -> dict[str, int]:
+        return self._rules_fired
+
+    @cached_property
+    def _rules_fired(self) -> dict[str, int]:
+        return dict(Counter(self.explain().names))
 
     @property
     def params(self) -> dict[str, Type]:
         """The parameters that still need a value, with their types."""
         return dict(self._params)
 
-    def explain(self) -> Explanation:
-        """The steps from the program to `expr`, each an application of a named rule."""
-        return explain(self._compiled)
+    def explain(self, phase: str | None = None) -> Explanation:
+        """The steps from the program to `expr`, each an application of a named rule.
+
+        With a `phase`, only those that "derive" the raw density, or those that "simplify" it.
+        """
+        return explain(self._compiled, phase)
 
     def alternatives(self, k: int) -> list[Term]:
         """Up to `k` different terms from the final e-graph, equal to `expr`, cheapest first."""
@@ -377,9 +389,11 @@ class Density(Bound):
         # The program goes as text, because pickle recurses and a tree can be deep.
         program = self._original.program
         rest: Any = replace(self._original, program=None)  # type: ignore[arg-type]
-        return _restored, (program.text, program.file, rest, self._bound)
+        return _restored, (program.text, program.file, rest, self._bound, program.declared)
 
 
-def _restored(text: str, file: str | None, rest: Compiled, bound: dict[str, Any]) -> Density:
-    original = Density(replace(rest, program=check_text(text, file)))
+def _restored(
+    text: str, file: str | None, rest: Compiled, bound: dict[str, Any], declared: tuple[Declared, ...] = ()
+) -> Density:
+    original = Density(replace(rest, program=check_text(text, file, declared)))
     return original._with(bound) if bound else original

@@ -139,7 +139,7 @@ COMPUTED = (
                  repeats.gather_repeats, (), Stage.GATHER),
     ComputedRule("count-cases", "integral", "(if 0 < t then f else g)*(if 1 < t ...)*... => f^t*g^(n - t)",
                  switches.count_cases, _NORMAL, Stage.GATHER),
-    ComputedRule("convolve-uniforms", "integral", "the density of a sum of many uniforms => a spline, or for dice an array",
+    ComputedRule("convolve-uniforms", "integral", "a sum of many uniforms => a spline, or for dice an array",
                  convolutions.convolve_uniforms, _NORMAL, Stage.GATHER),
     ComputedRule("separate-comparisons", "integral", "tests on draws of their own => the product of their chances",
                  comparisons.separate_comparisons, (), Stage.GATHER),

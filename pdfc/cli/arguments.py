@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pdfc.cli import actions
+from pdfc.compiler.explanation import PHASES
 from pdfc.density import FORMULAS
 from pdfc.extract.costs import MODELS
 from pdfc.limits import Limits
@@ -105,6 +106,8 @@ def _parser() -> argparse.ArgumentParser:
         add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark of the data: . or ,")
         if name != "sample":
             _add_compiling(add, is_comparing=name == "compare")
+        else:
+            add("--rules", metavar="FILE", action="append", default=[], help="use the declarations of a file")
         if name in ("compare", "sample", "plot"):
             add("--seed", type=_count, default=None if name == "sample" else 0, help="for the random draws")
         return add
@@ -157,6 +160,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--format", choices=("text", "json", "csv"), default="text")
 
     add = command("explain", actions.explain, "list the rules that lead from the program to its density")
+    add("--phase", choices=PHASES, help="only the steps up to the raw density, or only those after it")
+    add("--names", action="store_true", help="only the name of each step's rule")
     add("--format", choices=("text", "json", "csv"), default="text")
 
     add = command("sample", actions.sample, "print draws from the program, without its failed runs")
@@ -168,7 +173,7 @@ def _parser() -> argparse.ArgumentParser:
     add("-n", "--samples", type=_count, default=50_000, metavar="N", help="runs (default 50000); 0 for none")
     add("--show", action="store_true", help="open a window")
 
-    commands.add_parser("rules", help="list, check, ablate, derive and discover rewrite rules")
+    commands.add_parser("rules", help="study rewrite rules: list, check, diagnose, ablate and more")
     return parser
 
 

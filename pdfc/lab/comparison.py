@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pdfc.compile import compile
+from pdfc.compiler.cautions import compiling_again
 from pdfc.density import Density
 from pdfc.errors import Error, LimitError, NoDensityError, UsageError
 from pdfc.export.tables import Table, Tabular, progress
@@ -202,14 +203,16 @@ def compare(
     """
     variants = _variants(rules, cost, {"normalize": normalize, "atoms": atoms, "limits": limits})
     given, many = {**(params or {}), **values}, _many(program)
+    sets = [options["rules"] for options in variants.values() if isinstance(options["rules"], RuleSet)]
+    declared = [each for own in sets for each in own.declarations]
     if many is None:
-        return Comparison(load_program(program), variants, given, random_state)
+        return Comparison(load_program(program, declared), variants, given, random_state)
     for options in variants.values():
         compile("true", **options)  # a wrong option is an error of the call, not of each program
     outcomes: dict[str, Comparison | Error] = {}
     for name, source in progress(many.items(), len(many), "comparing"):
         try:
-            loaded = load_program(source)
+            loaded = load_program(source, declared)
             own = {key: value for key, value in given.items() if key in loaded.params}
             outcomes[name] = Comparison(loaded, variants, own, random_state)
         except Error as error:
@@ -262,7 +265,7 @@ def _compiled(program: Program, options: Mapping[str, Any]) -> Measured:
     density = compile(program, **options)
     seconds = sum(density.report.times.values())
     if seconds < 1:  # much of so short a time can be the loading of rules, which happens once
-        with binding.compiling_again():
+        with compiling_again():
             seconds = min(seconds, sum(compile(program, **options).report.times.values()))
     return Measured(density, printed_size(density.expr), density.expr.integrals, seconds)
 

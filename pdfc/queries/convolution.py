@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from pdfc.compiler.cautions import compiling_again
 from pdfc.compiler.compiled import Compiled, Options, compile_program
 from pdfc.errors import NoDensityError, UnsupportedError
 from pdfc.numeric.function import INTEGRAL_TOLERANCE
-from pdfc.queries.binding import compiling_again
 from pdfc.queries.lattices import CUT, Curve, Lattice, convolved
 from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import ProgramMeasure
@@ -37,7 +37,7 @@ def convolution(compiled: Compiled) -> Convolution | None:
     options = Options(rules=compiled.options.rules, limits=compiled.options.limits)
     try:
         with compiling_again():
-            each_part = [compile_program(program, options)[0] for program in parts.programs]
+            each_part = [compile_program(program, options)[0].unfolded() for program in parts.programs]
     except (NoDensityError, UnsupportedError):
         return None
     marginals = [Marginal(Tails(ProgramMeasure(part)), 0) for part in each_part]

@@ -22,6 +22,7 @@ from pdfc.rewrites.algebra.poly import (
 )
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE, NON_ZERO, NULL, POSITIVE, within
 from pdfc.rewrites.algebra.waves import UNIT, wave_interval
+from pdfc.terms.declared import Declared, definition_of
 from pdfc.terms.printer import listed_elements
 from pdfc.terms.terms import PI, REDUCTIONS, Term
 
@@ -203,6 +204,10 @@ class Ranges(NormalForm):
             values.append(0)
         return Interval(min(values), max(values))
 
+    def _range_of_definition(self, definition: Term) -> Interval:
+        poly = self.normal(definition)
+        return self.interval(poly).meet(of_signs(self.sign(poly)))
+
     def _function_interval(self, term: Term) -> Interval:
         if term.op in _RANGES:
             return _RANGES[term.op]
@@ -220,6 +225,8 @@ class Ranges(NormalForm):
             return self._element_interval(*term.args)
         if term.op in higher_ranges.FUNCTIONS:
             return higher_ranges.image(term.op, [self.normal(arg) for arg in term.args], self.interval)
+        if isinstance(term.op, Declared):
+            return self._range_of_definition(definition_of(term))
         if term.op not in _FROM_ARGUMENTS:
             return EVERYTHING
         args = [self.interval(self.normal(arg)) for arg in term.args if arg.type.numeric]
