@@ -96,7 +96,8 @@ def _in_windows(term: Term, run: Run) -> Term:
     """What one e-graph would give, in linear time: there each of a chain's many iterations visits every node."""
     while term.ops & _REWRITTEN:
         roots = _outermost_functions(term)
-        problem = replace(_problem(roots, run), opaque=_out_of_sight(roots), terminating=True)
+        blocks = run.plan.equations(phases.DERIVE).for_forms(term.ops)
+        problem = replace(_problem(roots, run), blocks=blocks, opaque=_out_of_sight(roots), terminating=True)
         derived = run.replace_parts(term, dict(zip(roots, _saturated(problem, run), strict=True)), _REWRITTEN)
         if derived is term:
             break

@@ -53,6 +53,10 @@ class Block(tuple[Equation, ...]):
         return hash(self[0].name) + len(self)
 
 
+class Selection(Block):
+    """Rules that run together, but are loaded one by one, so that other selections share them."""
+
+
 def _regroups_a_quotient(rule: PatternRule) -> bool:
     operations = {part.op for part in postorder(rule.left, rule.right) if part.args}
     return "div" in operations and operations <= PRODUCTS

@@ -12,7 +12,7 @@ from functools import lru_cache
 from string import digits
 from typing import Any
 
-from pdfc.egraph.blocks import Block
+from pdfc.egraph.blocks import Block, Selection
 from pdfc.egraph.encoding import (
     BINDINGS,
     CONSTRUCTORS,
@@ -166,7 +166,14 @@ class EGraph:
     def _loaded(self, block: Block) -> _Loaded:
         self._declare(block.declared)
         loaded = self._blocks.get(block)
-        if loaded is None:
+        if loaded is None and isinstance(block, Selection) and len(block) > 1:
+            members = [self._loaded(Block([rule])) for rule in block]
+            name = f"selection-{len(self._blocks)}"
+            text = f"(unstable-combined-ruleset {name} {' '.join(member.name for member in members)})\n"
+            self._execute(text)
+            spellings = [spelling for member in members for spelling in member.spellings]
+            loaded = self._blocks[block] = _Loaded(name, spellings, "".join(m.text for m in members) + text)
+        elif loaded is None:
             stem = block[0].name if len(block) == 1 else block[0].group
             name = f"{stem if _PLAIN_NAME.fullmatch(stem) else 'rules'}-{len(self._blocks)}"
             spellings = [(rule, spelling) for rule in block for spelling in spell(rule)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
 
-from pdfc.egraph.blocks import Block
+from pdfc.egraph.blocks import Block, Selection
 from pdfc.egraph.encoding import asked_conditions
 from pdfc.rewrites import forms
 from pdfc.rewrites.algebra.normal import ARITHMETIC
@@ -19,6 +19,7 @@ from pdfc.simplifier.phases import Phase
 from pdfc.terms.calculus import FORMS
 from pdfc.terms.terms import INF, NEG_INF, Term, operator_bits, postorder
 
+_FORMS = operator_bits(*FORMS)
 _ALIKE = (SUMS, PRODUCTS, frozenset({"power", "sqrt"}))
 
 
@@ -33,6 +34,7 @@ class Equations:
         self.patterns = [rule for rule in self.rules if isinstance(rule, PatternRule)]
         self.members = frozenset(self.rules)
         self.folds = [rule for rule in self.rules if isinstance(rule, FoldRule)]
+        self._selections: dict[int, list[Block]] = {}
         self._at: dict[str, list[tuple[int, list[tuple[object, int]], PatternRule]]] = {}
 
     @cached_property
@@ -47,6 +49,21 @@ class Equations:
     @cached_property
     def together(self) -> list[Block]:
         return [Block(self.rules)] if self.rules else []
+
+    def for_forms(self, ops: int) -> list[Block]:
+        """Those that can match in a term with these operators, or in what they make of it.
+
+        Every iteration pays for each rule, whether or not it matches.
+        """
+        key = present = ops & _FORMS
+        if key not in self._selections:
+            chosen: list[Equation] = []
+            while len(found := [r for r in self.rules if not _left_forms(r) & ~present]) > len(chosen):
+                chosen = found
+                for rule in chosen:
+                    present |= rule.right.ops if isinstance(rule, PatternRule) else 0
+            self._selections[key] = [Selection(chosen)] if chosen else []
+        return self._selections[key]
 
     @cached_property
     def operators(self) -> int:
@@ -72,6 +89,10 @@ class Equations:
             return False
         # Nearly every sum or product matches such a rule, and the spellings of a normal form have tried it.
         return not (self._normalises and has_only_variables(rule.left) and forms.is_plain_algebra(rule))
+
+
+def _left_forms(rule: Equation) -> int:
+    return rule.left.ops & _FORMS if isinstance(rule, PatternRule) else 0
 
 
 class Plan:

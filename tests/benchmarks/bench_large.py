@@ -19,7 +19,7 @@ import numpy as np
 import pdfc
 from tests.support import many
 
-PATIENCE = 60  # seconds
+PATIENCE = 30  # seconds
 OBSERVED_LEAVES = 4
 
 
