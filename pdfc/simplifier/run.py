@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from pdfc.egraph.blocks import Block
 from pdfc.egraph.proofs import Rewrite, Rewritten
@@ -58,6 +59,13 @@ class Run:
             more = self.limits.steps * (count // INTEGRALS_PER_BUDGET)
             self.budget, self._algebra_allowed = self.budget + more, self._algebra_allowed + more
         self._allowed = True
+
+    @contextmanager
+    def free_algebra(self) -> Iterator[None]:
+        """For rules whose work the size of the program bounds, and which must leave the budget to the integrals."""
+        steps = self.meter.steps
+        yield
+        self.meter.steps = steps
 
     def renew_budget(self) -> None:
         """Once in a run: a search that has failed at length leaves half the budget of steps for the next."""

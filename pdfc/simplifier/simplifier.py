@@ -105,7 +105,8 @@ class Simplifier:
     def _prepare(self, term: Term, facts: Facts) -> Term:
         term = self.pieces.unbind(term, facts)
         term = self.run.apply(Stage.RENAME, term, facts) or term
-        term = Condenser(self.run, facts.owner(0)).condensed(term)
+        with self.run.free_algebra():
+            term = Condenser(self.run, facts.owner(0)).condensed(term)
         self.run.allow_for(term)
         return Identities(self.run, phases.UNSPLIT, binders=True).saturated(term, facts)
 

@@ -14,6 +14,7 @@ from pdfc.numeric.data.selection import Selection, selections
 from pdfc.numeric.data.values import Measured, Value, at_rows, blank, concatenated, exact, in_full
 from pdfc.numeric.quadrature.batches import ROUNDING
 from pdfc.numeric.special import Array
+from pdfc.terms.printer import listed_elements
 from pdfc.terms.terms import ONE, Term, make, substitute
 from pdfc.terms.types import INT
 
@@ -42,9 +43,23 @@ def _blocks(frame: Frame, count: Array) -> Iterator[tuple[Array, Array]]:
         yield owner + rows.start, position + (first - starts[rows])[owner]
 
 
+def _literals(array: Term) -> Measured | None:
+    """The elements of a list of plain numbers, which as a chain of `if`s would take quadratic time."""
+    elements = listed_elements(array)
+    if not elements or any(
+        e.op != "num" or (e.value and not 1e-200 < abs(e.value) < 1e200) for e in elements
+    ):
+        return None
+    floats = np.array([float(element.value) for element in elements])
+    is_rounded = [element.value != value for element, value in zip(elements, floats.tolist(), strict=True)]
+    return Measured(floats, None, ROUNDING * np.abs(floats) * is_rounded if any(is_rounded) else None)
+
+
 def build_array(term: Term, frame: Frame) -> Value:
     i, length, body = term.args
     count = counts(frame, frame.floats(length))
+    if frame.count == 1 and (literals := frame.call.planned(_literals, term)) is not None:
+        return Arrays.of_lengths(count, literals)
     parts = [
         in_full(frame.within(owner, {i: exact(position)}).value(body), len(owner))
         for owner, position in _blocks(frame, count)
