@@ -264,7 +264,11 @@ _OPEN = 8
 
 
 def _tractable(poly: Poly) -> bool:
-    return len(poly.terms) <= _MAX_TERMS and poly.term.size <= _MAX_SIZE
+    if len(poly.terms) > _MAX_TERMS or poly.term.size <= _MAX_SIZE:
+        return len(poly.terms) <= _MAX_TERMS
+    # No analysis goes through an array more than once.
+    arrays = [base.args[0].size for base, _ in poly.factors() if base.op == "index"]
+    return poly.term.size - sum(arrays) <= _MAX_SIZE
 
 
 def _is_linear(poly: Poly) -> bool:

@@ -202,7 +202,7 @@ MANY = {
     "dice without the lowest": Model(4, drop_lowest, without_lowest),
     "coin flips": Model(200, coin, coin_posterior),
     "Gaussian readings": Model(100, readings, mean_posterior),
-    "switch of a rate": Model(100, switch, lambda n: (n // 3, switch_posterior(n)[0][n // 3])),
+    "switch of a rate": Model(150, switch, lambda n: (n // 3, switch_posterior(n)[0][n // 3])),
     "hidden chain of counts": Model(5, population, lambda n: (30, filtered(n)[0][30])),
     "sum of uniforms": Model(
         200, lambda n: " + ".join(["Uniform(0, 1)"] * n), lambda n: irwin_hall(n, 0.49 * n)
