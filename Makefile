@@ -24,7 +24,7 @@ lint: $(VENV)/installed-test
 	cd build/typed && $(abspath $(BIN))/mypy --strict --config-file $(CURDIR)/pyproject.toml -p pdfc
 
 bench: $(VENV)/installed-test
-	for name in compile against shares scaling logpdf data stability fit bridges; do $(BIN)/python -m tests.benchmarks.bench_$$name || exit 1; done
+	for name in compile against shares scaling logpdf data stability fit bridges mutation; do $(BIN)/python -m tests.benchmarks.bench_$$name || exit 1; done
 
 soak: $(VENV)/installed-test
 	$(BIN)/python -m tests.soak $(COUNT)

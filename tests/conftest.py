@@ -9,6 +9,7 @@ SLOW = (
     "lab/test_ablate",
     "lab/test_check",
     "lab/test_over_data",
+    "lab/test_proofs",
     "numeric/test_function",
     "queries/test_export_values",
     "queries/test_faults",

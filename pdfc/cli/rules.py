@@ -19,15 +19,18 @@ from pdfc.lab.checking import check
 from pdfc.lab.derivability import derivable
 from pdfc.lab.diagnosis.diagnosing import diagnose
 from pdfc.lab.discovery import OPERATORS, discover
-from pdfc.lab.listing import catalogue, markdown
+from pdfc.lab.listing import axioms, catalogue, listing, markdown
 from pdfc.lab.programs import Case, cases_of
+from pdfc.lab.proofs import prove
 from pdfc.lab.recording import record_compile, record_simplify
+from pdfc.lab.soundness.verdicts import Verdicts
 from pdfc.rewrites.rule import PatternRule
 from pdfc.rewrites.ruleset import RuleSet
 
 Arguments = argparse.Namespace
 
 _TABLES = ("text", "json", "csv")
+_UNDECIDED = 3
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--format", choices=formats, default=formats[0])
         if name not in ("diagnose", "discover", "export"):
             add("subjects", metavar="NAME", nargs="*", help="only this rule, group or rule file")
-        if name in ("check", "derive"):
+        if name in ("check", "prove", "derive"):
             add("-e", metavar="RULE", dest="equations", action="append", default=[], help="only this rule")
         if name in ("check", "ablate"):
             add(
@@ -68,7 +71,7 @@ def _parser() -> argparse.ArgumentParser:
         if name in ("derive", "discover"):
             what = "count what computed rules can show as derivable"
             add("--computed", action=argparse.BooleanOptionalAction, default=name == "discover", help=what)
-        if name in ("check", "discover"):
+        if name in ("check", "prove", "discover"):
             add("--seed", type=int, default=0)
         if name not in ("list", "diagnose", "export"):
             add("--progress", action=argparse.BooleanOptionalAction, help="by default only on a terminal")
@@ -76,6 +79,10 @@ def _parser() -> argparse.ArgumentParser:
 
     command("list", _list, "show each rule as an equation", (*_TABLES, "markdown"))
     command("check", _check, "look for a counterexample to each rule; the exit status is 1 if one is found")
+    add = command("prove", _prove, "look for a proof of each rule; the exit status is 0 if all are proved")
+    add("--effort", type=float, default=1.0, metavar="FACTOR", help="multiplies the budget of each proof")
+    add("--no-refute", dest="refute", action="store_false", help="do not check a rule that has no proof")
+    add("--axioms", action="store_true", help="show what the proofs take on trust, and prove nothing")
     add = command("ablate", _ablate, "measure what is lost without each rule, and what it costs")
     add("-e", metavar="PROGRAM", dest="texts", action="append", default=[], help="a program, not the corpus")
     add("--by", choices=("rule", "group"), default="rule")
@@ -143,7 +150,7 @@ def _show(result: Table | Tabular, format_: str) -> None:
 def _list(arguments: Arguments) -> None:
     rules, named, _ = _rules_and_subjects(arguments)
     if arguments.format in ("text", "markdown"):
-        print(markdown(named or rules) if arguments.format == "markdown" else named or rules)
+        print(markdown(named or rules) if arguments.format == "markdown" else listing(named or rules))
     else:
         _show(catalogue(named or rules), arguments.format)
 
@@ -155,7 +162,25 @@ def _check(arguments: Arguments) -> int:
         named or own or rules, programs=programs, seed=arguments.seed, progress=arguments.progress
     )
     _show(verdicts, arguments.format)
-    return int(bool(verdicts.having("unsound")))
+    return _status(verdicts)
+
+
+def _prove(arguments: Arguments) -> int:
+    if arguments.axioms:
+        if arguments.format == "text":
+            print("\n".join(f"{name}: {statement}" for name, statement in axioms().rows))
+        else:
+            _show(axioms(), arguments.format)
+        return 0
+    rules, named, own = _rules_and_subjects(arguments)
+    options = {name: getattr(arguments, name) for name in ("effort", "refute", "seed", "progress")}
+    _show(verdicts := prove(named or own or rules, **options), arguments.format)
+    return _status(verdicts)
+
+
+def _status(verdicts: Verdicts) -> int:
+    statuses = {verdict.status for verdict in verdicts}
+    return 1 if "unsound" in statuses else _UNDECIDED if statuses & {"untested", "unknown"} else 0
 
 
 def _ablate(arguments: Arguments) -> None:

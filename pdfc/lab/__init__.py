@@ -8,6 +8,7 @@ from pdfc.lab.diagnosis.findings import Diagnosis
 from pdfc.lab.discovery import Discoveries, Discovery, discover
 from pdfc.lab.listing import catalogue
 from pdfc.lab.programs import Case, corpus
+from pdfc.lab.proofs import prove
 from pdfc.lab.recording import Recording, record_compile, record_simplify
 from pdfc.lab.replaying import Replay, replay
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict, Verdicts
@@ -31,6 +32,7 @@ __all__ = [
     "derivable",
     "diagnose",
     "discover",
+    "prove",
     "record_compile",
     "record_simplify",
     "replay",

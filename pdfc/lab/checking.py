@@ -36,8 +36,12 @@ def check(
         )
 
 
+def generator_for(rule: Rule, seed: int) -> random.Random:
+    return random.Random(f"{seed} {rule.equation}")
+
+
 def _verdict(rule: Rule, programs: Sequence[Case], seed: int) -> Verdict:
-    rng = random.Random(f"{seed} {rule.equation}")
+    rng = generator_for(rule, seed)
     if is_compiler_rule(rule):
         return check_compiler_rule(rule, programs, seed)
     if isinstance(rule, FoldRule):

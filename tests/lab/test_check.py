@@ -27,6 +27,11 @@ nearly-a-pole:  integral(?x, 0, ?b, ?x^?n) => ?b^(?n + 1)/(?n + 1) where ?n > -1
 narrow-peak:    integral(?x, -inf, inf, exp(-1000000*(?x - ?m)^2)) => sqrt(pi)/1000 where free_of(?m, ?x)
 alternating:    sum(?k, 1, inf, ?r^?k/?k) => -ln(1 - ?r) where -1 <= ?r <= 1/2
 constant-out:   integral(?x, ?a, ?b, ?c*?f) => ?c*integral(?x, ?a, ?b, ?f)
+erf-and-rest:   erf(?a) + erfc(?a) => 1 where ?a > 10
+softplus:       ln(1 + exp(?a)) => ?a + ln(1 + exp(-?a)) where ?a > 300
+above-gamma:    [gamma(?a) > 0.8856] => 1 where ?a > 0
+small-tail:     integral(?x, 0, ?b, exp(-?x)) => 1 - exp(-?b) where ?b > 60
+rounded-equals: [tan(atan(?a)) == ?a] => 1
 mirror:         integral(?x, -1, 1, ?f) => integral(y, -1, 1, let ?x = -y in ?f)
 """
 
@@ -52,6 +57,7 @@ def test_a_true_rule_passes(rule):
         ("one-or-the-other", "?a = 0, ?b = 0: left 0, right 1"),
         ("cancel-far-pole", "?a = 1234/7: left 0, right 1"),
         ("growing-tail", "?c = 1: the left side diverges"),
+        ("erf-is-one", "?a = 11: the left side is less by 1.44e-54"),
     ],
 )
 def test_the_counterexample_is_the_simplest(name, shown):
@@ -59,16 +65,20 @@ def test_the_counterexample_is_the_simplest(name, shown):
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("text", "reason"),
     [
-        "abs(?a) => 7 where ?a > 1, ?a < 0",
-        "abs(?a) => 7 where ?a^2 == -1",
-        "Density(?ctx, Minus(Fail), ?z) => 1",
+        ("abs(?a) => 7 where ?a > 1, ?a < 0", "no values were found that meet its conditions"),
+        ("abs(?a) => 7 where ?a^2 == -1", "no values were found that meet its conditions"),
+        ("exp(exp(exp(?a))) => 7 where 20 < ?a < 21", "could both sides be computed"),
+        ("Density(?ctx, Minus(Fail), ?z) => 1", "fires in no witness program"),
+        ("integral(?x, -1, 1, ?b*?x) => 0 where free_of(?x, ?b)", "write `free_of(?b, ?x)`"),
     ],
 )
-def test_a_rule_that_no_sample_exercises_is_untested(text):
-    [verdict] = lab.check(text)
+def test_a_rule_that_no_sample_exercises_is_untested(text, reason):
+    [verdict] = verdicts = lab.check(text)
     assert (verdict.status, verdict.samples) == ("untested", 0)
+    assert reason in verdict.reason
+    assert reason in str(verdicts)
 
 
 def test_a_wrong_fold_is_caught_through_the_engine():

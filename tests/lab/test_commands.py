@@ -36,7 +36,7 @@ def test_the_catalogue_in_the_docs_is_current(run):
 def test_list_shows_every_rule_in_force_in_full(run):
     shown = run("list", "--rules", "mine.rules", "--without", "pair").out.splitlines()
     rules = RuleSet.default().without("pair") + RuleSet.load("mine.rules")
-    assert [line for line in shown if line and line[0] != "#"] == [str(rule) for rule in rules]
+    assert [line.partition("  # ")[0] for line in shown if line and line[0] != "#"] == list(map(str, rules))
     assert column(run("list", "collect", "add-zero", "--format", "csv").out, "kind") == [
         "pattern",
         "computed",

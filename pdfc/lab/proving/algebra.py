@@ -239,10 +239,8 @@ class Algebra:
 
     def _application(self, head: object, args: list[Poly], question: Term | None, term: Term) -> Poly:
         ring, known = self._ring, self._applications.setdefault(head, [])
-        for others, index in known:
-            if all(ring.is_zero(subtract(a, b)) for a, b in zip(args, others, strict=True)):
-                break
-        else:
+        same = (at for others, at in known if all(map(ring.is_zero, map(subtract, args, others))))
+        if (index := next(same, None)) is None:
             known.append((args, index := ring.new(Atom(term, question=ring.question(*args) or question))))
         return self.normal(self._solved[index]) if index in self._solved else ring.product({index: 1})
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from fractions import Fraction
 
 from pdfc.lab.proving.logic import compared, nonzero, positive
@@ -20,9 +19,9 @@ class Exponentials:
         self._logarithms: dict[Monomial, int] = {}
         self._positive: set[int] = set()
 
-    def _atom(self, key: object, build: Callable[[], Atom]) -> int:
+    def _atom(self, key: object, atom: Atom) -> int:
         if key not in self._made:
-            self._made[key] = self._ring.new(build())
+            self._made[key] = self._ring.new(atom)
         return self._made[key]
 
     def is_evidently_positive(self, atom: int) -> bool:
@@ -48,9 +47,7 @@ class Exponentials:
                 result = ring.multiply(result, ring.product({index: -exponent}))
                 continue
             unknown = Atom(make("div", ONE, atom.term), question=atom.question or nonzero(atom.term))
-            result = ring.multiply(
-                result, ring.product({self._atom(("1/", index), lambda: unknown): exponent})
-            )
+            result = ring.multiply(result, ring.product({self._atom(("1/", index), unknown): exponent}))
         return result
 
     def logarithm(self, poly: Poly) -> Poly:
@@ -71,7 +68,7 @@ class Exponentials:
             [[(negated, _)]] = atom.expansion
             return self._logarithm_of(negated)
         logarithm = Atom(make("ln", make("abs", atom.term)), question=atom.question)
-        monomial = ((self._atom(("ln", index), lambda: logarithm), 1),)
+        monomial = ((self._atom(("ln", index), logarithm), 1),)
         self._logarithms[monomial] = index
         return {monomial: Fraction(1)}
 
@@ -83,7 +80,7 @@ class Exponentials:
             else:
                 exponent = {monomial: Fraction(1)}
                 atom = Atom(make("exp", ring.term(exponent)), None, exponent, ring.question(exponent))
-                self._positive.add(index := self._atom(("exp", monomial), lambda: atom))
+                self._positive.add(index := self._atom(("exp", monomial), atom))
                 factor = ring.product({index: coefficient})
             result = ring.multiply(result, factor)
         return result
@@ -97,7 +94,7 @@ class Exponentials:
             size = ring.standing_for({((index, 1),): Fraction(-1)})
         else:
             unknown = Atom(make("abs", atom.term), question=atom.question or is_negative)
-            size = self._atom(("abs", index), lambda: unknown)
+            size = self._atom(("abs", index), unknown)
         self._positive.add(size)
         return ring.product({size: exponent})
 

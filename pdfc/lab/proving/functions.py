@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from pdfc.terms.operators import OPERANDS, OPERATORS
+
 
 class Smooth(NamedTuple):
     """A function of its operand number `moving`, with the others held still.
@@ -18,6 +20,24 @@ class Smooth(NamedTuple):
     limits: tuple[str, str] = ("", "")
     is_bounded: bool = False
     moving: int = 0
+
+    def statement(self, op: str) -> str:
+        def where(condition: str) -> str:
+            return "" if condition == "true" else f" where {condition}"
+
+        letters = OPERANDS[: len(OPERATORS[op].operands)]
+        parts = [
+            f"{op}({', '.join(letters)}) has the slope {self.slope} in {letters[self.moving]}"
+            + where(self.differentiable),
+            "is continuous" + where(self.continuous),
+            *(
+                f"tends to {limit} at {end}"
+                for end, limit in zip(("-inf", "inf"), self.limits, strict=True)
+                if limit
+            ),
+            *["is bounded"] * self.is_bounded,
+        ]
+        return "; ".join(parts)
 
 
 SMOOTH = {

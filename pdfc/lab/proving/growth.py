@@ -1,6 +1,6 @@
 """Limits and convergence at the ends of a range.
 
-Growth is measured in t, which tends to infinity: t is abs(x) at an infinite end, and 1 over the distance at a finite one.
+Growth is measured in t, which tends to infinity. It is abs(x) at an infinite end, and 1/distance at a finite one.
 """
 
 from __future__ import annotations

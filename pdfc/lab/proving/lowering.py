@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pdfc.lab.proving.laws import definitions
 from pdfc.lab.proving.logic import StuckError, compared, equivalent, implies, negation, nonzero, whole
 from pdfc.numeric.build import all_of, both, choose, either, minus, plus, times
+from pdfc.terms.declared import Declared, definition_of
 from pdfc.terms.operators import CHAINS, OPERATORS
 from pdfc.terms.terms import FALSE, INF, NEG_INF, ONE, REDUCTIONS, TRUE, ZERO, Term, make, var
 from pdfc.terms.types import BOOL, INT, REAL, UNIT
@@ -74,6 +75,12 @@ class Lowering:
             return self.value(
                 right, dict(zip(left.args, [self.value(arg, names) for arg in args], strict=True))
             )
+        if isinstance(op, Declared):
+            own = [
+                var(f"#operand{at}", REAL if x.type is INT else x.type) for at, x in enumerate(op.parameters)
+            ]
+            values = [self.value(arg, names) for arg in args]
+            return self.value(definition_of(make(op, *own)), dict(zip(own, values, strict=True)))
         if op == "let":
             return self.value(args[2], {**names, args[0]: self.value(args[1], names)})
         if op == "if":

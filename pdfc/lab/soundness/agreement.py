@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, Literal
 
 import mpmath
@@ -19,11 +20,12 @@ from pdfc.lab.soundness.points import Point
 from pdfc.numeric.function import Function
 from pdfc.numeric.multiprecision.evaluation import Value, evaluate
 from pdfc.numeric.values import Injection
+from pdfc.terms.operators import CHAINS
 from pdfc.terms.terms import BINDERS, DATA, INTEGRALS, Term, make, postorder, substitute, transform, var
 
 _DIGITS, _TOLERANCE = 50, 1e-35
 _QUADRATURE_DIGITS, _QUADRATURE_TOLERANCE = 30, 1e-13
-_FLOAT_TOLERANCE = 1e-6
+_FLOAT_TOLERANCE, _TINY = 1e-6, 1e-290
 _MAX_DECADES = 320
 # Past these operands a function is so near its limit that no affordable precision shows the gap.
 _SATURATING = dict.fromkeys(("erf", "erfc", "log_erf_diff", "log_ndtr"), 25) | dict.fromkeys(
@@ -35,7 +37,7 @@ _SATURATING = dict.fromkeys(("erf", "erfc", "log_erf_diff", "log_ndtr"), 25) | d
 class Comparison:
     """`finding` says how the sides differ. A `trivial` agreement is that of 0 with 0."""
 
-    outcome: Literal["agree", "differ", "both diverge", "unknown"]
+    outcome: Literal["agree", "differ", "both diverge", "suspect", "unknown"]
     finding: str = ""
     trivial: bool = False
 
@@ -63,8 +65,21 @@ def _formulas(left: Term, right: Term) -> Comparison:
             if _close(a, b, tolerance):
                 break
         else:
-            return _differing(a, b) if _close(earlier, (a, b), tolerance) else _UNKNOWN
+            is_sure = _close(earlier, (a, b), tolerance) and not is_near_tie(digits, left, right)
+            return differing(a, b) if is_sure else _UNKNOWN
     return Comparison("agree", trivial=isinstance(a, Fraction) and not a)
+
+
+def is_near_tie(digits: int, *terms: Term) -> bool:
+    """Whether a comparison tells apart two numbers that only rounding may separate. No precision ends that."""
+    for part in postorder(*terms):
+        if part.op in ("lt", "le", "eq", "ne", *CHAINS) and not part.mask and part.args[0].type.numeric:
+            for p, q in pairwise(part.args):
+                gap = evaluate(make("sub", p, q), digits=digits)
+                is_small = abs(as_real(gap)) < mpmath.mpf(10) ** (-0.7 * digits) * abs(as_real(value_of(p)))
+                if is_small and not isinstance(gap, Fraction):
+                    return True
+    return False
 
 
 def _decades_spanned(*terms: Term) -> int:
@@ -75,23 +90,23 @@ def _decades_spanned(*terms: Term) -> int:
             continue
         value = value_of(part)
         exact &= isinstance(value, Fraction)
-        if value and mpmath.isfinite(_real(value)):
-            decades = max(decades, float(abs(mpmath.log10(abs(_real(value))))))
+        if value and mpmath.isfinite(as_real(value)):
+            decades = max(decades, float(abs(mpmath.log10(abs(as_real(value))))))
         if part.op in _SATURATING:
-            sizes = [abs(_real(value_of(arg))) for arg in part.args]
+            sizes = [abs(as_real(value_of(arg))) for arg in part.args]
             share = max((size for size in sizes if size < math.inf), default=0) / _SATURATING[part.op]
             decades = max(decades, float(min(share, 2)) * _MAX_DECADES)
     return 0 if exact else math.ceil(min(decades, 2 * _MAX_DECADES))
 
 
-def _real(value: Value) -> Any:
+def as_real(value: Value) -> Any:
     if isinstance(value, Fraction):
         return mpmath.fdiv(value.numerator, value.denominator, dps=2 * _DIGITS)
     return value
 
 
 def _gap(a: Value, b: Value) -> Any:
-    return abs(_real(a - b) if type(a) is Fraction is type(b) else _real(a) - _real(b))
+    return abs(as_real(a - b) if type(a) is Fraction is type(b) else as_real(a) - as_real(b))
 
 
 def _close(a: Value, b: Value, tolerance: float) -> bool:
@@ -101,10 +116,10 @@ def _close(a: Value, b: Value, tolerance: float) -> bool:
         return a.is_left == b.is_left and _close(a.value, b.value, tolerance)
     if isinstance(a, bool) or type(a) is Fraction is type(b):
         return bool(a == b)
-    return bool(_real(a) == _real(b) or _gap(a, b) < tolerance * min(abs(_real(a)), abs(_real(b))))
+    return bool(as_real(a) == as_real(b) or _gap(a, b) < tolerance * min(abs(as_real(a)), abs(as_real(b))))
 
 
-def _differing(a: Value, b: Value) -> Comparison:
+def differing(a: Value, b: Value) -> Comparison:
     digits = next((n for n in (6, 12, 24) if _shown(a, n) != _shown(b, n)), _DIGITS)
     return Comparison("differ", f"left {_shown(a, digits)}, right {_shown(b, digits)}")
 
@@ -120,7 +135,7 @@ def _shown(value: Value, digits: int) -> str:
         return str(value).lower()
     if isinstance(value, Fraction) and abs(value.numerator) * value.denominator < 10**digits:
         return str(value)
-    return str(mpmath.nstr(_real(value), digits))
+    return str(mpmath.nstr(as_real(value), digits))
 
 
 def _with_integrals(left: Term, right: Term) -> Comparison:
@@ -133,15 +148,19 @@ def _with_integrals(left: Term, right: Term) -> Comparison:
         return Comparison("differ", "the right side diverges") if sides[0].is_known else _UNKNOWN
     if not all(side.is_known for side in sides):
         return _UNKNOWN
+    if not _close(sides[0].value, sides[1].value, _QUADRATURE_TOLERANCE) and not all(
+        s.refine() for s in sides
+    ):
+        return _UNKNOWN
     a, b = (side.value for side in sides)
     if _close(a, b, _QUADRATURE_TOLERANCE):
         return Comparison("agree", trivial=isinstance(a, Fraction) and not a)
     if not left.type.numeric:
-        return _differing(a, b) if all(side.error() == 0 for side in sides) else _UNKNOWN
+        return differing(a, b) if all(side.error() == 0 for side in sides) else _UNKNOWN
     error = sum(side.error() for side in sides)
-    if _gap(a, b) > error + _QUADRATURE_TOLERANCE * abs(_real(a)):
-        return _differing(a, b)
-    return Comparison("agree") if error < _FLOAT_TOLERANCE * abs(_real(a)) else _UNKNOWN
+    if _gap(a, b) > error + _QUADRATURE_TOLERANCE * abs(as_real(a)):
+        return differing(a, b)
+    return Comparison("agree") if error < _FLOAT_TOLERANCE * abs(as_real(a)) else _UNKNOWN
 
 
 class _Side:
@@ -154,11 +173,20 @@ class _Side:
         divergent = [name for name, integral in self._integrals.items() if diverges(integral)]
         found = {n: None if n in divergent else _quadrature(part) for n, part in self._integrals.items()}
         self._values = {name: Fraction(1) if value is None else value for name, value in found.items()}
+        self._digits = _DIGITS
         self.value = evaluate(self._formula, self._values, _DIGITS)
         # An integral beside a factor of 0 does no harm.
         needed = [name for name, value in found.items() if value is None and self._moved(name, 1)]
         self.is_known = not needed
         self.is_divergent = any(name in divergent for name in needed)
+
+    def refine(self) -> bool:
+        """Compute it with as many digits as may cancel. False if those are too many."""
+        decades = _decades_spanned(self._formula)
+        if _DIGITS // 4 < decades <= _MAX_DECADES:
+            self._digits = _DIGITS + 2 * decades
+            self.value = evaluate(self._formula, self._values, self._digits)
+        return decades <= _MAX_DECADES
 
     def _abstracted(self, term: Term) -> Term:
         if not term.integrals:
@@ -171,8 +199,8 @@ class _Side:
 
     def _moved(self, name: Term, step: Any) -> Any:
         """How far the side moves when one integral does."""
-        shifted = mpmath.fadd(_real(self._values[name]), step, dps=2 * _DIGITS)
-        value = evaluate(self._formula, self._values | {name: shifted}, _DIGITS)
+        shifted = mpmath.fadd(as_real(self._values[name]), step, dps=2 * _DIGITS)
+        value = evaluate(self._formula, self._values | {name: shifted}, self._digits)
         if _close(value, self.value, _TOLERANCE):
             return 0
         return _gap(value, self.value) if self._formula.type.numeric else math.inf
@@ -234,13 +262,13 @@ def _floats(value: Value) -> Any:
 
 
 def screen(left: Term, right: Term, variables: Sequence[Term], points: Sequence[Point]) -> list[Comparison]:
-    """A quick first look, in floats. It never condemns: what does not agree is unknown."""
+    """A quick first look, in floats. It never condemns: what does not agree is unknown, or at most suspect."""
     if not points or left.type.parts or left.type.kind == "unit":
         return [_UNKNOWN] * len(points)
     pairs = zip(*(in_floats(side, variables, points).tolist() for side in (left, right)), strict=True)
     return [
         Comparison("agree", trivial=not a)
         if math.isfinite(a) and abs(a - b) <= _FLOAT_TOLERANCE * abs(a)
-        else _UNKNOWN
+        else Comparison("suspect" if math.isfinite(a - b) and abs(a - b) > _TINY else "unknown")
         for a, b in pairs
     ]

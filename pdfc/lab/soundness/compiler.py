@@ -21,6 +21,8 @@ from pdfc.rewrites.ruleset import RuleSet
 from pdfc.terms.calculus import FORMS
 from pdfc.terms.terms import postorder
 
+NO_WITNESS = "it fires in no witness program; pass one with `programs=` or `--programs`"
+
 
 class _Hearing(NamedTuple):
     """`used` has the rules of the derivation, which may be fewer than those that matched."""
@@ -47,10 +49,11 @@ def check_compiler_rule(rule: Rule, programs: Sequence[Case], seed: int) -> Verd
     own = [hearing for hearing in hearings if rule.name in hearing.used]
     for hearing in sorted(own, key=lambda each: len(each.case.program)):
         if hearing.finding and _is_to_blame(rule, hearing, hearings):
-            return Verdict.after(
+            return Verdict.refuted(
                 rule, len(own) - 1, Counterexample(hearing.finding, {}, hearing.case.program)
             )
-    return Verdict.after(rule, sum(hearing.finding is None for hearing in own))
+    reason = "each derivation with it is wrong, through another rule" if own else NO_WITNESS
+    return Verdict.after(rule, sum(hearing.finding is None for hearing in own), reason)
 
 
 def _attempts(rule: Rule, programs: Sequence[Case], seed: int) -> Iterator[list[_Hearing]]:

@@ -14,7 +14,7 @@ from pdfc.errors import Error
 from pdfc.extract import costs
 from pdfc.frontend.reading import parse_term
 from pdfc.lab.programs import Case, corpus
-from pdfc.lab.soundness.compiler import among_builtin
+from pdfc.lab.soundness.compiler import NO_WITNESS, among_builtin
 from pdfc.lab.soundness.equations import Effort, Trial, try_equation
 from pdfc.lab.soundness.points import MODERATE, Points
 from pdfc.lab.soundness.verdicts import Counterexample, Verdict
@@ -56,8 +56,9 @@ def check_computed(rule: ComputedRule, programs: Sequence[Case], rng: random.Ran
             point, finding = trial.failure
             source, target = (step.target, step.source) if step.backwards else (step.source, step.target)
             values = {x.value: point[x] for x in sorted(point, key=str)}
-            return Verdict.after(rule, samples, Counterexample(finding, values, f"{source} => {target}"))
-    return Verdict.after(rule, samples if telling else 0)
+            return Verdict.refuted(rule, samples, Counterexample(finding, values, f"{source} => {target}"))
+    reason = "where it fired, both sides were 0 or could not be computed" if chosen else NO_WITNESS
+    return Verdict.after(rule, samples if telling else 0, reason)
 
 
 def try_step(step: Rewrite, rng: random.Random) -> Trial:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 
 from pdfc.errors import LimitError
 from pdfc.numeric.multiprecision.evaluation import Value, evaluate
@@ -39,6 +40,14 @@ def edges_of(terms: Iterable[Term]) -> list[Term]:
         elif part.op not in _SMOOTH:
             found += [arg for arg in part.args if arg.type.numeric]
     return [e for e in dict.fromkeys(found) if e.mask and e.size <= _MAX_SIZE and not e.integrals]
+
+
+def turns_of(terms: Iterable[Term]) -> list[Term]:
+    """Those of the edges at which a formula gives way to another."""
+    parts = [part for part in postorder(*terms) if part.args and part.args[0].type.numeric]
+    return [part.args[0] for part in parts if part.op in ("abs", "ln", "sqrt")] + [
+        make("sub", a, b) for part in parts if part.op in _PAIRED for a, b in pairwise(part.args)
+    ]
 
 
 def solutions(term: Term, x: Term, target: Term, values: Mapping[Term, Value]) -> list[Term]:

@@ -31,9 +31,9 @@ def check_fold(rule: FoldRule) -> Verdict:
             found = compare(root, result)
             if found.outcome == "differ":
                 values = dict(zip(("?a", "?b", "?c"), root.args, strict=False))
-                return Verdict.after(rule, samples, Counterexample(found.finding, values))
+                return Verdict.refuted(rule, samples, Counterexample(found.finding, values))
             samples += found.outcome == "agree"
-    return Verdict.after(rule, samples)
+    return Verdict.after(rule, samples, "it folds none of the literals that were tried")
 
 
 def _nodes(term: Term, children: Sequence[float]) -> float:

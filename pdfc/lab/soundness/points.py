@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 from pdfc.errors import LimitError
 from pdfc.lab.soundness.edges import edges_of, solutions, value_of
 from pdfc.numeric.multiprecision.evaluation import Value, evaluate
 from pdfc.terms.arrays import listed
-from pdfc.terms.terms import FALSE, NOTHING, PI, TRUE, ZERO, Term, make, num, postorder
+from pdfc.terms.terms import FALSE, NOTHING, ONE, PI, TRUE, ZERO, Term, make, num, postorder
 from pdfc.terms.types import Type
 from pdfc.terms.values import default_value
 
@@ -21,6 +23,7 @@ Point = dict[Term, Term]
 _TRIES_PER_VARIABLE, _TRIES_PER_POINT = 14, 6
 # Without one success by then, the conditions are taken to be out of reach.
 _HOPELESS = 300
+_BASES = 8
 # A prime, so that no edge passes through a generic value by chance.
 _GENERIC_DENOMINATOR = 1009
 
@@ -73,7 +76,7 @@ class Points:
         rng: random.Random,
         generic: Container[Term] = (),
     ) -> None:
-        self._variables, self._conditions, self._generic = list(variables), conditions, generic
+        self.variables, self._conditions, self._generic = list(variables), conditions, generic
         self._palette, self._rng = palette, rng
         self._limits = edges_of(c for c in conditions if c.op not in ("integer", "number"))
         self._edges = edges_of(terms)
@@ -84,6 +87,10 @@ class Points:
             for sign, step in ((1, 0), (1, 0), (-1, 0), (1, 1), (1, -1))
             if abs(value) <= palette.reach
         ]
+        if any(term.uses("sin", "cos", "tan") for term in terms) and not any(
+            term.integrals for term in terms
+        ):
+            self._own += [make("div", PI, num(n)) for n in (2, -2, 2, 1)]
 
     def draw(self, count: int) -> Iterator[Point]:
         """Up to `count` different points."""
@@ -91,7 +98,7 @@ class Points:
         repeats = 0
         for attempt in range(max(count * _TRIES_PER_POINT, _HOPELESS)):
             point = self._attempt()
-            if point is not None and (key := tuple(point[x] for x in self._variables)) not in seen:
+            if point is not None and (key := tuple(point[x] for x in self.variables)) not in seen:
                 seen.add(key)
                 yield point
             elif point is not None:
@@ -102,7 +109,7 @@ class Points:
     def _attempt(self) -> Point | None:
         """Each variable in turn gets a value that meets the conditions in which it is the last one open."""
         rng = self._rng
-        order = sorted(rng.sample(self._variables, len(self._variables)), key=lambda x: x in self._generic)
+        order = sorted(rng.sample(self.variables, len(self.variables)), key=lambda x: x in self._generic)
         edginess = rng.choice((0.0, 0.25, 0.6))
         point: Point = {}
         values: dict[Term, Value] = {}
@@ -194,16 +201,39 @@ class Points:
         return rng.choice(choices.get(type_.kind, SIMPLEST[:6]))
 
     def allows(self, point: Point) -> bool:
+        return all(self._admits(x, value) for x, value in point.items()) and self._meets_conditions(point)
+
+    def _meets_conditions(self, point: Point) -> bool:
         values = {x: value_of(value) for x, value in point.items()}
-        return all(self._admits(x, value) for x, value in point.items()) and all(
-            _holds(condition, point, values) for condition in self._conditions
-        )
+        return all(_holds(condition, point, values) for condition in self._conditions)
+
+    @cached_property
+    def bases(self) -> list[Point]:
+        """Up to two points with few zeros and ties, which would hide a variable."""
+        return sorted(self.draw(_BASES), key=lambda point: -len(set(point.values()) - {ZERO, ONE}))[:2]
+
+    def without_conditions(self) -> Points:
+        return Points(self.variables, (), (), MODERATE, self._rng)
+
+    def moved(self, point: Point, x: Term, value: Term) -> Point | None:
+        """With any value for `x`, in or out of reach. Another variable follows if an equation ties it to `x`."""
+        if x.type.kind == "int" and not _is_whole(value_of(value)):
+            return None
+        point = point | {x: value}
+        for condition in self._conditions:
+            others = [y for y in condition.variables if y is not x and y.type.kind == "real"]
+            if condition.op == "eq" and condition.has(x) and others and condition.args[0].type.numeric:
+                values = {y: value_of(each) for y, each in point.items()}
+                point |= zip(others[:1], self._forced(others[0], [condition], values, 0), strict=False)
+        return point if self._meets_conditions(point) else None
 
     def shrink(self, point: Point, still_fails: Callable[[Point], bool]) -> Point:
         """Make the numbers of a failing point simpler, all copies of one at once where that works."""
-        for x in self._variables:
+        for x in self.variables:
             if x.type.numeric and x not in self._generic:
                 simpler = SIMPLEST[: SIMPLEST.index(point[x])] if point[x] in SIMPLEST else SIMPLEST
+                if point[x].op == "num" and point[x].value.denominator > 1 and abs(point[x].value) > 3:
+                    simpler += (num(math.floor(point[x].value)), num(math.ceil(point[x].value)))
                 for candidate in _replacements(point, x, simpler):
                     if self.allows(candidate) and still_fails(candidate):
                         point = candidate

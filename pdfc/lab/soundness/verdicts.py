@@ -1,17 +1,17 @@
-"""What a check finds."""
+"""What a check or a proof finds."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Self
 
 from pdfc.export.tables import Table
 from pdfc.lab.results import Results
 from pdfc.rewrites.rule import Rule
 from pdfc.terms.terms import Term
 
-Status = Literal["passed", "unsound", "untested"]
+Status = Literal["passed", "unsound", "untested", "proved", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -33,23 +33,29 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`samples` counts the cases in which the rule applied and both sides were compared."""
+    """`samples` counts the cases in which the rule applied and both sides were compared.
+
+    `method` is that of a proof. `reason` says why a rule is untested or unknown, or what a proved one restates.
+    """
 
     rule: Rule = field(repr=False)
     status: Status
     samples: int
     counterexample: Counterexample | None = None
+    method: str | None = None
+    reason: str | None = None
 
     @classmethod
-    def after(cls, rule: Rule, samples: int, counterexample: Counterexample | None = None) -> Verdict:
-        if counterexample is not None:
-            return cls(rule, "unsound", samples + 1, counterexample)
-        return cls(rule, "passed" if samples else "untested", samples)
+    def refuted(cls, rule: Rule, samples: int, counterexample: Counterexample) -> Verdict:
+        return cls(rule, "unsound", samples + 1, counterexample)
+
+    @classmethod
+    def after(cls, rule: Rule, samples: int, if_none: str) -> Verdict:
+        return cls(rule, "passed", samples) if samples else cls(rule, "untested", 0, reason=if_none)
 
     def __repr__(self) -> str:
-        return f"{self.rule.name}: {self.status}" + (
-            f" ({self.counterexample})" if self.counterexample else ""
-        )
+        detail = self.counterexample or self.reason or self.method
+        return f"{self.rule.name}: {self.status}" + (f" ({detail})" if detail else "")
 
 
 class Verdicts(Results[Verdict]):
@@ -58,16 +64,21 @@ class Verdicts(Results[Verdict]):
     def __init__(self, verdicts: Iterable[Verdict]) -> None:
         super().__init__((verdict.rule.name, verdict) for verdict in verdicts)
 
-    def having(self, status: Status) -> Verdicts:
-        return Verdicts(verdict for verdict in self if verdict.status == status)
+    def having(self, status: Status) -> Self:
+        return type(self)(verdict for verdict in self if verdict.status == status)
 
     def table(self) -> Table:
+        return self._table(("passed", "unsound", "untested"), ["samples", "counterexample"])
+
+    def _table(self, statuses: tuple[Status, ...], columns: list[str]) -> Table:
+        columns += ["reason"] * ("reason" not in columns and any(verdict.reason for verdict in self))
         return Table(
-            ("rule", "group", "status", "samples", "counterexample"),
-            [(v.rule.name, v.rule.group, v.status, v.samples, v.counterexample) for v in self],
-            summary={
-                "passed": len(self.having("passed")),
-                "unsound": len(self.having("unsound")),
-                "untested": len(self.having("untested")),
-            },
+            ("rule", "group", "status", *columns),
+            [(v.rule.name, v.rule.group, v.status, *(getattr(v, name) for name in columns)) for v in self],
+            summary={status: len(self.having(status)) for status in statuses},
         )
+
+
+class ProofVerdicts(Verdicts):
+    def table(self) -> Table:
+        return self._table(("proved", "unsound", "unknown"), ["method", "counterexample", "reason"])
