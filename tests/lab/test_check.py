@@ -32,6 +32,7 @@ softplus:       ln(1 + exp(?a)) => ?a + ln(1 + exp(-?a)) where ?a > 300
 above-gamma:    [gamma(?a) > 0.8856] => 1 where ?a > 0
 small-tail:     integral(?x, 0, ?b, exp(-?x)) => 1 - exp(-?b) where ?b > 60
 rounded-equals: [tan(atan(?a)) == ?a] => 1
+slow-wave:      integral(?x, -inf, inf, cos(?t*?x)/(1 + ?x^2)) => pi*exp(-abs(?t)) where free_of(?t, ?x)
 mirror:         integral(?x, -1, 1, ?f) => integral(y, -1, 1, let ?x = -y in ?f)
 """
 

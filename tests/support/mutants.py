@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from pdfc import RuleSet
-from pdfc.terms.terms import FALSE, INF, TRUE, make, num
+from pdfc.numeric.build import minus, plus
+from pdfc.terms.operators import CHAINS
+from pdfc.terms.terms import FALSE, INF, ONE, TRUE, ZERO, make, num
 
 KINDS = ("constant", "sign", "condition")
 _LOOSER = {"lt": "le", "lt_lt": "le_le", "lt_le": "le_le", "le_lt": "le_le"}
@@ -34,20 +36,27 @@ def _everywhere(term, kind):
             yield term.with_args([*term.args[:at], changed, *term.args[at + 1 :]])
 
 
+def _loosened(condition):
+    """A stricter condition would leave a rule true."""
+    op, args = condition.op, condition.args
+    if op not in ("lt", "le", *CHAINS):
+        return [*_changes(condition, "condition"), *_everywhere(condition, "constant")]
+    found = [make(_LOOSER[op], *args)] if op in _LOOSER else []
+    found.append(make(op, minus(args[0], ONE), *args[1:]))
+    return [*found, make(op, *args[:-1], plus(args[-1], ONE))]
+
+
 def mutants_of(rule, kind):
     """The left side is kept, so that a mutant matches what its rule does."""
     rights = list(_everywhere(rule.right, kind))
-    if kind == "sign" and rule.right.type.kind in ("real", "int", "bool"):
+    if kind == "sign" and rule.right.type.kind in ("real", "int", "bool") and rule.right is not ZERO:
         rights.append(make("not" if rule.right.type.kind == "bool" else "neg", rule.right))
     found = [replace(rule, right=right) for right in rights]
     for at, condition in enumerate(rule.conditions if kind == "condition" else ()):
-        # `number` only ends a recursion, and a stricter condition leaves a rule true.
-        looser = [(c,) for c in _changes(condition, kind) if condition.op not in ("le", "le_le")]
-        others = [(c,) for c in _everywhere(condition, "constant")]
-        for changed in [(), *looser, *others] if condition.op != "number" else ():
-            found.append(
-                replace(rule, conditions=(*rule.conditions[:at], *changed, *rule.conditions[at + 1 :]))
-            )
+        # `number` only ends a recursion.
+        for changed in [(), *zip(_loosened(condition))] if condition.op != "number" else ():
+            conditions = (*rule.conditions[:at], *changed, *rule.conditions[at + 1 :])
+            found.append(replace(rule, conditions=conditions))
     return found
 
 

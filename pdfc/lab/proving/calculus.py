@@ -1,6 +1,6 @@
 """Proofs of an equation between numbers by the fundamental theorem, by its twin for sums, and by substitution.
 
-An integral is an improper Riemann integral: its body is continuous between the bounds, and it has a limit at each.
+The body of an integral must be continuous between the bounds, and integrals and series must converge absolutely.
 Each method returns if it has a proof, and raises `StuckError` if not.
 """
 
@@ -66,9 +66,11 @@ def by_antiderivative(scope: Scope, difference: Term) -> None:
         _require_equal(case, rest, ZERO, "the sides are not shown to agree for an empty range")
     range_, body = Range.of(first, scope, difference)
     require_regular(first, range_, body)
-    for end in range_.ends if range_.discrete else ():
-        if end not in (INF, NEG_INF):
+    for side, end in enumerate(range_.ends):
+        if range_.discrete and end not in (INF, NEG_INF):
             range_.scope.require(whole(end), "a bound of the sum is not shown to be whole")
+        else:
+            _require_no_cancelling(body, range_, side)
     x = range_.x
     bodies = [(factor, substitute(part.args[3], {part.args[0]: x})) for factor, part in alike]
     height = resolved(_total(bodies), x, range_.inside)
@@ -84,6 +86,15 @@ def by_antiderivative(scope: Scope, difference: Term) -> None:
     by_parts = (times(lead, guess) for guess in guesses.by_parts(body, range_)) if len(alike) > 1 else ()
     guessed = chain(guesses.from_bounds(rest, range_), by_parts, [ZERO] * (len(alike) > 1), tabled)
     _first_that_works(guessed, verify, "no antiderivative is found")
+
+
+def _require_no_cancelling(body: Term, range_: Range, side: int) -> None:
+    """An integral that converges does so absolutely if its body is small enough, or keeps one sign."""
+    try:
+        range_.require_integrable(body, side)
+    except StuckError:
+        if not any(range_.inside.proves(compared("le", *pair)) for pair in ((ZERO, body), (body, ZERO))):
+            raise
 
 
 def _change(antiderivative: Term, height: Term, range_: Range) -> Term:

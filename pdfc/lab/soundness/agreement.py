@@ -17,6 +17,7 @@ from pdfc.errors import Error, LimitError
 from pdfc.lab.soundness.divergence import diverges
 from pdfc.lab.soundness.edges import value_of
 from pdfc.lab.soundness.points import Point
+from pdfc.lab.soundness.waves import slow_wave
 from pdfc.numeric.function import Function
 from pdfc.numeric.multiprecision.evaluation import Value, evaluate
 from pdfc.numeric.values import Injection
@@ -214,7 +215,7 @@ class _Side:
 @lru_cache(maxsize=64)
 def _quadrature(integral: Term) -> Value | None:
     try:
-        return evaluate(integral, digits=_QUADRATURE_DIGITS)
+        return mpmath.mpf(wave[0]) if (wave := slow_wave(integral)) else evaluate(integral, digits=_QUADRATURE_DIGITS)
     except LimitError:
         return None
 
@@ -223,6 +224,8 @@ def _error_of(integral: Term, value: Value) -> float:
     """Relative to the integral of the absolute value; infinite unless a second quadrature agrees."""
     if not integral.type.numeric or (isinstance(value, Fraction) and value):
         return 0.0
+    if wave := slow_wave(integral):
+        return wave[1]
 
     def absolute(part: Term) -> Term:
         return part.with_args([*part.args[:-1], make("abs", part.args[-1])]) if part.op in INTEGRALS else part

@@ -12,6 +12,7 @@ from pdfc.lab.soundness.edges import value_of
 from pdfc.lab.soundness.points import SIMPLEST, Point, Points
 from pdfc.lab.soundness.probes import Aim, Probe
 from pdfc.lab.soundness.slivers import compare_closely, compare_slice
+from pdfc.lab.soundness.waves import slow_wave
 from pdfc.numeric.build import plus
 from pdfc.terms.terms import Term, make, num, substitute
 
@@ -123,14 +124,18 @@ def try_equation(
     """At points that are drawn."""
     trial = Trial()
 
-    def worth_precision(drawn: list[Point], precise: int) -> list[Point]:
+    def worth_precision(drawn: list[Point], is_first: bool) -> list[Point]:
+        precise = effort.precise * is_first
         # Over an empty range the right side cancels to 0, which is slow to make sure of in floats.
         direct = [point for point in drawn if _has_empty_range(left, point)]
-        # So is a divergent series, which the first look is there to find.
-        direct += [
-            point for point in drawn if precise and left.op == "sum" and diverges(substitute(left, point))
-        ]
-        drawn = [point for point in drawn if point not in direct]
+        # So is what diverges, which the first look is there to find.
+        divergent = [point for point in drawn if is_first and diverges(substitute(left, point))]
+        if divergent and must_converge:
+            return sorted(divergent, key=_complexity)[: effort.suspects]
+        direct += divergent
+        # The screen cannot follow such a wave.
+        waves = [point for point in drawn if point not in direct and slow_wave(substitute(left, point))]
+        drawn = [point for point in drawn if point not in (*direct, *waves)]
         screened = list(zip(drawn, screen(left, right, variables, drawn), strict=True))
         suspects = sorted((point for point, found in screened if found.outcome != "agree"), key=_complexity)
         agreed = sorted(
@@ -138,14 +143,15 @@ def try_equation(
         )
         for _, found in agreed[precise:]:
             trial.count(found)
-        return [*direct[: effort.suspects], *suspects[: effort.suspects], *(p for p, _ in agreed[:precise])]
+        most = effort.suspects
+        return [*direct[:most], *waves, *suspects[:most], *(point for point, _ in agreed[:precise])]
 
     drawing = points.draw(effort.points)
     # A few points first: a rule that is plainly false is slow to screen, since its integrals tend to diverge.
-    for batch, precise in ((islice(drawing, _FIRST_LOOK), effort.precise), (drawing, 0)):
+    for batch in (islice(drawing, _FIRST_LOOK), drawing):
         drawn = list(batch)
         trial.points += len(drawn)
-        chosen = worth_precision(drawn, precise) if left.integrals or right.integrals else drawn
+        chosen = worth_precision(drawn, batch is not drawing) if left.integrals or right.integrals else drawn
         trial += try_points(left, right, chosen, points, must_converge)
         if trial.failure:
             break
