@@ -76,7 +76,7 @@ class Algebra:
         open_ = [
             f for f in (*factors, rest) if f and not self._scope.proves(compared("ne", ring.term(f), ZERO))
         ]
-        if len(open_) != 1:
+        if not rest or len(open_) != 1:
             return
         [poly], options = open_, []
         for index in {atom for monomial in poly for atom, _ in monomial}:

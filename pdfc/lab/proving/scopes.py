@@ -44,7 +44,7 @@ class Solver:
         self.models: list[dict[str, Fraction]] = []
 
     def charge(self, work: float) -> None:
-        self._left -= work
+        self._left -= min(work, 2**63)
         if self._left < 0:
             raise EffortError
 

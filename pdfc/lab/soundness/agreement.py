@@ -215,7 +215,11 @@ class _Side:
 @lru_cache(maxsize=64)
 def _quadrature(integral: Term) -> Value | None:
     try:
-        return mpmath.mpf(wave[0]) if (wave := slow_wave(integral)) else evaluate(integral, digits=_QUADRATURE_DIGITS)
+        return (
+            mpmath.mpf(wave[0])
+            if (wave := slow_wave(integral))
+            else evaluate(integral, digits=_QUADRATURE_DIGITS)
+        )
     except LimitError:
         return None
 

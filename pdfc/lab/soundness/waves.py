@@ -27,9 +27,15 @@ def slow_wave(integral: Term) -> tuple[float, float] | None:
     if not is_endless or not (frequency := _frequency(integral)):
         return None
     x, low, high, body = integral.args
-    ends = [-math.inf if end is NEG_INF else math.inf if end is INF else float(value_of(end)) for end in (low, high)]
+    ends = [
+        -math.inf if end is NEG_INF else math.inf if end is INF else float(value_of(end))
+        for end in (low, high)
+    ]
     # Beyond this, the height has no peak or pole.
-    sizes = [1.0, *(abs(float(part.value)) for part in postorder(integral) if part.op == "num" and part.value)]
+    sizes = [
+        1.0,
+        *(abs(float(part.value)) for part in postorder(integral) if part.op == "num" and part.value),
+    ]
     far = 50 + 4 * max(sizes) / min(sizes)
     half = math.pi / frequency
     start, stop = max(ends[0], -far), min(ends[1], far)
