@@ -113,7 +113,7 @@ def _cells(type_: Type, values: Any, alive: Any) -> list[_Cell]:
 
 
 def _cells_of_arrays(element: Type, values: Arrays, alive: Any) -> list[_Cell]:
-    """Those of each length that a run has, and one that is longer than all of these."""
+    """Those of each length that a run has, one that is longer than all of these, and one that is shorter."""
     lengths = np.unique(values.length[alive]).tolist()
     if element.kind not in ("bool", "int", "real") or max(lengths, default=0) > _LONGEST:
         raise UnsupportedError(
@@ -129,6 +129,8 @@ def _cells_of_arrays(element: Type, values: Arrays, alive: Any) -> list[_Cell]:
     if lengths and lengths[-1]:
         likeliest = [max(column, key=lambda cell: cell.runs.sum()) for column in columns]
         found.append(_array([*likeliest, likeliest[0]], np.zeros_like(alive)))
+        if lengths[-1] - 1 not in lengths:
+            found.append(_array(likeliest[:-1], np.zeros_like(alive)))
     return found
 
 

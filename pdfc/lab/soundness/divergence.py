@@ -5,19 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 from pdfc.errors import LimitError
 from pdfc.numeric.multiprecision.evaluation import evaluate
 from pdfc.numeric.quadrature.knots import KnotFinder
 from pdfc.numeric.scalars import scalarize
-from pdfc.terms.terms import INF, NEG_INF, Term, make, num, postorder, substitute
+from pdfc.terms.terms import INF, NEG_INF, Term, factors_of, make, num, postorder, substitute
 from pdfc.terms.types import INT
 
 # Each twice the last, which separates a power of the distance from a power of its logarithm.
 _DECADES = (10, 20, 40)
 _DIGITS = 100
 _SLACK = 1e-6
+_SCAN = 23
 
 
 def diverges(integral: Term) -> bool:
@@ -46,11 +48,28 @@ def _approaches(term: Term) -> Iterator[list[Term]]:
     if term.op == "sum":
         return
     parts = [part for part in postorder(scalarize(term, ())[0]) if part.op == "integral" and not part.mask]
-    for place in dict.fromkeys([low, high, *(p for part in parts for p in KnotFinder().knots(part).points)]):
+    knots = [point for part in parts for point in KnotFinder().knots(part).points]
+    for place in dict.fromkeys([low, high, *knots, *islice(_poles_of_waves(term), 1)]):
         for side in (-1, 1) if place not in (INF, NEG_INF) else ():
             points = [make("add", place, num(Fraction(side, 10**n))) for n in _DECADES]
             if evaluate(make("lt_lt", low, points[0], high), digits=_DIGITS):
                 yield points
+
+
+def _poles_of_waves(term: Term) -> Iterator[Term]:
+    """Where a divisor with a sine or a cosine in it changes its sign, which no knot shows."""
+    x, low, high, body = term.args
+    if {low, high} & {INF, NEG_INF}:
+        return
+    divisors = [factor for part in postorder(body) if part.op == "div" for factor in factors_of(part.args[1])]
+    for divisor in (each.args[0] if each.op == "power" else each for each in divisors):
+        if divisor.has(x) and divisor.uses("sin", "cos"):
+            step = make("div", make("sub", high, low), num(_SCAN))
+            cuts = [make("add", low, make("mul", num(k), step)) for k in range(_SCAN + 1)]
+            signs = [evaluate(substitute(divisor, {x: cut}), digits=15) < 0 for cut in cuts]
+            yield from (
+                make("root", x, *cuts[k : k + 2], divisor) for k in range(_SCAN) if signs[k] != signs[k + 1]
+            )
 
 
 def _is_too_heavy(term: Term, points: list[Term]) -> bool:

@@ -19,7 +19,7 @@ from pdfc.terms.terms import BINDERS, DATA, FALSE, TRUE, Term, num, postorder, s
 from pdfc.terms.types import BOOL
 
 _PLAIN = Effort(points=150, precise=1, suspects=25, probes=24)
-_VARIED = Effort(points=6, suspects=2)
+_VARIED, _VARIED_FORMULA = Effort(points=6, suspects=2), Effort(points=24)
 _VARIED_INSTANCES = 24
 # High precision takes many seconds for a wave that goes on for ever.
 _ENDLESS_WAVE = Effort(points=24, suspects=1)
@@ -46,7 +46,8 @@ def check_pattern(
     plan = [(instances.plain(), _ENDLESS_WAVE if is_endless else _PLAIN)]
     if instances.vary:
         varied = (instances.draw(rng) for _ in range(_VARIED_INSTANCES))
-        plan += [(each, _VARIED) for each in {tuple(i.bindings.values()): i for i in varied}.values()]
+        effort = _VARIED if rule.left.integrals or rule.right.integrals else _VARIED_FORMULA
+        plan += [(each, effort) for each in {tuple(i.bindings.values()): i for i in varied}.values()]
     palette, trial = _palette(rule), Trial()
     for instance, effort in plan:
         left, right = concretely(rule.left, instance), concretely(rule.right, instance)
