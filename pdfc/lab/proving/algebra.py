@@ -13,7 +13,7 @@ from pdfc.lab.proving.encoding import emptiness, head_and_operands, is_exact
 from pdfc.lab.proving.exponentials import Exponentials
 from pdfc.lab.proving.library import Law, domain_of
 from pdfc.lab.proving.logic import as_implication, compared, is_comparison, negation, positive, whole
-from pdfc.lab.proving.polynomials import Atom, Poly, Ring, add, constant, scale, subtract
+from pdfc.lab.proving.polynomials import Atom, Poly, Powers, Ring, add, constant, scale, subtract
 from pdfc.lab.proving.scopes import Scope
 from pdfc.numeric.build import both, conjuncts, either, instance
 from pdfc.rewrites.matching.patterns import Bindings, instantiate, is_hole
@@ -72,7 +72,9 @@ class Algebra:
         ring = self._ring
         difference = subtract(*map(self.normal, equation.args))
         common, rest = ring.cleared(difference)
-        factors = [{((atom, 1),): Fraction(1)} for atom, exponent in common.items() if exponent > 0]
+        factors: list[Poly] = [
+            {((atom, 1),): Fraction(1)} for atom, exponent in common.items() if exponent > 0
+        ]
         open_ = [
             f for f in (*factors, rest) if f and not self._scope.proves(compared("ne", ring.term(f), ZERO))
         ]
@@ -117,7 +119,7 @@ class Algebra:
         ring = self._ring
         common, rest = ring.cleared(subtract(self.normal(condition.args[1]), self.normal(condition.args[0])))
         # What is left has the same sign as the difference.
-        signs = {
+        signs: Powers = {
             atom: 1 if exponent % 2 else 2
             for atom, exponent in common.items()
             if not self._exponentials.is_evidently_positive(atom) and (exponent > 0 or exponent % 2)
