@@ -109,4 +109,4 @@ def test_errors_are_left_to_the_caller(run, argv):
 
 
 def test_wrong_usage_has_status_2(run):
-    assert "invalid choice" in run("prove", status=2).err
+    assert "invalid choice" in run("believe", status=2).err
