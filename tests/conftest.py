@@ -11,6 +11,7 @@ SLOW = (
     "lab/test_check",
     "lab/test_diagnose",
     "lab/test_over_data",
+    "lab/test_proofs",
     "lab/test_replay",
     "numeric/test_function",
     "queries/test_export_values",
