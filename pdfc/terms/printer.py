@@ -59,7 +59,8 @@ def listed_elements(array: Node) -> list[Any]:
     """Those of an array that names each of two or more; else none."""
     if array.op != "array":
         return []
-    (position, count, body), elements = array.args, []
+    position, count, body = array.args
+    elements: list[Any] = []
     while body.op == "if" and (test := body.args[0]).op == "eq" and test.args[0] is position:
         if test.args[1].op != "num" or test.args[1].value != len(elements):
             return []

@@ -22,7 +22,7 @@ class InexactError(Exception):
 
 
 def _power(base: Number, exponent: Number) -> Number:
-    if exponent.denominator != 1 or (base not in (0, 1, -1) and bits(base) * abs(exponent) > MAX_BITS):
+    if exponent.denominator != 1 or (base not in (0, 1, -1) and bits(base) * abs(int(exponent)) > MAX_BITS):
         raise InexactError
     if exponent < 0:
         return quotient(1, base ** -int(exponent)) if base else 0

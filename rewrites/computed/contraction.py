@@ -15,7 +15,7 @@ from pdfc.rewrites.computed.draws import as_draw
 from pdfc.rewrites.computed.enumeration import MAX_POINTS
 from pdfc.rewrites.computed.nests import Nest, opened
 from pdfc.rewrites.computed.tabulation import Tabulator, tables_of
-from pdfc.terms.terms import DATA, ZERO, Term, make, num, product, summed
+from pdfc.terms.terms import DATA, ZERO, Term, make, num, operator_bits, postorder, product, summed
 
 # Fewer draws are as quickly summed by formulas, which may give a shorter result; sooner if they are compared.
 _MANY_DRAWS, _MANY_COMPARED = 5, 3
@@ -97,11 +97,22 @@ def _written(tables: list[Table], rest: Nest, facts: Facts) -> Term:
         return product([*outside, Nest(rest.variables, inside).term])
 
     def integrals(poly: Poly) -> Term:
-        is_long = len(poly.terms) > _FEW_TERMS
-        parts = [Poly({monomial: c}) for monomial, c in poly.ordered()] if is_long else [poly]
+        parts = [Poly({monomial: c}) for monomial, c in poly.ordered()]
+        if len(parts) <= _FEW_TERMS or not _is_safe_to_split(poly, inner):
+            parts = [poly]
         return summed(Nest(rest.variables, [*inside, part.term]).term for part in parts)
 
     return product([*outside, summed(product([guard, integrals(poly)]) for guard, poly in longest)])
+
+
+def _is_safe_to_split(poly: Poly, variables: int) -> bool:
+    """Terms that divide by a variable may have poles that cancel, so that only their sum has an integral."""
+    for part in postorder(poly.term, using=operator_bits("div", "power")):
+        is_natural = part.op == "power" and part.args[1].op == "num" and part.args[1].value > 0
+        below = part.args[1] if part.op == "div" else part.args[0] if part.op == "power" else ZERO
+        if below.mask & variables and not is_natural:
+            return False
+    return True
 
 
 def _as_binomial(table: Table, facts: Facts) -> list[tuple[Term, Poly]] | None:

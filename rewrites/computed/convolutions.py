@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Number, Poly, as_poly, magnitude, quotient, total
+from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.rewrites.computed.draws import as_draw
 from pdfc.rewrites.computed.nests import Nest, opened
 from pdfc.rewrites.computed.populations import Operations, of_table
@@ -88,13 +89,16 @@ def convolve_uniforms(term: Term, facts: Facts) -> Term | None:
 
 
 def _as_boxes(factor: Term, facts: Facts) -> tuple[_Boxes, Term] | None:
-    """With the bracket on its parameters. An even triangle is two uniforms."""
+    """With the bracket on its width. An even triangle is two uniforms."""
     for name in ("UniformReal", "UniformInt", "Triangular"):
         if draw := as_draw(name, factor):
             low, *middle, high = map(facts.normal, draw.parameters)
             widths = Counter(b - a for a, b in pairwise([low, *middle, high]))
-            if len(widths) == 1 and (name != "UniformInt" or draw.point.type is INT):
-                return _Boxes(facts.normal(draw.point) - low, widths, name == "UniformInt"), draw.valid
+            is_whole, width = name == "UniformInt", next(iter(widths))
+            valid = make("le" if is_whole else "lt", ZERO, width.term)
+            holds = facts.decide(valid)
+            if len(widths) == 1 and holds is not False and (not is_whole or draw.point.type is INT):
+                return _Boxes(facts.normal(draw.point) - low, widths, is_whole), make("bracket", valid)
     return None
 
 
@@ -111,7 +115,8 @@ def _convolved(a: _Boxes, b: _Boxes, x: Term, facts: Facts) -> _Boxes | None:
         a, b, slopes = b, a, slopes[::-1]
     b = b.scaled(quotient(-slopes[0], slopes[1]))
     weight = quotient(a.weight * b.weight, magnitude(slopes[0]))
-    return _Boxes(a.point + b.point, a.widths + b.widths, a.is_whole, weight)
+    point = a.point + b.point
+    return None if point.term.has(x) else _Boxes(point, a.widths + b.widths, a.is_whole, weight)
 
 
 def _density(boxes: _Boxes, whole: Term, facts: Facts) -> Term | None:
@@ -128,14 +133,14 @@ def _density(boxes: _Boxes, whole: Term, facts: Facts) -> Term | None:
         spline = make("irwinhall", num(count), facts.div(boxes.point, width).term)
         return product([inside, make("div", spline, width.term)])
     knots = _knots(boxes.widths)
-    if knots is None or (other_widths and any(knot.mask for knot in knots)):
+    if knots is None or (other_widths and any(each.mask for each in boxes.widths)):
         return None
     volume = product(make("power", each.term, num(times)) for each, times in boxes.widths.items())
     scale = product([make("gamma", num(count)), volume])
-    return product([inside, make("div", _truncated_powers(boxes, knots), scale)])
+    return product([inside, make("div", _truncated_powers(boxes, knots, facts), scale)])
 
 
-def _truncated_powers(boxes: _Boxes, knots: dict[Poly, int]) -> Term:
+def _truncated_powers(boxes: _Boxes, knots: dict[Poly, int], facts: Facts) -> Term:
     degree, point = num(boxes.widths.total() - 1), boxes.point.term
     if len(knots) <= _WRITTEN_OUT + 1:
         gaps = {
@@ -147,13 +152,11 @@ def _truncated_powers(boxes: _Boxes, knots: dict[Poly, int]) -> Term:
         )
     # The density is symmetric, and from the nearer end fewer terms cancel.
     near, k = make("min", point, make("sub", boxes.reach.term, point)), fresh("k", INT, point)
-    half = sorted(
-        (knot.offset, multiple) for knot, multiple in knots.items() if 2 * knot.offset < boxes.reach.offset
-    )
-    places, multiples = (
-        make("index", listed([*map(num, column)], ZERO), k) for column in zip(*half, strict=True)
-    )
-    body = make("mul", multiples, make("power", make("max", ZERO, make("sub", near, places)), degree))
+    half = [knot for knot in knots if facts.sign(boxes.reach - knot.scale(2)) & POSITIVE]
+    half.sort(key=lambda knot: knot.offset)
+    place = make("index", listed([knot.term for knot in half], ZERO), k)
+    multiple = make("index", listed([num(knots[knot]) for knot in half], ZERO), k)
+    body = make("mul", multiple, make("power", make("max", ZERO, make("sub", near, place)), degree))
     return over("tally", k, num(len(half)), body)
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from pdfc.frontend.formulas import density_of
+from pdfc.rewrites.algebra.cases import guarded_by
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly, atom
 from pdfc.rewrites.algebra.signs import NEGATIVE, NON_NEGATIVE
-from pdfc.rewrites.computed.draws import as_draw
+from pdfc.rewrites.computed.draws import Draw, as_draw
 from pdfc.rewrites.computed.enumeration import support
 from pdfc.rewrites.computed.nests import Nest, opened, without_fixed
 from pdfc.rewrites.computed.populations import Operations, Population, as_one_array, of_table
@@ -18,9 +20,11 @@ from pdfc.terms.terms import (
     ONE,
     ZERO,
     Term,
+    factors_of,
     fresh,
     make,
     num,
+    operands,
     product,
     substitute,
     summands,
@@ -62,17 +66,48 @@ class _Chain:
     def __init__(self, nest: Nest, facts: Facts, free: int, known: dict[Term, _Count] | None = None) -> None:
         self.nest, self.facts, self.operations = nest, facts, Operations(facts)
         self.variables = dict.fromkeys(nest.variables)
-        self.counts = free | sum(x.mask for x in nest.variables if x.type is INT)
+        self._summed = sum(x.mask for x in nest.variables if x.type is INT)
+        self.counts = free | self._summed
         self.is_long = False
         self.guards: list[Term] = []
         self.changed: set[int] = set()
         self._known = known or {}
         self._guard_of: dict[int, Term] = {}
+        self.written = list(nest.factors)
         self.factors = {at: self._read(at, factor) for at, factor in enumerate(nest.factors)}
         self.holding: dict[Term, set[int]] = {x: set() for x in variables_in(self.counts)}
-        for at, factor in enumerate(nest.factors):
-            for x in factor.variables:
-                self.holding.get(x, set()).add(at)
+        for at, factor in self.factors.items():
+            self._hold(at, factor)
+        for at in range(len(self.written)):
+            self._count_survivors(at)
+
+    def _hold(self, at: int, factor: _Factor) -> None:
+        self.factors[at] = factor
+        for x in _variables_of(factor):
+            self.holding.get(x, set()).add(at)
+
+    def _release(self, at: int) -> None:
+        for x in _variables_of(self.factors.pop(at)):
+            self.holding.get(x, set()).discard(at)
+
+    def _count_survivors(self, at: int) -> None:
+        """Where a binomial draw from n is only ever subtracted from n, its variable stands for the difference."""
+        link = self.factors[at]
+        if not isinstance(link, _Link) or link.chance is None:
+            return
+        x, source = link.point.term, link.source.term
+        if x not in self.variables or source.has(x):
+            return
+        users = sorted(self.holding[x] - {at})
+        if not users or not all(self.written[place].mask & source.mask for place in users):
+            return
+        written = {p: substitute(self.written[p], {x: make("sub", source, x)}) for p in (at, *users)}
+        read = {place: self._read(place, factor) for place, factor in written.items()}
+        if not any(source.has(y) for place in users for y in _variables_of(read[place])):
+            for place, factor in read.items():
+                self._release(place)
+                self._hold(place, factor)
+                self.written[place] = written[place]
 
     def _read(self, at: int, factor: Term) -> _Factor:
         normal = self.facts.normal
@@ -81,10 +116,8 @@ class _Chain:
         if not factor.mask & self.counts:
             return factor
         if (draw := as_draw("Binomial", factor)) and not draw.parameters[1].mask & self.counts:
-            (source, chance), point = draw.parameters, draw.point
-            if source.mask & self.counts and point.type is INT:
-                self._guard_of[at] = make("bracket", make("le_le", ZERO, chance, ONE))
-                return _Link(normal(source), normal(point), chance)
+            if draw.point.type is INT and (binomial := self._binomial(at, draw, factor)) is not None:
+                return binomial
         if (
             (draw := as_draw("Poisson", factor))
             and draw.parameters[0].mask & self.counts
@@ -98,6 +131,20 @@ class _Chain:
         ):
             return _Count(normal(make("sub", *factor.args[0].args)), (Population(),))
         return self._mixture(factor) or self._few(factor) or factor
+
+    def _binomial(self, at: int, draw: Draw, factor: Term) -> _Count | _Link | None:
+        (size, chance), normal = draw.parameters, self.facts.normal
+        source, point = normal(size), normal(draw.point)
+        if not source.mask & self._summed and point.mask & self._summed:
+            # A chain starts here, from a literal, a parameter or a result.
+            start = Population(least=source.term, factor=draw.valid)
+            return self._few(factor) or _Count(point, (self.operations.thinned(start, chance),))
+        if not source.mask & self.counts:
+            return None
+        self._guard_of[at] = make("bracket", make("le_le", ZERO, chance, ONE))
+        if point.mask & source.mask & self.counts and not (source - point).mask & source.mask & self.counts:
+            return _Link(source, source - point, self.operations.plain("1 - p", p=chance))
+        return _Link(source, point, chance)
 
     def _mixture(self, factor: Term) -> _Count | None:
         """Of Poisson draws, each with any weight."""
@@ -156,7 +203,7 @@ class _Chain:
             new = self._thinned(count, second)
         elif isinstance(second, _Count) and (other_slope := self._slope(second.point, x)):
             new = self._added(count, second, slope == other_slope)
-        return None if new is None else self._put(at, new, other, x)
+        return None if new is None or new.point.has(x) else self._put(at, new, other, x)
 
     def _slope(self, point: Poly, x: Term) -> int:
         """1 or -1, or else 0."""
@@ -165,16 +212,13 @@ class _Chain:
 
     def _put(self, at: int, new: _Factor, other: int | None = None, gone: Term | None = None) -> int:
         for place in (at,) if other is None else (at, other):
-            for x in _variables_of(self.factors.pop(place)):
-                self.holding.get(x, set()).discard(place)
+            self._release(place)
             self.changed.add(place)
             self.guards += [self._guard_of.pop(place)] if place in self._guard_of else []
-        self.factors[at] = new
         self.is_long |= isinstance(new, _Count) and new.has_moved and new.readings >= _READINGS
         if gone is not None:
             del self.holding[gone], self.variables[gone]
-        for x in _variables_of(new):
-            self.holding.get(x, set()).add(at)
+        self._hold(at, new)
         return at
 
     def moved(self, count: _Count, point: Poly) -> list[Population] | None:
@@ -207,11 +251,20 @@ class _Chain:
         noise = self.facts.expand(rate - self.facts.times(each, count.point))
         branches = self.moved(count, count.point)
         # With a negative part, the rate would be valid for some counts only.
-        if (each.mask | noise.mask) & self.counts or branches is None or self.facts.sign(noise) & NEGATIVE:
-            return None
-        if self.facts.sign(each) & NEGATIVE:
+        if branches is None or any(
+            part.mask & self.counts or self._valid.sign(part) & NEGATIVE for part in (each, noise)
+        ):
             return None
         return tuple(self.operations.heard(branch, each.term, noise.term, y) for branch in branches)
+
+    @cached_property
+    def _valid(self) -> Facts:
+        """What the priors and the chances say of the reals, wherever the product is not 0."""
+        parts = [part for factor in self.nest.factors for part in factors_of(factor)]
+        brackets = [part for part in parts if part.op == "bracket"]
+        conditions = [c for bracket in brackets for c in operands("and", bracket.args[0])]
+        about_reals = dict.fromkeys(c for c in conditions if c.mask and not c.mask & self.counts)
+        return guarded_by(product(make("bracket", c) for c in about_reals), self.facts) or self.facts
 
     def _thinned(self, count: _Count, link: _Link) -> _Count | None:
         branches = self.moved(count, link.source)
@@ -235,9 +288,12 @@ class _Chain:
 
     def left(self) -> Nest:
         factors = list(dict.fromkeys(self.guards))
+        gone = set(self.nest.variables) - set(self.variables)
         for at, factor in sorted(self.factors.items()):
             if at not in self.changed:
-                factors.append(self.nest.factors[at])
+                # A count that is gone can only stand where it cancels, as in `n - n`.
+                written = self.written[at]
+                factors.append(substitute(written, {x: ZERO for x in written.variables if x in gone}))
             elif isinstance(factor, _Count):
                 factors.append(summed(self.operations.at(b, factor.point.term) for b in factor.branches))
             elif isinstance(factor, Term):
@@ -276,11 +332,13 @@ def _as_mixed_poissons(nest: Nest, whole: Term) -> Nest:
 
 
 def sum_out_counts(term: Term, facts: Facts) -> Term | None:
-    if not term.uses("binom") or not term.uses("fact"):
+    if not term.uses("binom"):
         return None
-    nest = without_fixed(opened(term))
+    nest = _as_mixed_poissons(without_fixed(opened(term)), term)
+    if not any(factor.uses("fact") for factor in nest.factors):
+        return None
     results = sum(x.mask for x in term.variables if x.type is INT and x.mask & facts.leading)
-    chain = _Chain(_as_mixed_poissons(nest, term), facts, results)
+    chain = _Chain(nest, facts, results)
     chain.run()
     return chain.left().term if chain.is_long else None
 
@@ -290,6 +348,8 @@ def chain_of_counts(term: Term, facts: Facts, helpers: Helpers) -> Term | None:
     turns = Turns(term, facts)
     if [leaf.type for leaf in turns.leaves] != [INT] or not term.uses("binom") or not term.uses("fact"):
         return None
+    if turns.first.uses("previous"):
+        return None  # that is the state of an outer loop
     [state], scope = turns.leaves, turns.in_a_turn(turns.scope) or turns.scope
     weights, least = turns.fresh("w", array_of(REAL)), turns.fresh("least", INT)
     rate = turns.fresh("rate", REAL)

@@ -41,7 +41,7 @@ def literal(term: Term) -> str:
 def run_source(source: str, namespace: Mapping[str, Any]) -> dict[str, Any]:
     """The names that generated code defines. It holds no text from the user: every name is invented."""
     modules = (incomplete, hypergeometric, generalised, gaussian, uniform_sums)
-    defined = {name: value for module in modules for name, value in vars(module).items()} | namespace
+    defined = {name: value for module in modules for name, value in vars(module).items()} | dict(namespace)
     if "sc." in source:
         import scipy.special
 
