@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import random
+import re
 import tomllib
 from collections import Counter
 from fractions import Fraction
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import pdfc
 from tests.support import many
@@ -126,6 +127,20 @@ def test_a_network_may_have_a_parameter_or_a_real_draw():
     assert joint.pdf((True, 0.1)) == pytest.approx(2.5 * fixed)
 
 
+def test_a_state_that_is_a_pair_of_bools_is_followed_step_by_step():
+    step = "let s = (if fst(s) then (Bernoulli(0.3), snd(s)) else (snd(s), Bernoulli(0.6))) in "
+    moves = np.array([[0.4, 0.6, 0, 0], [0, 0, 0.4, 0.6], [0.7, 0, 0.3, 0], [0, 0.7, 0, 0.3]])
+    density = pdfc.compile(f"let s = (true, false) in {step * 25} fst(s)")
+    assert density.pdf(True) == pytest.approx(np.linalg.matrix_power(moves, 25)[2, 2:].sum())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_table_is_not_integrated_in_terms_whose_poles_cancel():
+    coins = times("int(Bernoulli((1 - exp(-x))/x))", 6)
+    expected = integrate.quad(lambda x: math.exp(-x) * stats.binom.sf(2, 6, -math.expm1(-x) / x), 0, 50)[0]
+    assert pdfc.compile(f"let x = Exponential(1) in {coins} > 2").pdf(True) == pytest.approx(expected)
+
+
 def test_a_count_of_like_coins_is_binomial():
     density = pdfc.compile(times("int(Bernoulli(0.3))", 40))
     assert density.expr is pdfc.compile("Binomial(40, 0.3)").expr
@@ -137,6 +152,17 @@ def test_a_rate_before_a_switch_is_a_mixture_of_gamma_laws():
     density = pdfc.compile(many.switch(30, "a"), normalize=True)
     assert density.pdf(2.5) == pytest.approx(chances @ stats.gamma(shapes, scale=1 / rates).pdf(2.5))
     assert density.mean() == pytest.approx(chances @ (shapes / rates))
+
+
+def test_the_readings_of_a_switch_may_be_conditions():
+    program = re.sub(r"observe (\d+) ~ (.*?) in", r"observe \2 == \1 in", many.switch(24))
+    assert pdfc.compile(program, normalize=True).pdf(8) == pytest.approx(many.switch_posterior(24)[0][8])
+
+
+def test_a_long_list_is_exported_as_a_list():
+    density = pdfc.compile(many.switch(22))
+    assert "0 , 1 , 4 , 9 ," in density.latex()
+    assert float(density.to_sympy().subs("z", 7)) == pytest.approx(density.pdf(7), rel=1e-9, abs=0)
 
 
 def test_a_list_of_counts_is_printed_so_that_it_can_be_read_again():
@@ -171,6 +197,41 @@ def test_a_chain_of_counts_agrees_with_the_forward_algorithm(name):
     density, counts = pdfc.compile(many.population(3, **written)), np.array([0, 8, 9, 25, 60])
     assert density.pdf(counts) == pytest.approx(masses[counts] * math.exp(evidence), rel=1e-8, abs=0)
     assert density.expr.integrals == ("start" in name and "bounded" not in name)
+
+
+@pytest.mark.parametrize(
+    "survivors",
+    ["n - Binomial(n, 0.4)", "(let d = Binomial(n, 0.4) in n - d)", "Binomial(n + m - m, 0.6)"],
+)
+def test_survivors_have_several_spellings(survivors):
+    masses, evidence = many.filtered(3)
+    density = pdfc.compile(
+        "let m = Poisson(3) in " + many.population(3).replace("Binomial(n, 0.6)", survivors)
+    )
+    assert density.pdf(25) == pytest.approx(masses[25] * math.exp(evidence), rel=1e-9, abs=0)
+    assert not density.expr.integrals
+
+
+def test_the_first_count_may_be_a_parameter_or_the_result():
+    likelihood = math.exp(many.filtered(3, start=lambda n: n == 20)[1])
+    given = pdfc.compile("param k: int in " + many.population(3, start="k"))
+    assert given.mass(k=20) == pytest.approx(likelihood, rel=1e-9)
+    assert given.pdf(25, k=-1) == 0
+    first = pdfc.compile(f"let k = Poisson(15) in {many.population(3, start='k')[:-1]}k")
+    assert first.pdf([-1, 20]) == pytest.approx([0, stats.poisson(15).pmf(20) * likelihood], rel=1e-9, abs=0)
+
+
+def test_a_chain_may_have_no_poisson_draw():
+    masses, evidence = many.filtered(2, start=stats.geom(0.1).pmf, arrivals=lambda n: n == 0)
+    density = pdfc.compile(many.population(2, start="Geometric(0.1)", arrivals="0"))
+    assert density.pdf(15) == pytest.approx(masses[15] * math.exp(evidence), rel=1e-8, abs=0)
+
+
+def test_a_prior_shows_that_the_rate_of_a_reading_is_not_negative():
+    masses, evidence = many.filtered(3, reading=lambda y, n: stats.poisson(0.3 * n).pmf(y))
+    steps = many.population(3, reading="observe {} ~ Poisson(p*n)")[:-1]
+    density = pdfc.compile(f"let p = Uniform(0, 1) in {steps}(n, p)")
+    assert density.pdf((25, 0.3)) == pytest.approx(masses[25] * math.exp(evidence), rel=1e-9, abs=0)
 
 
 def test_those_that_are_caught_may_be_removed():
@@ -214,6 +275,20 @@ def test_uniforms_may_be_scaled_subtracted_or_given_a_parameter():
     assert pdfc.compile(times("Triangular(0, 1, 2)", 8)).pdf(7.5) == pytest.approx(
         many.irwin_hall(16, 7.5)[1]
     )
+
+
+def test_a_width_may_be_irrational():
+    widths = (math.pi, 1, 2, 4, 8)
+    density = pdfc.compile("Uniform(0, pi) + Uniform(0, 1) + Uniform(0, 2) + Uniform(0, 4) + Uniform(0, 8)")
+    subsets = [some for size in range(6) for some in itertools.combinations(widths, size)]
+    for point in (0.5, 7, 9.5, 15):
+        terms = sum((-1) ** len(some) * max(0, point - sum(some)) ** 4 for some in subsets)
+        assert density.pdf(point) == pytest.approx(terms / 24 / math.prod(widths), rel=1e-9)
+
+
+def test_a_walk_with_uniform_steps_is_a_sum_of_uniforms():
+    density = pdfc.compile(f"let x = Uniform(0, 1) in {'let x = Uniform(x, x + 1) in ' * 19}x")
+    assert density.expr is pdfc.compile(times("Uniform(0, 1)", 20)).expr
 
 
 def test_uniforms_of_unlike_widths():

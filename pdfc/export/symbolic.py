@@ -17,6 +17,7 @@ from pdfc.stack import deep_recursion
 from pdfc.terms.arrays import at_least_zero, count_of, element
 from pdfc.terms.declared import unfolded
 from pdfc.terms.names import NameSupply
+from pdfc.terms.printer import listed_elements
 from pdfc.terms.terms import INF, NEG_INF, ONE, TRUE, ZERO, Term, factors_of, make, product
 from pdfc.terms.types import BOOL, INT
 
@@ -251,6 +252,12 @@ class _Converter:
     def _of_array(self, term: Term, facts: Facts) -> Any:
         """`y[j, i]` for an element, with a bool as 0 or 1. The lengths are `len_y` and `len_y[j]`."""
         array, indices = term.args[0], list(term.args[1:])
+        if indices and indices[0].op != "num" and (elements := listed_elements(array)):
+            place = self.convert(indices[0], facts)
+            cases = [(self.convert(part, facts), sympy.Eq(place, at)) for at, part in enumerate(elements)]
+            if term.type.numeric:
+                return sympy.Piecewise(*cases, (0, True))
+            return sympy.Or(*[sympy.And(*case) for case in cases])
         if array.op in ("array", "if"):
             return self.convert(
                 element(array, *indices) if indices else at_least_zero(count_of(array)), facts

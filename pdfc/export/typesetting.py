@@ -10,7 +10,7 @@ from pdfc.limits import MAX_PRINTED_NODES
 from pdfc.stack import deep_recursion
 from pdfc.terms.names import NameSupply, OwnName
 from pdfc.terms.operators import CHAINS
-from pdfc.terms.printer import write_decimal, write_integer
+from pdfc.terms.printer import listed_elements, write_decimal, write_integer
 from pdfc.terms.terms import Term, factors_of, num, postorder, product
 
 _OPEN, _OR, _AND, _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
@@ -115,6 +115,9 @@ class _Layout:
                 return self._element(term), _POWER
             case "tally" | "product" | "mean" | "maximum" | "all":
                 return self._reduction(term)
+            case "array" if elements := listed_elements(term):
+                cells = [cell for element in elements for cell in (n.symbol(","), self.at(element))]
+                return n.fenced("(", n.row(*cells[1:]), ")"), _POWER
             case "array":
                 i, count, body = map(self.at, args)
                 return n.scripts(n.fenced("(", body, ")"), n.row(i, n.symbol("<"), count)), _POWER
@@ -131,7 +134,7 @@ class _Layout:
         while term.op == "index":
             indices[:0] = [self._n.symbol(","), self.at(term.args[1])]
             term = term.args[0]
-        is_plain = term.op == "var" and not parts_of_name(self._names[term])[1]
+        is_plain = not parts_of_name(self._names[term])[1] if term.op == "var" else listed_elements(term)
         array = self.at(term) if is_plain else self._n.fenced("(", self.at(term), ")")
         return self._n.scripts(array, self._n.row(*indices[1:]))
 

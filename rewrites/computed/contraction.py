@@ -10,12 +10,13 @@ from pdfc.frontend.reading import applied
 from pdfc.rewrites.algebra import sparse
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly, atom
+from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.algebra.sparse import Budget, Table, TooLargeError, poly_of
 from pdfc.rewrites.computed.draws import as_draw
 from pdfc.rewrites.computed.enumeration import MAX_POINTS
 from pdfc.rewrites.computed.nests import Nest, opened
 from pdfc.rewrites.computed.tabulation import Tabulator, tables_of
-from pdfc.terms.terms import DATA, ZERO, Term, make, num, operator_bits, postorder, product, summed
+from pdfc.terms.terms import DATA, ZERO, Term, make, num, product, summed
 
 # Fewer draws are as quickly summed by formulas, which may give a shorter result; sooner if they are compared.
 _MANY_DRAWS, _MANY_COMPARED = 5, 3
@@ -81,13 +82,15 @@ def _connected(tables: list[Table]) -> list[list[Table]]:
     return constants + [members for _, members in groups]
 
 
-def _written(tables: list[Table], rest: Nest, facts: Facts) -> Term:
+def _written(tables: list[Table], rest: Nest, facts: Facts) -> Term | None:
     """The integrals that are left go inside the rows of the longest table that has their variables."""
     inner = sum(x.mask for x in rest.variables)
     entries = [_as_binomial(table, facts) or _entries(table, facts) for table in tables]
     if not all(entries):
         return ZERO
     tied = [rows for rows in entries if any(poly.mask & inner for _, poly in rows)]
+    if any(_has_cancelling_poles(poly, inner, facts) for rows in tied for _, poly in rows):
+        return None
     longest = max(tied, key=lambda rows: sum(len(poly.terms) for _, poly in rows), default=None)
     numbers = [rows[0][1] for rows in entries if _is_number(rows)]
     scale = facts.normal(product(poly.term for poly in numbers)).term
@@ -97,22 +100,19 @@ def _written(tables: list[Table], rest: Nest, facts: Facts) -> Term:
         return product([*outside, Nest(rest.variables, inside).term])
 
     def integrals(poly: Poly) -> Term:
-        parts = [Poly({monomial: c}) for monomial, c in poly.ordered()]
-        if len(parts) <= _FEW_TERMS or not _is_safe_to_split(poly, inner):
-            parts = [poly]
+        is_long = len(poly.terms) > _FEW_TERMS
+        parts = [Poly({monomial: c}) for monomial, c in poly.ordered()] if is_long else [poly]
         return summed(Nest(rest.variables, [*inside, part.term]).term for part in parts)
 
     return product([*outside, summed(product([guard, integrals(poly)]) for guard, poly in longest)])
 
 
-def _is_safe_to_split(poly: Poly, variables: int) -> bool:
-    """Terms that divide by a variable may have poles that cancel, so that only their sum has an integral."""
-    for part in postorder(poly.term, using=operator_bits("div", "power")):
-        is_natural = part.op == "power" and part.args[1].op == "num" and part.args[1].value > 0
-        below = part.args[1] if part.op == "div" else part.args[0] if part.op == "power" else ZERO
-        if below.mask & variables and not is_natural:
-            return False
-    return True
+def _has_cancelling_poles(poly: Poly, variables: int, facts: Facts) -> bool:
+    """Whether its terms may have no integral one by one, as those of `1/x - exp(-x)/x` have none at 0."""
+    if len(poly.terms) < 2 or all(coefficient > 0 for coefficient in poly.terms.values()):
+        return False
+    bases = {base for monomial in poly.terms for base, e in monomial if not isinstance(e, Poly) and e < 0}
+    return any(base.mask & variables and facts.sign_of(base) & NULL for base in bases)
 
 
 def _as_binomial(table: Table, facts: Facts) -> list[tuple[Term, Poly]] | None:

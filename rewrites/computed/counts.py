@@ -115,14 +115,9 @@ class _Chain:
             return self._known[factor]
         if not factor.mask & self.counts:
             return factor
-        if (draw := as_draw("Binomial", factor)) and not draw.parameters[1].mask & self.counts:
-            if draw.point.type is INT and (binomial := self._binomial(at, draw, factor)) is not None:
-                return binomial
-        if (
-            (draw := as_draw("Poisson", factor))
-            and draw.parameters[0].mask & self.counts
-            and draw.point.type is INT
-        ):
+        if (draw := _whole_draw("Binomial", factor)) and (binomial := self._binomial(at, draw, factor)):
+            return binomial
+        if (draw := _whole_draw("Poisson", factor)) and draw.parameters[0].mask & self.counts:
             return _Link(normal(draw.parameters[0]), normal(draw.point), None)
         if (
             factor.op == "bracket"
@@ -134,14 +129,18 @@ class _Chain:
 
     def _binomial(self, at: int, draw: Draw, factor: Term) -> _Count | _Link | None:
         (size, chance), normal = draw.parameters, self.facts.normal
+        if chance.mask & self.counts:
+            return None
         source, point = normal(size), normal(draw.point)
+        valid = make("bracket", make("le_le", ZERO, chance, ONE))
         if not source.mask & self._summed and point.mask & self._summed:
             # A chain starts here, from a literal, a parameter or a result.
-            start = Population(least=source.term, factor=draw.valid)
+            is_count = make("bracket", make("le", ZERO, source.term))
+            start = Population(least=source.term, factor=product([is_count, valid]))
             return self._few(factor) or _Count(point, (self.operations.thinned(start, chance),))
         if not source.mask & self.counts:
             return None
-        self._guard_of[at] = make("bracket", make("le_le", ZERO, chance, ONE))
+        self._guard_of[at] = valid
         if point.mask & source.mask & self.counts and not (source - point).mask & source.mask & self.counts:
             return _Link(source, source - point, self.operations.plain("1 - p", p=chance))
         return _Link(source, point, chance)
@@ -152,8 +151,8 @@ class _Chain:
         for part in summands(factor):
             nest = opened(part)
             counting = [f for f in nest.factors if f.mask & self.counts]
-            draw = as_draw("Poisson", counting[0]) if len(counting) == 1 and not nest.variables else None
-            if draw is None or draw.valid.mask & self.counts or draw.point.type is not INT:
+            draw = _whole_draw("Poisson", counting[0]) if len(counting) == 1 and not nest.variables else None
+            if draw is None or draw.valid.mask & self.counts:
                 return None
             points.add(self.facts.normal(draw.point))
             weight = product([*(f for f in nest.factors if f is not counting[0]), draw.valid])
@@ -163,11 +162,7 @@ class _Chain:
     def _few(self, factor: Term) -> _Count | None:
         """A draw with a literal range."""
         for name in ("Binomial", "UniformInt", "Hypergeometric"):
-            if (
-                (draw := as_draw(name, factor))
-                and not draw.valid.mask & self.counts
-                and draw.point.type is INT
-            ):
+            if (draw := _whole_draw(name, factor)) and not draw.valid.mask & self.counts:
                 x = fresh("x", INT, factor)
                 density = density_of(DISTRIBUTIONS[name], draw.parameters, x)
                 if values := support(make("total", x, density), self.facts):
@@ -301,6 +296,11 @@ class _Chain:
         return Nest(list(self.variables), factors)
 
 
+def _whole_draw(name: str, factor: Term) -> Draw | None:
+    draw = as_draw(name, factor)
+    return draw if draw and draw.point.type is INT else None
+
+
 def _is_equation(count: _Count) -> bool:
     return count.branches == (Population(),)
 
@@ -314,7 +314,7 @@ def _variables_of(factor: _Factor) -> tuple[Term, ...]:
 def _as_mixed_poissons(nest: Nest, whole: Term) -> Nest:
     """A negative binomial draw, as the first count may be, is a Poisson draw with a gamma rate."""
     for at, factor in enumerate(nest.factors):
-        geometric, draw = as_draw("Geometric", factor), as_draw("NegativeBinomial", factor)
+        geometric, draw = _whole_draw("Geometric", factor), _whole_draw("NegativeBinomial", factor)
         if geometric is not None:
             draw = geometric._replace(
                 parameters=[ONE, *geometric.parameters], point=make("sub", geometric.point, ONE)
@@ -382,6 +382,7 @@ def _one_population(density: Term, state: Term, facts: Facts, before: Population
     if chain.variables or len(counts) != 1 or len(counts) + len(others) < len(chain.factors):
         return None
     branches = chain.moved(counts[0], atom(state))
-    if branches is None or len(branches) != 1 or any(f.has(state) or f.uses("previous") for f in others):
+    if branches is None or len(branches) != 1:
         return None
-    return replace(branches[0], factor=product([*dict.fromkeys(chain.guards), *others, branches[0].factor]))
+    factor = product([*dict.fromkeys(chain.guards), *others, branches[0].factor])
+    return None if factor.has(state) or factor.uses("previous") else replace(branches[0], factor=factor)

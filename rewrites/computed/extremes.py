@@ -78,15 +78,8 @@ def _without(term: Term, rival: Term, is_below: bool) -> Term:
     for part in postorder(term, skip=done):
         a, b = (done[arg] for arg in part.args)
         idle, decisive = (NEG_INF, INF) if part.op == "max" else (INF, NEG_INF)
-        done[part] = (
-            decisive
-            if decisive in (a, b)
-            else b
-            if a in (idle, b)
-            else a
-            if b is idle
-            else make(part.op, a, b)
-        )
+        left = list(dict.fromkeys(side for side in (a, b) if side is not idle))
+        done[part] = decisive if decisive in left else chain(part.op, left, idle)
     return done[term]
 
 

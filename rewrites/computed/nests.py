@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pdfc.rewrites.algebra.cases import is_guard
-from pdfc.terms.terms import NOTHING, ONE, TRUE, Term, chain, factors_of, make, substitute
-from pdfc.terms.types import INT, UNIT
+from pdfc.terms.terms import FALSE, NOTHING, ONE, TRUE, Term, chain, factors_of, make, substitute
+from pdfc.terms.types import BOOL, INT, UNIT
 
 # A larger product that comes a second time stays one factor, or repeated squaring would never end.
 _SHARED_SIZE = 500
@@ -48,23 +48,23 @@ def opened(term: Term) -> Nest:
 
 
 def without_fixed(nest: Nest) -> Nest:
-    """Without the bools that a bracket says are true, and the ints that one sets to a value from outside."""
+    """Without the bools and ints that a bracket sets to a value from outside."""
     while True:
         bound, values = sum(x.mask for x in nest.variables), {}
         for condition in [factor.args[0] for factor in nest.factors if factor.op == "bracket"]:
-            if condition.op == "var" and condition.mask & bound:
-                values[condition] = TRUE
-            for x, value in (condition.args, condition.args[::-1]) if condition.op == "eq" else ():
-                if (
-                    x.op == "var"
-                    and x.mask & bound
-                    and x.type is value.type is INT
-                    and not value.mask & bound
-                ):
+            for x, value in _equations(condition):
+                is_countable = x.type is value.type and x.type in (INT, BOOL)
+                if x.op == "var" and x.mask & bound and is_countable and not value.mask & bound:
                     values[x] = value
         if not values:
             return nest
         nest = _with_values(nest, values)
+
+
+def _equations(condition: Term) -> list[tuple[Term, ...]]:
+    if condition.op == "eq":
+        return [condition.args, condition.args[::-1]]
+    return [(condition.args[0], FALSE) if condition.op == "not" else (condition, TRUE)]
 
 
 def _with_values(nest: Nest, values: dict[Term, Term]) -> Nest:
@@ -77,8 +77,10 @@ def _with_values(nest: Nest, values: dict[Term, Term]) -> Nest:
 
 
 def _plain(factor: Term) -> Term:
-    condition = factor.args[0] if factor.op == "bracket" else factor
-    if condition is TRUE or (condition.op == "eq" and condition.args[0] is condition.args[1]):
+    if factor.op != "bracket":
+        return factor
+    [condition] = factor.args
+    if any(side is other for side, other in _equations(condition)):
         return ONE
     if condition.op == "eq" and TRUE in condition.args:
         return make("bracket", condition.args[condition.args[0] is TRUE])

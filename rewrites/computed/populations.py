@@ -55,13 +55,15 @@ class Population:
 
 
 def _indices(names: str, population: Population, *others: Term) -> list[Term]:
+    """The one called j runs through the weights, so with no array it is 0."""
     parts = [population.rate, population.least, population.last, population.weights or ZERO]
-    return [fresh(name, INT, *parts, *others) for name in names]
+    is_single = population.weights is None
+    return [ZERO if is_single and name == "j" else fresh(name, INT, *parts, *others) for name in names]
 
 
 def _sum(population: Population, j: Term, low: Term, high: Term, body: Term) -> Term:
     """The one term of a population with no array must be 0 by itself outside the bounds."""
-    return substitute(body, {j: ZERO}) if population.weights is None else make("tally", j, low, high, body)
+    return body if population.weights is None else make("tally", j, low, high, body)
 
 
 class Operations:

@@ -17,7 +17,7 @@ from pdfc.rewrites.algebra.radicals import prime_powers
 from pdfc.rewrites.algebra.signs import POSITIVE
 from pdfc.rewrites.computed.conditions import decide_conditions
 from pdfc.rewrites.computed.enumeration import support
-from pdfc.rewrites.computed.nests import Nest, opened
+from pdfc.rewrites.computed.nests import Nest, opened, without_fixed
 from pdfc.terms.arrays import listed
 from pdfc.terms.terms import ONE, ZERO, Term, make, num, postorder, product, summed
 from pdfc.terms.types import INT
@@ -31,8 +31,10 @@ _Counts = dict[tuple[Term, Monomial], list[Number]]
 
 
 def count_cases(term: Term, facts: Facts) -> Term | None:
-    nest = opened(term) if term.uses("lt", "le") else Nest([], [])
-    times = [_time_of(factor) for factor in nest.factors] if len(nest.factors) >= _SWITCHES else []
+    if not term.uses("lt", "le") or len((nest := opened(term)).factors) < _SWITCHES:
+        return None
+    nest = without_fixed(nest)
+    times = [_time_of(factor) for factor in nest.factors]
     time = next((x for x in dict.fromkeys(times) if x and times.count(x) >= _SWITCHES), None)
     if time is None:
         return None

@@ -45,6 +45,8 @@ from pdfc.terms.terms import (
 
 # An expression with more combinations of values than the first is taken apart, into steps with about the second.
 _WIDE, _STEP = 150_000, 16
+# So is one with more variables than this, since it would tie them all together.
+_MAX_TIED = 8
 # A draw with more values is a formula's business.
 _MAX_RANGE = 1000
 
@@ -60,6 +62,7 @@ class Tabulator:
         self.facts, self.symbolic, self.budget = facts, symbolic, budget
         self.domains: dict[Term, dict[Any, None]] = {}
         self._names = itertools.count()
+        self._steps: dict[Term, Term] = {}  # the parts that were taken apart, which later factors may share
 
     def is_listed(self, x: Term) -> bool:
         return x in self.domains or (x.type.kind in ("int", "bool") and not x.mask & self.symbolic)
@@ -132,18 +135,19 @@ class Tabulator:
     def _combinations(self, term: Term) -> int:
         return math.prod([len(self.domains[x]) if x in self.domains else 2 for x in self.listed_in(term)])
 
+    def _is_wide(self, term: Term) -> bool:
+        return len(self.listed_in(term)) > _MAX_TIED or self._combinations(term) > _WIDE
+
     def _is_known(self, term: Term) -> bool:
         return is_exact(term) and all([x in self.domains for x in term.variables])
 
     def _narrowed(self, factor: Term, tables: list[Table], names: list[Term]) -> Term:
         """With a variable for each step of an expression in many variables, as the score of a classifier is."""
-        if self._combinations(factor) <= _WIDE or factor.integrals:
+        if factor.integrals or not self._is_wide(factor):
             return factor
-        wide = [
-            p for p in self._known_parts(factor) if len(p.variables) > 2 and self._combinations(p) > _WIDE
-        ]
-        done: dict[Term, Term] = {}
-        for part in postorder(*wide):
+        wide = [p for p in self._known_parts(factor) if len(p.variables) > 2 and self._is_wide(p)]
+        done = self._steps
+        for part in postorder(*wide, skip=done):
             step = done[part] = part.with_args([done[arg] for arg in part.args])
             if len(step.variables) > 1 and self._combinations(step) > _STEP:
                 table = self._widened(UNIT, step.variables)
