@@ -16,6 +16,7 @@ from pdfc.queries.effort import Effort
 from pdfc.queries.expectation import by_integrals, by_table
 from pdfc.queries.levelling import by_cases
 from pdfc.queries.ways import Ways
+from pdfc.rewrites.algebra.columns import is_exact
 from pdfc.rewrites.computed.binders import nested
 from pdfc.simplifier.integration import is_sparse
 from pdfc.terms.operators import CHAINS, HIGHER
@@ -193,13 +194,15 @@ class ProgramMeasure(Measure):
 
     @cached_property
     def _is_table(self) -> bool:
-        """Whether the density lists the values of an int that many draws make, so that it is the quickest way."""
+        """Whether the density lists the values that many draws make, so that it is the quickest way."""
+        countable = sum(x.mask for x in self.variables if x.type.countable)
+        is_plain = not self.density.mask & ~countable and is_exact(self.density)
         is_listed = (
             self.density.uses("eq")
             and not self.density.uses("lt", "le", *CHAINS)
             and not nesting(self.density)
         )
-        return is_listed and self.draws is not None and len(self.draws.draws) > _FEW_DRAWS
+        return (is_plain or is_listed) and self.draws is not None and len(self.draws.draws) > _FEW_DRAWS
 
     @cached_property
     def _has_folded_draws(self) -> bool:
