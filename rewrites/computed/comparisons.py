@@ -32,6 +32,8 @@ def separate_comparisons(term: Term, facts: Facts) -> Term | None:
 def _separated(nest: Nest, condition: Term, outcome: Term, facts: Facts) -> Term | None:
     condition = one_by_one(condition)
     tests = operands("or" if condition.op == "or" else "and", condition)
+    if len(tests) < _MANY_RIVALS:
+        return None
     if condition.op == "or":
         tests, outcome = [make("not", test) for test in tests], make("not", outcome)
     uses = Counter(x for part in (*tests, *nest.factors, outcome) for x in part.variables)
