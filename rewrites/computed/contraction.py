@@ -10,6 +10,7 @@ from pdfc.frontend.reading import applied
 from pdfc.rewrites.algebra import sparse
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import Poly, atom
+from pdfc.rewrites.algebra.signs import NULL
 from pdfc.rewrites.algebra.sparse import Budget, Table, TooLargeError, poly_of
 from pdfc.rewrites.computed.draws import as_draw
 from pdfc.rewrites.computed.enumeration import MAX_POINTS
@@ -81,13 +82,15 @@ def _connected(tables: list[Table]) -> list[list[Table]]:
     return constants + [members for _, members in groups]
 
 
-def _written(tables: list[Table], rest: Nest, facts: Facts) -> Term:
+def _written(tables: list[Table], rest: Nest, facts: Facts) -> Term | None:
     """The integrals that are left go inside the rows of the longest table that has their variables."""
     inner = sum(x.mask for x in rest.variables)
     entries = [_as_binomial(table, facts) or _entries(table, facts) for table in tables]
     if not all(entries):
         return ZERO
     tied = [rows for rows in entries if any(poly.mask & inner for _, poly in rows)]
+    if any(_has_cancelling_poles(poly, inner, facts) for rows in tied for _, poly in rows):
+        return None
     longest = max(tied, key=lambda rows: sum(len(poly.terms) for _, poly in rows), default=None)
     numbers = [rows[0][1] for rows in entries if _is_number(rows)]
     scale = facts.normal(product(poly.term for poly in numbers)).term
@@ -102,6 +105,14 @@ def _written(tables: list[Table], rest: Nest, facts: Facts) -> Term:
         return summed(Nest(rest.variables, [*inside, part.term]).term for part in parts)
 
     return product([*outside, summed(product([guard, integrals(poly)]) for guard, poly in longest)])
+
+
+def _has_cancelling_poles(poly: Poly, variables: int, facts: Facts) -> bool:
+    """Whether its terms may have no integral one by one, as those of `1/x - exp(-x)/x` have none at 0."""
+    if len(poly.terms) < 2 or all(coefficient > 0 for coefficient in poly.terms.values()):
+        return False
+    bases = {base for monomial in poly.terms for base, e in monomial if not isinstance(e, Poly) and e < 0}
+    return any(base.mask & variables and facts.sign_of(base) & NULL for base in bases)
 
 
 def _as_binomial(table: Table, facts: Facts) -> list[tuple[Term, Poly]] | None:
