@@ -38,6 +38,7 @@ from pdfc.terms.types import BOOL, INT, has_array
 BLOCK = 32_768  # points; the few arrays of one block stay in the processor's cache
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = scaled.TOLERANCE
+_MANY_POINTS = 200  # for which high precision takes longer than it does to write other code
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
 
@@ -279,6 +280,10 @@ class Function:
             out[undefined], far_doubt = self._limits(there, len(undefined))
         if self._has_integrals:
             return out, max(float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0, far_doubt)
+        if np.count_nonzero(is_extreme) > _MANY_POINTS:
+            there = [a[is_extreme] if a.ndim else a for a in points]
+            out[at[is_extreme]], doubt[is_extreme] = self._scaled.widely(there, np.count_nonzero(is_extreme))
+            is_extreme = np.zeros(len(at), bool)
         is_higher = self._folded.uses(*HIGHER)
         is_open = shortcuts.in_doubt(out[at], doubt, self.log) if is_higher else doubt > FORMULA_TOLERANCE
         doubt = np.where(is_extreme, math.inf, doubt)[is_open | is_extreme]

@@ -13,7 +13,7 @@ from pdfc.errors import LimitError
 from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.multiprecision.fallback import Repair
 from pdfc.numeric.special import Array
-from pdfc.numeric.work import before_repairs, charged_run
+from pdfc.numeric.work import before_repairs, charged_run, is_clear
 from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 TOLERANCE = 1e-7  # of a term with integrals
@@ -45,6 +45,10 @@ class ScaledFloats:
                 values[at], doubt[at], _, _ = self._run(doubtful, len(at), is_wide, repairing=True)
         return values, doubt
 
+    def widely(self, points: list[Array], count: int) -> tuple[Array, Array]:
+        """The values and the relative errors of a formula at inputs of any size."""
+        return self._run(points, count, is_wide=True, repairing=False)[:2]
+
     def _run(
         self, points: list[Array], count: int, is_wide: bool, repairing: bool
     ) -> tuple[Array, Array, bool, float]:
@@ -62,6 +66,7 @@ class ScaledFloats:
             return self._run(points, count, True, repairing)
         values = np.full(count, value, float)
         doubt = error / np.maximum(np.abs(values), 1.0 if self._log else 1e-290)
+        doubt = np.where(is_clear(values, error), 0.0, doubt)
         is_sure = np.isfinite(values) | (self._log & (values < 0) & (error < 1e-3))
         doubt = np.where(is_sure & ~np.isnan(doubt), doubt, math.inf)
         return values, doubt, is_wide, 1 - run.budget / max(granted, 1.0)

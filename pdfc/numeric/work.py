@@ -7,13 +7,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import numpy as np
+
 from pdfc.errors import LimitError
 from pdfc.numeric.quadrature.batches import Run
+from pdfc.numeric.special import Array
 
 _SHARE_OF_A_RUN = 0.8  # so that one way to a value, if it fails, leaves some work for another
 _SHARE_FOR_A_TRY = 0.1
 _query: ContextVar[Run | None] = ContextVar("query", default=None)
 _trying_down_to: ContextVar[float] = ContextVar("trying_down_to", default=math.inf)
+_levels: ContextVar[Array | None] = ContextVar("levels", default=None)
+_CLEAR = 1e-3  # an error, as a share of the distance from a level
 
 
 class CancelsError(Exception):
@@ -50,6 +55,24 @@ def in_floats(is_capped: bool) -> Iterator[None]:
     finally:
         query.budget += kept
         _trying_down_to.reset(token)
+
+
+@contextmanager
+def compared_with(levels: Array) -> Iterator[None]:
+    """Inside, a value only has to show on which side of each level it lies, and roughly how far."""
+    token = _levels.set(np.concatenate([[-math.inf], np.sort(levels), [math.inf]]))
+    try:
+        yield
+    finally:
+        _levels.reset(token)
+
+
+def is_clear(values: Array, errors: Array) -> Array:
+    """Which values are good enough for that."""
+    if (levels := _levels.get()) is None:
+        return False
+    above = np.clip(np.searchsorted(levels, values), 1, len(levels) - 1)
+    return errors < _CLEAR * np.minimum(levels[above] - values, values - levels[above - 1])
 
 
 def before_repairs() -> None:

@@ -8,19 +8,24 @@ from dataclasses import replace
 from pdfc.compiler.compiled import Options
 from pdfc.limits import Limits
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.simplifier.run import Run
+from pdfc.simplifier.run import Reach, Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term, nesting, postorder, replaced, substitute, var
+
+# Nearly every integral that closes does so within this, and one that does not takes ten times as long without it.
+_BRIEF = Reach(depth=2, in_all=3)
 
 
 class Effort:
     """By the built-in rules and the user's own: switching a rule off should not slow a query down.
 
-    It has a `share` of the steps of a compile, or of the default ones if these are more.
+    It has a `share` of the steps of a compile, or of the default ones if these are more. One that `is_brief`
+    follows no long chain of detours.
     """
 
-    def __init__(self, options: Options, share: float) -> None:
+    def __init__(self, options: Options, share: float, is_brief: bool = False) -> None:
+        self._reach = _BRIEF if is_brief else Reach()
         self._rules = RuleSet.default()
         if options.rules is not None:
             self._rules += RuleSet(rule for rule in options.rules if rule.name not in self._rules)
@@ -50,6 +55,7 @@ class Effort:
         if self._steps <= 0:
             return term
         run = Run(self._rules, replace(self._limits, steps=self._steps))
+        run.reach = self._reach
         with deep_recursion():
             result = Simplifier(run).remove_integrals(term)
         self._steps = min(self._steps, run.budget) - run.meter.steps

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -22,7 +23,7 @@ from pdfc.queries.ways import Ways
 from pdfc.simplifier.integration import is_sparse
 from pdfc.simplifier.logspace import to_log_space
 from pdfc.terms.operators import LOGARITHMIC
-from pdfc.terms.terms import ZERO, Term, make, transform
+from pdfc.terms.terms import ONE, ZERO, Term, make, transform
 from pdfc.terms.types import REAL
 
 
@@ -58,7 +59,10 @@ class Law:
     def _no_mass(self) -> Obstacle:
         cause = "The total mass is 0, so there is no normalised law to ask about."
         advice = "Check the observations, and that the parameters of the draws are valid."
-        return Obstacle(self.measure.stable_mass, True, cause, advice, None)
+        mass = self.measure.stable_mass
+        if mass.integrals and not mass.mask:
+            mass = ZERO if self.measure.constant_log_mass()[0] == -math.inf else ONE
+        return Obstacle(mass, True, cause, advice, None)
 
     def _spare_for(self, term: Term) -> Term | None:
         return self.compiled.raw if term is self.compiled.expr and term is not self.compiled.raw else None

@@ -6,7 +6,7 @@ Arrays here are flat, and `inputs` has a scalar or an array of the same length f
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial, reduce
 from typing import Any
 
@@ -15,7 +15,7 @@ import numpy as np
 from pdfc.errors import LimitError
 from pdfc.numeric.build import both, either, opposite
 from pdfc.numeric.function import Function
-from pdfc.numeric.work import one_budget
+from pdfc.numeric.work import compared_with, one_budget
 from pdfc.queries.points import Array, each, rows
 from pdfc.queries.search import crossing, thrifty_crossing
 from pdfc.queries.tails import ROUNDING, Tail, Tails
@@ -83,6 +83,11 @@ class Marginal:
         return np.maximum(masses, 0.0), doubt
 
     def _crossing(self, way: Way, mass: Array, inputs: Sequence[Any], upper: bool) -> tuple[Array, Array]:
+        # Any other way is made of functions whose values are not the tail's.
+        with compared_with(mass) if isinstance(way, Function) else nullcontext():
+            return self._closing_in(way, mass, inputs, upper)
+
+    def _closing_in(self, way: Way, mass: Array, inputs: Sequence[Any], upper: bool) -> tuple[Array, Array]:
         sign, tail = -1 if upper else 1, self.tail(upper)
         if not self.has_steps and not self.tails.parts and nesting(tail.term) > 1:
             # The logarithm of a tail is nearer to a line.

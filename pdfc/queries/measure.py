@@ -5,23 +5,28 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from fractions import Fraction
 from functools import cached_property
 
 from pdfc.compiler.compiled import Compiled, Options, raw_mass
 from pdfc.errors import LimitError, UnsupportedError
 from pdfc.frontend.program import Node, Program
+from pdfc.numeric.build import times
 from pdfc.queries.draws import Draws, NotListedError
 from pdfc.queries.effort import Effort
 from pdfc.queries.expectation import by_integrals, by_table
 from pdfc.queries.levelling import by_cases
-from pdfc.queries.ways import Ways
+from pdfc.queries.polynomials import folded
+from pdfc.queries.ways import Doubted, Ways
 from pdfc.rewrites.computed.binders import nested
 from pdfc.simplifier.integration import is_sparse
 from pdfc.terms.operators import HIGHER
 from pdfc.terms.terms import (
+    FALSE,
     INTEGRALS,
     ONE,
+    TRUE,
     ZERO,
     Term,
     make,
@@ -29,6 +34,8 @@ from pdfc.terms.terms import (
     num,
     postorder,
     product,
+    substitute,
+    summed,
     transform,
     var,
 )
@@ -52,13 +59,15 @@ class Measure:
         self.density, self.variables, self.inputs = density, tuple(variables), tuple(inputs)
         self.options = options
         self.has_atoms = False
+        # Where a long search has left integrals in the law, another would mostly meet the same ones.
+        self._is_open = bool(density.integrals)
         self.program: Program | None = None
 
     def reduced(self, term: Term) -> Term:
         return self._effort(_FULL).reduced(term)
 
     def _effort(self, share: float) -> Effort:
-        return Effort(self.options, share)
+        return Effort(self.options, share, is_brief=self._is_open)
 
     def levelled(self, term: Term) -> Term | None:
         """A formula that does not cancel where observations leave a sliver of the mass, if one is needed."""
@@ -90,12 +99,23 @@ class Measure:
         """The mass in the form to evaluate. An integral with no parameter in it is computed once."""
         if nesting(self.mass) and not self.mass.mask:
             with suppress(LimitError):
-                logarithm, doubt = Ways(
-                    [make("logabs", mass) for mass in self.masses], [], log=True
-                ).quietly()
+                logarithm, doubt = self.constant_log_mass()
                 if not doubt and math.isfinite(logarithm):
                     return make("exp", num(Fraction(logarithm)))
         return self.levelled(self.mass) or self.mass
+
+    def constant_log_mass(self) -> Doubted:
+        """Of a mass with no parameter in it. If it is out of reach, that too is found out only once."""
+        if isinstance(self._constant_log_mass, LimitError):
+            raise copy(self._constant_log_mass)
+        return self._constant_log_mass
+
+    @cached_property
+    def _constant_log_mass(self) -> Doubted | LimitError:
+        try:
+            return Ways([make("logabs", mass) for mass in self.masses], [], log=True).quietly()
+        except LimitError as error:
+            return error.with_traceback(None)
 
     def unreduced(self, weights: Weights, normalised: bool) -> list[Term]:
         """At most one more way, for where a closed form cancels beyond any precision."""
@@ -116,6 +136,7 @@ class ProgramMeasure(Measure):
         super().__init__(compiled.expr, compiled.result, compiled.parameters, compiled.options)
         self.has_atoms, self.program = compiled.atoms is not ZERO, compiled.program
         self._compiled = compiled
+        self._is_open |= bool(compiled.atoms.integrals)
         self._marked: dict[tuple[int, ...], Term] = {}
 
     @cached_property
@@ -161,6 +182,11 @@ class ProgramMeasure(Measure):
 
     def _candidates(self, weights: Weights, smooth: bool) -> Iterator[Term]:
         """Without weights, they are of the mass before any normalising."""
+        if weights and self.density.integrals and [v.type for v in self.variables] == [BOOL]:
+            # The compiler has done all that can be done for these two chances.
+            for density in (self.density, self._compiled.raw):
+                yield _over_truths(weights[0], density, self.variables[0])
+            return
         ways: list[Callable[[Weights], Term | None]] = []
         if not (weights and self._has_folded_draws):
             ways.append(self._by_compiler)
@@ -223,6 +249,11 @@ def _weight(weights: Weights, values: Sequence[Term]) -> Term:
     return product(weight(values[at]) for at, weight in weights.items())
 
 
+def _over_truths(weight: Callable[[Term], Term], density: Term, z: Term) -> Term:
+    cases = ((ONE, TRUE), (ZERO, FALSE))
+    return summed(times(transform(weight(n), folded), substitute(density, {z: truth})) for n, truth in cases)
+
+
 def _ranked(candidates: Iterator[Term]) -> list[Term]:
     """The first with no integral, if there is one; else all."""
     found = []
@@ -232,7 +263,15 @@ def _ranked(candidates: Iterator[Term]) -> list[Term]:
         found.append(term)
     if not found:
         raise UnsupportedError("The rules cannot integrate over the point masses of this program.")
-    return sorted(dict.fromkeys(found), key=_hardness)
+    distinct: dict[object, Term] = {}
+    for term in found:
+        distinct.setdefault(_outline(term), term)
+    return sorted(distinct.values(), key=_hardness)
+
+
+def _outline(term: Term) -> frozenset[object]:
+    """The same for two terms that differ only in the names of their variables."""
+    return frozenset((part.op, part.size, part.op == "num" and part) for part in postorder(term))
 
 
 def _hardness(term: Term) -> tuple[bool, bool, int, bool]:

@@ -96,6 +96,19 @@ class _OfParts:
         ) else 0.0
 
 
+@dataclass(frozen=True)
+class _ConstantMass:
+    """One that is 0 or in doubt. To integrate it again would take as long, and give the same."""
+
+    measure: Measure
+
+    def quietly(self, *values: Any) -> Doubted:
+        logarithm, doubt = self.measure.constant_log_mass()
+        with np.errstate(all="ignore"):
+            mass = np.full(shape_of(*values), np.exp(logarithm))
+        return mass if mass.ndim else float(mass), doubt
+
+
 class Tails:
     """The tails of a measure, each built on first use. `split` gives its parts, if it has any."""
 
@@ -136,7 +149,10 @@ class Tails:
 
     @cached_property
     def mass(self) -> Ways:
-        return Ways([self.measure.stable_mass, *self.measure.masses[1:]], self.measure.inputs)
+        first = self.measure.stable_mass
+        if nesting(first) and not first.mask:
+            return Ways([_ConstantMass(self.measure)], self.measure.inputs)
+        return Ways([first, *self.measure.masses[1:]], self.measure.inputs)
 
     @cached_property
     def log_mass(self) -> Function:

@@ -18,8 +18,6 @@ from pdfc.simplifier.entries import Entries, Match
 from pdfc.simplifier.pieces import Pieces, Work
 from pdfc.terms.terms import INTEGRALS, Term, postorder
 
-# Changes of variable and case splits: one inside the other, and in all below the first.
-_MAX_DETOURS, _MAX_DETOURS_IN_ALL = 5, 24
 # A larger integrand is a sum of many cases, which no single change of variable suits.
 _MAX_DETOURED_SIZE = 1000
 # The longest recursion in the built-in table has 30 steps.
@@ -63,7 +61,7 @@ class Closer:
     def close(self, term: Term, facts: Facts) -> Term:
         """A closed form of an integral whose body is in normal form, or the integral as it was."""
         key = (term, facts, self.allows_higher and (term, facts, False) not in self._closed)
-        if key not in self._closed and self._failed.get(key, _MAX_DETOURS + 1) > self._detours:
+        if key not in self._closed and self._failed.get(key, self._detours + 1) > self._detours:
             # Marked first, so that a detour that leads back here ends.
             self._failed[key] = self._detours
             try:
@@ -97,7 +95,7 @@ class Closer:
         for split in run.offers(Stage.LINEARITY, term, facts):
             if split[0].integrals != 1 or not entries.last_resorts:
                 yield partial(self._part_by_part, split, facts)
-        may_detour = self._detours < _MAX_DETOURS and term.args[-1].size <= _MAX_DETOURED_SIZE
+        may_detour = self._detours < run.reach.depth and term.args[-1].size <= _MAX_DETOURED_SIZE
         if may_detour:
             yield from self._detours_by(run.offers(Stage.FRACTIONS, term, facts), facts)
         yield from self._by_entries(iter(entries.last_resorts), facts)
@@ -184,7 +182,7 @@ class Closer:
 
     def _detour(self, changed: Rewritten, facts: Facts) -> Term:
         if not self.is_on_detour:
-            self._detours_left = _MAX_DETOURS_IN_ALL
+            self._detours_left = self.run.reach.in_all
         self._detours += 1
         self._detours_left -= 1
         try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from pdfc.egraph.blocks import Block
 from pdfc.egraph.proofs import Rewrite, Rewritten
@@ -28,6 +29,13 @@ _STEPS_FOR_WRITING = 5000
 _FREE = (Stage.SPELL, Stage.FLATTEN, Stage.EVALUATE, Stage.IDENTITY, Stage.STEADY)
 
 
+class Reach(NamedTuple):
+    """How many changes of variable and case splits may stand one inside the other, and in all below the first."""
+
+    depth: int = 5
+    in_all: int = 24
+
+
 class Run:
     """With `explain`, `trail` holds the rewrites that lead to the present term, `offered` every step of a computed
     rule, taken or not, `saturations` every e-graph, and `sources` the pieces and the scope behind each written result.
@@ -37,7 +45,7 @@ class Run:
 
     def __init__(self, rules: RuleSet, limits: Limits, explain: bool = False, watch: bool = False) -> None:
         self.plan = plan_of(rules)
-        self.limits = limits
+        self.limits, self.reach = limits, Reach()
         self.explain, self.watch = explain, watch
         self.report = Report()
         self.trail: list[Rewrite] = []

@@ -16,6 +16,14 @@ from pdfc.terms.terms import INF, NEG_INF, Term, make, product, summed
 
 def between_bounds(term: Term, facts: Facts) -> Facts | None:
     """The scope of the body of an integral or a sum; None if its range is empty."""
+    known, key = facts.memo("between_bounds"), (term.op, *term.args[:-1])
+    if key not in known:
+        known[key] = _between_bounds(term, facts)
+    scope: Facts | None = known[key]
+    return scope
+
+
+def _between_bounds(term: Term, facts: Facts) -> Facts | None:
     x = term.args[0]
     scope: Facts | None = facts.almost_everywhere(x)
     if term.op in ("integral", "sum"):

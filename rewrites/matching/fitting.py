@@ -169,17 +169,27 @@ class _Matcher:
 
     def _sum(self, pattern: Poly, value: Poly) -> Equations | None:
         """Equate the coefficients of each function of x."""
-        ours, hole = self.shape.scope, self.shape.x
-        wanted = {monomial_term(k): c for k, c in ours.collect(ours.expand(pattern), hole).items()}
-        found = {
-            substitute(monomial_term(kernel), {self.x: hole}): weight
-            for kernel, weight in self.scope.collect(
-                self.scope.expand(value, variable=self.x), self.x
-            ).items()
-        }
+        wanted, found = self._wanted(pattern), self._found(value)
         if not found.keys() <= wanted.keys():
             return None
         return [(weight, self.scope.pack(found.get(kernel, NIL))) for kernel, weight in wanted.items()]
+
+    def _wanted(self, pattern: Poly) -> dict[Term, Poly]:
+        ours = self.shape.scope
+        known: dict[Poly, dict[Term, Poly]] = ours.memo("wanted")
+        if pattern not in known:
+            parts = ours.collect(ours.expand(pattern), self.shape.x)
+            known[pattern] = {monomial_term(kernel): weight for kernel, weight in parts.items()}
+        return known[pattern]
+
+    def _found(self, value: Poly) -> dict[Term, Poly]:
+        """Kept in the scope, since each entry of the table asks for the same."""
+        scope, x, hole = self.scope, self.x, self.shape.x
+        known: dict[tuple[Term, ...], dict[Term, Poly]] = scope.memo("found")
+        if (key := (value.term, x, hole)) not in known:
+            parts = scope.collect(scope.expand(value, variable=x), x)
+            known[key] = {substitute(monomial_term(k), {x: hole}): weight for k, weight in parts.items()}
+        return known[key]
 
 
 def _solve(equations: Equations, shape: _Shape, facts: Facts) -> Bindings | None:

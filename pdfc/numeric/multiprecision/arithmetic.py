@@ -147,7 +147,14 @@ class Arithmetic:
         return self._mp is None
 
     def inexact(self, a: Number) -> Number:
-        return self.mp.mpf(a.numerator) / a.denominator if type(a) is Fraction else a
+        """mpmath's own division is slow, above all by a high power of 2."""
+        if type(a) is not Fraction:
+            return a
+        mp, (top, bottom) = self.mp, a.as_integer_ratio()
+        if bottom & (bottom - 1) == 0:
+            return mp.mpf((top, 1 - bottom.bit_length()))
+        shift = max(mp.prec + _NOISE_BITS + bottom.bit_length() - top.bit_length(), 0)
+        return mp.mpf(((top << shift) // bottom, -shift))
 
     def kept(self, a: Fraction) -> Number:
         return a if _bits(a) <= MAX_BITS else self.inexact(a)

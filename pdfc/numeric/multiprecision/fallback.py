@@ -113,7 +113,8 @@ class Repair:
 
     def __init__(self, bodies: Mapping[str, tuple[Term, Sequence[Term]]], budget: float) -> None:
         self._bodies = {name: Multiprecision(*body) for name, body in bodies.items() if not body[0].integrals}
-        self._left = _SHARE_FOR_REPAIRS * budget
+        self._share = _SHARE_FOR_REPAIRS * budget
+        self._spent = self._count = 0.0
 
     def __call__(
         self, run: Run, body: Callable[..., Triple], arguments: list[Array], *triple: Array
@@ -122,21 +123,26 @@ class Repair:
         doubt = np.log(error) + exponent
         largest = np.fmax.reduce(np.log(np.abs(mantissa)) + exponent, axis=1, keepdims=True)
         places = np.argwhere((error > np.abs(mantissa) * 1e-10) & (doubt > largest - 23))
-        if body.__name__ not in self._bodies or not 0 < len(places) * _LEAST_COST <= self._left:
+        if body.__name__ not in self._bodies or not len(places) or not self._can_afford(len(places)):
             return mantissa, exponent, error
         precise = self._bodies[body.__name__]
         arithmetic = Arithmetic(_DOUBLE_DIGITS)
         mantissa, exponent, error = mantissa.copy(), exponent.copy(), error.copy()
-        for at in map(tuple, places):
-            if self._left < 0:
+        for done, at in enumerate(map(tuple, places)):
+            if not self._can_afford(len(places) - done):
                 break
             before = run.budget
             try:
                 value, is_sure = precise.settled([column[at].item() for column in columns], False, run)
             except LimitError:
                 is_sure = False  # its error stays, and leads to a warning if it matters
-            self._left -= max(before - run.budget, _LEAST_COST)
+            self._spent += max(before - run.budget, _LEAST_COST)
+            self._count += 1
             if is_sure:
                 mantissa[at], power = arithmetic.mp.frexp(arithmetic.inexact(value))
                 exponent[at], error[at] = to_float(Fraction(power)) * math.log(2), 0.0
         return mantissa, exponent, error
+
+    def _can_afford(self, count: int) -> bool:
+        """At the mean cost so far. To mend only some of the values of a batch would gain nothing."""
+        return self._spent + count * (self._spent + _LEAST_COST) / (self._count + 1) <= self._share
