@@ -14,6 +14,7 @@ from pdfc.numeric.special import Array
 
 LARGE_SHAPE = 1e4  # SciPy's gammainc is off by 1e-6 at a shape of 1e6
 _NEAR_UNDERFLOW = 1e-250  # SciPy's betainc loses digits some way above the least float
+_REMAINDER_SERIES = 1 / np.cumprod(np.arange(2.0, 10))[::-1]
 _TAIL_STEP = 0.125
 _TAIL_GRID = np.arange(-3.4, 4.0, _TAIL_STEP)
 _TAIL_NODES = np.exp(_TAIL_GRID - np.exp(-_TAIL_GRID))
@@ -22,7 +23,10 @@ _TAIL_WEIGHTS = _TAIL_STEP * _TAIL_NODES * (1 + np.exp(-_TAIL_GRID))
 
 def _exp_remainder(u: Array) -> Array:
     """exp(u) - 1 - u."""
-    series = u * u * np.polyval(1 / np.cumprod(np.arange(2.0, 10))[::-1], u)
+    series = np.full(np.shape(u), _REMAINDER_SERIES[0])
+    for coefficient in (*_REMAINDER_SERIES[1:], 0.0, 0.0):
+        series *= u
+        series += coefficient
     return np.where(np.abs(u) < 0.05, series, np.expm1(u) - u)
 
 
@@ -125,23 +129,32 @@ def log_upper_gamma(a: Array, x: Array) -> Array:
     return _gamma_tail(a, x, upper=True, log=True)
 
 
-def _is_hard_beta(a: Array, b: Array, x: Array, value: Array) -> Array:
+def _beta_by_scipy(a: Array, b: Array, x: Array) -> tuple[Array, Array]:
+    """The value, and where it is of no use. At large shapes SciPy is also slow, so it is not asked."""
+    from scipy.special import betainc
+
     is_inside = (x > 0) & (x < 1) & (a > 0) & (b > 0) & (a + b < np.inf)
     # Below a shape of 1 the tail on that side holds nearly all the mass, and has no useful complement.
     is_large = (np.maximum(a, b) > LARGE_SHAPE) & (np.minimum(a, b) >= 1)
-    return is_inside & (is_large | (value < _NEAR_UNDERFLOW))
+    value = betainc(a, b, np.where(is_inside & is_large, 0.0, x))
+    return value, is_inside & (value < _NEAR_UNDERFLOW)
+
+
+def _log_of_near_one(a: Array, b: Array, x: Array) -> Array:
+    """SciPy's complement takes far longer than the mirror image does, but that has to round 1 - x."""
+    from scipy.special import betainc, betaincc
+
+    is_mirrored = (x >= 0.5) | ((x > 1 / 64) & (b < 100))
+    rest = betainc(b, a, np.where(is_mirrored, 1 - x, 0.0))
+    return np.log1p(-mended(rest, ~is_mirrored, betaincc, a, b, x))
 
 
 def lower_beta(a: Array, b: Array, x: Array) -> Array:
-    from scipy.special import betainc
-
-    value = betainc(a, b, x)
-    return mended(value, _is_hard_beta(a, b, x, value), lambda *v: np.exp(_log_beta_tail(*v)), a, b, x)
+    value, is_hard = _beta_by_scipy(a, b, x)
+    return mended(value, is_hard, lambda *v: np.exp(_log_beta_tail(*v)), a, b, x)
 
 
 def log_lower_beta(a: Array, b: Array, x: Array) -> Array:
-    from scipy.special import betainc, betaincc
-
-    value = betainc(a, b, x)
-    logarithm = mended(np.log(value), value > 0.9, lambda *v: np.log1p(-betaincc(*v)), a, b, x)
-    return mended(logarithm, _is_hard_beta(a, b, x, value), _log_beta_tail, a, b, x)
+    value, is_hard = _beta_by_scipy(a, b, x)
+    logarithm = mended(np.log(np.where(is_hard, 1.0, value)), value > 0.9, _log_of_near_one, a, b, x)
+    return mended(logarithm, is_hard, _log_beta_tail, a, b, x)

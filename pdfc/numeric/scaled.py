@@ -13,7 +13,7 @@ from pdfc.errors import LimitError
 from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.multiprecision.fallback import Repair
 from pdfc.numeric.special import Array
-from pdfc.numeric.work import before_repairs, charged_run, is_clear
+from pdfc.numeric.work import charged_run, is_clear, may_repair
 from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 TOLERANCE = 1e-7  # of a term with integrals
@@ -38,8 +38,7 @@ class ScaledFloats:
         values, doubt, is_wide, spent = self._run(points, count, is_wide, repairing=False)
         doubt[is_infinite] = 0.0
         at = np.flatnonzero(doubt > TOLERANCE)
-        if self._term.integrals and len(at) and spent * len(at) / count < _CHEAP_RUN:
-            before_repairs()
+        if self._term.integrals and len(at) and spent * len(at) / count < _CHEAP_RUN and may_repair():
             doubtful = [a[at] if a.ndim else a for a in points]
             with suppress(LimitError):  # the first values stand then, with their errors
                 values[at], doubt[at], _, _ = self._run(doubtful, len(at), is_wide, repairing=True)

@@ -75,9 +75,12 @@ def is_clear(values: Array, errors: Array) -> Array:
     return errors < _CLEAR * np.minimum(levels[above] - values, values - levels[above - 1])
 
 
-def before_repairs() -> None:
-    if (query := _query.get()) and query.budget > _trying_down_to.get():
+def may_repair() -> bool:
+    """Whether high precision may be tried on an integrand. It must not use up a whole query in vain."""
+    query = _query.get()
+    if query and query.budget > _trying_down_to.get():
         raise CancelsError
+    return query is None or query.for_repairs > 0
 
 
 @contextmanager
@@ -91,3 +94,4 @@ def charged_run(points: int) -> Iterator[Run]:
     finally:
         if query:
             query.budget -= granted - run.budget
+            query.for_repairs -= granted - run.budget if run.repair else 0

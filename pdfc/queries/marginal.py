@@ -16,6 +16,8 @@ from pdfc.errors import LimitError
 from pdfc.numeric.build import both, either, opposite
 from pdfc.numeric.function import Function
 from pdfc.numeric.work import compared_with, one_budget
+from pdfc.queries.data import uses_arrays
+from pdfc.queries.hints import from_runs
 from pdfc.queries.points import Array, each, rows
 from pdfc.queries.search import crossing, thrifty_crossing
 from pdfc.queries.tails import ROUNDING, Tail, Tails
@@ -28,7 +30,8 @@ _NEGLIGIBLE = 1e-100  # a mass that a tail reaches within rounding of a true end
 _FAR_OUT = 1e15  # beyond it, only the brackets tell where a support ends
 _EDGE_NOISE = 1e-13  # so near to an end, an integral has too short a range to see
 _RESOLUTION = 1e-11  # of a quantile that rests on a numerical integral
-_PROBES = 60  # values of a tail that the search for one quantile takes
+_PROBES = 20  # values of a tail that the search for one quantile takes
+_LEAST_SEEN = 1e-4  # a tail that the runs of a program still show
 
 
 class Marginal:
@@ -89,18 +92,23 @@ class Marginal:
 
     def _closing_in(self, way: Way, mass: Array, inputs: Sequence[Any], upper: bool) -> tuple[Array, Array]:
         sign, tail = -1 if upper else 1, self.tail(upper)
-        if not self.has_steps and not self.tails.parts and nesting(tail.term) > 1:
+        hints, program = [], self.measure.program
+        if not tail.is_closed and program and mass.max() > _LEAST_SEEN and not uses_arrays(program):
+            hints = from_runs(program, inputs, 1 - mass if upper else mass, self.is_whole)
+        if not self.is_whole and not self.tails.parts and nesting(tail.term) > 1:
             # The logarithm of a tail is nearer to a line.
             return thrifty_crossing(
                 lambda x, at: sign * np.log(self._masses(way, x, rows(inputs, at))[0] / mass[at]),
                 len(mass),
                 _RESOLUTION,
+                hints,
             )
         return crossing(
             lambda x, at: sign * (self._masses(way, x, rows(inputs, at))[0] - mass[at]),
             len(mass),
             self.is_whole,
             0.0 if tail.is_closed or self.has_steps else _RESOLUTION,
+            hints,
         )
 
     def _inner(
@@ -113,8 +121,9 @@ class Marginal:
         low, high = self._crossing(way, mass + slack if upper else mass - slack, inputs, upper)
         x = _tidied(high)
         # The answer rests on the tail at these two points alone.
-        twice = rows(inputs, np.tile(np.arange(len(x)), 2))
-        doubt = self._masses(way, np.nan_to_num(np.append(low, high), posinf=1e308, neginf=-1e308), twice)[1]
+        apart = np.flatnonzero(low != high)
+        ends = np.nan_to_num(np.append(high, low[apart]), posinf=1e308, neginf=-1e308)
+        doubt = self._masses(way, ends, rows(inputs, np.append(np.arange(len(x)), apart)))[1]
         if not self.has_steps and len(at := np.flatnonzero(np.abs(x) < 1e-6)):
             # Near 0 the floats are much finer than the cdf.
             given = rows(inputs, at)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 from pdfc.compiler.compiled import Compiled, Options, raw_mass
 from pdfc.errors import LimitError, UnsupportedError
@@ -60,14 +60,21 @@ class Measure:
         self.options = options
         self.has_atoms = False
         # Where a long search has left integrals in the law, another would mostly meet the same ones.
-        self._is_open = bool(density.integrals)
+        self.is_open = bool(density.integrals)
         self.program: Program | None = None
+        self._searches: dict[tuple[Term, float], Term] = {}
 
     def reduced(self, term: Term) -> Term:
         return self._effort(_FULL).reduced(term)
 
     def _effort(self, share: float) -> Effort:
-        return Effort(self.options, share, is_brief=self._is_open)
+        return Effort(self.options, share, is_brief=self.is_open)
+
+    def _searched(self, term: Term, share: float) -> Term:
+        """Kept, since a tail that is in doubt asks for all its ways again."""
+        if (term, share) not in self._searches:
+            self._searches[term, share] = self._effort(share).reduced(term)
+        return self._searches[term, share]
 
     def levelled(self, term: Term) -> Term | None:
         """A formula that does not cancel where observations leave a sliver of the mass, if one is needed."""
@@ -89,6 +96,10 @@ class Measure:
     def integrals(self, weights: Weights, smooth: bool = False) -> list[Term]:
         """Equal terms, the easiest to evaluate first. `smooth` says that the weight is a polynomial."""
         return [self._of_density(weights)]
+
+    def tails(self, weights: Weights) -> list[Term]:
+        """The same for a tail, but the search ends at a term that nests no deeper than the density does."""
+        return self.integrals(weights)
 
     def normalised(self, integrals: Sequence[Term]) -> list[Term]:
         """The same integrals against the normalised law."""
@@ -124,7 +135,7 @@ class Measure:
     def _of_density(self, weights: Weights) -> Term:
         numbers = [make("bracket", v) if v.type == BOOL else v for v in self.variables]
         integral = nested(list(self.variables), product([_weight(weights, numbers), self.density]))
-        return self._effort(_MODERATE if len(self.variables) == 1 else _FULL).reduced(integral)
+        return self._searched(integral, _MODERATE if len(self.variables) == 1 else _FULL)
 
 
 class ProgramMeasure(Measure):
@@ -136,7 +147,7 @@ class ProgramMeasure(Measure):
         super().__init__(compiled.expr, compiled.result, compiled.parameters, compiled.options)
         self.has_atoms, self.program = compiled.atoms is not ZERO, compiled.program
         self._compiled = compiled
-        self._is_open |= bool(compiled.atoms.integrals)
+        self.is_open |= bool(compiled.atoms.integrals)
         self._marked: dict[tuple[int, ...], Term] = {}
 
     @cached_property
@@ -164,6 +175,11 @@ class ProgramMeasure(Measure):
     def integrals(self, weights: Weights, smooth: bool = False) -> list[Term]:
         return _ranked(self._candidates(weights, smooth))
 
+    def tails(self, weights: Weights) -> list[Term]:
+        # The density is the slope of a tail, so an easier tail would have given an easier density.
+        least = max(nesting(self.density), nesting(self._compiled.atoms)) if len(self.variables) == 1 else 0
+        return _ranked(self._candidates(weights, smooth=False), least)
+
     def tabled(self, weights: Weights) -> Term | None:
         """The integral against the normalised law from the table of powers alone, as `by_table` gives it."""
         if self.draws is None:
@@ -184,8 +200,10 @@ class ProgramMeasure(Measure):
         """Without weights, they are of the mass before any normalising."""
         if weights and self.density.integrals and [v.type for v in self.variables] == [BOOL]:
             # The compiler has done all that can be done for these two chances.
-            for density in (self.density, self._compiled.raw):
-                yield _over_truths(weights[0], density, self.variables[0])
+            yield _over_truths(weights[0], self.density, self.variables[0])
+            if term := self.by_total_expectation(weights, smooth=False):
+                yield _over(term, self._raw_masses[0]) if self.options.normalize else term
+            yield _over_truths(weights[0], self._compiled.raw, self.variables[0])
             return
         ways: list[Callable[[Weights], Term | None]] = []
         if not (weights and self._has_folded_draws):
@@ -197,25 +215,27 @@ class ProgramMeasure(Measure):
         if smooth and not is_long_chain:
             ways.insert(0, self.by_total_expectation)
         elif self.draws and len(self.draws.draws) <= _FEW_DRAWS:
-            ways.append(self.by_total_expectation)
+            # Of two nests alike, that in the order of the draws has the tamer inner integrals.
+            ways.insert(0 if self.is_open else len(ways), partial(self.by_total_expectation, smooth=False))
         for way in ways:
             if (term := way(weights)) is None:
                 continue
             is_raw = self.options.normalize and weights and way != self._of_density
             yield _over(term, self._raw_masses[0]) if is_raw else term
-            if smooth and weights and _hardness(term) < (False, False, 2) and nesting(self.density) > 1:
-                return  # the other ways nest deeper, and take long to show it
+            if smooth and weights and _hardness(term) < (False, False, 2) and self.is_open:
+                return  # the other ways nest no less, and take long to show it
 
-    def by_total_expectation(self, weights: Weights) -> Term | None:
+    def by_total_expectation(self, weights: Weights, smooth: bool = True) -> Term | None:
         if self.draws is None:
             return None
-        term = by_integrals(self.draws, _weight(weights, self.draws.results), self._effort(_SLIGHT).reduced)
+        effort = Effort(self.options, _SLIGHT, is_brief=self.is_open and not smooth)
+        term = by_integrals(self.draws, _weight(weights, self.draws.results), effort.reduced)
         return term if term is None or term.integrals else self.tidied(term)
 
     def _by_compiler(self, weights: Weights) -> Term | None:
         term = self._as_compiled(weights)
         has_easy_way = len(self.variables) == 1 and not self.has_atoms and not nesting(self.density)
-        return term and self._effort(_SLIGHT if has_easy_way else _FULL).reduced(term)
+        return term and self._searched(term, _SLIGHT if has_easy_way else _FULL)
 
     @cached_property
     def _has_folded_draws(self) -> bool:
@@ -254,13 +274,15 @@ def _over_truths(weight: Callable[[Term], Term], density: Term, z: Term) -> Term
     return summed(times(transform(weight(n), folded), substitute(density, {z: truth})) for n, truth in cases)
 
 
-def _ranked(candidates: Iterator[Term]) -> list[Term]:
-    """The first with no integral, if there is one; else all."""
+def _ranked(candidates: Iterator[Term], least: int = 0) -> list[Term]:
+    """The first with no integral, if there is one; else all, up to a plain one that nests only `least` deep."""
     found = []
     for term in candidates:
         if not nesting(term):
             return [term]
         found.append(term)
+        if _hardness(term) <= (False, False, least, False):
+            break
     if not found:
         raise UnsupportedError("The rules cannot integrate over the point masses of this program.")
     distinct: dict[object, Term] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -13,16 +13,20 @@ from pdfc.queries.points import Array
 Rising = Callable[[Array, Array], Array]
 
 _RUNGS = [1.0, 2.0, *(2.0**2**n for n in range(1, 10)), 1e308]
+_JUMP, _NEAR = 1e-7, 1e-4  # in the values of a function
 _NODES = -np.cos(np.linspace(0, np.pi, 11))
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 
 
-def crossing(rising: Rising, count: int, whole: bool = False, resolution: float = 0.0) -> tuple[Array, Array]:
+def crossing(
+    rising: Rising, count: int, whole: bool = False, resolution: float = 0.0, hints: Sequence[Array] = ()
+) -> tuple[Array, Array]:
     """For each function, the last x where it is negative and the first where it is not.
 
     They are neighbouring floats, or within the relative `resolution`. With `whole`, they are ints.
+    The `hints` are points to try first.
     """
-    ends, values = _enclose(rising, count)
+    ends, values = _enclose(rising, count, hints)
     margin, plunge = np.full(count, 2.0**-4), 1.0
     while True:
         low, high = ends
@@ -47,14 +51,21 @@ def crossing(rising: Rising, count: int, whole: bool = False, resolution: float 
         plunge = min(2 * plunge, 1000.0)
 
 
-def thrifty_crossing(rising: Rising, count: int, resolution: float) -> tuple[Array, Array]:
-    """The same for continuous functions that are slow to evaluate: one probe a step, by the Illinois rule."""
-    ends, values = _enclose(rising, count)
+def thrifty_crossing(
+    rising: Rising, count: int, resolution: float, hints: Sequence[Array] = ()
+) -> tuple[Array, Array]:
+    """The same for functions that are slow to evaluate: one probe a step, by Anderson and Björck's rule.
+
+    A jump is narrowed down to neighbouring floats.
+    """
+    ends, values = _enclose(rising, count, hints)
+    heights, last = values.copy(), np.ones(count)  # as they are, while `values` are scaled
     moved, stalls, plunge = np.full(count, -1), np.zeros(count), 1.0
     while True:
         low, high = ends
         is_open = np.isfinite(high - low) & (np.nextafter(low, np.inf) < high)
-        if not len(at := np.flatnonzero(is_open & (high - low > resolution * np.abs(high)))):
+        is_open &= (high - low > resolution * np.abs(high)) | (heights[1] - heights[0] > _JUMP)
+        if not len(at := np.flatnonzero(is_open)):
             return low, high
         low, high = ends[:, at]
         guess = low + (high - low) * values[0, at] / (values[0, at] - values[1, at])
@@ -66,24 +77,31 @@ def thrifty_crossing(rising: Rising, count: int, resolution: float) -> tuple[Arr
         y = rising(x, at)
         side = (y >= 0).astype(int)
         is_repeated = is_useful & (side == moved[at])
-        values[1 - side, at] /= 1 + is_repeated
+        shrink = 1 - y / values[side, at]
+        values[1 - side, at] *= np.where(is_repeated, np.where(shrink > 0, shrink, 0.5), 1.0)
         stalls[at] = np.where(is_repeated, stalls[at] + 1, 0)
-        ends[side, at], values[side, at], moved[at] = x, y, side
+        ends[side, at], values[side, at], heights[side, at], moved[at] = x, y, y, side
+        # On a level stretch the values are as small, but they do not come down step by step.
+        has_arrived = (np.abs(y) < resolution) & (10 * resolution < last[at]) & (last[at] < _NEAR)
+        ends[:, at[has_arrived]], last[at] = x[has_arrived], np.abs(y)
         plunge = min(2 * plunge, 1000.0)
 
 
-def _enclose(rising: Rising, count: int) -> tuple[Array, Array]:
-    """Step out from 0 by ever larger factors. An end stays infinite where no float is far enough."""
+def _enclose(rising: Rising, count: int, hints: Sequence[Array]) -> tuple[Array, Array]:
+    """After the hints, step out from 0 by ever larger factors. An end stays infinite where no float is far enough."""
     ends, values = np.array([[-np.inf], [np.inf]]).repeat(count, 1), np.zeros((2, count))
-    at = np.arange(count)
+
+    def probe(x: Array) -> None:
+        if len(inside := np.flatnonzero((ends[0] < x) & (x < ends[1]))):
+            y = rising(x[inside], inside)
+            side = (y >= 0).astype(int)
+            ends[side, inside], values[side, inside] = x[inside], y
+
+    for hint in hints:
+        probe(hint)
     for rung in (0.0, *_RUNGS):
-        x = np.where(np.isinf(ends[1, at]), rung, -rung)
-        y = rising(x, at)
-        side = (y >= 0).astype(int)
-        ends[side, at], values[side, at] = x, y
-        at = at[np.isinf(ends[:, at]).any(axis=0)]
-        if not len(at):
-            break
+        probe(np.where(np.isinf(ends[1]), rung, np.where(np.isinf(ends[0]), -rung, np.nan)))
+    at = np.flatnonzero(np.isinf(ends).any(axis=0))
     ends[:, at] = np.where(np.isinf(ends[1, at]), np.inf, -np.inf)
     return ends, values
 

@@ -39,13 +39,19 @@ class ByParts(Protocol):
 class Tail:
     """The mass where each of some components is at most its threshold or, if `upper`, above it.
 
-    `build` gives equal terms for it. With a way that comes `first`, they are built only if that fails.
+    `build` gives equal terms for it: all that there are, or else the first that is as easy as any can be.
+    With a way that comes `first`, they are built only if that fails.
     """
 
     def __init__(
-        self, measure: Measure, thresholds: Sequence[Term], build: Callable[[], list[Term]], first: Way | None
+        self,
+        measure: Measure,
+        thresholds: Sequence[Term],
+        build: Callable[[bool], list[Term]],
+        first: Way | None,
     ) -> None:
         self.thresholds, self._build = thresholds, build
+        self._may_have_more = measure.is_open
         self._inputs = [*thresholds, *measure.inputs]
         self.is_closed = first is None and not nesting(self.term)
         spare = [Later(lambda: self._ways)] if nesting(measure.density) <= _SLOW_NESTING else []
@@ -56,7 +62,11 @@ class Tail:
 
     @cached_property
     def _terms(self) -> list[Term]:
-        return self._build()
+        return self._build(False)
+
+    @cached_property
+    def _all_terms(self) -> list[Term]:
+        return self._build(True)
 
     @property
     def term(self) -> Term:
@@ -64,11 +74,16 @@ class Tail:
 
     @cached_property
     def _ways(self) -> Ways:
-        return Ways(self._terms, self._inputs)
+        return self._ways_to(lambda term: term, log=False)
 
     @cached_property
     def logarithm(self) -> Ways:
-        return Ways([make("logabs", term) for term in self._terms], self._inputs, log=True)
+        return self._ways_to(partial(make, "logabs"), log=True)
+
+    def _ways_to(self, of: Callable[[Term], Term], log: bool) -> Ways:
+        has_more = self._may_have_more and self.term.integrals
+        more = (lambda: [of(term) for term in self._all_terms]) if has_more else None
+        return Ways([of(term) for term in self._terms], self._inputs, log, more)
 
     def floored(self, points: Sequence[Array]) -> list[Array]:
         return [np.floor(x) if t.type == INT else x for x, t in zip(points, self.thresholds, strict=True)]
@@ -114,7 +129,7 @@ class Tails:
 
     def __init__(self, measure: Measure, split: Callable[[], ByParts | None] = lambda: None) -> None:
         self.measure, self._split = measure, split
-        self._integrals: dict[tuple[tuple[int, ...], bool], list[Term]] = {}
+        self._integrals: dict[tuple[tuple[int, ...], bool, bool], list[Term]] = {}
         self._built: dict[tuple[tuple[int, ...], bool, bool], Tail] = {}
 
     @cached_property
@@ -132,20 +147,24 @@ class Tails:
         return self._built[key]
 
     def _terms(
-        self, thresholds: list[Term], positions: tuple[int, ...], upper: bool, normalised: bool
+        self, thresholds: list[Term], positions: tuple[int, ...], upper: bool, normalised: bool, is_all: bool
     ) -> list[Term]:
         measure = self.measure
         weights = {at: partial(_beyond, t, upper) for at, t in zip(positions, thresholds, strict=True)}
-        if (positions, upper) not in self._integrals:
-            terms = measure.integrals(weights)
+        if (key := (positions, upper, is_all)) not in self._integrals:
+            terms = measure.integrals(weights) if is_all else measure.tails(weights)
             if levelled := measure.levelled(terms[0]):
                 terms = [levelled]
             elif len(positions) == 1 and not nesting(terms[0]):
                 terms = [towards_infinity(terms[0], thresholds[0], upper, measure.reduced)]
-            self._integrals[positions, upper] = terms
-        terms = self._integrals[positions, upper]
+            self._integrals[key] = terms
+        terms = self._integrals[key]
         terms = measure.normalised(terms) if normalised else terms
-        return terms + measure.unreduced(weights, normalised)
+        return terms + (
+            measure.unreduced(weights, normalised)
+            if is_all or not (measure.is_open and terms[0].integrals)
+            else []
+        )
 
     @cached_property
     def mass(self) -> Ways:

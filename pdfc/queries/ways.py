@@ -5,13 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import islice, takewhile
 from typing import Any, Protocol
 
 from pdfc.errors import AccuracyWarning, LimitError
 from pdfc.numeric.function import INTEGRAL_TOLERANCE, Function
 from pdfc.numeric.work import in_floats, one_budget
-from pdfc.terms.terms import Term, nesting
+from pdfc.terms.terms import Term
 
 # Values, and the largest relative error among those that miss their tolerance; 0 if none does.
 Doubted = tuple[Any, float]
@@ -22,23 +21,35 @@ class Way(Protocol):
 
 
 class Ways:
-    """A term becomes a function of the `inputs` when it is first needed."""
+    """A term becomes a function of the `inputs` when it is first needed. `more` terms are derived only then."""
 
-    def __init__(self, ways: Sequence[Term | Way], inputs: Sequence[Term], log: bool = False) -> None:
-        self._ways, self._inputs, self._log = list(ways), inputs, log
-        depths = [nesting(way) if isinstance(way, Term) else 0 for way in ways]
-        # How many, from the first on, are integrals that nest alike.
-        self._peers = len(list(takewhile(lambda depth: 0 < depth == depths[0], depths)))
+    def __init__(
+        self,
+        ways: Sequence[Term | Way],
+        inputs: Sequence[Term],
+        log: bool = False,
+        more: Callable[[], Sequence[Term]] | None = None,
+    ) -> None:
+        self._ways, self._inputs, self._log, self._more = list(ways), inputs, log, more
+        self._functions: dict[Term, Function] = {}
+        self._is_alone = len(ways) == 1 and more is None
+        self._has_choice = isinstance(ways[0], Term) and bool(ways[0].integrals) and not self._is_alone
 
     def __iter__(self) -> Iterator[Way]:
-        for at, way in enumerate(self._ways):
-            if isinstance(way, Term):
-                way = self._ways[at] = Function(way, self._inputs, log=self._log)
-            yield way
+        for way in self._ways:
+            yield self._function(way) if isinstance(way, Term) else way
+        for term in self._more() if self._more else ():
+            if term not in self._ways:
+                yield self._function(term)
+
+    def _function(self, term: Term) -> Function:
+        if term not in self._functions:
+            self._functions[term] = Function(term, self._inputs, log=self._log)
+        return self._functions[term]
 
     def __call__(self, *values: Any) -> Any:
         first = next(iter(self))
-        if len(self._ways) == 1 and isinstance(first, Function):
+        if self._is_alone and isinstance(first, Function):
             return first(*values)
         result, doubt = self.quietly(*values)
         warn_of(doubt)
@@ -54,7 +65,7 @@ class Ways:
         with one_budget(points):
             for way in self:
                 try:
-                    is_choice = self._peers > 1 and not (found or errors)
+                    is_choice = self._has_choice and not (found or errors)
                     found.append((is_choice and self._in_floats(task)) or task(way))
                 except LimitError as error:
                     errors.append(error)
@@ -65,8 +76,8 @@ class Ways:
         return min(found, key=lambda pair: pair[1])
 
     def _in_floats(self, task: Callable[[Way], Doubted]) -> Doubted | None:
-        """By the first way or, if its integrand cancels, by a like one. That is far quicker than high precision."""
-        for at, way in enumerate(islice(self, self._peers)):
+        """By the first way or, if its integrand cancels, by another. That is far quicker than high precision."""
+        for at, way in enumerate(self):
             with in_floats(is_capped=at > 0):
                 found = task(way)
                 if not (at and found[1]):

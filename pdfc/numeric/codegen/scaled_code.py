@@ -137,7 +137,7 @@ class ScaledCode:
             fields.append("irregular=True")
             if bound := envelope(body, x):
                 fields.append("envelope=" + self._define(f"body_{index}_0", self._triple(bound), x, free))
-        fields.append(f"cost={_cost(triple)}, knot_count={len(points)}")
+        fields.append(f"cost={_cost(triple)}")
         if integral.op == "integral" and _may_have_pole(body, x):
             fields.append("singular=True")
         parameters = ["run", "needed", *(f"v{at}" for at in range(len(free)))]

@@ -20,11 +20,12 @@ TOLERANCE = 1e-9  # that each integral aims for
 ROUNDING = 2.0**-53
 FAR = 1e30  # see `Run.went_far`
 LOWEST_EXPONENT = -1e300
-BASE_BUDGET = 140_000_000  # evaluations of an integrand in one call,
+BASE_BUDGET = 100_000_000  # evaluations of an integrand in one call,
 BUDGET_PER_POINT = 500_000  # and more for each point
+_SHARE_FOR_REPAIRS = 0.35
 COST_OF_A_BATCH = 4_000
 POINTS_PER_CALL = 1_500  # that take as long as NumPy needs to start an operation
-ROWS_AT_ONCE, RANGES_AT_ONCE = 512, 4096  # the ranges between knots
+ROWS_AT_ONCE = 512
 
 
 class Problem(NamedTuple):
@@ -38,7 +39,6 @@ class Problem(NamedTuple):
     singular: bool = False  # the body may have a pole
     envelope: Callable[..., Triple] | None = None  # a bound on the body of a sum that has no gaps
     cost: float = 1.0  # of one value of the body, where that of a short formula is 1
-    knot_count: int = 1
 
 
 class Run:
@@ -46,6 +46,7 @@ class Run:
 
     def __init__(self, points: int) -> None:
         self.budget: float = BASE_BUDGET + BUDGET_PER_POINT * points
+        self.for_repairs = _SHARE_FOR_REPAIRS * self.budget  # of all the runs of one query
         self.repair: Callable[..., Triple] | None = None
         self.tables: dict[tuple[Any, ...], Any] = {}  # of inner integrals
         self.went_far = False  # whether values so far out have mattered that a plain product could overflow
@@ -182,9 +183,9 @@ def batched(
         inverse = np.empty(count, int)
         inverse[order] = np.cumsum(is_new) - 1
         flat, count = [a[order[is_new]] if a.ndim else a for a in flat], int(is_new.sum())
-    results, step = np.empty((3, count)), min(ROWS_AT_ONCE, RANGES_AT_ONCE // problem.knot_count + 1)
-    for start in range(0, count, step):
-        part = slice(start, min(start + step, count))
+    results = np.empty((3, count))
+    for start in range(0, count, ROWS_AT_ONCE):
+        part = slice(start, min(start + ROWS_AT_ONCE, count))
         results[:, part] = method(
             Rows(run, problem, [a[part] if a.ndim else a for a in flat], part.stop - start)
         )

@@ -11,6 +11,7 @@ from pdfc.numeric.quadrature.nodes import STEPS, between, finite_nodes, half_lin
 from pdfc.numeric.special import Array
 
 Curve = Callable[[Array, Array], Array]  # from rows and a matrix of points to a matrix of values
+_SCANNED_AT_ONCE = 4096  # ranges; the crossings of one function may cut each row into hundreds for the next
 
 
 def _ordinal(x: Array) -> Array:
@@ -50,8 +51,16 @@ def lowest_point(f: Curve, row: Array, a: Array, b: Array, sign: Array) -> Array
 
 def _crossings(rows: Rows, function: Callable[..., Array], cuts: Array) -> tuple[Array, Array]:
     """The rows and places of the changes of sign that a scan between the cuts shows, and of near misses."""
-    f = _curve(rows, function)
     row, a, b = between(cuts)
+    blocks = [slice(start, start + _SCANNED_AT_ONCE) for start in range(0, len(row) or 1, _SCANNED_AT_ONCE)]
+    found = [_scanned(rows, function, row[block], a[block], b[block]) for block in blocks]
+    return np.concatenate([part for part, _ in found]), np.concatenate([part for _, part in found])
+
+
+def _scanned(
+    rows: Rows, function: Callable[..., Array], row: Array, a: Array, b: Array
+) -> tuple[Array, Array]:
+    f = _curve(rows, function)
     columns = np.arange(0, STEPS + 1, 2)
     far = half_line_nodes(a, b, natural_scale(a, b), columns)
     x: Array = np.where(np.isinf(b - a)[:, None], far, finite_nodes(a, b, columns))
