@@ -26,6 +26,7 @@ from pdfc.numeric.codegen.standalone import standalone_source
 from pdfc.numeric.infinite import FAR, limit
 from pdfc.numeric.long_ints import exactly, has_long_ints, is_long
 from pdfc.numeric.multiprecision.fallback import Multiprecision, warn_unsettled
+from pdfc.numeric.quadrature.reach import has_scale_beyond_floats
 from pdfc.numeric.scalars import leaves_of, scalarize
 from pdfc.numeric.snapping import snap
 from pdfc.numeric.special import Array, highest
@@ -39,6 +40,7 @@ BLOCK = 32_768  # points; the few arrays of one block stay in the processor's ca
 FORMULA_TOLERANCE = MAX_LOSS * 2.0**-53
 INTEGRAL_TOLERANCE = scaled.TOLERANCE
 _MANY_POINTS = 200  # for which high precision takes longer than it does to write other code
+_INCOMPLETE = ("gammainc", "gammaincc", "betainc")  # with these, so may a single one
 _PYTHON_SCALARS = frozenset({float, int, bool})
 _T = TypeVar("_T")
 
@@ -71,6 +73,7 @@ class Function:
             scalar, self._variables = scalarize(conditioned(number), inputs)
             self._expanded = expand(scalar)
             self._folded = fold(snap(self._expanded))
+            self._is_out_of_reach = has_scale_beyond_floats(scalar)
         self._structured = any(x.type.parts or x.type.kind == "unit" for x in inputs)
         self._bools = [at for at, x in enumerate(self._variables) if x.type == BOOL]
         self._has_integrals = bool(self._folded.integrals)
@@ -278,9 +281,11 @@ class Function:
         if len(undefined := at[is_infinite & (np.isnan(out[at]) | self._folded.uses("root"))]):
             there = [a[undefined] if a.ndim else a for a in block]
             out[undefined], far_doubt = self._limits(there, len(undefined))
+        if self._is_out_of_reach:
+            return out, math.inf
         if self._has_integrals:
             return out, max(float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0, far_doubt)
-        if np.count_nonzero(is_extreme) > _MANY_POINTS:
+        if np.count_nonzero(is_extreme) > (0 if self._folded.uses(*_INCOMPLETE) else _MANY_POINTS):
             there = [a[is_extreme] if a.ndim else a for a in points]
             out[at[is_extreme]], doubt[is_extreme] = self._scaled.widely(there, np.count_nonzero(is_extreme))
             is_extreme = np.zeros(len(at), bool)

@@ -15,6 +15,7 @@ from pdfc.numeric.special import Array
 LARGE_SHAPE = 1e4  # SciPy's gammainc is off by 1e-6 at a shape of 1e6
 _NEAR_UNDERFLOW = 1e-250  # SciPy's betainc loses digits some way above the least float
 _REMAINDER_SERIES = 1 / np.cumprod(np.arange(2.0, 10))[::-1]
+_AT_ONCE = 1024  # points, each of which has all the nodes
 _TAIL_STEP = 0.125
 _TAIL_GRID = np.arange(-3.4, 4.0, _TAIL_STEP)
 _TAIL_NODES = np.exp(_TAIL_GRID - np.exp(-_TAIL_GRID))
@@ -57,6 +58,8 @@ def log_rising(a: Array, b: Array) -> Array:
 def _log_tail_integral(slope: Array, curvature: Array, bend: Callable[[Array], Array]) -> Array:
     """`bend(u)` starts as `curvature * u^2 / 2`. Its u has a line for each node."""
     unit = 1 / (slope + np.sqrt(curvature))
+    if np.all((slope > 1e5) & (curvature * unit * unit < 1e-9)):  # so far out, it hardly bends
+        return -np.log(slope) - curvature / slope / slope
     u = _TAIL_NODES[:, None] * unit
     return np.log(unit) + np.log(_TAIL_WEIGHTS @ np.exp(np.fmax(-slope * u - bend(u), -700.0)))
 
@@ -96,7 +99,9 @@ def mended(value: Array, is_hard: Array, formula: Callable[..., Array], *operand
         return value
     result, is_hard = np.array(value), np.broadcast_to(is_hard, np.shape(value))
     with np.errstate(all="ignore"):
-        result[is_hard] = formula(*[np.broadcast_to(x, result.shape)[is_hard] for x in operands])
+        hard = [np.broadcast_to(x, result.shape)[is_hard] for x in operands]
+        blocks = [slice(start, start + _AT_ONCE) for start in range(0, len(hard[0]), _AT_ONCE)]
+        result[is_hard] = np.concatenate([formula(*[x[block] for x in hard]) for block in blocks])
     return result[()]
 
 

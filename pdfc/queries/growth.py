@@ -39,6 +39,8 @@ _IF_FINITE = {
 _ALWAYS = {"Bernoulli": _Growth.FINITE, "Categorical": _Growth.FINITE, "Beta": _Growth.BOUNDED}
 # The position of the parameter that only shifts a draw.
 _LOCATION = {"Gaussian": 0, "Laplace": 0, "Logistic": 0, "Gumbel": 0, "Cauchy": 0, "ScaledStudentT": 1}
+# Likewise of one that the moments are polynomials in.
+_SIZE = {"NegativeBinomial": 0, "InverseGaussian": 0, "Weibull": 1}
 _LINEAR = {"add", "sub", "neg", "abs", "min", "max", "floor", "round", "sqrt", "cast", "bracket", "if"}
 _LINEAR |= {"pair", "fst", "snd", "inl", "inr"}
 _BOUNDED = {"sin", "cos", "asin", "acos", "atan", "atan2", "tanh", "erf", "erfc"}
@@ -130,7 +132,9 @@ class _Survey:
             case "draw" if node.value in _ALWAYS:
                 return _ALWAYS[node.value]
             case "draw":
-                is_known = node.value in _IF_FINITE and self._has_few_shapes(node)
+                shapes = [growth for at, growth in enumerate(operands) if at != _SIZE.get(node.value)]
+                is_known = self._has_few_shapes(node) or all(growth is _Growth.FINITE for growth in shapes)
+                is_known &= node.value in _IF_FINITE
                 return max(
                     most, (_IF_FINITE if is_known else _LIKE_PARAMETERS).get(node.value, _Growth.UNKNOWN)
                 )

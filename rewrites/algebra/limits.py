@@ -206,6 +206,16 @@ def _leading_term(poly: Poly, z: Term, near: Facts, at_zero: Facts) -> tuple[int
     return None
 
 
+def start_above(term: Term, z: Term, point: Poly, exact: Facts) -> tuple[int, int] | None:
+    """The order to which a term vanishes at `point`, and its sign just above; None if these are not found."""
+    near, at_zero = exact.almost_everywhere(z).assume(atom(z), POSITIVE), exact.assume(atom(z), NULL)
+    if near is None or at_zero is None or not term.type.numeric or term.uses(*BINDERS):
+        return None
+    leading = _leading_term(near.normal(substitute(term, {z: (atom(z) + point).term})), z, near, at_zero)
+    sign = at_zero.sign(leading[1]) if leading else NULL
+    return (leading[0], sign) if leading and sign in (POSITIVE, NEGATIVE) else None
+
+
 def _without_kink(part: Term, z: Term, near: Facts, at_zero: Facts) -> Term:
     """The size of what vanishes at 0, by the sign that it has just above."""
     if part.op != "abs" or not _may_bend(part, z, at_zero):

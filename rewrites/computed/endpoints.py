@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from pdfc.rewrites.algebra.facts import Constraint, Facts
 from pdfc.rewrites.algebra.inequalities import compare
-from pdfc.rewrites.algebra.limits import breaks_down, limit_from_above, singular_parts
+from pdfc.rewrites.algebra.limits import breaks_down, limit_from_above, singular_parts, start_above
 from pdfc.rewrites.algebra.piecewise import (
     MAX_COMPARED,
     Piece,
@@ -27,6 +27,7 @@ from pdfc.terms.terms import (
     NEG_INF,
     ZERO,
     Term,
+    postorder,
     replaced,
     substitute,
     summed,
@@ -63,7 +64,15 @@ def choose_endpoints(term: Term, facts: Facts, exact: Facts, source: Source | No
             closed = minimal(guard, exact)
             if (scope := exact.given(list(closed))) is not None:
                 return remembered([Piece(closed, scope, piece.body)], exact)
-    return summed([*parts, *edges.unowned_points()])
+    closed_term = summed([*parts, *edges.unowned_points()])
+    for key, limit in edges.points_on_curved_edges():
+        closed_term = summed([guarded([(key, NON_ZERO)], closed_term), guarded([(key, NULL)], limit.term)])
+    return closed_term
+
+
+def _has_root(key: Term, z: Term) -> bool:
+    powers = [part.args[1] for part in postorder(key) if part.op == "power" and part.args[0].has(z)]
+    return any(power.op == "num" and power.value.denominator > 1 for power in powers)
 
 
 def _has_no_direction(piece: Piece, key: Term, generic: int) -> bool:
@@ -207,6 +216,37 @@ class _Edges:
                 value = replaced(guarded([*others, (miss, NULL)], piece.body.term), {key: ZERO})
                 patches += [self.exact.normal(value).term] if signs & POSITIVE else []
         return holes, patches
+
+    def points_on_curved_edges(self) -> list[tuple[Term, Poly]]:
+        """Where a formula breaks down just on an edge with a root in it, which is not solved for the result.
+
+        For each such point, a term that is 0 only there, and the limit.
+        """
+        points: dict[Term, Poly] = {}
+        for piece in self.pieces if len(self.variables) == 1 else ():
+            curved = [key for key, _ in piece.guard if _has_root(key, self.variables[0])]
+            for part in singular_parts(piece.body.term, logarithms=False) if curved else ():
+                for inner, point in self._point(self.exact.normal(part), self.exact):
+                    if any(inner.vanishes(inner.rewritten(inner.normal(key))) for key in curved):
+                        points[inner.since(self.exact)[0][0]] = point
+        return [(key, limit) for key, point in points.items() if (limit := self._limit_of_all(point))]
+
+    def _limit_of_all(self, point: Poly) -> Poly | None:
+        """Of the pieces that start at the point or hold it."""
+        z, whole = self.variables[0], NIL
+        for piece in self.pieces:
+            starts = [
+                (start_above(key, z, point, self.exact), signs) for key, signs in piece.guard if key.has(z)
+            ]
+            if any(start and not start[1] & signs for start, signs in starts):
+                continue
+            limit = all(start for start, _ in starts) and limit_from_above(
+                piece.body, z, point, piece, self.exact
+            )
+            if not isinstance(limit, Poly):
+                return None
+            whole += self.exact.normal(guarded([c for c in piece.guard if not c[0].has(z)], limit.term))
+        return whole
 
     def unowned_points(self) -> list[Term]:
         """The limits at the edges where the formulas on both sides break down."""

@@ -56,9 +56,11 @@ def shape_of(piece: Piece, variables: Sequence[Term]) -> Shape | None:
     for key, signs in piece.guard:
         if key.mask & mask:
             outside, inside = _split(scope.normal(key), mask) if key.type.numeric else (NIL, NIL)
-            if inside.term not in variables or signs in (NULL, NON_ZERO):
+            bound = Part("bound", inside.term, signs)
+            # A kernel has one place for each side of a variable.
+            if inside.term not in variables or signs in (NULL, NON_ZERO) or bound in parts:
                 return None
-            parts[Part("bound", inside.term, signs)] = -outside
+            parts[bound] = -outside
     monomial, coefficient = body.single
     factor = UNITY.scale(coefficient)
     for each in monomial:

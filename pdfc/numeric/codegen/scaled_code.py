@@ -28,7 +28,7 @@ _METHODS = {"integral": "integrate", "sum": "add_up", "root": "solve"}
 # What one operation on an array costs, in additions.
 _COSTS = {"exp": 3, "ln": 3, "power": 6, "gammaln": 15, "log_ndtr": 25, "erf": 15, "erfc": 15, "digamma": 15}
 _COSTS |= {"log_rising": 60, "log_expint": 150, "log_besseli": 300, "log_besselk": 300}
-_COSTS |= {"log_gammainc": 500, "log_gammaincc": 500, "log_betainc": 800}
+_COSTS |= {"log_gammainc": 800, "log_gammaincc": 800, "log_betainc": 2500}
 _COSTS |= {name: 1500 if "hyp" in name else 150 for name in HIGHER} | {"log_expi": 300}
 _NESTING_FOR_TABLES = 3  # two levels are quick without
 _COST_OF_A_POINT = 40  # what the quadrature itself does with each value

@@ -24,7 +24,7 @@ from pdfc.terms.terms import BINDERS, NEG_INF, ONE, ZERO, Term, make, num
 DECADES = 30
 _MAX_DEGREE = 8
 _AGREEMENT = num(Fraction(1, 10**11))
-_LOWEST_SHIFT, _LEAST_MANTISSA = num(-(10**300)), num(Fraction(1, 10**299))
+_LOWEST_SHIFT, _LEAST_MANTISSA = num(-(2**1024) + 2**971), num(Fraction(1, 10**299))
 
 
 class Scaled(NamedTuple):
@@ -79,6 +79,8 @@ class Scaler:
             op, args = term.op, term.args
             if self.scaled(term).exponent is ZERO:
                 self._exponents[term] = self.scaled(term).mantissa
+            elif op in ("mul", "div") and self._degree_of_variables > 1 and (pair := _halves(term)):
+                self._exponents[term] = make("mul", *[self._exponent(half) for half in pair])
             elif (
                 op in ("add", "sub", "neg")
                 or (op in ("mul", "div") and self.scaled(args[1]).exponent is ZERO)
@@ -89,6 +91,15 @@ class Scaler:
             else:
                 self._exponents[term] = self.plain(term)
         return self._exponents[term]
+
+
+def _halves(term: Term) -> tuple[Term, Term] | None:
+    """A literal multiple of a square as `c*u` and `u`, whose product overflows only if it has to."""
+    parts = build.linear_parts(term)
+    square = next(iter(parts), ONE)
+    if len(parts) != 1 or square.op != "power" or square.args[1] is not build.TWO:
+        return None
+    return times(num(parts[square]), square.args[0]), square.args[0]
 
 
 def _is_zero(term: Term) -> Term:
