@@ -20,6 +20,8 @@ PHI = 1 / math.sqrt(2 * math.pi)
         (f"if Bernoulli(0.5) then {U} else UniformReal(1, 2)", 1, 0.5),
         (f"let x = {G} in if x > 0 then x else x", 0, PHI),
         (f"let x = {G} in if x < 1 then x + 0 else 2 * x - x", 1, PHI * math.exp(-0.5)),
+        (f"let u = {U} in 1/u - 1/(1 - u) + 3", 3, 1 / 8),
+        (f"let u = {U} in 2/u - 1/(1 - u)", 0, 2 / 27),
         (f"{G} / {G}", 0, 1 / math.pi),
         (f"{G} / {U}", 0, PHI / 2),
         (f"{U} / {G}", 0, PHI),

@@ -19,7 +19,7 @@ from pdfc.rewrites.computed.binders import nested
 from pdfc.rewrites.computed.bounds import between_bounds
 from pdfc.rewrites.ruleset import RuleSet
 from pdfc.simplifier.logspace import to_log_space
-from pdfc.simplifier.run import Run
+from pdfc.simplifier.run import BRIEF, Reach, Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.terms.terms import INF, NEG_INF, ZERO, Term, make, var
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from pdfc.numeric.function import Function
 
 # Enough that a region of a few percent of the typical parameters is met.
+_SHARE_FOR_PROBES = 0.1  # of the budget of a query
 _PROBES = 400
 # Rounding alone gives `[exp(x) <= 1 + x]` a little width.
 _ROUNDING_MASS = 1e-6
@@ -98,11 +99,13 @@ class Obstacle:
             raise self.error(params)
 
 
-def _reduced(mass: Term, program: Program) -> Term:
+def _reduced(mass: Term, program: Program, reach: Reach) -> Term:
     """As a term of the parameters alone."""
     parameters = {var(name, type_) for name, type_ in program.params.items()}
     others = [variable for variable in mass.variables if variable not in parameters]
-    return Simplifier(Run(RuleSet.default(), Limits())).remove_integrals(nested(others, mass))
+    run = Run(RuleSet.default(), Limits())
+    run.reach = reach
+    return Simplifier(run).remove_integrals(nested(others, mass))
 
 
 def obstacles_to_density(program: Program, defects: Sequence[Defect], atoms: bool) -> tuple[Obstacle, ...]:
@@ -110,7 +113,7 @@ def obstacles_to_density(program: Program, defects: Sequence[Defect], atoms: boo
     obstacles = []
     for defect in defects:
         if not (atoms and defect.is_atom and defect.in_result):
-            mass = _reduced(defect.mass, program)
+            mass = _reduced(defect.mass, program, BRIEF)  # brackets show that it is 0, not a closed form
             words = _OBSERVED if not defect.in_result else _ATOM if defect.is_atom else _CURVE
             words = _ELEMENT if defect.is_element else words
             obstacle = Obstacle(mass, False, *words, defect.span)
@@ -163,6 +166,7 @@ def _refuse_if_typical(program: Program, obstacles: Sequence[Obstacle]) -> None:
     import numpy as np
 
     from pdfc.numeric.sampler import sample
+    from pdfc.numeric.work import at_most, one_budget
 
     if any(type_.kind not in ("real", "int", "bool") for type_ in program.params.values()):
         return
@@ -176,7 +180,8 @@ def _refuse_if_typical(program: Program, obstacles: Sequence[Obstacle]) -> None:
     params = {name: probes(type_.kind) for name, type_ in program.params.items()}
     try:
         alive = sample(program, _PROBES, rng, params, lambda *_: np.ones(1)).weights > 0
-        blocked = [obstacle.stands_at(params) & alive for obstacle in obstacles]
+        with one_budget(_PROBES), at_most(_SHARE_FOR_PROBES):
+            blocked = [obstacle.stands_at(params) & alive for obstacle in obstacles]
     except Error:
         return
     if alive.any() and not (alive & ~np.any(blocked, axis=0)).any():
@@ -184,7 +189,7 @@ def _refuse_if_typical(program: Program, obstacles: Sequence[Obstacle]) -> None:
 
 
 def obstacles_to_normalising(program: Program, mass: Term) -> tuple[Obstacle, ...]:
-    reduced = _reduced(mass, program)
+    reduced = _reduced(mass, program, Reach())
     obstacle = Obstacle(reduced, True, *_NO_MASS, None)
     if reduced.mask:
         return (obstacle,)

@@ -15,7 +15,7 @@ from pdfc.numeric.special import Array
 LARGE_SHAPE = 1e4  # SciPy's gammainc is off by 1e-6 at a shape of 1e6
 _NEAR_UNDERFLOW = 1e-250  # SciPy's betainc loses digits some way above the least float
 _REMAINDER_SERIES = 1 / np.cumprod(np.arange(2.0, 10))[::-1]
-_AT_ONCE = 1024  # points, each of which has all the nodes
+_AT_ONCE = 256  # points, each of which has all the nodes
 _TAIL_STEP = 0.125
 _TAIL_GRID = np.arange(-3.4, 4.0, _TAIL_STEP)
 _TAIL_NODES = np.exp(_TAIL_GRID - np.exp(-_TAIL_GRID))
@@ -24,11 +24,15 @@ _TAIL_WEIGHTS = _TAIL_STEP * _TAIL_NODES * (1 + np.exp(-_TAIL_GRID))
 
 def _exp_remainder(u: Array) -> Array:
     """exp(u) - 1 - u."""
-    series = np.full(np.shape(u), _REMAINDER_SERIES[0])
-    for coefficient in (*_REMAINDER_SERIES[1:], 0.0, 0.0):
-        series *= u
+    size = np.abs(u)
+    largest = np.max(size, initial=0.0)
+    terms = _REMAINDER_SERIES[-5:] if largest < 2e-3 else _REMAINDER_SERIES
+    series = terms[0] * u
+    for coefficient in terms[1:]:
         series += coefficient
-    return np.where(np.abs(u) < 0.05, series, np.expm1(u) - u)
+        series *= u
+    series *= u
+    return series if largest < 0.05 else np.where(size < 0.05, series, np.expm1(u) - u)
 
 
 def poisson_deviance(a: Array, x: Array, excess: Array) -> Array:

@@ -36,6 +36,19 @@ def one_budget(points: int) -> Iterator[None]:
 
 
 @contextmanager
+def at_most(share: float) -> Iterator[None]:
+    """Inside `one_budget`: for a step that is quick where it succeeds, only this share of what is left."""
+    query = _query.get()
+    assert query is not None
+    kept = query.budget * (1 - share)
+    query.budget -= kept
+    try:
+        yield
+    finally:
+        query.budget += kept
+
+
+@contextmanager
 def in_floats(is_capped: bool) -> Iterator[None]:
     """Inside `one_budget`: a try that ends quietly, and costs nothing, if an integrand soon cancels.
 

@@ -8,13 +8,10 @@ from dataclasses import replace
 from pdfc.compiler.compiled import Options
 from pdfc.limits import Limits
 from pdfc.rewrites.ruleset import RuleSet
-from pdfc.simplifier.run import Reach, Run
+from pdfc.simplifier.run import BRIEF, Reach, Run
 from pdfc.simplifier.simplifier import Simplifier
 from pdfc.stack import deep_recursion
 from pdfc.terms.terms import Term, nesting, postorder, replaced, substitute, var
-
-# Nearly every integral that closes does so within this, and one that does not takes ten times as long without it.
-_BRIEF = Reach(depth=2, in_all=3)
 
 
 class Effort:
@@ -25,7 +22,7 @@ class Effort:
     """
 
     def __init__(self, options: Options, share: float, is_brief: bool = False) -> None:
-        self._reach = _BRIEF if is_brief else Reach()
+        self._reach = BRIEF if is_brief else Reach()
         self._rules = RuleSet.default()
         if options.rules is not None:
             self._rules += RuleSet(rule for rule in options.rules if rule.name not in self._rules)

@@ -41,6 +41,9 @@ _ALWAYS = {"Bernoulli": _Growth.FINITE, "Categorical": _Growth.FINITE, "Beta": _
 _LOCATION = {"Gaussian": 0, "Laplace": 0, "Logistic": 0, "Gumbel": 0, "Cauchy": 0, "ScaledStudentT": 1}
 # Likewise of one that the moments are polynomials in.
 _SIZE = {"NegativeBinomial": 0, "InverseGaussian": 0, "Weibull": 1}
+# The parameter p of a draw whose mean is infinite at a small p, or grows as 1/p.
+_SPREADS_AT_ZERO = {"Geometric": 0, "NegativeBinomial": 1, "Exponential": 0, "Pareto": 0, "InverseGamma": 0}
+_DENSE_AT_ZERO = {*_LOCATION, "StudentT", "Exponential", "HalfNormal"}
 _LINEAR = {"add", "sub", "neg", "abs", "min", "max", "floor", "round", "sqrt", "cast", "bracket", "if"}
 _LINEAR |= {"pair", "fst", "snd", "inl", "inr"}
 _BOUNDED = {"sin", "cos", "asin", "acos", "atan", "atan2", "tanh", "erf", "erfc"}
@@ -58,15 +61,15 @@ def has_all_moments(program: Program) -> bool:
     return growth <= (_Growth.LIGHT if is_bounded else _Growth.BOUNDED)
 
 
-def order_without_moments(program: Program) -> Fraction | float:
-    """From this order on, the moments diverge on both sides; inf if the form does not show that any does.
+def orders_without_moments(program: Program) -> tuple[Fraction | float, Fraction | float]:
+    """From which order on the moments diverge on both sides, and on some side; inf if the form does not show it.
 
-    They do if a draw with two heavy tails is added to the result, and nothing else depends on it.
+    They do if a draw with such tails is added to the result, and nothing else depends on it.
     """
     if uses_arrays(program) or not program.type.numeric:
-        return math.inf
+        return math.inf, math.inf
     uses, lets = uses_of_names(program.body), _lets(program)
-    summands, orders = [program.body], []
+    summands, orders, has_no_mean = [program.body], [], False
     for node in summands:
         if node.op in ("let", "observe", "weigh"):
             summands.append(node.args[-1])
@@ -80,8 +83,22 @@ def order_without_moments(program: Program) -> Fraction | float:
         elif node.op == "draw" and node.value in _LOCATION:
             summands.append(node.args[_LOCATION[node.value]])
         if node.op == "draw" and node.value in ("Cauchy", "StudentT", "ScaledStudentT"):
-            orders.append(Fraction(1) if node.value == "Cauchy" else _literal(node.args[0]))
-    return min(filter(None, orders), default=math.inf)
+            has_none = node.value == "Cauchy" or _comes_near_zero(node.args[0])
+            orders.append(Fraction(1) if has_none else _literal(node.args[0]))
+        elif node.op == "draw" and node.value in _SPREADS_AT_ZERO:
+            has_no_mean |= _comes_near_zero(node.args[_SPREADS_AT_ZERO[node.value]])
+    on_both = min(filter(None, orders), default=math.inf)
+    return on_both, min(on_both, Fraction(1)) if has_no_mean else on_both
+
+
+def _comes_near_zero(node: Node) -> bool:
+    """Whether it is a draw whose density stays above some positive number just above 0."""
+    if node.op == "draw" and node.value == "UniformReal":
+        low, high = (arg.args[0] if arg.op == "cast" else arg for arg in node.args)
+        size = low.args[0] if low.op == "neg" else low
+        starts_below = size.op == "num" and (size.value >= 0 if low.op == "neg" else size.value <= 0)
+        return starts_below and high.op == "num" and high.value > 0
+    return node.op == "draw" and node.value in _DENSE_AT_ZERO
 
 
 def _lets(program: Program) -> dict[str, Node]:

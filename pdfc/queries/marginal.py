@@ -30,7 +30,7 @@ _NEGLIGIBLE = 1e-100  # a mass that a tail reaches within rounding of a true end
 _FAR_OUT = 1e15  # beyond it, only the brackets tell where a support ends
 _EDGE_NOISE = 1e-13  # so near to an end, an integral has too short a range to see
 _RESOLUTION = 1e-11  # of a quantile that rests on a numerical integral
-_PROBES = 20  # values of a tail that the search for one quantile takes
+_PROBES = 10  # values of a tail that the search for one quantile takes
 _LEAST_SEEN = 1e-4  # a tail that the runs of a program still show
 
 

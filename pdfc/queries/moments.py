@@ -12,10 +12,10 @@ import numpy as np
 
 from pdfc.errors import LimitError
 from pdfc.numeric.function import Function
-from pdfc.numeric.work import one_budget
+from pdfc.numeric.work import at_most, one_budget
 from pdfc.queries import decay
 from pdfc.queries.expectation import divergence
-from pdfc.queries.growth import has_all_moments, order_without_moments
+from pdfc.queries.growth import has_all_moments, orders_without_moments
 from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import ProgramMeasure
 from pdfc.queries.points import Array, rows
@@ -24,6 +24,7 @@ from pdfc.terms.terms import ZERO, Term, make, nesting, num, substitute, var
 
 _CENTRE = var("%centre")
 _NARROW = 100
+_SHARE_FOR_TAILS = 0.5  # of the budget, to see whether a moment exists
 _T = TypeVar("_T")
 
 
@@ -88,6 +89,9 @@ class Moments:
 
     def _averages(self, order: int, centre: Term) -> list[Term]:
         measure, weights = self._measure, {self._marginal.position: partial(_power, order, centre)}
+        result = measure.draws.results[self._marginal.position] if measure.draws else None
+        if measure.draws and result and not any(x in measure.draws.draws for x in result.variables):
+            return [_power(order, centre, result)]
         if (term := measure.tabled(weights)) is not None:
             return [measure.tidied(divergence(term)[1])]
         first, *others = measure.integrals(weights, smooth=True)
@@ -160,8 +164,10 @@ class Moments:
         return self._measure.program is not None and has_all_moments(self._measure.program)
 
     @cached_property
-    def _lacking_from(self) -> Fraction | float:
-        return order_without_moments(self._measure.program) if self._measure.program else math.inf
+    def _lacking_from(self) -> tuple[Fraction | float, Fraction | float]:
+        return (
+            orders_without_moments(self._measure.program) if self._measure.program else (math.inf, math.inf)
+        )
 
     @cached_property
     def _is_never_negative(self) -> bool:
@@ -176,19 +182,24 @@ class Moments:
         below, above = np.zeros((2, count), bool)
         if self._is_light:
             return below, above
-        if order >= self._lacking_from:
+        if order >= self._lacking_from[0]:
             return ~below, ~above
         is_signless = order % 2 == 0 or self._is_never_negative
+        if is_signless and order >= self._lacking_from[1]:
+            return below, ~above
         unsure = np.arange(count)
         if tabled := self._tabled(order if is_signless else order + 1):
             is_infinite = np.broadcast_to(tabled[0](*inputs) > 0, count)
             if is_signless:
                 return below, is_infinite
             unsure = np.flatnonzero(is_infinite)
-        for upper, found in ((False, below), (True, above)):
-            if len(unsure) and (upper or not self._is_never_negative):
-                tail = self._marginal.tail(upper)
-                found[unsure] = decay.diverges(tail, upper, order, rows(inputs, unsure), len(unsure))
+        with at_most(_SHARE_FOR_TAILS):
+            for upper, found in ((False, below), (True, above)):
+                if len(unsure) and (upper or not self._is_never_negative):
+                    tail = self._marginal.tail(upper)
+                    found[unsure] = decay.diverges(tail, upper, order, rows(inputs, unsure), len(unsure))
+                if order % 2 == 0:
+                    unsure = unsure[~found[unsure]]
         return below, above
 
 

@@ -36,6 +36,10 @@ class Reach(NamedTuple):
     in_all: int = 24
 
 
+# Nearly every integral that closes does so within this, and one that does not takes ten times as long without it.
+BRIEF = Reach(depth=2, in_all=3)
+
+
 class Run:
     """With `explain`, `trail` holds the rewrites that lead to the present term, `offered` every step of a computed
     rule, taken or not, `saturations` every e-graph, and `sources` the pieces and the scope behind each written result.

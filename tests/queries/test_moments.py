@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import pdfc
 from pdfc.frontend.checker import load_program
-from pdfc.queries.growth import has_all_moments, order_without_moments
+from pdfc.queries.growth import has_all_moments, orders_without_moments
 from pdfc.queries.powers import POWERS
 
 G, U = "Gaussian(0, 1)", "UniformReal(0, 1)"
@@ -207,7 +207,7 @@ def test_the_form_shows_that_all_moments_exist(program, is_light):
     ],
 )
 def test_the_form_shows_that_moments_diverge(program, order):
-    assert order_without_moments(load_program(program)) == order
+    assert orders_without_moments(load_program(program))[0] == order
 
 
 def test_moments_of_nested_heavy_tails():

@@ -20,14 +20,14 @@ from pdfc.numeric.quadrature.gaps import envelope
 from pdfc.numeric.quadrature.knots import KnotFinder
 from pdfc.numeric.quadrature.symmetries import symmetry
 from pdfc.terms.operators import HIGHER
-from pdfc.terms.terms import TRUE, ZERO, Term, make, nesting, num, postorder, replaced
+from pdfc.terms.terms import ONE, TRUE, ZERO, Term, make, nesting, num, postorder, replaced
 from pdfc.terms.types import REAL
 
 RUNTIME = (special, batches, roots, ends, integrals, series, tables, incomplete)
 _METHODS = {"integral": "integrate", "sum": "add_up", "root": "solve"}
 # What one operation on an array costs, in additions.
 _COSTS = {"exp": 3, "ln": 3, "power": 6, "gammaln": 15, "log_ndtr": 25, "erf": 15, "erfc": 15, "digamma": 15}
-_COSTS |= {"log_rising": 60, "log_expint": 150, "log_besseli": 300, "log_besselk": 300}
+_COSTS |= {"log_rising": 150, "log_expint": 150, "log_besseli": 300, "log_besselk": 300}
 _COSTS |= {"log_gammainc": 800, "log_gammaincc": 800, "log_betainc": 2500}
 _COSTS |= {name: 1500 if "hyp" in name else 150 for name in HIGHER} | {"log_expi": 300}
 _NESTING_FOR_TABLES = 3  # two levels are quick without
@@ -176,8 +176,16 @@ def _without_blurred_edges(body: Term, x: Term, support: Term) -> Term:
 
 
 def _cost(outputs: Sequence[Term]) -> float:
-    operations = sum(_COSTS.get(part.op, 1) for part in postorder(*outputs) if part.args)
+    operations = sum(
+        _COSTS.get(part.op, 1) * (1 + 2 * _has_large_shape(part)) for part in postorder(*outputs) if part.args
+    )
     return round(0.5 + operations / (2 * _COST_OF_A_POINT), 1)
+
+
+def _has_large_shape(term: Term) -> bool:
+    """Where SciPy's incomplete function gives way to an integral."""
+    shapes = term.args[:-1] if term.op in ("log_gammainc", "log_gammaincc", "log_betainc") else ()
+    return any(abs(linear_parts(shape).get(ONE, 0)) > incomplete.LARGE_SHAPE for shape in shapes)
 
 
 def _callee(call: Term) -> str:

@@ -31,8 +31,11 @@ def _on_floats(a: Split, function: Curve, slope: Curve) -> Split:
 
 
 def _periodic(a: Split, function: Curve, slope: Curve) -> Split:
-    """A large angle has few digits after its point."""
-    return _on_floats(a, function, slope).losing(a.main.bits - PRECISION, a.main.bits > 0)
+    """A large angle has few digits after its point, and its rest may be too large for a straight line."""
+    main = a.main.floats
+    turned = Split.of(np.nan_to_num(np.arctan2(np.sin(main), np.cos(main)) + a.rest.floats)).losing(a.lost)
+    angle = turned.where((a.main.bits > 0) & (a.rest.bits > -APART), a)
+    return _on_floats(angle, function, slope).losing(a.main.bits - PRECISION, a.main.bits > 0)
 
 
 def sin(a: Split) -> Split:

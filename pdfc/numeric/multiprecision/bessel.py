@@ -9,7 +9,26 @@ _RADIUS_PER_DIGIT = 2  # the least term of Debye's series is about exp(-2*radius
 
 
 def bessel_k(mp: Any, order: Any, x: Any) -> Any:
-    return _debye(mp, abs(order), x, -1) if _is_large(mp, order, x) else mp.besselk(order, x)
+    if _is_large(mp, order, x):
+        return _debye(mp, abs(order), x, -1)
+    if mp.isint(order) and abs(order) <= _LARGE_ORDER and 0 < x < mp.dps:
+        return _of_whole_order(mp, abs(int(order)), x)
+    return mp.besselk(order, x)
+
+
+def _of_whole_order(mp: Any, order: int, x: Any) -> Any:
+    """mpmath takes a limit here, which at many digits lasts seconds (DLMF 10.31.2, 10.28.2 and 10.29.1)."""
+    with mp.extraprec(3 * int(x) + 30):
+        weight, term, k = -mp.log(x / 2) - mp.euler, mp.one, 0
+        k0, i0, i1 = weight, mp.one, mp.one
+        while term > mp.eps:
+            k += 1
+            term, weight = term * x * x / (4 * k * k), weight + mp.one / k
+            k0, i0, i1 = k0 + weight * term, i0 + term, i1 + term / (k + 1)
+        lower, upper = k0, (1 / x - k0 * i1 * x / 2) / i0
+        for n in range(1, order + 1):
+            lower, upper = upper, lower + 2 * n / x * upper
+    return +lower
 
 
 def bessel_i(mp: Any, order: Any, x: Any) -> Any:

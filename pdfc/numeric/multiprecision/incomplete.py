@@ -5,6 +5,7 @@ There the smaller tail is an integral, with the substitutions of `pdfc.numeric.i
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ from pdfc.errors import LimitError
 
 LONGEST_SERIES = 2_000  # a shape; the series have about as many terms
 _SHORT_SERIES = 100  # a shape times the distance from an end
+_FAR = 0.8  # a ratio of terms, in a tail so far out that its series is short
 _MAX_DIGITS = 170  # beyond which one integral takes many seconds
 
 
@@ -21,8 +23,13 @@ def gamma_tail(mp: Any, a: Any, x: Any, upper: bool) -> Any:
     side = 1 if x > a else -1
     with mp.extraprec(mp.mag(a + x) + 10):
         height = mp.exp(a * mp.log(x) - x - mp.loggamma(a))
-    unit = 1 / (abs(x - a) + mp.sqrt(x))
-    tail = height * _integral(mp, lambda u: a * u - x * mp.expm1(u), side * unit, mp.mag(a))
+    if x < _FAR * a:
+        tail = height / a * _series(mp, lambda n: x / (a + n))
+    elif a < _FAR * x and mp.prec < a:  # this series diverges, but not before its term a
+        tail = height / x * _series(mp, lambda n: (a - n) / x)
+    else:
+        unit = 1 / (abs(x - a) + mp.sqrt(x))
+        tail = height * _integral(mp, lambda u: a * u - x * mp.expm1(u), side * unit, mp.mag(a))
     return tail if (x > a) == upper else 1 - tail
 
 
@@ -37,6 +44,10 @@ def beta_tail(mp: Any, a: Any, b: Any, x: Any) -> Any:
     with mp.extraprec(mp.mag(n) + 20):
         log_beta = mp.loggamma(a) + mp.loggamma(b) - mp.loggamma(a + b)
         height = mp.exp(a * mp.log(x) + b * mp.log1p(-x) - log_beta)
+    if max(n * x / a, x) < _FAR:
+        return height / a * _series(mp, lambda k: (n + k - 1) * x / (a + k))
+    if max(n * (1 - x) / b, 1 - x) < _FAR:
+        return 1 - height / b * _series(mp, lambda k: (n + k - 1) * (1 - x) / (b + k))
     unit = 1 / (abs(n * x - a) + mp.sqrt(n * x * (1 - x)))
     tail = height * _integral(
         mp, lambda u: a * u - (a + b) * mp.log1p(x * mp.expm1(u)), side * unit, mp.mag(n)
@@ -47,6 +58,17 @@ def beta_tail(mp: Any, a: Any, b: Any, x: Any) -> Any:
 def _beta_series(mp: Any, a: Any, b: Any, x: Any) -> Any:
     with mp.extraprec(max(mp.mag(a + b), 0)):
         return mp.betainc(a, b, 0, x, regularized=True)
+
+
+def _series(mp: Any, ratio: Callable[[int], Any]) -> Any:
+    """With the first term 1, and that ratio of each term to the one before."""
+    with mp.extraprec(20):
+        total = term = mp.one
+        for n in itertools.count(1):
+            term *= ratio(n)
+            total += term
+            if abs(term) < mp.eps:
+                return total
 
 
 def _integral(mp: Any, exponent: Callable[[Any], Any], unit: Any, cancelled_bits: int) -> Any:

@@ -1,0 +1,99 @@
+"""What the soak of queries has found wrong or slow, with the right values."""
+
+import math
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+
+import pdfc
+from pdfc.numeric.multiprecision import bessel, incomplete
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_a_link_with_two_bounds_on_one_side():
+    program = "let b = Bernoulli(0.5) in if (let c = Bernoulli(0.5) in b) then StudentT(3) else 0.5"
+    density, x = pdfc.compile(program, atoms=True), np.array([-1, 0.3, 0.5, 0.97, 3])
+    below = (stats.t(3).cdf(x) + (x >= 0.5)) / 2
+    assert density.cdf(x) == pytest.approx(below, rel=1e-12)
+    assert density.sf(x) == pytest.approx(1 - below, rel=1e-12)
+
+
+@pytest.mark.parametrize("function", ["sin", "cos", "tan"])
+def test_draws_of_a_large_angle_with_a_wide_spread(function):
+    draws = pdfc.compile(f"{function}(Gaussian(6.5e8, 1))", simplify=False).rvs(2000, 1)
+    plain = getattr(np, function)(np.random.default_rng(2).normal(6.5e8, 1, 2000))
+    assert stats.ks_2samp(draws, plain).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "Laplace(0, 1e-400) + LogNormal(0, 1)",
+        "Gaussian(Gumbel(0, 1), 1e-400)",
+        "Gamma(2.5, 1e-400) + Gumbel(0, 1)",
+    ],
+)
+def test_a_scale_that_no_float_holds_is_not_silent(program):
+    with pytest.warns(pdfc.AccuracyWarning):
+        pdfc.compile(program).pdf(0.5)
+
+
+@pytest.mark.parametrize(("sd", "z"), [(1, -3e150), (1, -1.5e154), (100, -1e156)])
+def test_the_logarithm_of_a_sum_down_to_the_least_float(sd, z):
+    found = pdfc.compile(f"Poisson(3) + Gaussian(0, {sd})").logpdf(z)
+    assert found == pytest.approx(-(z / sd / 2) * (z / sd), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("program", "mean"),
+    [
+        ("3 * Geometric(Logistic(-0.2, 1))", math.inf),
+        ("Exponential(UniformReal(0, 1))", math.inf),
+        ("Exponential(UniformReal(1, 2))", math.log(2)),
+        ("Pareto(Exponential(1), 2)", math.inf),
+        ("StudentT(Gaussian(5, 1))", math.nan),
+        ("Poisson(280) + NegativeBinomial(Exponential(1) - 1, 0.5)", 281),
+        ("observe Poisson(InverseGamma(1, 1)) < 2 in 2.0", 2),
+    ],
+)
+def test_a_mean_that_the_form_of_the_program_settles(program, mean):
+    assert pdfc.compile(program, atoms=True).mean() == pytest.approx(mean, nan_ok=True)
+
+
+def test_quantiles_at_and_beside_a_point_mass_of_a_numerical_law():
+    program = "if Bernoulli(0.5) then Gamma(UniformReal(1, 2), 1) else 0.3"
+    low, atom, high = pdfc.compile(program, atoms=True).ppf([0.01, 0.4, 0.9])
+    assert atom == 0.3
+    for x, share in ((low, 0.02), (high, 0.8)):
+        assert integrate.quad(special.gammainc, 1, 2, args=(x,))[0] == pytest.approx(share, rel=1e-8)
+
+
+def test_quantiles_of_a_mixture_of_large_counts():
+    density = pdfc.compile("if Bernoulli(0.2) then Poisson(2.6e6) else NegativeBinomial(500, 0.0075)")
+    wanted = [stats.nbinom(500, 0.0075).ppf(0.5), stats.poisson(2.6e6).ppf(0.5)]
+    assert density.ppf([0.4, 0.9]).tolist() == wanted
+
+
+@pytest.mark.parametrize("order", [0, 1, -2, 7])
+@pytest.mark.parametrize("x", [1e-5, 2.5, 35])
+def test_bessel_k_of_a_whole_order_in_high_precision(order, x):
+    mp = mpmath.mp.clone()
+    mp.dps = 40
+    assert abs(bessel.bessel_k(mp, mp.mpf(order), mp.mpf(x)) / mp.besselk(order, x) - 1) < 1e-38
+
+
+def test_far_tails_at_large_shapes_in_high_precision():
+    mp = mpmath.mp.clone()
+    mp.dps = 30
+    a, b = mp.mpf(3000), mp.mpf(5000)
+    pairs = [
+        (incomplete.gamma_tail(mp, a, mp.mpf(2000), False), mp.gammainc(a, 0, 2000, regularized=True)),
+        (incomplete.gamma_tail(mp, a, mp.mpf(4000), True), mp.gammainc(a, 4000, regularized=True)),
+    ]
+    assert all(abs(ours / theirs - 1) < 1e-27 for ours, theirs in pairs)
+    assert float(incomplete.beta_tail(mp, a, b, mp.mpf(0.28))) == pytest.approx(
+        special.betainc(3000, 5000, 0.28), rel=1e-9, abs=0
+    )
