@@ -193,7 +193,7 @@ class Moments:
             if is_signless:
                 return below, is_infinite
             unsure = np.flatnonzero(is_infinite)
-        with at_most(_SHARE_FOR_TAILS):
+        with one_budget(count), at_most(_SHARE_FOR_TAILS):
             for upper, found in ((False, below), (True, above)):
                 if len(unsure) and (upper or not self._is_never_negative):
                     tail = self._marginal.tail(upper)

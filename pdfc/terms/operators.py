@@ -182,7 +182,7 @@ OPERATORS = {operator.name: operator for operator in (
     Operator("round", _1, "int", "the nearest int; the even one of two", None, True,
              forms=Forms(means=OF_DRAWS["round"])),
     _special("erfinv", _1, "the inverse of erf; 0 for abs(a) >= 1",
-             Forms("sc.erfinv", "", "mp.erfinv(a)", "-1 < a and a < 1")),
+             Forms("sc.erfinv", "", "inverse_erf(mp, a)", "-1 < a and a < 1")),
     _common("gamma", _1, "the gamma function; 0 at its poles",
              Forms("sc.gamma", "math.gamma", "mp.gamma(a)", _NO_POLE, log="gammaln(a)", sign=_GAMMA_SIGN)),
     _special("digamma", _1, "the derivative of ln(abs(gamma(a))); 0 at its poles",

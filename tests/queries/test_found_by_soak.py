@@ -97,3 +97,40 @@ def test_far_tails_at_large_shapes_in_high_precision():
     assert float(incomplete.beta_tail(mp, a, b, mp.mpf(0.28))) == pytest.approx(
         special.betainc(3000, 5000, 0.28), rel=1e-9, abs=0
     )
+
+
+def test_an_inverse_error_function_whose_operand_rounds_to_one():
+    density = pdfc.compile("ln(erfc(Gaussian(0, 10)))")
+    for x in (3.0, 10.0, 20.0):
+        z = special.log_ndtr(-x * math.sqrt(2)) + math.log(2)
+        assert density.cdf(z) == pytest.approx(stats.norm.sf(x / 10), rel=1e-9)
+    with pytest.warns(pdfc.AccuracyWarning):
+        density.cdf(-40_000.0)
+
+
+@pytest.mark.parametrize(
+    ("program", "cdf", "slope"),
+    [
+        ("ln(-ln(Beta(1, 0.001)))", lambda z: math.exp(z / 1000), 0.001),
+        ("ln(acos(1 - exp(-Exponential(0.001))))", lambda z: math.exp((2 * z - math.log(2)) / 1000), 0.002),
+        ("ln(1 - cos(exp(-Exponential(0.01))))", lambda z: math.exp((z + math.log(2)) / 200), 0.005),
+    ],
+)
+@pytest.mark.parametrize("z", [-40.0, -300.0])
+def test_a_root_of_a_difference_that_cancels(program, cdf, slope, z):
+    density = pdfc.compile(program)
+    assert density.cdf(z) == pytest.approx(cdf(z), rel=1e-9)
+    assert density.pdf(z) == pytest.approx(slope * cdf(z), rel=1e-9)
+    assert density.pdf([z, -1])[0] == pytest.approx(slope * cdf(z), rel=1e-9)
+    assert density.logpdf(z) == pytest.approx(math.log(slope * cdf(z)), rel=1e-9)
+
+
+def test_such_a_root_beyond_all_precision_warns():
+    density = pdfc.compile("ln(-ln(Beta(1, 0.00001)))")
+    assert density.cdf(-3000.0) == pytest.approx(math.exp(-0.03))
+    with pytest.warns(pdfc.AccuracyWarning):
+        density.cdf(-100_000.0)
+
+
+def test_an_infinite_variance_beside_an_undefined_mean():
+    assert math.isnan(pdfc.compile("StudentT(1) ^ 3").var())

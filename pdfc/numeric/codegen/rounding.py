@@ -257,6 +257,8 @@ class Rounding:
         for arg in operation.args[-1:] if operation.op == "div" else operation.args:
             if operation.op in ("edge", "gamma", "gammaln", "digamma"):  # these have poles at many ints
                 distance, doubt = minus(arg, make("floor", arg)), self.whole(arg)
+            elif operation.op == "erfinv":
+                distance, doubt = absolute(minus(absolute(arg), ONE)), self.whole(arg)
             else:
                 distance, doubt = absolute(arg), self.error(arg).absolute
             if doubt is not ZERO:
@@ -315,9 +317,17 @@ class Rounding:
         relative = plus(times(self.size(p), self._relative(x)), times(self.carried(p), logarithm))
         inherited = times(self.size(p), a.benign)
         benign = plus(times(times(b.benign, self.size(p)), logarithm), ONE)
+        hidden = self._of_lost_base(term, a) if _can_vanish(x, a) else ZERO
         if p.op == "num" and abs(p.value) <= 64:
-            return Error(ZERO, relative, plus(benign, inherited))
-        return Error(ZERO, plus(relative, inherited), benign)
+            return Error(hidden, relative, plus(benign, inherited))
+        return Error(hidden, plus(relative, inherited), benign)
+
+    def _of_lost_base(self, term: Term, a: Error) -> Term:
+        """No relative error shows that `(1 - exp(-1e-20))^0.001` is 0.95, and not 0."""
+        x, p = term.args
+        doubt = times(num(EPSILON), a.absolute)
+        size = times(num(1 / EPSILON), make("power", doubt, p)) if p.op == "num" and p.value > 0 else INF
+        return choose(make("lt", self.size(x), doubt), size, ZERO)
 
     def _log_sum(self, term: Term, a: Error, b: Error) -> Error:
         # The weights of the two sides sum to 1, and |side| * weight <= |sum| + 1.

@@ -132,6 +132,7 @@ class Arithmetic:
         self.height = 0  # the bits before the point of the largest term that has cancelled completely
         self.saturated = False  # whether a function has come closer to its limit than the digits can show
         self.magnified = False  # whether something was then divided by a number as small as what is hidden
+        self.zero_may_count = False  # whether a root or a logarithm was taken of what had cancelled to 0
         self.underflow = False
         self._mp: Any = None
 
@@ -187,6 +188,11 @@ class Arithmetic:
                 return 0
         return int(a > b) - int(a < b)
 
+    def note_if_rounded_to_one(self, a: Number) -> None:
+        """For a function with a pole there, all rests on the distance from 1 that the digits have hidden."""
+        if type(a) is not Fraction and self.compare(abs(a), Fraction(1)) == 0:
+            self.lost, self.saturated, self.magnified = self.mp.prec, True, True
+
     def apply(self, op: str, expression: str, args: list[Number]) -> Number:
         """A function of the table, at a point of its domain."""
         if op in _RATIONAL and all(type(arg) is Fraction for arg in args):
@@ -205,7 +211,7 @@ class Arithmetic:
         if op in ("asin", "acos", "erfinv"):
             # Beside 1 they are steep, and rounding may have put the operand just beyond it.
             gap = 1 - abs(operands[0])
-            self.lost = max(self.lost, -mp.mag(gap) if gap else mp.prec * (abs(args[0]) != 1))
+            self.lost = max(self.lost, -mp.mag(gap) if gap else mp.prec * (type(args[0]) is not Fraction))
             if op != "erfinv" and self.compare(abs(args[0]), Fraction(1)) == 0:
                 operands[0] = mp.sign(operands[0])
         if op in ("ln", "logabs") and type(args[0]) is Fraction and abs(args[0] - 1) < Fraction(1, 2):

@@ -46,6 +46,7 @@ _KEPT_BITS = 80
 _FLOAT_BITS = 1100  # from 1 down to the least float
 _COST_OF_A_STEP = 600  # in the units of `Run`
 _TINY = 1e-300
+_STEEP_ROOT = 0.35  # an exponent that lifts what is beyond all the precisions into the floats
 _CANCELLING = ("add", "sub")
 _mpmath_tables = threading.RLock()  # all contexts share those of constants, which grow without a lock
 _OPERANDS = tuple(var(name) for name in OPERANDS)
@@ -98,7 +99,7 @@ def settle(
     may_be_swamped = not enough and arithmetic.height + _FLOAT_BITS > arithmetic.mp.prec
     span = max(arithmetic.span, arithmetic.height * may_be_swamped)
     is_wide = thorough and not (same and enough) and 5 * span > arithmetic.mp.prec
-    if is_wide and (float(value) or term.uses("logabs") or may_be_swamped):
+    if is_wide and (float(value) or term.uses("logabs") or may_be_swamped or arithmetic.zero_may_count):
         return _across_span(term, values, span, value)
     if may_be_swamped:
         return _exported(value), False
@@ -117,7 +118,10 @@ def _across_span(term: Term, values: Mapping[Term, Value], span: int, guess: Val
     arithmetic = Arithmetic(digits)
     arithmetic.underflow = True
     value = _Evaluator(arithmetic).run(term, values)
-    return _exported(value), not (arithmetic.magnified and arithmetic.lost + _KEPT_BITS >= arithmetic.mp.prec)
+    return _exported(value), not (
+        (arithmetic.magnified or arithmetic.zero_may_count)
+        and arithmetic.lost + _KEPT_BITS >= arithmetic.mp.prec
+    )
 
 
 def _agree(a: Number, b: Number, mp: Any) -> bool:
@@ -211,11 +215,15 @@ class _Evaluator:
         arithmetic = self._arithmetic
         arithmetic.work += _COST_OF_A_STEP * (1 + (op in _SLOW) * (arithmetic.digits / 15) ** 2)
         if forms := forms_of(op):
+            if not args[0] and (op == "ln" or (op == "power" and args[1] < _STEEP_ROOT)):
+                arithmetic.zero_may_count |= arithmetic.lost > arithmetic.digits * 3
             operands = dict(zip(_OPERANDS, args, strict=False))
             if forms.means:
                 return self.value(_template(forms.means), operands)
             if forms.domain == "true" or self.value(_template(forms.domain), operands):
                 return arithmetic.apply(op, forms.precise, args)
+            if op == "erfinv":
+                arithmetic.note_if_rounded_to_one(args[0])
             return self.value(_template(forms.outside), operands)
         match op:
             case "add":

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from pdfc.errors import LimitError
+
+_MAX_INVERTED_DIGITS = 1000
 _FAR = 2**200  # beyond mpmath's reach
 
 
@@ -67,3 +70,21 @@ def voigt(mp: Any, x: Any, sd: Any, width: Any) -> Any:
         else:
             scaled = mp.exp(w * w) * mp.erfc(w)
         return scaled.real / (sd * mp.sqrt(2 * mp.pi))
+
+
+def inverse_erf(mp: Any, a: Any) -> Any:
+    """Near 1, where mpmath's search is slow, by Newton's method on the logarithm of `erfc`."""
+    if abs(a) < 0.99:
+        return mp.erfinv(a)
+    if mp.dps > _MAX_INVERTED_DIGITS:
+        raise LimitError("The inverse error function takes too long at this many digits.")
+    from scipy.special import ndtri_exp
+
+    level, accuracy = mp.log(1 - abs(a)), mp.sqrt(mp.eps)
+    with mp.extraprec(30):
+        x, step = -ndtri_exp(float(level - mp.ln2)) / mp.sqrt(2), mp.one
+        while abs(step) > accuracy:
+            tail = mp.erfc(x)
+            step = (mp.log(tail) - level) * tail * mp.exp(x * x) * mp.sqrt(mp.pi) / 2
+            x += step
+    return x * mp.sign(a)
