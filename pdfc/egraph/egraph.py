@@ -35,7 +35,7 @@ from pdfc.terms.terms import Term, make, num, postorder
 
 _OPS = {constructor: op for op, constructor in CONSTRUCTORS.items()}
 # egglog never forgets a rule or a class number, so a graph is replaced after this much use.
-_MAX_BLOCKS, _MAX_USES = 2000, 5000
+_MAX_BLOCKS, _MAX_USES = 2000, 1000
 # Parsing a schedule takes as long as running it, and a few hundred cover nearly all.
 _MAX_SCHEDULES = 512
 _LINK, _UNION = "(run link 1)\n", "(union {} {})\n"

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _SHARE_FOR_A_TRY = 0.1
 _query: ContextVar[Run | None] = ContextVar("query", default=None)
 _trying_down_to: ContextVar[float] = ContextVar("trying_down_to", default=math.inf)
 _levels: ContextVar[Array | None] = ContextVar("levels", default=None)
+_T = TypeVar("_T")
 _CLEAR = 1e-3  # an error, as a share of the distance from a level
 
 
@@ -52,7 +54,7 @@ def at_most(share: float) -> Iterator[None]:
 def in_floats(is_capped: bool) -> Iterator[None]:
     """Inside `one_budget`: a try that ends quietly, and costs nothing, if an integrand soon cancels.
 
-    If it `is_capped`, it also ends so when it has spent a small share of the budget.
+    If it `is_capped`, it also ends quietly when it has spent a small share of the budget.
     """
     query = _query.get()
     assert query is not None
@@ -60,11 +62,13 @@ def in_floats(is_capped: bool) -> Iterator[None]:
     kept = budget * (1 - _SHARE_FOR_A_TRY) if is_capped else 0.0
     query.budget -= kept
     token = _trying_down_to.set(-math.inf if is_capped else budget * (1 - _SHARE_FOR_A_TRY))
-    quiet = (CancelsError, LimitError) if is_capped else (CancelsError,)
     try:
         yield
-    except quiet:
+    except CancelsError:
         query.budget = budget - kept
+    except LimitError:
+        if not is_capped:
+            raise
     finally:
         query.budget += kept
         _trying_down_to.reset(token)
@@ -78,6 +82,22 @@ def compared_with(levels: Array) -> Iterator[None]:
         yield
     finally:
         _levels.reset(token)
+
+
+def paced(step: Callable[..., _T], steps: int) -> Callable[..., _T]:
+    """For a step that has to be taken so many times at least. It fails once the cheapest is too dear for that."""
+    costs: list[float] = []
+
+    def taken(*args: Any) -> _T:
+        if (query := _query.get()) is None:
+            return step(*args)
+        if len(costs) > 1 and min(costs) * (steps - len(costs)) > query.budget:
+            query.spend(math.inf)
+        before, result = query.budget, step(*args)
+        costs.append(before - query.budget)
+        return result
+
+    return taken
 
 
 def is_clear(values: Array, errors: Array) -> Array:

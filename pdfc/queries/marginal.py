@@ -15,7 +15,7 @@ import numpy as np
 from pdfc.errors import LimitError
 from pdfc.numeric.build import both, either, opposite
 from pdfc.numeric.function import Function
-from pdfc.numeric.work import compared_with, one_budget
+from pdfc.numeric.work import compared_with, one_budget, paced
 from pdfc.queries.data import uses_arrays
 from pdfc.queries.hints import from_runs
 from pdfc.queries.points import Array, each, rows
@@ -30,7 +30,7 @@ _NEGLIGIBLE = 1e-100  # a mass that a tail reaches within rounding of a true end
 _FAR_OUT = 1e15  # beyond it, only the brackets tell where a support ends
 _EDGE_NOISE = 1e-13  # so near to an end, an integral has too short a range to see
 _RESOLUTION = 1e-11  # of a quantile that rests on a numerical integral
-_PROBES = 10  # values of a tail that the search for one quantile takes
+_PROBES, _LEAST_PROBES = 10, 8  # values of a tail that the search for one quantile takes
 _LEAST_SEEN = 1e-4  # a tail that the runs of a program still show
 
 
@@ -95,16 +95,20 @@ class Marginal:
         hints, program = [], self.measure.program
         if not tail.is_closed and program and mass.max() > _LEAST_SEEN and not uses_arrays(program):
             hints = from_runs(program, inputs, 1 - mass if upper else mass, self.is_whole)
+        # The least that a search takes, unless it ends at a point mass.
+        masses = paced(
+            partial(self._masses, way), 0 if self.has_steps or not mass.min() > _NEGLIGIBLE else _LEAST_PROBES
+        )
         if not self.is_whole and not self.tails.parts and nesting(tail.term) > 1:
             # The logarithm of a tail is nearer to a line.
             return thrifty_crossing(
-                lambda x, at: sign * np.log(self._masses(way, x, rows(inputs, at))[0] / mass[at]),
+                lambda x, at: sign * np.log(masses(x, rows(inputs, at))[0] / mass[at]),
                 len(mass),
                 _RESOLUTION,
                 hints,
             )
         return crossing(
-            lambda x, at: sign * (self._masses(way, x, rows(inputs, at))[0] - mass[at]),
+            lambda x, at: sign * (masses(x, rows(inputs, at))[0] - mass[at]),
             len(mass),
             self.is_whole,
             0.0 if tail.is_closed or self.has_steps else _RESOLUTION,

@@ -235,7 +235,10 @@ class ProgramMeasure(Measure):
     def _by_compiler(self, weights: Weights) -> Term | None:
         term = self._as_compiled(weights)
         has_easy_way = len(self.variables) == 1 and not self.has_atoms and not nesting(self.density)
-        return term and self._searched(term, _SLIGHT if has_easy_way else _FULL)
+        has_other_way = self.is_open and self.draws and len(self.draws.draws) <= _FEW_DRAWS
+        return term and self._searched(
+            term, _SLIGHT if has_easy_way else _MODERATE if has_other_way else _FULL
+        )
 
     @cached_property
     def _has_folded_draws(self) -> bool:
