@@ -13,11 +13,12 @@ from pdfc.errors import LimitError
 from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.multiprecision.fallback import Repair
 from pdfc.numeric.special import Array
-from pdfc.numeric.work import charged_run, is_clear, may_repair
+from pdfc.numeric.work import charged_run, is_clear, may_repair, pay_once
 from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 TOLERANCE = 1e-7  # of a term with integrals
 _FAR_EXPONENT = 600
+_COST_OF_A_LINE, _MOST_FOR_CODE = 4_000, 25_000_000  # to write it, in the units of `Run`
 _CHEAP_RUN = 0.25  # of its budget; to repeat a dearer one would leave no work for another formula
 
 
@@ -56,6 +57,8 @@ class ScaledFloats:
             code = ScaledCode(self._term, self._names, self._log, wide=is_wide)
             self._loaded[is_wide] = code, code.load()["evaluate"]
         code, evaluate = self._loaded[is_wide]
+        if self._term.integrals:
+            pay_once(code, min(_COST_OF_A_LINE * code.length, _MOST_FOR_CODE))
         with charged_run(count) as run:
             granted = run.budget
             if repairing:

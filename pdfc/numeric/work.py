@@ -84,6 +84,18 @@ def compared_with(levels: Array) -> Iterator[None]:
         _levels.reset(token)
 
 
+def pay_once(thing: object, cost: float) -> bool:
+    """For what a query has to build. It pays though an earlier one has built it, so both end alike."""
+    query = _query.get()
+    if query is None or thing in query.paid_for:
+        return True
+    if cost > query.budget:
+        return False
+    query.budget -= cost
+    query.paid_for.add(thing)
+    return True
+
+
 def paced(step: Callable[..., _T], steps: int) -> Callable[..., _T]:
     """For a step that has to be taken so many times at least. It fails once the cheapest is too dear for that."""
     costs: list[float] = []

@@ -9,11 +9,12 @@ from typing import Any, Protocol
 
 from pdfc.errors import AccuracyWarning, LimitError
 from pdfc.numeric.function import INTEGRAL_TOLERANCE, Function
-from pdfc.numeric.work import in_floats, one_budget
+from pdfc.numeric.work import in_floats, one_budget, pay_once
 from pdfc.terms.terms import Term
 
 # Values, and the largest relative error among those that miss their tolerance; 0 if none does.
 Doubted = tuple[Any, float]
+_COST_OF_MORE = 25_000_000  # of deriving the other ways, in the units of `Run`
 
 
 class Way(Protocol):
@@ -38,7 +39,7 @@ class Ways:
     def __iter__(self) -> Iterator[Way]:
         for way in self._ways:
             yield self._function(way) if isinstance(way, Term) else way
-        for term in self._more() if self._more else ():
+        for term in self._more() if self._more and pay_once(self._more, _COST_OF_MORE) else ():
             if term not in self._ways:
                 yield self._function(term)
 

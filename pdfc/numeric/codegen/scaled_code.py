@@ -63,6 +63,7 @@ class ScaledCode:
         statements = Statements(self._on_demand(term, self.outputs(term, log)), names, callee=_callee)
         self.lines, self.results = statements.lines, statements.results
         self._names = names
+        self.length = sum(source.count("\n") for source in self.definitions)  # in lines
 
     def outputs(self, term: Term, log: bool) -> list[Term]:
         value = self._plain(term)

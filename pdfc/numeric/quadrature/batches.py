@@ -49,6 +49,7 @@ class Run:
         self.for_repairs = _SHARE_FOR_REPAIRS * self.budget  # of all the runs of one query
         self.repair: Callable[..., Triple] | None = None
         self.tables: dict[tuple[Any, ...], Any] = {}  # of inner integrals
+        self.paid_for: set[object] = set()  # see `pay_once`
         self.went_far = False  # whether values so far out have mattered that a plain product could overflow
 
     def spend(self, evaluations: float) -> None:
