@@ -12,6 +12,7 @@ import numpy as np
 from pdfc.errors import LimitError
 from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.multiprecision.fallback import Repair
+from pdfc.numeric.quadrature.batches import WentFarError
 from pdfc.numeric.special import Array
 from pdfc.numeric.work import charged_run, is_clear, may_repair, pay_once
 from pdfc.terms.terms import INTEGRALS, Term, postorder
@@ -59,8 +60,8 @@ class ScaledFloats:
         code, evaluate = self._loaded[is_wide]
         if self._term.integrals:
             pay_once(code, min(_COST_OF_A_LINE * code.length, _MOST_FOR_CODE))
-        with charged_run(count) as run:
-            granted = run.budget
+        with charged_run(count) as run, suppress(WentFarError):
+            granted, run.stops_if_far = run.budget, not code.is_wide
             if repairing:
                 run.repair, run.tables = Repair(code.bodies, granted), {}
             value, error = evaluate(run, *points)

@@ -134,6 +134,7 @@ class ScaledCode:
                 for at, g in enumerate(crossings)
             ]
             fields.append(f"crossings=[{', '.join(functions)}]")
+            fields.append(f"cost_of_crossings={max(_cost([g, self._error(g)]) for g in crossings)}")
         if knots and integral.op == "sum" and knots.irregular:
             fields.append("irregular=True")
             if bound := envelope(body, x):

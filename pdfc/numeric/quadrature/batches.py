@@ -39,6 +39,11 @@ class Problem(NamedTuple):
     singular: bool = False  # the body may have a pole
     envelope: Callable[..., Triple] | None = None  # a bound on the body of a sum that has no gaps
     cost: float = 1.0  # of one value of the body, where that of a short formula is 1
+    cost_of_crossings: float | None = None  # if it is not that
+
+
+class WentFarError(Exception):
+    """The run has to start again with wide code."""
 
 
 class Run:
@@ -51,9 +56,12 @@ class Run:
         self.tables: dict[tuple[Any, ...], Any] = {}  # of inner integrals
         self.paid_for: set[object] = set()  # see `pay_once`
         self.went_far = False  # whether values so far out have mattered that a plain product could overflow
+        self.stops_if_far = False
 
     def spend(self, evaluations: float) -> None:
         """Work that is refused is not charged, so another way may still be tried."""
+        if self.went_far and self.stops_if_far:
+            raise WentFarError
         if evaluations + COST_OF_A_BATCH > self.budget:
             raise LimitError(
                 "The integrals and sums of this query need too much work to evaluate numerically. "
@@ -70,7 +78,8 @@ class Rows:
 
     def call(self, function: Callable[..., Any], row: Array, x: Array) -> Any:
         """The function at a matrix of points, whose line i belongs to `row[i]`."""
-        self.run.spend((x.size + POINTS_PER_CALL) * self.problem.cost)
+        cost = function in self.problem.crossings and self.problem.cost_of_crossings
+        self.run.spend((x.size + POINTS_PER_CALL) * (cost or self.problem.cost))
         return function(self.run, x, *self.columns(row))
 
     def columns(self, row: Array) -> list[Array]:

@@ -32,7 +32,8 @@ MAX_KNOTS = 600  # of an integral that stands inside another
 _STEEPEST = {"gammainc": "b - a", "gammaincc": "b - a", "betainc": "c - a/(a + b)"}
 # The operands that a term is a multiple of.
 _FACTORS = {"mul": (0, 1), "div": (0,), "neg": (0,), "if": (1, 2)}
-_SMALL = 60  # nodes
+_SMALL, _LARGE = 60, 1000  # nodes
+_MAX_COMPARED = 300_000  # nodes in all the meetings of an integral's knots, which take some seconds
 _ADVICE = "Simplify the density first, so that fewer integrals are left."
 
 
@@ -70,7 +71,7 @@ class KnotFinder:
             irregular = bool(critical.irregular & x.mask) or not critical.equations.isdisjoint(crossings)
             # A staircase crosses 0 too often for that to say anything, and so does a power of a negative number.
             tested = solved if integral.op == "sum" else ()
-            wild = {g for g in tested if _alternates(g, x) or (g in crossings and _has_steps(g, x))}
+            wild = {g for g in tested if _alternates(g, x) or (solved[g] is None and _has_steps(g, x))}
             irregular, crossings = irregular or bool(wild), tuple(g for g in crossings if g not in wild)
             steady = {g for g, found in solved.items() if found is not None} - wild
             support = self._support(body, x, steady, {})
@@ -126,6 +127,8 @@ class KnotFinder:
             critical, points, crossings = self._found[inner][1], [*knots.points, *ends], knots.crossings
             if len(points) > MAX_KNOTS:
                 raise LimitError(f"An inner integral has more than {MAX_KNOTS} knots.", advice=_ADVICE)
+            if len(points) * sum(min(g.size, _LARGE) for g in (*points, *crossings)) > _MAX_COMPARED:
+                raise LimitError("An inner integral has too many knots of too long a form.", advice=_ADVICE)
             meetings = [minus(a, b) for a, b in combinations(points, 2) if a.mask | b.mask]
         meetings += [substitute(g, {y: point}) for g in crossings for point in points]
         irregular = critical.irregular
@@ -177,7 +180,8 @@ def _is_power_of_chance(term: Term) -> bool:
 
 
 def _has_steps(g: Term, x: Term) -> bool:
-    return any(part.op in ("floor", "sin", "cos", "tan") and part.has(x) for part in postorder(g))
+    steps = ("floor", "sin", "cos", "tan")
+    return g.uses(*steps) and any(part.op in steps and part.has(x) for part in postorder(g))
 
 
 def _alternates(g: Term, x: Term) -> bool:
