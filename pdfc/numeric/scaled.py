@@ -12,12 +12,14 @@ import numpy as np
 from pdfc.errors import LimitError
 from pdfc.numeric.codegen.scaled_code import ScaledCode
 from pdfc.numeric.multiprecision.fallback import Repair
+from pdfc.numeric.quadrature.batches import WentFarError
 from pdfc.numeric.special import Array
-from pdfc.numeric.work import before_repairs, charged_run
+from pdfc.numeric.work import charged_run, is_clear, may_repair, pay_once
 from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 TOLERANCE = 1e-7  # of a term with integrals
 _FAR_EXPONENT = 600
+_COST_OF_A_LINE, _MOST_FOR_CODE = 4_000, 25_000_000  # to write it, in the units of `Run`
 _CHEAP_RUN = 0.25  # of its budget; to repeat a dearer one would leave no work for another formula
 
 
@@ -38,12 +40,15 @@ class ScaledFloats:
         values, doubt, is_wide, spent = self._run(points, count, is_wide, repairing=False)
         doubt[is_infinite] = 0.0
         at = np.flatnonzero(doubt > TOLERANCE)
-        if self._term.integrals and len(at) and spent * len(at) / count < _CHEAP_RUN:
-            before_repairs()
+        if self._term.integrals and len(at) and spent * len(at) / count < _CHEAP_RUN and may_repair():
             doubtful = [a[at] if a.ndim else a for a in points]
             with suppress(LimitError):  # the first values stand then, with their errors
                 values[at], doubt[at], _, _ = self._run(doubtful, len(at), is_wide, repairing=True)
         return values, doubt
+
+    def widely(self, points: list[Array], count: int) -> tuple[Array, Array]:
+        """The values and the relative errors of a formula at inputs of any size."""
+        return self._run(points, count, is_wide=True, repairing=False)[:2]
 
     def _run(
         self, points: list[Array], count: int, is_wide: bool, repairing: bool
@@ -53,8 +58,10 @@ class ScaledFloats:
             code = ScaledCode(self._term, self._names, self._log, wide=is_wide)
             self._loaded[is_wide] = code, code.load()["evaluate"]
         code, evaluate = self._loaded[is_wide]
-        with charged_run(count) as run:
-            granted = run.budget
+        if self._term.integrals:
+            pay_once(code, min(_COST_OF_A_LINE * code.length, _MOST_FOR_CODE))
+        with charged_run(count) as run, suppress(WentFarError):
+            granted, run.stops_if_far = run.budget, not code.is_wide
             if repairing:
                 run.repair, run.tables = Repair(code.bodies, granted), {}
             value, error = evaluate(run, *points)
@@ -62,6 +69,7 @@ class ScaledFloats:
             return self._run(points, count, True, repairing)
         values = np.full(count, value, float)
         doubt = error / np.maximum(np.abs(values), 1.0 if self._log else 1e-290)
+        doubt = np.where(is_clear(values, error), 0.0, doubt)
         is_sure = np.isfinite(values) | (self._log & (values < 0) & (error < 1e-3))
         doubt = np.where(is_sure & ~np.isnan(doubt), doubt, math.inf)
         return values, doubt, is_wide, 1 - run.budget / max(granted, 1.0)

@@ -243,15 +243,12 @@ class _Matcher:
 
     def _sum(self, pattern: Poly, value: Poly) -> Equations | None:
         """Equate the coefficients of each function of x."""
-        ours, hole = self.shape.scope, self.shape.x
-        patterns = ours.collect(ours.expand(pattern), hole)
-        values = self.scope.collect(self.scope.expand(value, variable=self.x), self.x)
-        wanted = {monomial_term(kernel): weight for kernel, weight in patterns.items()}
-        if any(kernel.mask & ~hole.mask for kernel in wanted):
-            return self._paired(patterns, values)
-        found = {
-            substitute(monomial_term(kernel), {self.x: hole}): weight for kernel, weight in values.items()
-        }
+        wanted = self._wanted(pattern)
+        if any(kernel.mask & ~self.shape.x.mask for kernel in wanted):
+            ours = self.shape.scope
+            values = self.scope.collect(self.scope.expand(value, variable=self.x), self.x)
+            return self._paired(ours.collect(ours.expand(pattern), self.shape.x), values)
+        found = self._found(value)
         if not found.keys() <= wanted.keys():
             return None
         return [(weight, self.scope.pack(found.get(kernel, NIL))) for kernel, weight in wanted.items()]
@@ -268,6 +265,23 @@ class _Matcher:
                 (patterns[kernel], NIL if other is None else self.scope.pack(others.pop(other))),
             ]
         return None if others else equations
+
+    def _wanted(self, pattern: Poly) -> dict[Term, Poly]:
+        ours = self.shape.scope
+        known: dict[Poly, dict[Term, Poly]] = ours.memo("wanted")
+        if pattern not in known:
+            parts = ours.collect(ours.expand(pattern), self.shape.x)
+            known[pattern] = {monomial_term(kernel): weight for kernel, weight in parts.items()}
+        return known[pattern]
+
+    def _found(self, value: Poly) -> dict[Term, Poly]:
+        """Kept in the scope, since each entry of the table asks for the same."""
+        scope, x, hole = self.scope, self.x, self.shape.x
+        known: dict[tuple[Term, ...], dict[Term, Poly]] = scope.memo("found")
+        if (key := (value.term, x, hole)) not in known:
+            parts = scope.collect(scope.expand(value, variable=x), x)
+            known[key] = {substitute(monomial_term(k), {x: hole}): weight for k, weight in parts.items()}
+        return known[key]
 
 
 def _solve(equations: Equations, shape: _Shape, facts: Facts) -> Bindings | None:
