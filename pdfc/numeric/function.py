@@ -287,7 +287,7 @@ class Function:
             return out, max(float(doubt.max()) if doubt.max() > INTEGRAL_TOLERANCE else 0.0, far_doubt)
         if np.count_nonzero(is_extreme) > (0 if self._folded.uses(*_INCOMPLETE) else _MANY_POINTS):
             there = [a[is_extreme] if a.ndim else a for a in points]
-            out[at[is_extreme]], doubt[is_extreme] = self._scaled.widely(there, np.count_nonzero(is_extreme))
+            out[at[is_extreme]], doubt[is_extreme] = self._scaled.widely(there, int(is_extreme.sum()))
             is_extreme = np.zeros(len(at), bool)
         is_higher = self._folded.uses(*HIGHER)
         is_open = shortcuts.in_doubt(out[at], doubt, self.log) if is_higher else doubt > FORMULA_TOLERANCE
@@ -328,7 +328,12 @@ class Function:
     def _in_multiprecision(self, columns: list[Array], rough: Array) -> tuple[Array, bool]:
         """The values, and whether all are sure."""
         multiprecision = self._once("multiprecision", Multiprecision, self._expanded, self._variables)
-        values, sure = multiprecision.at_each(columns, rough)
+        try:
+            values, sure = multiprecision.at_each(columns, rough)
+        except LimitError:
+            if self.spare is None or (by_spare := self._by_spare(columns))[1]:
+                raise
+            return by_spare[0], True
         if not sure.all() and self.spare is not None:
             found, doubt = self._by_spare([column[~sure] for column in columns])
             if not doubt:

@@ -8,7 +8,10 @@ import pytest
 from scipy import integrate, special, stats
 
 import pdfc
+from pdfc.frontend.reading import parse_term
+from pdfc.numeric.function import Function
 from pdfc.numeric.multiprecision import bessel, incomplete
+from pdfc.terms.terms import var
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -134,3 +137,26 @@ def test_such_a_root_beyond_all_precision_warns():
 
 def test_an_infinite_variance_beside_an_undefined_mean():
     assert math.isnan(pdfc.compile("StudentT(1) ^ 3").var())
+
+
+def test_a_hypergeometric_polynomial_too_long_for_high_precision():
+    n = np.arange(160_000, 165_000)
+    wanted = np.sum(stats.binom(200_000, 0.8).pmf(n) / (n - 1))
+    found = pdfc.compile("UniformInt(2, Binomial(200000, 0.8))").pmf(160_000)
+    assert found == pytest.approx(wanted, rel=1e-7)
+
+
+def test_a_tail_whose_mass_is_all_beyond_the_floats():
+    density = pdfc.compile("pi * 2 ^ InverseGamma(1, 5.9e8)")
+    assert density.sf(4.0) == pytest.approx(1)
+    assert density.ppf(0.9) == math.inf
+
+
+def test_an_outer_integral_across_a_pole_of_the_inner_one():
+    inner = "integral(x, 0, inf, exp(-z/x - 2*x/3)/(x*(1 + exp(-z/x))^2))"
+    function = Function(parse_term(f"integral(z, t, inf, {inner})"), [var("t")])
+    for t in (-3.29437577, -1.57207636e-3):
+        wanted = integrate.quad(
+            lambda x, t: special.expit(-t / x) * math.exp(-2 * x / 3), 0, 80, (t,), points=[1e-3, 0.1]
+        )
+        assert function(t) == pytest.approx(wanted[0], rel=1e-8)

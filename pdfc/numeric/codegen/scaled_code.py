@@ -187,7 +187,7 @@ def _cost(outputs: Sequence[Term]) -> float:
 def _has_large_shape(term: Term) -> bool:
     """Where SciPy's incomplete function gives way to an integral."""
     shapes = term.args[:-1] if term.op in ("log_gammainc", "log_gammaincc", "log_betainc") else ()
-    return any(abs(linear_parts(shape).get(ONE, 0)) > incomplete.LARGE_SHAPE for shape in shapes)
+    return any(abs(linear_parts(shape).get(ONE, ZERO.value)) > incomplete.LARGE_SHAPE for shape in shapes)
 
 
 def _callee(call: Term) -> str:

@@ -82,6 +82,9 @@ def hyperu(mp: Any, a: Any, b: Any, x: Any) -> Any:
 def generalised(mp: Any, *operands: Any) -> Any:
     """Of any number of tops, two bottoms and x."""
     *tops, first, second, x = operands
+    degree = min([-top for top in tops if mp.isnpint(top)], default=0)
+    if degree > _LONGEST_SERIES and abs(x) * degree > _LONGEST_SERIES:
+        raise mp.NoConvergence  # its terms grow for so long that mpmath would take minutes
     return mp.hyper(tops, [first, second], x, maxterms=10**5, zeroprec=4 * mp.prec)
 
 

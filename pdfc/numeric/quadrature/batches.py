@@ -138,7 +138,7 @@ class Totals:
         shift = np.where(size + error > 0, shift + np.log(np.minimum(size + error, 1e300)), LOWEST_EXPONENT)
         largest = self.shift.copy()
         np.maximum.at(largest, row, shift)
-        self.sums *= np.exp(self.shift - largest)
+        self.sums = np.where(self.sums == np.inf, np.inf, self.sums * np.exp(self.shift - largest))
         self.shift = largest
         weight = np.exp(shift - largest[row])
         scale = np.clip(size + error, 1e-320, 1e300)

@@ -14,6 +14,7 @@ _SLOW_DECAY = -1.4  # a power that leaves a share of 1e-12 beyond `FAR`
 _LAST_PROBE = 1e305
 # Powers of the ratio from the start of a tail to `_LAST_PROBE`.
 _NEAR_PROBES, _FAR_PROBES = np.array([0.1, 0.113, 0.126]), np.array([0.1, 0.28, 0.46])
+_END_PROBES = np.array([1e295, 1e300, _LAST_PROBE])
 _FAR_CUTS = np.linspace(0.01, 0.1, 10)
 _POLE_PROBES = 2.0**-50 * np.array([1.0, 4.0, 16.0])
 _POLE_DECADES = np.arange(0.0, 241, 6)
@@ -127,6 +128,20 @@ def _slopes(rows: Rows, row: Array, x: Array) -> tuple[Array, Array, Triple]:
     return nearer, farther, (values, shift, errors)
 
 
+def _is_rising(x: Array, sampled: Triple) -> Array:
+    """Whether the mass in a decade grows between the last two points of each line."""
+    _, before, last = (np.log(np.abs(sampled[0] * x)) + sampled[1]).T
+    return (last - before > 1 + np.abs(last) * _HARMLESS_SHARE) & (last < np.inf) & (before > LOWEST_EXPONENT)
+
+
+def _add_mass_beyond_floats(rows: Rows, totals: Totals, row: Array, side: Array) -> None:
+    """However small a body is, nothing bounds its integral if it still rises where the floats end."""
+    if len(row):
+        x = side * _END_PROBES
+        row = row[_is_rising(x, _slopes(rows, row, x)[2])]
+        totals.sums[2, row] = np.inf
+
+
 def _without_heavy_tails(rows: Rows, totals: Totals, row: Array, a: Array, b: Array) -> Triple:
     """Where the body falls like x ^ p with p just below -1, add the far tail by formula, and cut up the rest.
 
@@ -137,8 +152,11 @@ def _without_heavy_tails(rows: Rows, totals: Totals, row: Array, a: Array, b: Ar
     room = _LAST_PROBE / np.abs(unit)
     at = np.flatnonzero(np.isinf(b - a) & (room[:, 0] > 1e3))
     if len(at):  # a look nearby spares light tails the one to the end of the floats
-        slope = _slopes(rows, row[at], unit[at] * room[at] ** _NEAR_PROBES)[0]
+        x = unit[at] * room[at] ** _NEAR_PROBES
+        slope, _, sampled = _slopes(rows, row[at], x)
+        rising = _is_rising(x, sampled)
         rows.run.went_far |= bool((slope > _SLOW_DECAY).any())
+        _add_mass_beyond_floats(rows, totals, row[at[rising]], np.sign(x[rising, :1]))
         at = at[(slope + 1) * np.log10(room[at, 0]) > -30]
     if not len(at):
         return row, a, b

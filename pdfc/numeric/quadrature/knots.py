@@ -17,14 +17,30 @@ from pdfc.numeric.build import (
     collected,
     conjuncts,
     either,
+    factors,
     forms_of,
     instance,
     linear_parts,
     minus,
     opposite,
+    plus,
+    times,
 )
 from pdfc.numeric.quadrature.solving import zeros
-from pdfc.terms.terms import BINDERS, FALSE, INF, NEG_INF, TRUE, ZERO, Term, postorder, substitute
+from pdfc.terms.terms import (
+    BINDERS,
+    FALSE,
+    INF,
+    NEG_INF,
+    ONE,
+    TRUE,
+    ZERO,
+    Term,
+    num,
+    postorder,
+    product,
+    substitute,
+)
 from pdfc.terms.types import INT
 
 MAX_KNOTS = 600  # of an integral that stands inside another
@@ -138,6 +154,7 @@ class KnotFinder:
                 if solutions is None or any(solution.type != INT for solution in solutions):
                     irregular |= g.mask
         found = [g for g in critical.terms if not g.has(y)]
+        found += [factor for g in critical.terms if (factor := _factor_without(g, y)) is not None]
         found += [*map(collected, meetings), *self._critical(*points).terms]
         equations = frozenset(g for g in critical.equations if not g.has(y))
         result = _Critical(tuple(dict.fromkeys(g for g in found if g.mask)), equations, irregular)
@@ -170,6 +187,21 @@ class KnotFinder:
             if not part.integrals and all(g in solved or not g.has(x) for g in self._critical(part).terms):
                 result = both(result, part)
         return result
+
+
+def _factor_without(g: Term, y: Term) -> Term | None:
+    """c, if g is c over something with y. Where c is 0, a knot of the inner integral runs into its pole."""
+    kernels, multiple = set(), ZERO
+    for part, coefficient in linear_parts(g).items():
+        above, below = part.args if part.op == "div" else (part, ONE)
+        inner = [factor for factor in factors(above) if factor.has(y)]
+        kernels.add((frozenset(inner), below))
+        if not (below.has(y) or any(f.op == "power" and f.args[1] is MINUS_ONE for f in inner)):
+            return None
+        multiple = plus(
+            multiple, times(num(coefficient), product(f for f in factors(above) if f not in inner))
+        )
+    return collected(multiple) if len(kernels) == 1 else None
 
 
 def _is_power_of_chance(term: Term) -> bool:
