@@ -19,6 +19,7 @@ from pdfc.terms.terms import INTEGRALS, Term, postorder
 
 TOLERANCE = 1e-7  # of a term with integrals
 _FAR_EXPONENT = 600
+_HIGHEST_TRUSTED = 1e4  # a logarithm, above which its error may not grow with it
 _COST_OF_A_LINE, _MOST_FOR_CODE = 4_000, 25_000_000  # to write it, in the units of `Run`
 _CHEAP_RUN = 0.25  # of its budget; to repeat a dearer one would leave no work for another formula
 
@@ -68,7 +69,9 @@ class ScaledFloats:
         if run.went_far and not code.is_wide:
             return self._run(points, count, True, repairing)
         values = np.full(count, value, float)
-        doubt = error / np.maximum(np.abs(values), 1.0 if self._log else 1e-290)
+        # An integrand that has cancelled far out can leave noise of any size, whose logarithm looks exact.
+        size = np.minimum(values, _HIGHEST_TRUSTED) if self._log and self._term.integrals else values
+        doubt = error / np.maximum(np.abs(size), 1.0 if self._log else 1e-290)
         doubt = np.where(is_clear(values, error), 0.0, doubt)
         is_sure = np.isfinite(values) | (self._log & (values < 0) & (error < 1e-3))
         doubt = np.where(is_sure & ~np.isnan(doubt), doubt, math.inf)

@@ -178,7 +178,9 @@ class ProgramMeasure(Measure):
     def tails(self, weights: Weights) -> list[Term]:
         # The density is the slope of a tail, so an easier tail would have given an easier density.
         least = max(nesting(self.density), nesting(self._compiled.atoms)) if len(self.variables) == 1 else 0
-        return _ranked(self._candidates(weights, smooth=False), least)
+        terms = _ranked(self._candidates(weights, smooth=False), least)
+        # Of two single integrals, the longer has mostly had a difference multiplied out, which cancels.
+        return terms if self.is_open else sorted(terms, key=lambda term: (_hardness(term), term.size))
 
     def tabled(self, weights: Weights) -> Term | None:
         """The integral against the normalised law from the table of powers alone, as `by_table` gives it."""

@@ -160,3 +160,8 @@ def test_an_outer_integral_across_a_pole_of_the_inner_one():
             lambda x, t: special.expit(-t / x) * math.exp(-2 * x / 3), 0, 80, (t,), points=[1e-3, 0.1]
         )
         assert function(t) == pytest.approx(wanted[0], rel=1e-8)
+
+
+def test_a_mass_whose_first_formula_cancels_far_out():
+    density = pdfc.compile("let x = Logistic(StudentT(2, 0, 7.7e4), 11) in observe 0.7 ~ Laplace(x, 2) in x")
+    assert density.mass() == pytest.approx(stats.t(2, 0, 7.7e4).pdf(0), rel=1e-6)
