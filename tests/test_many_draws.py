@@ -338,3 +338,8 @@ def test_one_draw_may_be_compared_with_the_least_of_many():
     density = pdfc.compile(f"Exponential(2) > min({', '.join(f'Exponential({k})' for k in range(1, 8))})")
     assert density.pdf(False) == pytest.approx(2 / 30)
     assert density.pdf(True) == pytest.approx(28 / 30)
+
+
+def test_the_best_of_fifty_is_within_the_budget():
+    point, value = many.chance_of_best(50)
+    assert pdfc.compile(many.best_variant(50)).pdf(point) == pytest.approx(value, rel=1e-8)

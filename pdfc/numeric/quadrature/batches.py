@@ -22,6 +22,7 @@ FAR = 1e30  # see `Run.went_far`
 LOWEST_EXPONENT = -1.7976931348623157e308  # the least float
 BASE_BUDGET = 80_000_000  # evaluations of an integrand in one call,
 BUDGET_PER_POINT = 500_000  # and more for each point
+_DEAR = 20  # a body that costs more has slow functions, which are hardly slower to start than others
 _SHARE_FOR_REPAIRS = 0.35
 COST_OF_A_BATCH = 4_000
 POINTS_PER_CALL = 1_500  # that take as long as NumPy needs to start an operation
@@ -79,7 +80,8 @@ class Rows:
     def call(self, function: Callable[..., Any], row: Array, x: Array) -> Any:
         """The function at a matrix of points, whose line i belongs to `row[i]`."""
         cost = function in self.problem.crossings and self.problem.cost_of_crossings
-        self.run.spend((x.size + POINTS_PER_CALL) * (cost or self.problem.cost))
+        cost = cost or self.problem.cost
+        self.run.spend(x.size * cost + POINTS_PER_CALL * min(cost, _DEAR + cost / _DEAR))
         return function(self.run, x, *self.columns(row))
 
     def columns(self, row: Array) -> list[Array]:
