@@ -1,4 +1,4 @@
-"""Where to look first for a quantile whose tail is slow to evaluate. A wrong hint costs one probe, and no more."""
+"""What some runs of a program suggest to a numerical query. A wrong hint costs a little work, and no more."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from pdfc.queries.points import Array, shape_of
 
 _RUNS = 4_000
 _DEVIATIONS = 3.5
+_NARROW = 1e-5
 _ROUNDING = 2.0**-49  # between a point mass as a run gives it and as the formula has it
 
 
@@ -42,3 +43,9 @@ def from_runs(program: Program, inputs: Sequence[Any], levels: Array, is_whole: 
         return [atom, atom - 1, low - 1, high]
     gap = np.abs(atom) * _ROUNDING
     return [atom + gap, np.nextafter(atom - gap, -np.inf), low, high]
+
+
+def is_narrow(program: Program, inputs: Sequence[Any]) -> bool:
+    """Whether most runs agree in their first five digits."""
+    *_, low, high = from_runs(program, inputs, np.array([0.1, 0.9]), False) or [np.full(2, np.nan)] * 2
+    return bool(0 < high[1] - low[0] < _NARROW * abs(low[0]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -11,11 +12,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pdfc.errors import LimitError
-from pdfc.numeric.function import Function
+from pdfc.numeric.function import INTEGRAL_TOLERANCE, Function
 from pdfc.numeric.work import at_most, one_budget
 from pdfc.queries import decay
 from pdfc.queries.expectation import divergence
 from pdfc.queries.growth import has_all_moments, orders_without_moments
+from pdfc.queries.hints import is_narrow
 from pdfc.queries.marginal import Marginal
 from pdfc.queries.measure import ProgramMeasure
 from pdfc.queries.points import Array, rows
@@ -39,7 +41,8 @@ class Moments:
         """The mean of the result to this power."""
         if order == 0:
             return np.ones(count)
-        return self._where_finite(order, inputs, count, partial(self._finite_raw, order))
+        finite = self._finite_mean if order == 1 else partial(self._finite_raw, order)
+        return self._where_finite(order, inputs, count, finite)
 
     def central(self, order: int, inputs: Sequence[Any], count: int, root: bool = False) -> Array:
         """The moment about the mean."""
@@ -129,6 +132,15 @@ class Moments:
                 )
         warn_of(doubt)
         return value
+
+    def _finite_mean(self, inputs: Sequence[Any]) -> Any:
+        """The error of an integral is small beside the mean, but may not be beside the spread of a narrow law."""
+        mean, program = self._finite_raw(1, inputs), self._measure.program
+        if self.depth(1) and self._measure.draws and program and is_narrow(program, inputs):
+            with suppress(LimitError):
+                offset = self._once(self._offset_ways).quietly(mean, *inputs)[0]
+                return mean + offset if abs(offset) < INTEGRAL_TOLERANCE * abs(mean) else mean
+        return mean
 
     def _central_ways(self, order: int, root: bool) -> tuple[Ways, bool]:
         """With whether they take the mean as their first input. A formula for it cancels better than a float."""

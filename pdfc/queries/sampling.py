@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +21,7 @@ from pdfc.numeric.draws.values import Values
 from pdfc.numeric.function import Function
 from pdfc.numeric.sampler import Samples, sample
 from pdfc.numeric.values import Cases
+from pdfc.numeric.work import one_budget
 from pdfc.queries.binding import compiling_again
 from pdfc.queries.data import count_readings
 from pdfc.queries.law import Law
@@ -37,6 +39,7 @@ _RUNS_PER_DRAW, _PATIENT_RUNS = 200, 50_000_000
 _MAX_WAYS, _MAX_COMPONENTS = 64, 24
 _NEGLIGIBLE = 1e-3  # share of the runs; any sum cancels in a few
 _FEW = 16  # levels, for which an exact quantile each is less work than a table
+_POINTS_OF_A_TABLE = 100  # for its budget
 
 
 class Sampler:
@@ -93,8 +96,11 @@ class Sampler:
         waiting = self._reject(inputs, np.arange(count), rng, pieces, _PILOT * 50 + _RUNS_PER_DRAW * count)
         if len(waiting):
             self._law().require_mass(rows(inputs, waiting))
-            if self._ways is not None:
-                pieces += self._invert(self._ways, inputs, waiting, rng)
+            inverted = None
+            with suppress(LimitError) if not self._program.type.countable else nullcontext():
+                inverted = self._ways and list(self._invert(self._ways, inputs, waiting, rng))
+            if inverted:
+                pieces += inverted
             elif len(waiting := self._reject(inputs, waiting, rng, pieces, _PATIENT_RUNS)):
                 pieces.append((waiting, self._resample(rows(inputs, waiting), len(waiting), rng)))
         order = np.argsort(np.concatenate([slots for slots, _ in pieces]))
@@ -245,8 +251,8 @@ def _inverted(marginal: Marginal, inputs: Sequence[Any], levels: Array) -> Array
     is_far = np.minimum(levels, 1 - levels) < 1e-5
     out, inner, tail = np.empty(len(levels)), levels[~is_far], marginal.tail(False)
     out[is_far] = marginal.quantile(levels[is_far], inputs)
-    span = marginal.quantile(np.array([inner.min(), inner.max()]), inputs)
-    with np.errstate(all="ignore"):
+    with one_budget(_POINTS_OF_A_TABLE), np.errstate(all="ignore"):
+        span = marginal.quantile(np.array([inner.min(), inner.max()]), inputs)
         tolerance = 1e-11 if tail.is_closed else 1e-8
         out[~is_far] = interpolated_inverse(lambda x: tail([x], inputs), inner, span, tolerance)
     return out

@@ -165,3 +165,24 @@ def test_an_outer_integral_across_a_pole_of_the_inner_one():
 def test_a_mass_whose_first_formula_cancels_far_out():
     density = pdfc.compile("let x = Logistic(StudentT(2, 0, 7.7e4), 11) in observe 0.7 ~ Laplace(x, 2) in x")
     assert density.mass() == pytest.approx(stats.t(2, 0, 7.7e4).pdf(0), rel=1e-6)
+
+
+def test_a_sum_whose_terms_are_noise_on_the_way_up_to_their_peak():
+    density = pdfc.compile("floor(StudentT(0.5) - 2.1e6) < Poisson(8.4e5)")
+    assert density.mean() == pytest.approx(stats.t(0.5).cdf(2.94e6), rel=1e-7)
+
+
+def test_the_numerical_mean_of_a_narrow_law():
+    found = pdfc.compile("param a in 1 / Gaussian(a, 0.023)").mean(a=780_000.0)
+    assert found == pytest.approx(1 / 780_000, rel=1e-12, abs=0)
+
+
+def test_a_bound_that_is_an_inverse_error_function_near_its_pole():
+    density = pdfc.compile("let v = erfc(Pareto(1, 1.5)) in observe 0.7 ~ Laplace(v, 2) in v")
+
+    def weighted(x):
+        return stats.pareto(1, scale=1.5).pdf(x) * stats.laplace(special.erfc(x), 2).pdf(0.7)
+
+    for z in (1e-15, 1e-100):
+        assert density.sf(z) == pytest.approx(integrate.quad(weighted, 1.5, special.erfcinv(z))[0], rel=1e-7)
+        assert density.cdf(z) + density.sf(z) == pytest.approx(density.mass(), rel=1e-7)

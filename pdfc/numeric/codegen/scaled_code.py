@@ -20,7 +20,7 @@ from pdfc.numeric.quadrature.gaps import envelope
 from pdfc.numeric.quadrature.knots import KnotFinder
 from pdfc.numeric.quadrature.symmetries import symmetry
 from pdfc.terms.operators import HIGHER
-from pdfc.terms.terms import ONE, TRUE, ZERO, Term, make, nesting, num, postorder, replaced
+from pdfc.terms.terms import ONE, TRUE, ZERO, Term, make, nesting, num, postorder, replaced, summed
 from pdfc.terms.types import REAL
 
 RUNTIME = (special, batches, roots, ends, integrals, series, tables, incomplete)
@@ -139,6 +139,11 @@ class ScaledCode:
             fields.append("irregular=True")
             if bound := envelope(body, x):
                 fields.append("envelope=" + self._define(f"body_{index}_0", self._triple(bound), x, free))
+        if integral.op == "integral" and (low.uses("erfinv") or high.uses("erfinv")):
+            error = summed(self._error(self._plain(end)) for end in (low, high) if end.uses("erfinv"))
+            fields.append("error_of_bounds=" + self._define(f"knots_{index}_1", [error], None, free))
+        if body.uses("erfinv"):
+            fields.append("zeros_may_be_lost=True")
         fields.append(f"cost={_cost(triple)}")
         if integral.op == "integral" and _may_have_pole(body, x):
             fields.append("singular=True")

@@ -40,6 +40,8 @@ class Problem(NamedTuple):
     envelope: Callable[..., Triple] | None = None  # a bound on the body of a sum that has no gaps
     cost: float = 1.0  # of one value of the body, where that of a short formula is 1
     cost_of_crossings: float | None = None  # if it is not that
+    error_of_bounds: Callable[..., Array] | None = None  # where rounding can move one far; it takes no x
+    zeros_may_be_lost: bool = False  # a 0 of the body with no bound on its error then says nothing
 
 
 class WentFarError(Exception):
@@ -103,6 +105,8 @@ class Rows:
             return values, shift, errors
         # Far out, inf - inf can arise. That is harmless if the nearest values that are known are negligible.
         known = np.broadcast_to(np.isfinite(mantissa) & (exponent < np.inf), x.shape)
+        if self.problem.zeros_may_be_lost:
+            known = known & (np.isfinite(error) | (mantissa != 0))
         error = np.where(np.isfinite(error), error, np.abs(mantissa))
         parts = (np.where(known, part, 0.0) for part in (mantissa, exponent, error))
         values, shift, errors = _on_one_scale(next(parts), next(parts), next(parts), x.shape)

@@ -86,6 +86,9 @@ def _integrate(rows: Rows) -> Triple:
             np.maximum.at(summit, panels.row, panels.shift)
             halves.append(panels.split(again))
         row, a, b, scale = (np.concatenate(parts) for parts in zip(*halves, strict=True))
+    if rows.problem.error_of_bounds:
+        error = np.broadcast_to(rows.problem.error_of_bounds(rows.run, *rows.values), rows.count)
+        totals.sums[2, ~(error < 10 * TOLERANCE)] = np.inf
     return totals.result()
 
 

@@ -21,7 +21,7 @@ MAX_ROUNDS = 300
 MAX_OPEN_TERMS = 16_000_000  # of one row in one round, counting each block as a short range
 TERMS_AT_ONCE = 32_768
 _FAR_CUTS = -(2.0 ** np.arange(50, 1020, 10))
-_UNDERFLOW = -750.0  # an exponent
+_UNDERFLOW, _HUGE = -750.0, 600.0  # exponents
 
 
 def add_up(run: Run, problem: Problem, needed: Array, *values: Array) -> Triple:
@@ -92,6 +92,8 @@ def _add_up(rows: Rows) -> Triple:
         first = np.repeat(first[again], 4) + quarter * (np.arange(len(row)) % 4)
         again = _settle(totals, known, tail_row, tails, round_ == MAX_ROUNDS)
         tail_row, tail_start, direction = tail_row[again], tail_start[again], direction[again]
+    # Noise hides the way up to a peak, and the small factor that goes with so large a sum would hide the loss.
+    totals.sums[2, (totals.shift > _HUGE) & (totals.sums[2] > totals.sums[1] / 10)] = np.inf
     return totals.result()
 
 
