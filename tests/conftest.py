@@ -12,6 +12,7 @@ SLOW = (
     "numeric/test_function",
     "queries/test_export_values",
     "queries/test_faults",
+    "queries/test_found_by_soak",
     "queries/test_generated",
     "queries/test_scipy_queries",
     "rewrites/test_soundness",

@@ -96,9 +96,9 @@ class Sampler:
         waiting = self._reject(inputs, np.arange(count), rng, pieces, _PILOT * 50 + _RUNS_PER_DRAW * count)
         if len(waiting):
             self._law().require_mass(rows(inputs, waiting))
-            inverted = None
+            inverted = []
             with suppress(LimitError) if not self._program.type.countable else nullcontext():
-                inverted = self._ways and list(self._invert(self._ways, inputs, waiting, rng))
+                inverted = list(self._invert(self._ways, inputs, waiting, rng)) if self._ways else []
             if inverted:
                 pieces += inverted
             elif len(waiting := self._reject(inputs, waiting, rng, pieces, _PATIENT_RUNS)):
