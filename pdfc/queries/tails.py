@@ -13,10 +13,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from pdfc.numeric.function import Function
+from pdfc.numeric.snapping import snap
 from pdfc.queries.levelling import towards_infinity
 from pdfc.queries.measure import Measure
 from pdfc.queries.points import Array, rows, shape_of, spread
-from pdfc.queries.ways import Doubted, Later, Way, Ways
+from pdfc.queries.ways import Doubted, Later, Way, Ways, warn_of
 from pdfc.simplifier.logspace import to_log_space
 from pdfc.simplifier.run import Run
 from pdfc.simplifier.simplifier import Simplifier
@@ -26,6 +27,7 @@ from pdfc.terms.types import INT, REAL
 
 ROUNDING = 2.0**-50  # how far from a point mass its nearest float may seem to be, after some arithmetic
 TINY = 1e-280  # below it, the evaluators no longer keep the relative error small
+_BLURRED = 2.0**46  # an int, from which the slack of a floor may reach its neighbours
 _SLOW_NESTING = 2  # of a density; its tails nest one deeper
 
 
@@ -58,7 +60,21 @@ class Tail:
         self.ways = Ways([first, *spare], self._inputs) if first else self._ways
 
     def __call__(self, points: Sequence[Array], inputs: Sequence[Any]) -> Array:
-        return np.maximum(self.ways(*self.floored(points), *inputs), 0.0)
+        points = self.floored(points)
+        masses = np.maximum(self.ways(*points, *inputs), 0.0)
+        for at, t in enumerate(self.thresholds):
+            if t.type == INT and (is_long := np.abs(points[at]) > _BLURRED).any() and self.term.uses("floor"):
+                # The root of such an int has too few digits to show on which side of a step it is.
+                for side in (-1, 1) if snap(self.term) is not self.term else ():
+                    x = np.asarray(points[at], float)
+                    moved = [
+                        *points[:at],
+                        np.floor(x + side * is_long * np.abs(x) / _BLURRED),
+                        *points[at + 1 :],
+                    ]
+                    if not np.allclose(self.ways.quietly(*moved, *inputs)[0], masses, 1e-7, 0):
+                        warn_of(1.0)
+        return masses
 
     @cached_property
     def _terms(self) -> list[Term]:

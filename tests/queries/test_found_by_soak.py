@@ -186,3 +186,10 @@ def test_a_bound_that_is_an_inverse_error_function_near_its_pole():
     for z in (1e-15, 1e-100):
         assert density.sf(z) == pytest.approx(integrate.quad(weighted, 1.5, special.erfcinv(z))[0], rel=1e-7)
         assert density.cdf(z) + density.sf(z) == pytest.approx(density.mass(), rel=1e-7)
+
+
+def test_a_step_of_a_cdf_that_the_root_of_a_long_int_blurs():
+    density, n = pdfc.compile("Poisson(4e7) ^ 2"), 40_000_000
+    assert density.cdf(n * n + n) == pytest.approx(stats.norm.cdf(2 / 3 / math.sqrt(n)), rel=1e-7)
+    with pytest.warns(pdfc.AccuracyWarning):
+        density.cdf(n * n - 1)
