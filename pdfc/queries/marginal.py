@@ -143,8 +143,9 @@ class Marginal:
         )
         # Where the tail only fades away, its brackets tell where it ends.
         at = np.flatnonzero(np.isfinite(outside))
-        is_fading = self._masses(way, outside[at], rows(inputs, at))[0] > 0
-        at = at[is_fading | (np.abs(outside[at]) >= _FAR_OUT)]
+        beyond, doubt = self._masses(way, outside[at], rows(inputs, at))
+        is_by_brackets = (beyond > 0) | (np.abs(outside[at]) >= _FAR_OUT)
+        at = at[is_by_brackets]
         if len(at):
             fading, sign = rows(inputs, at), -1 if upper else 1
             possible = self._possible(upper)
@@ -157,7 +158,8 @@ class Marginal:
             low, high = crossing(rising, len(at), self.is_whole)
             found = _tidied(low if self.is_whole else high)
             edge[at] = np.where(np.isinf(found) & (np.abs(outside[at]) < 1e-12), 0.0, found)
-        return edge, 0.0
+        # A tail that has cancelled to 0 is no end.
+        return edge, doubt if doubt >= 1 and not is_by_brackets.all() else 0.0
 
     def _towards_edge(self, way: Way, count: int, inputs: Sequence[Any], upper: bool) -> tuple[Array, Array]:
         """Where the tail becomes negligible. A numerical one that is not so far out is followed no further."""

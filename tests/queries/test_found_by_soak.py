@@ -1,6 +1,7 @@
 """What the soak of queries has found wrong or slow, with the right values."""
 
 import math
+import warnings
 
 import mpmath
 import numpy as np
@@ -193,3 +194,11 @@ def test_a_step_of_a_cdf_that_the_root_of_a_long_int_blurs():
     assert density.cdf(n * n + n) == pytest.approx(stats.norm.cdf(2 / 3 / math.sqrt(n)), rel=1e-7)
     with pytest.warns(pdfc.AccuracyWarning):
         density.cdf(n * n - 1)
+
+
+def test_a_tail_that_cancels_far_out_is_no_end_of_the_support():
+    density = pdfc.compile("round(Exponential(HalfNormal(1)))")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ends = density.support()
+    assert ends == (0, math.inf) or [each.category for each in caught] == [pdfc.AccuracyWarning]
