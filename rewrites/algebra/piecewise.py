@@ -24,6 +24,7 @@ from pdfc.rewrites.algebra.signs import (
 )
 from pdfc.terms.sizes import extra_digits
 from pdfc.terms.terms import (
+    FALSE,
     ZERO,
     Term,
     make,
@@ -63,6 +64,8 @@ def condition_of(constraint: Constraint) -> Term:
     term, signs = constraint
     if not term.type.numeric:
         return term if signs == POSITIVE else make("not", term)
+    if not signs:  # two constraints on one term have left it no sign
+        return FALSE
     op = {POSITIVE: "lt", NEGATIVE: "lt", NON_NEGATIVE: "le", NON_POSITIVE: "le", NULL: "eq", NON_ZERO: "ne"}
     return make(op[signs], ZERO, term) if signs & POSITIVE else make(op[signs], term, ZERO)
 

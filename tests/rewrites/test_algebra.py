@@ -9,9 +9,9 @@ from pdfc.frontend.reading import parse_term
 from pdfc.rewrites.algebra.cases import Splitter, assuming
 from pdfc.rewrites.algebra.derivatives import derivative
 from pdfc.rewrites.algebra.facts import Facts
-from pdfc.rewrites.algebra.piecewise import guarded
+from pdfc.rewrites.algebra.piecewise import condition_of, guarded
 from pdfc.rewrites.algebra.signs import NEGATIVE, NULL, POSITIVE
-from pdfc.terms.terms import ONE, make, summed, var
+from pdfc.terms.terms import FALSE, ONE, make, summed, var
 from tests.support.terms import differ_at, random_points, random_term, value_at
 
 SEEDS = range(150)
@@ -79,3 +79,7 @@ def test_derivatives_match_differences(text):
     term, x, at, step = parse_term(text), var("x"), Fraction(13, 10), Fraction(1, 10**5)
     slope = (value_at(term, {x: at + step}) - value_at(term, {x: at - step})) / float(2 * step)
     assert float(value_at(derivative(term, x), {x: at})) == pytest.approx(float(slope), rel=1e-7)
+
+
+def test_a_guard_that_leaves_a_term_no_sign_is_false():
+    assert condition_of((var("x"), 0)) is FALSE
