@@ -264,8 +264,10 @@ _OPEN = 8
 
 
 def _tractable(poly: Poly) -> bool:
-    if len(poly.terms) > _MAX_TERMS or poly.term.size <= _MAX_SIZE:
-        return len(poly.terms) <= _MAX_TERMS
+    if len(poly.terms) > _MAX_TERMS:
+        return False
+    if poly.term.size <= _MAX_SIZE:
+        return True
     # No analysis goes through an array more than once.
     arrays = [base.args[0].size for base, _ in poly.factors() if base.op == "index"]
     return poly.term.size - sum(arrays) <= _MAX_SIZE

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from functools import cache, reduce
 from operator import or_
 
-from pdfc.frontend.formulas import density_of, validity_of
 from pdfc.rewrites.algebra.facts import Facts
 from pdfc.rewrites.algebra.poly import magnitude, quotient
+from pdfc.rewrites.computed.draws import draw_pattern
 from pdfc.rewrites.matching.patterns import instantiate, matches
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.terms import (
@@ -176,15 +176,8 @@ def nested(variables: list[Term], body: Term) -> Term:
 @cache
 def _draw_patterns() -> list[tuple[Term, Term, Term]]:
     """For each distribution: the value drawn, the density and the validity, with holes for all of them."""
-    patterns = []
-    for entry in DISTRIBUTIONS.values():
-        if entry.parameters != "...":
-            holes = [var(f"?p{at}", type_) for at, type_ in enumerate(entry.parameter_types(0))]
-            point = var("?x", entry.type)
-            patterns.append(
-                (point, density_of(entry, holes, point), make("bracket", validity_of(entry, holes)))
-            )
-    return patterns
+    patterns = [draw_pattern(name) for name, entry in DISTRIBUTIONS.items() if entry.parameters != "..."]
+    return [(draw.point, density, draw.valid) for draw, density in patterns]
 
 
 def _is_draw(term: Term, density: Term) -> bool:

@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from pdfc.frontend.formulas import density_of, validity_of
-from pdfc.rewrites.matching.patterns import matches
+from pdfc.rewrites.matching.patterns import instantiate, matches
 from pdfc.terms.distributions import DISTRIBUTIONS
 from pdfc.terms.terms import Term, make, var
 
@@ -20,18 +20,17 @@ class Draw(NamedTuple):
 
 
 @cache
-def _pattern(name: str) -> tuple[list[Term], Term, Term]:
+def draw_pattern(name: str) -> tuple[Draw, Term]:
+    """A draw with holes for its parameters and its value, and its density."""
     entry = DISTRIBUTIONS[name]
     holes = [var(f"?p{at}", type_) for at, type_ in enumerate(entry.parameter_types(0))]
     point = var("?x", entry.type)
-    return holes, point, density_of(entry, holes, point)
+    return Draw(holes, point, make("bracket", validity_of(entry, holes))), density_of(entry, holes, point)
 
 
 def as_draw(name: str, factor: Term) -> Draw | None:
-    holes, point, density = _pattern(name)
+    holes, density = draw_pattern(name)
     for bindings in matches(density, factor):
-        parameters = [bindings[hole] for hole in holes]
-        return Draw(
-            parameters, bindings[point], make("bracket", validity_of(DISTRIBUTIONS[name], parameters))
-        )
+        parameters = [bindings[hole] for hole in holes.parameters]
+        return Draw(parameters, bindings[holes.point], instantiate(holes.valid, bindings))
     return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pdfc.rewrites.algebra.cases import is_guard
+from pdfc.rewrites.computed.binders import nested
 from pdfc.terms.terms import FALSE, NOTHING, ONE, TRUE, Term, chain, factors_of, make, substitute
 from pdfc.terms.types import BOOL, INT, UNIT
 
@@ -21,10 +22,7 @@ class Nest:
 
     @property
     def term(self) -> Term:
-        body = chain("mul", [ONE, *self.factors], ONE)
-        for variable in reversed(self.variables):
-            body = make("total", variable, body)
-        return body
+        return nested(self.variables, chain("mul", [ONE, *self.factors], ONE))
 
 
 def opened(term: Term) -> Nest:
